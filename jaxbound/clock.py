@@ -1,0 +1,42 @@
+"""Time budgets that nest, and that another thread can end."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class Deadline:
+    """Passes after `seconds`, when it is cancelled, or when its parent passes."""
+
+    def __init__(self, seconds: float | None = None, parent: "Deadline | None" = None) -> None:
+        self._end = math.inf if seconds is None else time.perf_counter() + seconds
+        self._parent = parent
+        self._watchers: list[tuple[Deadline, Callable[[], object]]] = [] if parent is None else parent._watchers
+
+    @property
+    def left(self) -> float:
+        own = max(0.0, self._end - time.perf_counter())
+        return own if self._parent is None else min(own, self._parent.left)
+
+    @property
+    def passed(self) -> bool:
+        return self.left == 0
+
+    def within(self, seconds: float | None = None) -> "Deadline":
+        return Deadline(seconds, self)
+
+    def cancel(self) -> None:
+        self._end = -math.inf
+        for watched, stop in list(self._watchers):
+            if watched.passed:
+                stop()
+
+    @contextmanager
+    def watched_by(self, stop: Callable[[], object]) -> Iterator[None]:
+        """`stop` is called, on the cancelling thread, if this deadline is cancelled meanwhile."""
+        self._watchers.append((self, stop))
+        try:
+            yield
+        finally:
+            self._watchers.remove((self, stop))

@@ -1,0 +1,32 @@
+"""Writing a solution in the format that HiGHS writes and reads."""
+
+import re
+from collections.abc import Sequence
+
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem
+
+
+def solution_text(problem: Problem, status: str, x: Floats | None, duals: Floats | None) -> str:
+    """`status` is in HiGHS's words. A missing point or missing duals are written as "None"."""
+
+    def tables(columns: Floats, rows: Floats) -> list[str]:
+        return _table("Columns", problem.column_names, columns) + _table("Rows", problem.row_names, rows)
+
+    lines = ["Model status", status, "", "# Primal solution values"]
+    if x is None:
+        lines += ["None"]
+    else:
+        lines += ["Feasible", f"Objective {problem.objective(x)!r}", *tables(x, problem.matrix @ x)]
+    lines += ["", "# Dual solution values"]
+    lines += ["None"] if duals is None else ["Feasible", *tables(problem.cost - problem.matrix.T @ duals, duals)]
+    return "\n".join([*lines, "", "# Basis", "HiGHS_basis_file v2", "None", ""])
+
+
+def one_word(name: str) -> str:
+    """A name as HiGHS writes it, and as other solvers' files must hold it."""
+    return re.sub(r"\s", "_", name) or "_"
+
+
+def _table(title: str, names: Sequence[str], values: Floats) -> list[str]:
+    return [f"# {title} {len(names)}", *(f"{one_word(name)} {value!r}" for name, value in zip(names, values.tolist()))]

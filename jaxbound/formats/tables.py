@@ -1,0 +1,107 @@
+"""Names and values as text or CSV, the way people and spreadsheets save them."""
+
+import csv
+import re
+from collections.abc import Container
+from typing import NamedTuple
+
+from jaxbound.errors import InputError, shorten
+from jaxbound.formats.output import unescape_cell
+from jaxbound.formats.source import Source, finite_number
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_VALUE_HEADING = re.compile(r"dual|marginal|shadow|optim|^pi?$|^y$", re.IGNORECASE)
+_NAME_HEADING = re.compile(r"name|row|constr|model", re.IGNORECASE)
+_NUMERIC = re.compile(r"[+-]?([.,]?\d[\d.,/]*([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
+_MAX_TITLE_LINES = 10
+Row = tuple[int, list[str]]
+
+
+class Entry(NamedTuple):
+    """One value of a file. It has no name where the file goes by position."""
+
+    line: int
+    name: str | None
+    value: float
+
+
+def read_table(source: Source, known: Container[str]) -> list[Entry]:
+    """Titles, a header, comments and empty rows are passed over. A line that starts with a known name never is."""
+    lines = [
+        (line, text)
+        for line, text in source.lines()
+        if text.strip(' \t,;|"\xa0') and not re.match(r'\s*"?sep=', text) and not _is_comment(text, known)
+    ]
+    if not lines:
+        raise InputError(f"{source.name}: the file is empty, apart from comments")
+    sample = lines[-50:]
+    delimiter = max(_DELIMITERS, key=lambda each: _fit([_cells(text, each) for _, text in sample], known))
+    rows = [(line, _cells(text, delimiter)) for line, text in lines]
+    start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, known)), None)
+    if start is None or start > _MAX_TITLE_LINES:
+        start = next((k for k, (_, cells) in enumerate(rows) if _ends_in_number(cells)), None)
+    if start is None:
+        raise source.error(lines[0][0], f"expected a name and a number, not '{shorten(lines[0][1].strip())}'")
+    while start and _ends_in_number(rows[start - 1][1]) and len(rows[start - 1][1]) == len(rows[start][1]):
+        start -= 1  # A misspelt first name is an error, and no title.
+    return _entries(source, rows[start - 1][1] if start else [], rows[start:], delimiter, known)
+
+
+def _is_comment(text: str, known: Container[str]) -> bool:
+    return text.lstrip(' "').startswith("#") and re.split(r"[\s,;]", text.strip())[0].strip('"') not in known
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [cell.strip('"') for cell in text.split()]
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [text]
+    filled = [k for k, cell in enumerate(cells) if cell]
+    return cells[: filled[-1] + 1] if filled else [text]
+
+
+def _ends_in_number(cells: list[str]) -> bool:
+    return bool(_NUMERIC.fullmatch(cells[-1][:100]))
+
+
+def _is_data(cells: list[str], known: Container[str]) -> bool:
+    numeric = any(_NUMERIC.fullmatch(cell[:100]) for cell in cells)
+    named = any(unescape_cell(cell) in known for cell in cells[:2]) or " ".join(cells[:-1]) in known
+    return (named and (numeric or not _VALUE_HEADING.search(cells[-1]))) and len(cells) > 1
+
+
+def _fit(rows: list[list[str]], known: Container[str]) -> tuple[int, int]:
+    """How well a delimiter splits the lines: into known names, and then into text and a number."""
+    pairs = sum(len(cells) > 1 and _ends_in_number(cells) and not _ends_in_number(cells[:-1]) for cells in rows)
+    return sum(_is_data(cells, known) for cells in rows), pairs
+
+
+def _entries(source: Source, header: list[str], rows: list[Row], delimiter: str, known: Container[str]) -> list[Entry]:
+    width = len(rows[0][1])
+    value_at = [k for k, heading in enumerate(header) if _VALUE_HEADING.search(heading)]
+    name_at = [k for k, heading in enumerate(header) if _NAME_HEADING.search(heading) and k not in value_at]
+    if width == len(header) == 3 and not header[0]:  # The unnamed index that pandas writes.
+        name_at, value_at = [1], [2]
+    by_header = width > 1 and len(header) >= width and len(value_at) == 1 and bool(name_at)
+    entries = []
+    for line, cells in rows:
+        if by_header and max(name_at[0], value_at[0]) < len(cells) <= len(header):
+            cells = [cells[name_at[0]], cells[value_at[0]]]
+        elif delimiter == " " and len(cells) > 2 and " ".join(cells[:-1]) in known:
+            cells = [" ".join(cells[:-1]), cells[-1]]
+        name = unescape_cell(cells[0]) if width > 1 else None
+        try:
+            if len(cells) != min(width, 2):
+                raise InputError(f"expected {'one name and ' * (width > 1)}one number, not '{shorten(delimiter.join(cells))}'")
+            entries.append(Entry(line, name, finite_number(_with_point(cells[-1], delimiter))))
+        except InputError as error:
+            raise source.error(line, f"{shorten(name)}: {error}" if name else error) from None
+    return entries
+
+
+def _with_point(value: str, delimiter: str) -> str:
+    if delimiter == "," and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", value):
+        raise InputError(f"in {value} the comma may mark decimals or thousands; write a decimal point, or no comma")
+    return value.replace(",", ".") if value.count(",") == 1 and "." not in value else value

@@ -1,0 +1,183 @@
+"""The one wrapper around `highspy.Highs`. It solves minimisations, and nothing that it returns is trusted."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from enum import Enum
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from jaxbound.clock import Deadline
+from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.model.problem import Problem
+
+PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
+_NO_LIMIT = 2**31 - 1
+# HiGHS would otherwise drop entries up to 1e-9, refuse those over 1e15, and take costs from 1e20 as infinite.
+_FAITHFUL = {"output_flag": False, "small_matrix_value": 1e-12, "large_matrix_value": np.inf, "infinite_cost": np.inf}
+
+
+class Outcome(Enum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    PAUSED = "paused"  # At the iteration limit.
+    STOPPED = "stopped"  # At the deadline.
+    FAILED = "failed"
+
+
+_STATUS = highspy.HighsModelStatus
+_OUTCOMES = {
+    _STATUS.kOptimal: Outcome.OPTIMAL,
+    _STATUS.kInfeasible: Outcome.INFEASIBLE,
+    _STATUS.kUnbounded: Outcome.UNBOUNDED,
+    _STATUS.kIterationLimit: Outcome.PAUSED,
+    _STATUS.kTimeLimit: Outcome.STOPPED,
+    _STATUS.kInterrupt: Outcome.STOPPED,
+}
+
+
+class Solution(NamedTuple):
+    x: Floats | None
+    duals: Floats | None
+
+
+class Solver:
+    def __init__(self, problem: Problem, **options: Any) -> None:
+        self._highs = highspy.Highs()
+        self.iterations = 0
+        self._interior = False
+        self.set(**_FAITHFUL, **options)
+        (rows, columns), matrix = problem.shape, problem.matrix
+        self._loaded = self._highs.passModel(
+            *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)),
+            *(problem.offset, problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
+            *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, dtype=np.int32)),
+        ) != highspy.HighsStatus.kError
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise ValueError(f"HiGHS rejects the option {name}={value!r}")
+        if "solver" in options:
+            self._interior = options["solver"] == "ipm"
+
+    def set_tolerance(self, tolerance: float) -> None:
+        self.set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
+
+    def run(self, deadline: Deadline, iterations: int | None = None) -> Outcome:
+        """Goes on from the last basis, for at most that many simplex iterations."""
+        if not self._loaded:
+            return Outcome.FAILED
+        if deadline.passed:
+            return Outcome.STOPPED
+        self.set(simplex_iteration_limit=_NO_LIMIT if iterations is None else min(iterations, _NO_LIMIT))
+        self._interruptibly(self._highs.run, deadline)
+        info = self._highs.getInfo()
+        counts = (info.simplex_iteration_count, info.ipm_iteration_count, info.crossover_iteration_count)
+        self.iterations += sum(max(0, count) for count in counts)
+        outcome = _OUTCOMES.get(self._highs.getModelStatus(), Outcome.FAILED)
+        return Outcome.STOPPED if outcome is Outcome.FAILED and deadline.passed else outcome
+
+    def solution(self) -> Solution:
+        found = self._highs.getSolution()
+        return Solution(_finite(found.col_value, found.value_valid), _finite(found.row_dual, found.dual_valid))
+
+    @property
+    def status(self) -> str:
+        """The last run's status in HiGHS's words."""
+        return self._highs.modelStatusToString(self._highs.getModelStatus()) if self._loaded else "Model rejected"
+
+    def dual_ray(self) -> Floats | None:
+        """The ray that the simplex method ended on. Asking where there is none would start another solve."""
+        return _finite(self._highs.getDualRay()[2], True) if self._highs.getDualRayExist()[1] else None
+
+    def primal_ray(self) -> Floats | None:
+        return _finite(self._highs.getPrimalRay()[2], True) if self._highs.getPrimalRayExist()[1] else None
+
+    def inverse_rows(self, count: int, seed: int) -> Floats | None:
+        """Some rows of the basis inverse: the duals move along one of them in each pivot."""
+        rows = self._highs.getNumRow()
+        if not rows or not self._highs.getBasis().valid or not self.iterations:
+            return None
+        chosen = np.random.default_rng(seed).permutation(rows)[:count]
+        found = [self._highs.getBasisInverseRow(int(row)) for row in chosen]
+        return np.array([row for _, row in found]) if all(ok == highspy.HighsStatus.kOk for ok, _ in found) else None
+
+    def basis(self) -> Any:
+        found = self._highs.getBasis()
+        return found if found.valid else None
+
+    def set_basis(self, basis: Any) -> None:
+        self._highs.setBasis(basis)
+
+    def basic_columns(self) -> Mask:
+        basic = np.zeros(self._highs.getNumCol(), dtype=bool)
+        if self._highs.getNumNz():
+            status, variables = self._highs.getBasicVariables()
+            basic[variables[variables >= 0] if status == highspy.HighsStatus.kOk else slice(None)] = True
+        return basic
+
+    def restart(self) -> None:
+        """Forgets the basis."""
+        self._highs.clearSolver()
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
+        self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def delete_columns(self, columns: Indices) -> None:
+        self._highs.deleteCols(len(columns), columns.astype(np.int32))
+
+    def set_costs(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def _interruptibly(self, call: Any, deadline: Deadline) -> None:
+        """Presolve and the simplex method read their time limit as they go, so lowering it stops them at no cost.
+
+        The interior-point method copies it at the start, and has to be stopped through a callback.
+        """
+        highs, inner = self._highs, deadline.within()
+
+        def poll(event: Any) -> None:
+            event.interrupt(inner.passed)
+
+        def work() -> None:
+            with inner.watched_by(lambda: highs.setOptionValue("time_limit", 0.0)):
+                highs.setOptionValue("time_limit", highs.getRunTime() + inner.left)  # The limit counts all runs.
+                if inner.passed:
+                    highs.setOptionValue("time_limit", 0.0)
+                call()
+
+        if self._interior:
+            highs.cbIpmInterrupt.subscribe(poll)
+        try:
+            if threading.current_thread() is not threading.main_thread():
+                return work()
+            with ThreadPoolExecutor(1, "jaxbound-highs") as pool:  # Ctrl-C only reaches a main thread that waits.
+                try:
+                    return pool.submit(work).result()
+                finally:
+                    inner.cancel()
+        finally:
+            if self._interior:
+                highs.cbIpmInterrupt.unsubscribe(poll)
+
+
+def leave_solution(highs: Any, x: Floats | None, duals: Floats | None, problem: Problem) -> None:
+    """Puts a solution, in the problem's own sense, into a user's `highspy.Highs`."""
+    solution = highspy.HighsSolution()
+    if x is not None:
+        solution.col_value, solution.row_value, solution.value_valid = x, problem.matrix @ x, True
+    if duals is not None:
+        solution.row_dual, solution.col_dual, solution.dual_valid = duals, problem.cost - problem.matrix.T @ duals, True
+    if x is not None or duals is not None:
+        highs.setSolution(solution)
+
+
+def _finite(values: Any, valid: bool) -> Floats | None:
+    array = np.array(values, dtype=np.float64)
+    return array if valid and np.isfinite(array).all() else None

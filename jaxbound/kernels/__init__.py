@@ -1,0 +1,1 @@
+"""Pure JAX: the sparse product, the line search, and their batching."""

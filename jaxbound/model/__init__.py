@@ -1,0 +1,1 @@
+"""Linear programs and their block structure, as plain data."""

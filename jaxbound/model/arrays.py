@@ -1,0 +1,50 @@
+"""Array types, and the checks that turn a user's array-likes into them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxbound.errors import InputError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def as_floats(values: Any, what: str) -> Floats:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be an array of real numbers: {error}") from None
+
+
+def as_vector(values: Any, what: str, length: int, unit: str) -> Floats:
+    """A read-only copy with one entry per row or column. A scalar is repeated."""
+    array = as_floats(values, what)
+    if array.ndim and array.shape != (length,):
+        raise InputError(f"{what} has shape {array.shape}, but the model has {length} {unit}s")
+    vector = np.broadcast_to(array, (length,)) + 0.0  # Adding zero copies, and turns -0.0 into 0.0.
+    vector.flags.writeable = False
+    return vector
+
+
+def refuse_first(faults: Mask, describe: Callable[[int], str]) -> None:
+    if faults.any():
+        raise InputError(describe(int(faults.argmax())))
+
+
+def spans(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:
+    """The entries of the chosen rows of a compressed matrix: their positions, and their row's place in `chosen`."""
+    lengths = starts[chosen + 1] - starts[chosen]
+    owners = np.repeat(np.arange(len(chosen)), lengths)
+    shifts = starts[chosen] - (np.cumsum(lengths) - lengths)
+    return np.arange(len(owners)) + shifts[owners], owners
+
+
+def dot(left: Floats, right: Floats) -> float:
+    """An inner product outside BLAS, whose threads would spin on the cores that the solvers need."""
+    return float(np.einsum("i,i->", left, right))

@@ -1,0 +1,1 @@
+"""When to check, along which directions, and the best bound so far."""

@@ -1,0 +1,1 @@
+"""Rigorous bounds, in NumPy and exact rationals. Nothing here imports JAX."""

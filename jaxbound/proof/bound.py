@@ -1,0 +1,82 @@
+"""A proof as users get it: in their sense, and with its certificate."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, sign
+from jaxbound.proof.evaluate import Proof
+from jaxbound.proof.rounding import exact
+from jaxbound.proof.verifier import VERSION
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A proved bound on the optimum: from below when minimising, from above when maximising.
+
+    "No bound" is -inf or +inf accordingly, and the opposite infinity means that the model is proved infeasible.
+    `duals` are floats to steer by; the exact ones are in the certificate. `pair` and `theta` say where a line
+    search found the bound.
+    """
+
+    value: float
+    duals: Floats = field(repr=False)
+    pair: int | None
+    theta: float | None
+    _problem: Problem = field(repr=False)
+    _proof: Proof = field(repr=False)
+
+    @cached_property
+    def certificate(self) -> dict[str, Any] | None:
+        """A JSON object that `verify` accepts, or None if there is no bound."""
+        return None if self._proof.value == -math.inf else _certificate(self._problem, self._proof)
+
+    @property
+    def blocking(self) -> tuple[str, ...]:
+        """The names of the columns that keep the bound infinite."""
+        columns = self._proof.blocking.tolist() if self._proof.value == -math.inf else []
+        return tuple(self._problem.column_names[j] for j in columns)
+
+
+def as_bound(problem: Problem, proof: Proof, pair: int | None = None, theta: float | None = None) -> Bound:
+    return Bound(sign(problem) * proof.value + 0.0, sign(problem) * proof.duals + 0.0, pair, theta, problem, proof)
+
+
+def _certificate(problem: Problem, proof: Proof) -> dict[str, Any]:
+    flip, infeasible, steps = int(sign(problem)), proof.value == math.inf, _steps(proof)
+    duals = [_written(y) for y in (flip * proof.duals).tolist()]
+    for i, y in proof.rationals.items():
+        duals[i] = str(flip * y)
+    return {
+        "version": VERSION,
+        "fingerprint": problem.fingerprint,
+        "claim": "infeasible" if infeasible else "bound",
+        "bound": None if infeasible else flip * proof.value + 0.0,
+        "cutoff": flip * proof.box.cutoff if any(step["side"] == "cutoff" for step in steps) else None,
+        "duals": duals,
+        "steps": steps,
+    }
+
+
+def _written(value: float) -> int | str:
+    """A form that every JSON reader takes exactly."""
+    return int(value) if value.is_integer() and abs(value) < 2**53 else str(exact(value))
+
+
+def _steps(proof: Proof) -> list[dict[str, Any]]:
+    system, steps = proof.box.system, []
+    if system is None:
+        return []
+    for made in proof.box.steps_for(proof.used_slots):
+        values = np.where(made.slots < system.columns, made.values, -made.values)
+        by_source: dict[int, list[list[float]]] = {}
+        for source, column, value in zip(made.sources.tolist(), (made.slots % system.columns).tolist(), values.tolist()):
+            by_source.setdefault(source, []).append([column, value])
+        for source, bounds in by_source.items():
+            side = "cutoff" if source == system.objective else "upper" if source < system.uppers else "lower"
+            steps.append({"row": None if side == "cutoff" else int(system.rows[source]), "side": side, "bounds": bounds})
+    return steps

@@ -1,0 +1,158 @@
+"""Step 1 of a proof: phi at given duals over a box, with every rounding error bounded and taken off."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from jaxbound.clock import Deadline
+from jaxbound.model.arrays import Floats, Indices, Mask, spans
+from jaxbound.model.problem import Problem
+from jaxbound.proof.box import Box
+from jaxbound.proof.rounding import EPSILON, TINY, exact, nearest, sum_down
+
+NEARLY_ZERO = 2e-5  # Of its terms' size: a reduced cost this small may come from duals printed with six digits.
+_SOLVER_TOLERANCE = 2e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """`value` is at most the optimum of a minimisation. The duals are the floats, except where `rationals` has one."""
+
+    value: float
+    box: Box
+    duals: Floats
+    rationals: Mapping[int, fmpq]
+    reduced: Floats
+    errors: Floats  # The exact reduced costs are within this of `reduced`.
+    small: Mask  # Reduced costs that look like zeros, blurred by rounding or by a solver's tolerance.
+    hope: float  # No bound: what phi would be without the small reduced costs and the blocking columns.
+
+    @cached_property
+    def used_slots(self) -> Mask:
+        """The limits of the box that the value depends on."""
+        if len(self.box.crossed):
+            return np.tile(np.arange(len(self.reduced)) == self.box.crossed[0], 2)
+        return np.concatenate([self.reduced < self.errors, self.reduced > -self.errors])
+
+    @cached_property
+    def blocking(self) -> Indices:
+        """The columns whose reduced cost may point at an infinite bound."""
+        return np.flatnonzero((self.used_slots & np.isinf(self.box.limits)).reshape(2, -1).any(axis=0))
+
+    @property
+    def nearly_finite(self) -> bool:
+        return bool(self.small[self.blocking].all())
+
+
+class Phi:
+    """The dual function of a minimisation."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._transposed = problem.matrix.T
+        self._sizes: Any = abs(problem.matrix).T
+        self._lengths = np.diff(problem.matrix.indptr)
+        self._least_entry = float(self._sizes.data.min(initial=1.0))
+
+    def clip(self, duals: Floats) -> Floats:
+        """Zero for each dual that points at an infinite side of its row."""
+        wrong = np.where(duals > 0, self.problem.row_lower == -np.inf, self.problem.row_upper == np.inf)
+        return np.where(wrong | ~np.isfinite(duals), 0.0, duals)
+
+    def evaluate(
+        self,
+        duals: Floats,
+        box: Box,
+        tolerance: float = math.inf,
+        rationals: Mapping[int, fmpq] | None = None,
+        deadline: Deadline | None = None,
+    ) -> Proof:
+        """Reduced costs are recomputed exactly where their error bounds would cost more than `tolerance`.
+
+        Where `rationals` has a dual, `duals` must hold the nearest double.
+        """
+        problem, rationals = self.problem, rationals or {}
+        with np.errstate(all="ignore"):
+            reduced = problem.cost - self._transposed @ duals
+            magnitudes = np.abs(problem.cost) + self._sizes @ np.abs(duals)
+            errors = (self._lengths + 3) * EPSILON * magnitudes
+            if np.abs(duals[duals != 0]).min(initial=1.0) * min(1.0, self._least_entry) < 1e-280:
+                errors += TINY * (self._lengths + 1 + self._sizes @ np.ones(len(duals)))  # Products may underflow.
+            lost = ~np.isfinite(errors)
+            reduced[lost], errors[lost] = 0.0, np.inf
+
+            terms, losses = _terms(reduced, errors, box.lower, box.upper)
+            doomed = np.any(np.isinf(losses) & (np.abs(reduced) > errors))
+            if not doomed and not losses.sum() < tolerance:
+                doubtful = np.flatnonzero(~(losses < tolerance / max(1, np.count_nonzero(losses))) & (errors > 0))
+                self._refine(doubtful, duals, rationals, reduced, errors, deadline)
+                terms, losses = _terms(reduced, errors, box.lower, box.upper)
+            row_errors = np.zeros(len(duals))
+            row_errors[list(rationals)] = _conversion_error(duals[list(rationals)])
+            row_terms, row_losses = _terms(duals, row_errors, problem.row_lower, problem.row_upper, signs_known=True)
+
+            # NumPy's sum of these losses, all positive, is off by far less than the factor allows.
+            margin = (losses.sum() + row_losses.sum()) * (1 + 1e-6)
+            value = sum_down(np.concatenate([terms, row_terms, [problem.offset, -margin]]))
+            small = np.abs(reduced) <= NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
+            kept = np.isfinite(terms) & ~(small & (terms < 0) & (np.abs(terms) > np.abs(reduced) * _near(box)))
+            hope = problem.offset + terms[kept].sum() + row_terms[np.isfinite(row_terms)].sum()
+        value = box.cutoff if len(box.crossed) else min(value, box.cutoff)
+        return Proof(value, box, duals, rationals, reduced, errors, small, float(hope) if np.isfinite(hope) else 0.0)
+
+    def exact_reduced_costs(self, columns: Indices, duals: Floats, rationals: Mapping[int, fmpq]) -> list[fmpq]:
+        matrix = self.problem.matrix
+        entries, owners = spans(matrix.indptr, columns)
+        live = duals[matrix.indices[entries]] != 0
+        rows = matrix.indices[entries[live]]
+        known = {i: rationals[i] if i in rationals else exact(float(duals[i])) for i in np.unique(rows).tolist()}
+        results = [exact(cost) for cost in self.problem.cost[columns].tolist()]
+        for owner, row, entry in zip(owners[live].tolist(), rows.tolist(), matrix.data[entries[live]].tolist()):
+            results[owner] -= exact(entry) * known[row]
+        return results
+
+    def _refine(
+        self,
+        columns: Indices,
+        duals: Floats,
+        rationals: Mapping[int, fmpq],
+        reduced: Floats,
+        errors: Floats,
+        deadline: Deadline | None,
+    ) -> None:
+        slice_length = 200 if rationals else 5000
+        for start in range(0, len(columns), slice_length):
+            if deadline and deadline.passed:
+                return
+            part = columns[start : start + slice_length]
+            values = np.array([nearest(each) for each in self.exact_reduced_costs(part, duals, rationals)])
+            # A value that underflows becomes TINY, give or take TINY, which keeps its sign certain.
+            values = np.where((values != 0) & (np.abs(values) < TINY), np.copysign(TINY, values), values)
+            finite = np.isfinite(values)
+            reduced[part[finite]], errors[part[finite]] = values[finite], _conversion_error(values[finite])
+
+
+def _conversion_error(values: Floats) -> Floats:
+    """How far a rational may be from the double that `nearest` gave for it."""
+    return np.where(values == 0, 0.0, np.maximum(np.abs(values) * EPSILON, TINY))
+
+
+def _terms(reduced: Floats, errors: Floats, lower: Floats, upper: Floats, *, signs_known: bool = False) -> tuple[Floats, Floats]:
+    """min(z l, z u) at the rounded z, and how much lower it may be at the exact z."""
+    bounds = np.where(reduced > 0, lower, np.where(reduced < 0, upper, 0.0))
+    reach = np.abs(bounds)
+    if not signs_known:
+        doubtful = np.flatnonzero(np.abs(reduced) < errors)
+        reach[doubtful] = np.maximum(np.abs(lower[doubtful]), np.abs(upper[doubtful]))
+    losses = (errors + EPSILON * np.abs(reduced)) * reach + np.where(reach > 0, TINY, 0.0)
+    return reduced * bounds, np.where(reach > 0, losses, 0.0)
+
+
+def _near(box: Box) -> Floats:
+    """The least size that each column can have."""
+    return np.abs(np.clip(0.0, box.lower, box.upper))

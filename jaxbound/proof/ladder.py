@@ -1,0 +1,148 @@
+"""The proof's steps in order, each climbed only when those below leave too much."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from jaxbound.clock import Deadline
+from jaxbound.errors import InputError
+from jaxbound.highs import Solver
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, as_duals, minimized, sign, with_cost
+from jaxbound.proof.bound import Bound, as_bound
+from jaxbound.proof.box import Box, tighten
+from jaxbound.proof.evaluate import Phi, Proof
+from jaxbound.proof.interior import elastic, interior_duals, least_step
+from jaxbound.proof.repair import repair
+
+PROOF_SECONDS = 8.0
+_TIGHT = 1e-10  # What `prove` may give away, as a share of the bound.
+_LOOSE = 1e-4  # A bound that falls further short of its hope than this is worth a solve.
+
+
+def prove(problem: Problem, duals: Any, *, cutoff: float | None = None, time_limit: float = PROOF_SECONDS) -> Bound:
+    """A proved bound from one dual vector, which may come from anywhere and need not be feasible.
+
+    Any `cutoff` is safe, and caps the bound. One just beyond the optimum makes the proof easiest. Without it, one
+    is picked if the proof needs it. `time_limit` is for the costly steps.
+    """
+    own = sign(problem) * as_duals(problem, duals)
+    deadline = Deadline(as_amount(time_limit, "time_limit"))
+    return as_bound(problem, Ladder(minimized(problem)).prove(own, deadline, as_cutoff(problem, cutoff)))
+
+
+def as_cutoff(problem: Problem, cutoff: float | None) -> float:
+    """The cutoff of the minimised problem, which is inf where there is none."""
+    if cutoff is None:
+        return math.inf
+    if not isinstance(cutoff, Real) or not sign(problem) * cutoff > -math.inf:
+        raise InputError(f"cutoff must be a finite number, not {cutoff!r}")
+    return sign(problem) * float(cutoff)
+
+
+def as_amount(value: Any, what: str) -> float:
+    if not isinstance(value, Real) or not float(value) >= 0:
+        raise InputError(f"{what} must be a number that is 0 or more, not {value!r}")
+    return float(value)
+
+
+def better(first: Proof, second: Proof) -> Proof:
+    """The higher bound. Of two infinite ones the later, since it was tried harder and has fewer blocking columns."""
+    return first if first.value > second.value else second
+
+
+class Ladder:
+    """Proofs for one minimisation. It keeps the boxes, which cost more than the proofs that use them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.phi, self.declared = problem, Phi(problem), Box.declared(problem)
+        self._implied: Box | None = None
+
+    def implied(self, deadline: Deadline | None = None) -> Box:
+        """The box without a cutoff."""
+        if self._implied is None:
+            self._implied = tighten(self.problem, deadline=deadline)
+        return self._implied
+
+    def under(self, cutoff: float, deadline: Deadline | None = None) -> Box:
+        box = self.implied(deadline)
+        return box if cutoff == math.inf or len(box.crossed) else tighten(self.problem, box, cutoff, deadline)
+
+    def prove(self, duals: Floats, deadline: Deadline, cutoff: float = math.inf, *, resolve: bool = True) -> Proof:
+        """As tight a bound as these duals allow."""
+        duals = self.phi.clip(duals)
+        rough = self.phi.evaluate(duals, replace(self.declared, cutoff=cutoff))
+        tolerance = _TIGHT * max(abs(rough.hope), 1e-3)
+        if rough.value >= rough.hope - tolerance and rough.small[self._at_far_bounds(rough)].all():
+            return rough
+        guess = cutoff if cutoff < math.inf else rough.hope + 0.1 * abs(rough.hope) + 1.0
+        best = rough
+        for _ in range(8):
+            proof = self.phi.evaluate(duals, self.under(guess, deadline), tolerance, deadline=deadline)
+            if proof.value < min(guess, proof.hope - tolerance):
+                enough = proof.hope - _LOOSE * max(abs(proof.hope), 1.0)
+                proof = self.climb(proof, tolerance, deadline, enough if resolve else -math.inf)
+            best = better(best, proof)
+            if cutoff < math.inf or best.value < guess or best.value == math.inf or deadline.passed:
+                break
+            guess += 10 * abs(guess) + 10.0  # The guess itself was proved, so the optimum lies further on.
+        return best
+
+    def climb(self, start: Proof, tolerance: float, deadline: Deadline, enough: float) -> Proof:
+        """Repairs the duals, and if the bound is then still below `enough`, moves them into the interior."""
+        may_resolve = enough > -math.inf
+        share = 0.3 if start.nearly_finite else 0.05
+        best = repair(self.phi, start, tolerance, deadline.within(deadline.left * share) if may_resolve else deadline)
+        if best.value >= enough:
+            return best
+        inside = interior_duals(self.problem, start.box, deadline.within(deadline.left * 0.8))
+        return best if inside is None else better(self._towards(start, inside, tolerance, deadline, enough), best)
+
+    def refute(self, ray: Floats | None, deadline: Deadline, *, resolve: bool = True) -> Proof | None:
+        """A proof of infeasibility: from the box, from a dual ray, or from the duals of the least violation."""
+        box, rays = self.implied(deadline), self._without_costs
+        if len(box.crossed):
+            return self.phi.evaluate(np.zeros(self.problem.shape[0]), box)
+
+        def attempt(duals: Floats | None) -> Proof | None:
+            if duals is None or not duals.any():
+                return None
+            proof = rays.phi.evaluate(rays.phi.clip(duals / np.abs(duals).max()), box, 0.0, deadline=deadline)
+            if proof.value <= 0 < proof.hope:
+                proof = repair(rays.phi, proof, proof.hope / 4, deadline.within(deadline.left / 3))
+            return replace(proof, value=math.inf) if proof.value > 0 else None
+
+        found = attempt(ray) or attempt(None if ray is None else -ray)
+        if found or not resolve:
+            return found
+        relaxed = elastic(self.problem)
+        solver = Solver(relaxed)
+        solver.set_tolerance(1e-10)
+        solver.run(deadline)
+        declared = Box.declared(relaxed)
+        return attempt(solver.solution().duals) or attempt(interior_duals(relaxed, declared, deadline))
+
+    @cached_property
+    def _without_costs(self) -> "Ladder":
+        return Ladder(with_cost(self.problem, np.zeros(self.problem.shape[1])))
+
+    @staticmethod
+    def _at_far_bounds(proof: Proof) -> Any:
+        """Columns that phi holds at the larger of their bounds, where a tighter box could raise it."""
+        box = proof.box
+        return np.where(np.abs(box.upper) > np.abs(box.lower), proof.reduced < 0, proof.reduced > 0)
+
+    def _towards(self, start: Proof, inside: Floats, tolerance: float, deadline: Deadline, enough: float) -> Proof:
+        inner = self.phi.evaluate(self.phi.clip(inside), start.box)
+        best, least = start, least_step(start, inner)
+        for step in sorted({least, min(1.0, 100 * least), 1.0}):
+            duals = self.phi.clip((1 - step) * start.duals + step * inner.duals)
+            mixed = self.phi.evaluate(duals, start.box, tolerance, deadline=deadline)
+            best = better(best, repair(self.phi, mixed, tolerance, deadline.within(deadline.left / 2)))
+            if best.value >= enough or deadline.passed:
+                break
+        return best

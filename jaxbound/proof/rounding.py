@@ -1,0 +1,51 @@
+"""Directed rounding, and the way between doubles and exact rationals.
+
+The error bounds in this package assume IEEE 754 doubles that round to nearest. They hold for any order of
+summation, and with or without fused multiply-adds.
+"""
+
+import math
+import sys
+from functools import lru_cache
+
+import numpy as np
+from flint import fmpq
+
+from jaxbound.model.arrays import Floats
+
+EPSILON = 2.0**-52  # Twice the unit roundoff, which leaves room for the rounding of the error bounds themselves.
+TINY = 2.0**-1021  # More than one operation can lose to underflow.
+
+
+def up(values: Floats) -> Floats:
+    """At least the exact result of the one rounded operation that gave `values`."""
+    return values + (np.abs(values) * (2 * EPSILON) + TINY)
+
+
+def sum_down(terms: Floats) -> float:
+    """At most the exact sum. -inf if a term is not finite, or if the sum overflows."""
+    if not np.isfinite(terms).all():
+        return -math.inf
+    listed = terms[terms != 0].tolist()
+    try:
+        total = math.fsum(listed)
+        listed.append(-total)
+        return total if math.fsum(listed) >= 0 else math.nextafter(total, -math.inf)
+    except OverflowError:
+        return -math.inf
+
+
+@lru_cache(maxsize=1 << 16)
+def exact(value: float) -> fmpq:
+    return fmpq(*value.as_integer_ratio())
+
+
+def nearest(value: fmpq) -> float:
+    """The nearest double, except that a value that is not zero keeps its sign."""
+    try:
+        rounded = int(value.p) / int(value.q)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+    if rounded == 0 and value != 0:
+        return sys.float_info.min if value > 0 else -sys.float_info.min
+    return rounded

@@ -1,0 +1,187 @@
+"""Replays a certificate in exact rationals. To trust a bound, this file and the model's reader are all you must trust.
+
+Take a minimisation, and any feasible x whose objective is at most the cutoff.
+1. Each step derives bounds on columns from one inequality that x satisfies, so x stays inside the box.
+2. For any duals y, and z = c - A'y:  c.x + offset = offset + z.x + y.(Ax) >= phi, which takes each term at its least.
+So every feasible point has an objective of at least min(cutoff, phi). With c = 0, offset = 0 and no cutoff, phi > 0
+says 0 > 0 of any feasible point, so there is none. A maximisation is negated first.
+"""
+
+import json
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from jaxbound.errors import InputError, shorten
+from jaxbound.formats.source import FilePath, read_text
+from jaxbound.model.problem import Problem
+
+VERSION = 1
+MAX_DIGITS = 30_000  # In a numerator, in a denominator, and in the common denominator of all the duals.
+MAX_BITS = int(MAX_DIGITS * math.log2(10))
+Limit = Fraction | None  # None is infinite.
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`bound` is the claim that was confirmed, or None for infeasibility or a rejection. `reason` says which."""
+
+    valid: bool
+    bound: float | None
+    infeasible: bool
+    reason: str
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+class _Rejected(Exception):
+    pass
+
+
+def verify(problem: Problem, certificate: Mapping[str, Any] | FilePath) -> Verdict:
+    """Check a certificate, or a file that holds one, against a problem."""
+    try:
+        return _replay(problem, _load(certificate) if isinstance(certificate, str | os.PathLike) else certificate)
+    except _Rejected as rejection:
+        return Verdict(False, None, False, str(rejection))
+
+
+def _replay(problem: Problem, certificate: Any) -> Verdict:
+    _require(isinstance(certificate, Mapping), "a certificate must be a JSON object")
+    for field in ("version", "fingerprint", "claim", "bound", "cutoff", "duals", "steps"):
+        _require(field in certificate, f"the field '{field}' is missing")
+    version, claim, cutoff = certificate["version"], certificate["claim"], certificate["cutoff"]
+    _require(type(version) is int and version == VERSION, f"the format version is not {VERSION}, which this release reads")
+    _require(certificate["fingerprint"] == problem.fingerprint, "it is for another model: the fingerprints differ")
+    _require(claim in ("bound", "infeasible"), "the claim must be 'bound' or 'infeasible'")
+    infeasible, sign = claim == "infeasible", -1 if problem.maximize else 1
+    _require(not infeasible or cutoff is None, "a proof of infeasibility may not use a cutoff")
+    _require(not infeasible or certificate["bound"] is None, "a proof of infeasibility claims no bound")
+
+    weight = 0 if infeasible else sign
+    costs, offset = [weight * Fraction(c) for c in problem.cost.tolist()], weight * Fraction(problem.offset)
+    cutoff = None if cutoff is None else sign * _number(cutoff, "cutoff")
+    duals = [sign * y for y in _duals(certificate["duals"], problem.shape[0])]
+    lower, upper = _limits(problem.lower), _limits(problem.upper)
+    row_lower, row_upper = _limits(problem.row_lower), _limits(problem.row_upper)
+    matrix = problem.matrix.tocsr()
+
+    def row(i: int) -> dict[int, Fraction]:
+        part = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        return {j: Fraction(a) for j, a in zip(matrix.indices[part].tolist(), matrix.data[part].tolist())}
+
+    _require(isinstance(certificate["steps"], list), "'steps' must be a list")
+    for number, step in enumerate(certificate["steps"]):
+        place = f"step {number}"
+        _require(isinstance(step, Mapping), f"{place} must be an object")
+        i, side = step.get("row"), step.get("side")
+        if side == "cutoff":
+            entries, limit = {j: c for j, c in enumerate(costs) if c}, None if cutoff is None else cutoff - offset
+        else:
+            _require(type(i) is int and 0 <= i < len(duals) and side in ("lower", "upper"), f"{place} names no row's side")
+            entries, limit = row(i), (row_upper if side == "upper" else row_lower)[i]
+        if limit is None:
+            raise _Rejected(f"{place} uses a side that is infinite, or a cutoff that is not given")
+        if side == "lower":
+            entries, limit = {j: -a for j, a in entries.items()}, -limit
+        _tighten(entries, limit, step.get("bounds"), lower, upper, place)
+
+    phi: Limit = None  # Over an empty box phi is +infinity.
+    if not any(low is not None and high is not None and low > high for low, high in zip(lower, upper)):
+        phi, reduced = offset, list(costs)
+        for i, y in enumerate(duals):
+            if y:
+                phi += _least(y, row_lower[i], row_upper[i], "the dual of row", i)
+                for j, a in row(i).items():
+                    reduced[j] -= a * y
+        phi += sum(_least(z, lower[j], upper[j], "the reduced cost of column", j) for j, z in enumerate(reduced) if z)
+
+    if infeasible:
+        _require(phi is None or phi > 0, "the duals do not show that the model is infeasible")
+        return Verdict(True, None, True, "the model is infeasible")
+    bound = sign * _number(certificate["bound"], "bound")
+    _require(cutoff is None or bound <= cutoff, "the claimed bound goes beyond the cutoff")
+    _require(phi is None or bound <= phi, "the claimed bound is stronger than the duals prove")
+    _require(abs(bound) < 2**1023, "the claimed bound is beyond the range of a double")
+    shown = sign * (float(bound) if float(bound) <= bound else math.nextafter(float(bound), -math.inf)) + 0.0
+    return Verdict(True, shown, False, f"the optimum is at {'most' if problem.maximize else 'least'} {shown!r}")
+
+
+def _tighten(
+    entries: dict[int, Fraction], limit: Fraction, claims: Any, lower: list[Limit], upper: list[Limit], place: str
+) -> None:
+    """From sum(a_j x_j) <= limit: a_j x_j is at most the limit less the least that the other columns add."""
+    least = {j: a * end for j, a in entries.items() if (end := lower[j] if a > 0 else upper[j]) is not None}
+    total = sum(least.values())
+    _require(isinstance(claims, list), f"{place} needs a list of bounds")
+    for claim in claims:
+        _require(isinstance(claim, list) and len(claim) == 2, f"{place}: a bound is a column and a number")
+        j, value = claim[0], _number(claim[1], place)
+        _require(type(j) is int and j in entries, f"{place} bounds a column that is not in its row")
+        _require(value.denominator.bit_count() == 1, f"{place}: the denominator of a bound must be a power of two")
+        _require(len(least) - (j in least) == len(entries) - 1, f"{place}: another column of the row is unbounded")
+        _require(entries[j] * value >= limit - total + least.get(j, 0), f"{place}: the bound on column {j} does not follow")
+        ends, tighter = (upper, min) if entries[j] > 0 else (lower, max)
+        ends[j] = value if (end := ends[j]) is None else tighter(end, value)
+
+
+def _least(factor: Fraction, lower: Limit, upper: Limit, what: str, index: int) -> Fraction:
+    end = lower if factor > 0 else upper
+    if end is None:
+        raise _Rejected(f"{what} {index} points at an infinite bound")
+    return factor * end
+
+
+def _limits(values: Any) -> list[Limit]:
+    return [Fraction(value) if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _duals(listed: Any, rows: int) -> list[Fraction]:
+    _require(isinstance(listed, list) and len(listed) == rows, f"'duals' must be a list of {rows} numbers")
+    duals, common = [], 1
+    for i, each in enumerate(listed):
+        duals.append(_number(each, f"dual {i}"))
+        common = math.lcm(common, duals[-1].denominator)
+        _require(common.bit_length() <= MAX_BITS, f"the duals' common denominator is over the limit of {MAX_DIGITS} digits")
+    return duals
+
+
+def _number(value: Any, place: str) -> Fraction:
+    """An integer, a double, or a string "p" or "p/q". Decimal reads integers that are too long for int()."""
+    if isinstance(value, float) and math.isfinite(value):
+        return Fraction(value)
+    too_long = f"{place} is longer than the limit of {MAX_DIGITS} digits"
+    if type(value) is int:
+        _require(value.bit_length() <= MAX_BITS, too_long)
+        return Fraction(value)
+    _require(isinstance(value, str), f"{place} is not a finite number")
+    _require(all(len(part) <= MAX_DIGITS for part in value.lstrip("-").split("/", 1)), too_long)
+    match = re.fullmatch(r"(-?[0-9]+)(?:/(0*[1-9][0-9]*))?", value)
+    if match is None:
+        raise _Rejected(f"{place} is not an integer or a fraction p/q: '{shorten(value)}'")
+    return Fraction(int(Decimal(match[1])), int(Decimal(match[2] or 1)))
+
+
+def _load(path: FilePath) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        _require(len(dict(pairs)) == len(pairs), "a field is given twice")
+        return dict(pairs)
+
+    try:  # A long integer stays text, to meet the same limit as any other number.
+        text = read_text(path).text
+        return json.loads(text, object_pairs_hook=without_repeats, parse_int=lambda n: int(n) if len(n) < 20 else n)
+    except InputError as error:
+        raise _Rejected(str(error)) from None
+    except (ValueError, RecursionError) as error:
+        raise _Rejected(f"it is damaged or cut off, and not valid JSON: {error}") from None
+
+
+def _require(condition: object, reason: str) -> None:
+    if not condition:
+        raise _Rejected(reason)

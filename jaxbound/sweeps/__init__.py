@@ -1,0 +1,1 @@
+"""Many models, methods and direction strategies in one run."""
