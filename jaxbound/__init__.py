@@ -1,0 +1,59 @@
+"""Proved bounds on how far a linear program's solution is from optimal.
+
+Names are imported on first use, so that reading a model or checking a certificate never loads JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxbound.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from jaxbound.errors import InputError, Notice
+    from jaxbound.evaluator import Evaluator, Lines
+    from jaxbound.formats.models import read
+    from jaxbound.model.problem import Problem
+    from jaxbound.monitor.monitor import Monitor
+    from jaxbound.monitor.records import Check
+    from jaxbound.monitor.replay import Recording
+    from jaxbound.proof.bound import Bound
+    from jaxbound.proof.ladder import prove
+    from jaxbound.proof.verifier import verify
+    from jaxbound.solvers.dantzig_wolfe.pricers import Priced, Pricer
+    from jaxbound.solvers.result import Result
+    from jaxbound.solvers.solve import solve, solve_highs
+    from jaxbound.sweeps.sweep import sweep
+
+__all__ = [
+    "Bound", "Check", "Evaluator", "InputError", "Lines", "Monitor", "Notice", "Priced", "Pricer", "Problem",
+    "Recording", "Result", "__version__", "prove", "read", "solve", "solve_highs", "sweep", "verify",
+]  # fmt: skip
+
+_HOMES = {
+    "errors": ("InputError", "Notice"),
+    "evaluator": ("Evaluator", "Lines"),
+    "formats.models": ("read",),
+    "model.problem": ("Problem",),
+    "monitor.monitor": ("Monitor",),
+    "monitor.records": ("Check",),
+    "monitor.replay": ("Recording",),
+    "proof.bound": ("Bound",),
+    "proof.ladder": ("prove",),
+    "proof.verifier": ("verify",),
+    "solvers.dantzig_wolfe.pricers": ("Priced", "Pricer"),
+    "solvers.result": ("Result",),
+    "solvers.solve": ("solve", "solve_highs"),
+    "sweeps.sweep": ("sweep",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"jaxbound.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'jaxbound' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

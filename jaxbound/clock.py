@@ -1,9 +1,14 @@
-"""Time budgets that nest, and that another thread can end."""
+"""What there is to spend: cores, and time budgets that nest and that another thread can end."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Deadline:

@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import highspy
 import numpy as np
 
 from jaxbound.clock import Deadline
+from jaxbound.errors import InputError
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.problem import Problem
 
@@ -85,9 +87,42 @@ class Solver:
         return Solution(_finite(found.col_value, found.value_valid), _finite(found.row_dual, found.dual_valid))
 
     @property
+    def objective(self) -> float:
+        return self._highs.getObjectiveValue()
+
+    @property
     def status(self) -> str:
         """The last run's status in HiGHS's words."""
         return self._highs.modelStatusToString(self._highs.getModelStatus()) if self._loaded else "Model rejected"
+
+    def infeasibility(self, *, primal: bool) -> float:
+        info = self._highs.getInfo()
+        if not (info.num_primal_infeasibilities if primal else info.num_dual_infeasibilities):
+            return 0.0
+        return info.sum_primal_infeasibilities if primal else info.sum_dual_infeasibilities
+
+    def presolve(self, deadline: Deadline) -> Problem | None:
+        """The reduced model, if there is one to solve."""
+        if self._loaded and not deadline.passed:
+            self._interruptibly(self._highs.presolve, deadline)
+            status = highspy.HighsPresolveStatus
+            if self._highs.getModelPresolveStatus() in (status.kReduced, status.kNotReduced):
+                with suppress(InputError):  # Presolve may leave bounds that cross within its tolerance.
+                    return Problem.from_highs(self._highs.getPresolvedLp())
+        return None
+
+    def postsolve(self, problem: Problem, reduced: Solution) -> Solution:
+        """A solution of the reduced model, which need not be optimal or basic, in terms of the original one."""
+        if reduced.x is None or reduced.duals is None:
+            return Solution(None, None)
+        given = _as_highs_solution(problem, *reduced)
+        self._highs.postsolve(given)
+        x = self.solution().x
+        # Postsolve hands a bound's dual back to its row only if the point is at that bound, which an interior point
+        # never is. With these tolerances every point is.
+        self.set(primal_feasibility_tolerance=1e30, mip_feasibility_tolerance=1e30)
+        self._highs.postsolve(given)
+        return Solution(x, self.solution().duals)
 
     def dual_ray(self) -> Floats | None:
         """The ray that the simplex method ended on. Asking where there is none would start another solve."""
@@ -104,13 +139,6 @@ class Solver:
         chosen = np.random.default_rng(seed).permutation(rows)[:count]
         found = [self._highs.getBasisInverseRow(int(row)) for row in chosen]
         return np.array([row for _, row in found]) if all(ok == highspy.HighsStatus.kOk for ok, _ in found) else None
-
-    def basis(self) -> Any:
-        found = self._highs.getBasis()
-        return found if found.valid else None
-
-    def set_basis(self, basis: Any) -> None:
-        self._highs.setBasis(basis)
 
     def basic_columns(self) -> Mask:
         basic = np.zeros(self._highs.getNumCol(), dtype=bool)
@@ -167,15 +195,19 @@ class Solver:
                 highs.cbIpmInterrupt.unsubscribe(poll)
 
 
-def leave_solution(highs: Any, x: Floats | None, duals: Floats | None, problem: Problem) -> None:
+def leave_solution(highs: Any, problem: Problem, x: Floats | None, duals: Floats | None) -> None:
     """Puts a solution, in the problem's own sense, into a user's `highspy.Highs`."""
+    if x is not None or duals is not None:
+        highs.setSolution(_as_highs_solution(problem, x, duals))
+
+
+def _as_highs_solution(problem: Problem, x: Floats | None, duals: Floats | None) -> Any:
     solution = highspy.HighsSolution()
     if x is not None:
         solution.col_value, solution.row_value, solution.value_valid = x, problem.matrix @ x, True
     if duals is not None:
         solution.row_dual, solution.col_dual, solution.dual_valid = duals, problem.cost - problem.matrix.T @ duals, True
-    if x is not None or duals is not None:
-        highs.setSolution(solution)
+    return solution
 
 
 def _finite(values: Any, valid: bool) -> Floats | None:

@@ -1,6 +1,5 @@
 """Devices, tile sizes and compiler options: all that differs between a CPU and a GPU."""
 
-import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxbound.clock import cores
 from jaxbound.errors import InputError
 
 DeviceLike = Any  # None for the default, a name such as "cpu" or "gpu:1", or a jax.Device.
@@ -56,8 +56,7 @@ def workers(devices: list[Any]) -> list[Any]:
     """The device of each host thread. One CPU device stands for all the cores, so it gets a thread for each."""
     if len(devices) > 1 or devices[0].platform != "cpu":
         return devices
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return devices * min(cores, 16)
+    return devices * min(cores(), 16)
 
 
 def padded(size: int, least: int) -> int:

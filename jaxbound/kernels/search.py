@@ -67,7 +67,7 @@ def best_point(line: Line, base: jax.Array, drift: jax.Array, noise: jax.Array) 
         endless, lambda: rise > ROUNDING * jnp.abs(slope_terms(line, theta, way)).sum(), lambda: jnp.bool_(False)
     )
     best = base + drift * theta + value(line, theta)
-    best = jnp.where(endless, jnp.inf, jnp.where(finite & (best < jnp.inf), best, -jnp.inf))
+    best = jnp.where(finite & (best + noise < jnp.inf), jnp.where(endless, jnp.inf, best), -jnp.inf)
     return best, jnp.where(endless, way * jnp.inf, theta)
 
 

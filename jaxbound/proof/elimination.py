@@ -33,8 +33,8 @@ class Elimination:
         self._pivots: list[_Pivot] = []
         self._position: dict[int, int] = {}
 
-    def add(self, equation: Sparse, choose: Callable[[Sparse], int]) -> Sparse | None:
-        """Takes in an independent equation. For a dependent one, returns it as a combination of those taken in."""
+    def add(self, equation: Sparse, choose: Callable[[Sparse], int | None]) -> Sparse | None:
+        """Takes in an equation if `choose` finds it a pivot. If not, returns it as a combination of those taken in."""
         rest, multipliers = dict(equation), {}
         waiting = sorted(self._position[i] for i in rest if i in self._position)
         while waiting:
@@ -48,9 +48,9 @@ class Elimination:
                         heapq.heappush(waiting, self._position[i])
                     rest[i] = rest.get(i, _ZERO) - factor * value
         rest = {i: value for i, value in rest.items() if value}
-        if not rest:
+        unknown = choose(rest) if rest else None
+        if unknown is None:
             return self._combination(multipliers)
-        unknown = choose(rest)
         self._position[unknown] = len(self._pivots)
         self._pivots.append(_Pivot(unknown, rest.pop(unknown), rest, multipliers))
         return None

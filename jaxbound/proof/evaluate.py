@@ -87,9 +87,11 @@ class Phi:
             reduced[lost], errors[lost] = 0.0, np.inf
 
             terms, losses = _terms(reduced, errors, box.lower, box.upper)
-            doomed = np.any(np.isinf(losses) & (np.abs(reduced) > errors))
+            small = np.abs(reduced) <= NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
+            doomed = not rationals and np.any(np.isinf(losses) & ~small)
             if not doomed and not losses.sum() < tolerance:
-                doubtful = np.flatnonzero(~(losses < tolerance / max(1, np.count_nonzero(losses))) & (errors > 0))
+                costly = ~(losses < tolerance / max(1, np.count_nonzero(losses)))
+                doubtful = np.flatnonzero(costly & (errors > 0) & (np.isfinite(losses) | (np.abs(reduced) < errors)))
                 self._refine(doubtful, duals, rationals, reduced, errors, deadline)
                 terms, losses = _terms(reduced, errors, box.lower, box.upper)
             row_errors = np.zeros(len(duals))
@@ -99,7 +101,6 @@ class Phi:
             # NumPy's sum of these losses, all positive, is off by far less than the factor allows.
             margin = (losses.sum() + row_losses.sum()) * (1 + 1e-6)
             value = sum_down(np.concatenate([terms, row_terms, [problem.offset, -margin]]))
-            small = np.abs(reduced) <= NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
             kept = np.isfinite(terms) & ~(small & (terms < 0) & (np.abs(terms) > np.abs(reduced) * _near(box)))
             hope = problem.offset + terms[kept].sum() + row_terms[np.isfinite(row_terms)].sum()
         value = box.cutoff if len(box.crossed) else min(value, box.cutoff)

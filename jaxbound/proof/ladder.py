@@ -1,6 +1,7 @@
 """The proof's steps in order, each climbed only when those below leave too much."""
 
 import math
+import threading
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -60,13 +61,17 @@ class Ladder:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.phi, self.declared = problem, Phi(problem), Box.declared(problem)
+        # Rows rarely tighten a unit box, and the wide models that have one have most to lose by trying.
+        self.unit_box = bool(np.abs(self.declared.limits).max(initial=0.0) <= 1)
         self._implied: Box | None = None
+        self._building = threading.Lock()
 
     def implied(self, deadline: Deadline | None = None) -> Box:
         """The box without a cutoff."""
-        if self._implied is None:
-            self._implied = tighten(self.problem, deadline=deadline)
-        return self._implied
+        with self._building:
+            if self._implied is None:
+                self._implied = tighten(self.problem, deadline=deadline)
+            return self._implied
 
     def under(self, cutoff: float, deadline: Deadline | None = None) -> Box:
         box = self.implied(deadline)

@@ -5,6 +5,7 @@ Nothing here needs to be trusted. It only proposes duals, which `Phi.evaluate` t
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -17,7 +18,8 @@ from jaxbound.proof.rounding import exact, nearest
 from jaxbound.proof.verifier import MAX_BITS
 
 _MAX_ROUNDS = 200
-_MAX_IDLE_ROUNDS = 12  # Rounds that find no new independent column.
+_MAX_IDLE_ROUNDS = 12  # Rounds that neither raise a finite bound nor find a new independent column.
+_LEAST_PIVOT = 1e-11  # Of its column's largest entry. A smaller one would move the duals far.
 _PIVOT_THRESHOLD = 0.02
 
 
@@ -27,16 +29,17 @@ def repair(phi: Phi, start: Proof, tolerance: float, deadline: Deadline) -> Proo
     try:
         idle = 0
         for _ in range(_MAX_ROUNDS):
-            faults = state.faults(proof, tolerance)
-            if not faults:
+            held = len(state.held)
+            if not state.mend(state.faults(proof, tolerance)):
                 break
-            idle += not state.mend(faults)
             duals, rationals = state.duals()
             if not np.isfinite(duals).all():
                 break
             proof = phi.evaluate(duals, start.box, tolerance, rationals, deadline)
             if proof.value > best.value and _fits_a_certificate(rationals):
                 best = proof
+            elif best.value > -np.inf or len(state.held) == held:
+                idle += 1
             if idle > _MAX_IDLE_ROUNDS or best.value >= best.hope - tolerance:
                 break
     except OutOfTime:
@@ -75,21 +78,21 @@ class _Repair:
         return [j for j in [*proof.blocking.tolist(), *wrong_rows.tolist()] if j not in settled] + fresh
 
     def mend(self, faults: list[int]) -> bool:
-        """Whether any fault was independent of those before."""
+        """Whether that changed anything."""
         self.seen.update(faults)
         origins = self._at_start(faults)
         equations = {fault: self._equation(fault) for fault in faults}
         pending = Counter(i for equation in equations.values() for i in equation)
-        before = len(self.held)
+        before = list(self.targets)
         for fault in _peeling_order(equations, pending):
-            weights = self.system.add(equations[fault], lambda rest: self._choose_pivot(rest, pending))
+            weights = self.system.add(equations[fault], partial(self._choose_pivot, equations[fault], pending))
             if weights is None:
                 self.held.append(fault)
                 self.origins.append(origins[fault])
                 self.targets.append(fmpq(0))
             else:
                 self._make_room(fault, origins[fault], weights)
-        return len(self.held) > before
+        return self.targets != before
 
     def duals(self) -> tuple[Floats, Sparse]:
         moves = self.system.solve([origin - target for origin, target in zip(self.origins, self.targets)])
@@ -103,18 +106,22 @@ class _Repair:
         value = origin + sum((weight * (self.targets[k] - self.origins[k]) for k, weight in weights.items()), fmpq(0))
         if self._allows(fault, value):
             return
+        change = -value * (2 if self._allows(fault, -value) else 1)
         for k in sorted(weights, key=lambda k: -abs(nearest(weights[k]))):
-            target = self.targets[k] - value / weights[k]
-            if self._allows(self.held[k], target):
+            target = self.targets[k] + change / weights[k]
+            if self._allows(self.held[k], target) and abs(nearest(weights[k])) > _LEAST_PIVOT:
                 self.targets[k] = target
                 return
 
     def _allows(self, fault: int, reduced: fmpq) -> bool:
         return reduced == 0 or bool((self.may_rise if reduced > 0 else self.may_fall)[fault])
 
-    def _choose_pivot(self, rest: Sparse, pending: Counter[int]) -> int:
+    def _choose_pivot(self, equation: Sparse, pending: Counter[int], rest: Sparse) -> int | None:
         """A large entry, in a row whose dual may move both ways, and which few other delicate columns share."""
-        sizes = {i: min(abs(nearest(value)), 1e300) * self.freedom[i] for i, value in rest.items()}
+        sizes = {i: min(abs(nearest(value)), 1e300) for i, value in rest.items()}
+        if max(sizes.values()) < _LEAST_PIVOT * max(abs(nearest(value)) for value in equation.values()):
+            return None
+        sizes = {i: size * self.freedom[i] for i, size in sizes.items()}
         least = _PIVOT_THRESHOLD * max(sizes.values())
         large = [i for i, size in sizes.items() if size >= least]
         return min(large, key=lambda i: (pending[i] > 0, self.fragility[i], -sizes[i]))

@@ -1,0 +1,121 @@
+"""The simple and the modified bound as pure JAX functions, for use under `jit`, `vmap` and `grad`.
+
+They compute in JAX's current precision over the bounds that the model holds, and give values, not proofs. Pass the
+duals that they lead you to to `jaxbound.prove`.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxbound.kernels.line import Line, box_minimum, breakpoints, edges, slope_terms
+from jaxbound.model.problem import Problem, minimized, sign
+from jaxbound.proof.box import Box
+from jaxbound.proof.box import tighten as implied_box
+
+__all__ = ["Model", "as_model", "modified_bound", "simple_bound"]
+
+
+class Model(NamedTuple):
+    """A problem as a pytree. `_replace` gives the same matrix other costs, sides or bounds."""
+
+    cost: Any
+    row_lower: Any
+    row_upper: Any
+    lower: Any
+    upper: Any
+    offset: Any
+    sign: Any  # 1 to minimise, -1 to maximise.
+    rows: Any  # The matrix, entry by entry.
+    columns: Any
+    entries: Any
+
+
+def as_model(problem: Problem, *, tighten: bool = False) -> Model:
+    """`tighten=True` takes the bounds that the rows imply, which hold only as long as the sides stay the same."""
+    box = implied_box(minimized(problem)) if tighten else Box.declared(problem)
+    box = Box.declared(problem) if len(box.crossed) else box
+    matrix = problem.matrix.tocoo()
+    vectors = (problem.cost, problem.row_lower, problem.row_upper, box.lower, box.upper)
+    return Model(*map(jnp.asarray, (*vectors, problem.offset, sign(problem), matrix.row, matrix.col, matrix.data)))
+
+
+def simple_bound(model: Model, duals: jax.Array) -> jax.Array:
+    """phi at one (m,) vector of duals, in the model's sense."""
+    return _phi(model, _reduced_costs(model, duals))
+
+
+def modified_bound(model: Model, origin: jax.Array, direction: jax.Array) -> jax.Array:
+    """The best phi on the line `origin + theta * direction`, in the model's sense."""
+    reduced, rates = _reduced_costs(model, origin), _rates(model, direction)
+    line = breakpoints(*lax.stop_gradient((reduced, rates, *_bounds(model))))
+    if not line.kinks.size:
+        return _phi(model, reduced)
+    active, finite, endless = _best_kink(line)
+    # Theta sits on a kink and moves with it, so the gradient has to pass through that column's ratio.
+    moves = line.rates[active] != 0
+    theta = jnp.where(moves, reduced[active] / jnp.where(moves, rates[active], 1), 0)
+    at_theta = reduced - theta * rates
+    # Each column takes its side from its kink, so that rounding cannot push it over to an infinite bound.
+    side = jnp.where(line.rates == 0, line.kinks, jnp.sign(line.rates) * (line.kinks - line.kinks[active]))
+    lower, upper = _bounds(model)
+    bounds = jnp.where(finite, jnp.where(side > 0, lower, jnp.where(side < 0, upper, 0)), 0)
+    best = model.offset + model.sign * (at_theta * bounds).sum()
+    return jnp.where(finite, jnp.where(endless, model.sign * jnp.inf, best), -model.sign * jnp.inf)
+
+
+def _rates(model: Model, vector: jax.Array) -> jax.Array:
+    """How fast the reduced costs of the minimised model fall along a vector, with each row as one more column."""
+    vector = jnp.asarray(vector)
+    if vector.shape != model.row_lower.shape:
+        raise ValueError(f"duals have shape {vector.shape}, but the model has {len(model.row_lower)} rows")
+    products = jax.ops.segment_sum(model.entries * vector[model.rows], model.columns, len(model.cost), True)
+    return model.sign * jnp.concatenate([products, -vector])
+
+
+def _reduced_costs(model: Model, duals: jax.Array) -> jax.Array:
+    return model.sign * jnp.pad(model.cost, (0, len(model.row_lower))) - _rates(model, duals)
+
+
+def _bounds(model: Model) -> tuple[jax.Array, jax.Array]:
+    return jnp.concatenate([model.lower, model.row_lower]), jnp.concatenate([model.upper, model.row_upper])
+
+
+def _phi(model: Model, reduced: jax.Array) -> jax.Array:
+    """Where a reduced cost is zero, any point of the column's range gives a subgradient; the nearest to 0 is taken."""
+    lower, upper = _bounds(model)
+    ties = jnp.where(reduced == 0, reduced * jnp.clip(0, lower, upper), 0).sum()
+    return model.offset + model.sign * (box_minimum(reduced, lower, upper) + ties)
+
+
+def _best_kink(line: Line) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The column whose kink is best, whether phi is finite anywhere, and whether it grows without end.
+
+    A bisection on the bits of theta, whose fixed length suits `vmap`, finds the first theta at which phi stops rising.
+    """
+    firsts, lasts = edges(line)
+    first, last, moving = firsts.max(), lasts.min(), line.rates != 0
+    width = jnp.finfo(line.kinks.dtype).bits
+    integer = jnp.dtype(f"int{width}")
+
+    def flip(bits: jax.Array) -> jax.Array:
+        return bits ^ ((bits >> (width - 1)) & jnp.iinfo(integer).max)
+
+    def rises(theta: jax.Array, way: float) -> jax.Array:
+        terms = slope_terms(line, theta, way)
+        return terms.sum() > 4 * jnp.finfo(terms.dtype).eps * jnp.abs(terms).sum()
+
+    def halve(_: int, bracket: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        low, high = bracket
+        middle = (low >> 1) + (high >> 1) + (low & high & 1)
+        onwards = rises(lax.bitcast_convert_type(flip(middle), line.kinks.dtype), 1.0) & (low < high)
+        return jnp.where(onwards, middle + 1, low), jnp.where(onwards, high, middle)
+
+    least, most = jnp.where(moving, line.kinks, jnp.inf).min(), jnp.where(moving, line.kinks, -jnp.inf).max()
+    ends = (jnp.maximum(first, least), jnp.minimum(last, most))
+    low, _ = lax.fori_loop(0, width, halve, tuple(flip(lax.bitcast_convert_type(end, integer)) for end in ends))
+    theta = lax.bitcast_convert_type(flip(low), line.kinks.dtype)
+    active = jnp.argmin(jnp.where(moving, jnp.abs(line.kinks - theta), jnp.inf))
+    return active, (first <= last) & (first < jnp.inf), rises(most, 1.0) | rises(least, -1.0)

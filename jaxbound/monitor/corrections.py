@@ -1,0 +1,55 @@
+"""The two direction strategies that take some arithmetic."""
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats, dot
+from jaxbound.model.problem import sign
+from jaxbound.monitor.state import State
+
+_SWEEPS = (4, 20)
+
+
+def corrected(state: State) -> list[Floats]:
+    """The origin after a few and after some more accelerated steps that push wrong-signed reduced costs to zero.
+
+    A reduced cost is wrong if it points at the farther of its column's bounds, and weighs as much as that costs.
+    """
+    problem, flip = state.problem, sign(state.problem)
+    rest = np.clip(0.0, state.lower, state.upper)
+    rise, fall = (np.sqrt(np.minimum(room, 1e12)) for room in (state.upper - rest, rest - state.lower))
+    transposed, sizes = problem.matrix.T, abs(problem.matrix)
+    curvature = sizes @ (np.maximum(rise, fall) * (sizes.T @ np.ones(problem.shape[0])))
+    rates = 1 / np.where(curvature > 0, curvature, np.inf)
+    low, high = np.where(problem.row_upper < np.inf, -np.inf, 0.0), np.where(problem.row_lower > -np.inf, np.inf, 0.0)
+    cost, found = flip * problem.cost, []
+    point = ahead = flip * state.origin
+    for sweep in range(1, _SWEEPS[-1] + 1):
+        reduced = cost - transposed @ ahead
+        gradient = problem.matrix @ (reduced * np.where(reduced < 0, rise, fall))
+        point, before = np.clip(ahead + rates * gradient, low, high), point
+        ahead = point + (sweep / (sweep + 3) if dot(gradient, point - before) > 0 else 0.0) * (point - before)
+        if sweep in _SWEEPS:
+            found.append(flip * point)
+    return found
+
+
+def row_steps(state: State) -> Floats:
+    """For each row of the minimised problem, the move of its dual alone that raises phi most: a weighted median."""
+    problem, flip = state.problem, sign(state.problem)
+    entries, slopes, duals = problem.matrix.tocoo(), flip * state.subgradient, flip * state.origin
+    count = len(duals)
+    rows = np.concatenate([entries.row, np.arange(count)])
+    kinks = np.concatenate([flip * state.reduced_costs[entries.col] / entries.data, -duals])
+    widths = (state.upper - state.lower)[entries.col] * np.abs(entries.data)
+    drops = np.concatenate([widths, problem.row_upper - problem.row_lower])
+    distances = kinks * np.sign(slopes)[rows]
+    ahead = np.flatnonzero((distances >= 0) & (slopes[rows] != 0))
+    ahead = ahead[np.lexsort((distances[ahead], rows[ahead]))]
+    rows = rows[ahead]
+    shares = np.minimum(drops[ahead] / np.abs(slopes[rows]), 1.0)
+    totals = np.cumsum(shares)
+    enough = totals - (totals - shares)[np.searchsorted(rows, rows)] >= 1 - 1e-9
+    reached, first = np.unique(rows[enough], return_index=True)
+    moves = np.zeros(count)
+    moves[reached] = kinks[ahead[enough][first]]
+    return moves

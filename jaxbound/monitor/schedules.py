@@ -1,0 +1,84 @@
+"""When a loop should stop for a check."""
+
+import re
+from dataclasses import dataclass
+from typing import Protocol
+
+from jaxbound.errors import InputError, shorten
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a schedule decides by."""
+
+    iteration: int
+    checked_at: int  # The iteration of the last check.
+    seconds: float
+    check_seconds: float  # The part of `seconds` spent in checks, without compilation.
+    objectives: tuple[tuple[int, float], ...]  # The first and the last two pairs of an iteration and an objective.
+
+
+class Schedule(Protocol):
+    def due(self, progress: Progress) -> bool:
+        """Whether to check now."""
+
+    def stride(self, progress: Progress) -> int | None:
+        """How many iterations to run before asking again. None leaves that to the loop."""
+
+
+@dataclass(frozen=True)
+class Every:
+    """A check every so many iterations."""
+
+    iterations: int
+
+    def __post_init__(self) -> None:
+        if not self.iterations >= 1:
+            raise InputError(f"a schedule needs at least 1 iteration between checks, not {self.iterations}")
+
+    def due(self, progress: Progress) -> bool:
+        return progress.iteration - progress.checked_at >= self.iterations
+
+    def stride(self, progress: Progress) -> int | None:
+        return max(1, progress.checked_at + self.iterations - progress.iteration)
+
+
+@dataclass(frozen=True)
+class Slowing:
+    """The paper's advice: check once the objective moves at less than `ratio` times its average rate."""
+
+    ratio: float = 0.25
+
+    def due(self, progress: Progress) -> bool:
+        if len(progress.objectives) < 3:
+            return False
+        (start, first), (before, previous), (now, last) = progress.objectives
+        return abs(last - previous) * (now - start) <= self.ratio * abs(last - first) * (now - before)
+
+    def stride(self, progress: Progress) -> int | None:
+        return None
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """As often as the checks can be kept within `share` of the run time. Their first 20 ms are free."""
+
+    share: float = 0.15
+
+    def due(self, progress: Progress) -> bool:
+        return progress.check_seconds <= self.share * progress.seconds + 0.02
+
+    def stride(self, progress: Progress) -> int | None:
+        return None
+
+
+def as_schedule(schedule: Schedule | str | int) -> Schedule:
+    if hasattr(schedule, "due") and not isinstance(schedule, str | int):
+        return schedule
+    match = re.fullmatch(r"(?:every:)?(\d{1,15})|(adaptive|slowing)(?::(\d*\.?\d+))?", str(schedule))
+    if match is None:
+        raise InputError(f"unknown schedule '{shorten(schedule)}': choose adaptive[:SHARE], slowing[:RATIO] or every:K")
+    if match[1]:
+        return Every(int(match[1]))
+    kind = Adaptive if match[2] == "adaptive" else Slowing
+    return kind(float(match[3])) if match[3] else kind()

@@ -1,0 +1,160 @@
+"""The line searches of one check: the pool of duals, the batch of directions, and the kernels that search it."""
+
+import math
+import threading
+from collections import deque
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxbound.clock import Deadline
+from jaxbound.errors import InputError
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, as_duals, require_finite, sign
+from jaxbound.monitor.state import State, Strategy
+from jaxbound.proof.box import Box
+from jaxbound.proof.interior import interior_duals
+from jaxbound.proof.ladder import PROOF_SECONDS, Ladder
+
+if TYPE_CHECKING:
+    from jaxbound.kernels.batch import Batch
+
+_POOL_SIZE = 8
+_MEMORY = 0.3  # The weight of the latest duals in their running average.
+_LEAST_BATCH = 3  # Smaller batches have kernels of their own, which are not worth compiling here.
+
+
+class Found(NamedTuple):
+    """The best point of a check is `origin + theta * direction`, in the minimised problem."""
+
+    value: float
+    origin: Floats
+    direction: Floats
+    theta: float
+    pair: int
+    strategy: str  # The one that gained most.
+
+
+class Searcher:
+    def __init__(self, problem: Problem, ladder: Ladder, strategies: dict[str, Strategy], rounds: int, device: Any) -> None:
+        self._problem, self._ladder, self._device = problem, ladder, device
+        self._strategies, self._rounds = strategies, rounds
+        self._pool: deque[Floats] = deque(maxlen=_POOL_SIZE)
+        self._steps: deque[Floats] = deque(maxlen=3)
+        self._average = np.zeros(problem.shape[0])
+        self._rng = np.random.default_rng(0)
+        self._inside: list[Floats | None] = []
+        self._compiled: Future[Batch] = Future()
+        self._compiler: threading.Thread | None = None
+        self._placed: tuple[Box, Batch] | None = None
+
+    def compile_in_background(self) -> None:
+        """Imports JAX and compiles on another thread, while a solver makes its first run."""
+        if self._compiler is None and self._strategies:
+            self._compiler = threading.Thread(target=self._compile, name="jaxbound-compiler")
+            self._compiler.start()
+
+    def ready(self, deadline: Deadline) -> bool:
+        self.compile_in_background()
+        if self._compiler is not None:
+            self._compiler.join(None if deadline.left > 1e6 else deadline.left)
+        return self._compiled.done() and not deadline.passed
+
+    def close(self) -> None:
+        if self._compiler is not None:
+            self._compiler.join()
+
+    def remember(self, duals: Floats) -> None:
+        self._average = self._average + (_MEMORY if self._pool else 1.0) * (duals - self._average)
+        self._pool.appendleft(duals)
+
+    def search(self, value: float, best: Floats | None, pivots: Floats | None, box: Box, deadline: Deadline) -> Found | None:
+        """Rounds of line searches from the latest duals, whose phi is `value`. None if no line does better."""
+        if self._placed is None or self._placed[0] is not box:
+            self._placed = box, self._compiled.result().with_box(box.lower, box.upper)
+        found, origin = None, self._pool[0]
+        gains = dict.fromkeys(self._strategies, 0.0)
+        for _ in range(self._rounds):
+            names, origins, directions = self._lines(self._state(origin, best, pivots, box))
+            values, thetas = self._placed[1].lines(origins, directions)[:, : len(names)]
+            values[np.isinf(thetas)] = -math.inf
+            if not names or not values.max() > value + 1e-12 * min(abs(value), 1e300):
+                break
+            pair = int(values.argmax())
+            gains[names[pair]] += values[pair] - value
+            value, start = float(values[pair]), origins[min(pair, len(origins) - 1)]
+            found = Found(value, start, directions[pair], float(thetas[pair]), pair, max(gains, key=gains.__getitem__))
+            # A little short of the best theta, since that may lie on the edge of the finite interval.
+            self._steps.appendleft(found.theta * (1 - 1e-9) * found.direction)
+            origin = self._ladder.phi.clip(start + self._steps[0])
+            if deadline.passed:
+                break
+        return found
+
+    def _compile(self) -> None:
+        try:
+            from jaxbound.kernels.batch import Batch
+
+            problem = self._ladder.problem
+            batch = Batch(problem, problem.lower, problem.upper, self._device)
+            batch.lines(np.zeros((1, problem.shape[0])), np.zeros((_LEAST_BATCH, problem.shape[0])))
+            self._compiled.set_result(batch)
+        except Exception as error:  # Raised again on the thread that needs the kernels.
+            self._compiled.set_exception(error)
+
+    def _interior(self, box: Box) -> Floats | None:
+        if not self._inside:
+            self._inside.append(interior_duals(self._ladder.problem, box, Deadline(PROOF_SECONDS)))
+        return self._shown(self._inside[0])
+
+    def _shown(self, duals: Floats | None) -> Any:
+        """A read-only view in the user's sense."""
+        if duals is None:
+            return None
+        shown = -duals if self._problem.maximize else duals.view()
+        shown.flags.writeable = False
+        return shown
+
+    def _state(self, origin: Floats, best: Floats | None, pivots: Floats | None, box: Box) -> State:
+        latest, *earlier = map(self._shown, self._pool)
+        return State(
+            problem=self._problem,
+            origin=self._shown(origin),
+            duals=latest,
+            previous=tuple(earlier),
+            average=self._shown(self._average),
+            best=self._shown(best),
+            steps=tuple(map(self._shown, self._steps)),
+            pivots=self._shown(pivots),
+            lower=box.lower,
+            upper=box.upper,
+            rng=self._rng,
+            interior=lambda: self._interior(box),
+        )
+
+    def _lines(self, state: State) -> tuple[list[str], Floats, Floats]:
+        names, origins, directions = [], [], []
+        for name, strategy in self._strategies.items():
+            with np.errstate(all="ignore"):
+                proposed = strategy(state)
+            starts, ways = proposed if isinstance(proposed, tuple) and len(proposed) == 2 else (None, proposed)
+            if ways is None or not np.size(ways):
+                continue
+            ways = self._checked(ways, f"the directions of strategy {name}")
+            starts = [state.origin] if starts is None else self._checked(starts, f"the origins of strategy {name}")
+            if len(starts) not in (1, len(ways)):
+                raise InputError(f"strategy {name} gave {len(starts)} origins but {len(ways)} directions")
+            for k in np.flatnonzero(ways.any(axis=1)):
+                names.append(name)
+                origins.append(starts[min(k, len(starts) - 1)])
+                directions.append(ways[k])
+        filler = [np.zeros(len(state.origin))] * (_LEAST_BATCH - len(names))
+        origins = [state.origin] if all(each is state.origin for each in origins) else origins + filler
+        flip = sign(self._problem)
+        return names, flip * np.array(origins), flip * np.array(directions + filler)
+
+    def _checked(self, vectors: Any, what: str) -> Floats:
+        array = as_duals(self._problem, vectors, what, batch=True)
+        require_finite(self._problem, array, what)
+        return array

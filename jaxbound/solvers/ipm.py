@@ -1,0 +1,36 @@
+"""HiGHS's interior-point method on the presolved model, run only as far as the gap needs.
+
+Presolve is not rigorous, so it only helps to find duals. They are carried back, and proved on the original model.
+"""
+
+import numpy as np
+
+from jaxbound.highs import Outcome, Solver
+from jaxbound.model.problem import Problem
+from jaxbound.monitor.tracker import Effort
+from jaxbound.solvers.iterates import Iterate, Iterates, Run
+from jaxbound.solvers.simplex import conclude
+
+_LEAST_GAP = 1e-7  # Below this only a basic solution will do.
+
+
+def ipm(run: Run) -> Iterates:
+    """The method cannot resume, so if the proof falls short it starts again, and this time ends with crossover."""
+    original, iterations = Solver(run.problem), 0
+    reduced = original.presolve(run.deadline) if run.target.gap >= _LEAST_GAP else None
+    if reduced is not None:
+        solver = Solver(reduced, solver="ipm", presolve="off", run_crossover="off")
+        solver.set(ipm_optimality_tolerance=min(run.target.gap / 2, 0.1))
+        solver.set_tolerance(_feasibility_tolerance(reduced))
+        outcome, iterations = solver.run(run.deadline), solver.iterations
+        if outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+            x, duals = original.postsolve(reduced, solver.solution())
+            yield Iterate(iterations, duals, x, urgent=True, effort=Effort(search=False))
+    solver = Solver(run.problem, solver="ipm")
+    yield from conclude(run, solver, solver.run(run.deadline), iterations)
+
+
+def _feasibility_tolerance(problem: Problem) -> float:
+    """The method measures residuals against the largest side or cost, but each row must meet its own tolerance."""
+    data = np.abs(np.concatenate([problem.row_lower, problem.row_upper, problem.lower, problem.upper, problem.cost]))
+    return float(np.clip(3e-7 / (1 + data[np.isfinite(data)].max(initial=0.0)), 1e-10, 1e-7))

@@ -1,0 +1,59 @@
+"""Which methods to run: the one that was asked for, or what `auto` makes of the model's shape."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxbound.clock import cores
+from jaxbound.highs import Outcome
+from jaxbound.model.problem import Problem
+from jaxbound.monitor.tracker import Effort
+from jaxbound.solvers.dantzig_wolfe.network import mostly_networks
+from jaxbound.solvers.driver import Entry, Plan
+from jaxbound.solvers.ipm import ipm
+from jaxbound.solvers.iterates import Iterate, Iterates, Run
+from jaxbound.solvers.sifting import sifting
+from jaxbound.solvers.simplex import dual_simplex, presolved_simplex, primal_simplex
+
+ENTRIES = {
+    "simplex": Entry("simplex", primal_simplex),
+    "sifting": Entry("sifting", sifting),
+    "dual": Entry("dual", dual_simplex),
+    "ipm": Entry("ipm", ipm, searches=False),
+}
+METHODS = ("auto", *ENTRIES, "dantzig-wolfe")
+_PRESOLVED = Entry("dual", presolved_simplex, searches=False)
+_WIDE = 10  # Columns for each row.
+LARGE = 20_000  # Nonzeros. A smaller model is solved before the kernels would be compiled.
+
+
+def automatic(problem: Problem, decomposition: Entry | None) -> Plan:
+    """Each stage after the first is only reached if those before fail or fall short."""
+    rows, columns = problem.shape
+    rival = ENTRIES["ipm"]
+    general = [[_PRESOLVED, replace(rival, delay=0.02)]] if cores() > 1 else [[_PRESOLVED], [rival]]
+    plan = [*general, [ENTRIES["simplex"]]]
+    if decomposition is not None:
+        return [[decomposition], *plan]
+    if columns >= _WIDE * rows and problem.matrix.nnz >= LARGE:
+        return [[ENTRIES["sifting"]], *plan]
+    return plan
+
+
+def suits_decomposition(problem: Problem) -> bool:
+    """Whether blocks are worth looking for. Only with shortest paths to price by does Dantzig-Wolfe beat HiGHS."""
+    return problem.matrix.nnz >= LARGE and mostly_networks(problem)
+
+
+def without_matrix(run: Run) -> Iterates:
+    """A model with no nonzeros, which HiGHS would only call empty. Each column goes to its best bound."""
+    problem = run.problem
+    violated = (problem.row_lower > 0).astype(float) - (problem.row_upper < 0)
+    rest = np.clip(0.0, problem.lower, problem.upper)
+    x = np.where(problem.cost > 0, problem.lower, np.where(problem.cost < 0, problem.upper, rest))
+    if violated.any():
+        yield Iterate(0, violated, verdict=Outcome.INFEASIBLE)
+    elif np.isinf(x).any():
+        yield Iterate(0, verdict=Outcome.UNBOUNDED)
+    else:
+        yield Iterate(0, violated, x, urgent=True, effort=Effort.final())

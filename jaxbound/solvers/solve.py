@@ -1,0 +1,111 @@
+"""`solve`, and its form for a model that the user already has in HiGHS."""
+
+import os
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+from jaxbound.clock import Deadline
+from jaxbound.errors import InputError, notice, shorten
+from jaxbound.formats.blocks import read_blocks
+from jaxbound.highs import leave_solution
+from jaxbound.model.blocks import Blocks, detect
+from jaxbound.model.problem import Problem
+from jaxbound.monitor.directions import Directions
+from jaxbound.monitor.gap import Target
+from jaxbound.monitor.records import Check
+from jaxbound.monitor.replay import Recording
+from jaxbound.monitor.schedules import Schedule
+from jaxbound.monitor.tracker import DEFAULT_ROUNDS, Tracker
+from jaxbound.proof.ladder import as_amount
+from jaxbound.solvers import plans
+from jaxbound.solvers.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, Loop
+from jaxbound.solvers.dantzig_wolfe.network import all_networks
+from jaxbound.solvers.dantzig_wolfe.pricers import PricerFactory
+from jaxbound.solvers.driver import Driver, Entry, Plan
+from jaxbound.solvers.result import Result
+
+
+def solve(
+    problem: Problem,
+    *,
+    gap: float = 1e-4,
+    abs_gap: float | None = None,
+    method: str = "auto",
+    blocks: Any = None,
+    time_limit: float | None = None,
+    on_check: Callable[[Check], object] | None = None,
+    directions: Directions = "default",
+    rounds: int = DEFAULT_ROUNDS,
+    schedule: Schedule | str | int = "adaptive",
+    search: str = DEFAULT_SEARCH,
+    window: tuple[float, float] = DEFAULT_WINDOW,
+    pricer: PricerFactory | None = None,
+    record: Recording | None = None,
+    device: Any = None,
+) -> Result:
+    """Solve until a feasible point is proved to be within `gap` of the optimum, or within `abs_gap`.
+
+    `method` is auto, simplex, sifting, dual, ipm or dantzig-wolfe. `on_check(check)` may return True to stop. That,
+    Ctrl-C and `time_limit` all return the best point and bound so far. `directions`, `rounds`, `schedule` and
+    `device` are as for `Monitor`, and `record` collects the duals of each check.
+
+    For Dantzig-Wolfe, `blocks` is a block file, a label for each row, or "auto". `search` and `window` choose how
+    its bound is found, and `pricer(block)` may supply a pricer for any block.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {type(problem).__name__}; read a file with jaxbound.read")
+    require_choice(method, plans.METHODS, "method")
+    require_choice(search, SEARCHES, "search")
+    if len(window) != 2 or not all(isinstance(end, Real) for end in window) or not window[0] <= window[1]:
+        raise InputError(f"window must be two numbers S <= T, not {window!r}")
+    deadline = Deadline(None if time_limit is None else as_amount(time_limit, "time_limit"))
+    tracker = Tracker(problem, Target.of(gap, abs_gap), directions, rounds, schedule, device)
+    driver = Driver(tracker, deadline, device, on_check, record)
+
+    structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
+    decomposition = structure and Entry("dantzig-wolfe", Loop(structure, search, window, pricer), searches=False)
+    plan: Plan
+    if not problem.matrix.nnz:
+        plan = [[Entry("simplex" if method == "auto" else method, plans.without_matrix, searches=False)]]
+    elif method == "auto":
+        plan = plans.automatic(problem, decomposition)
+    else:
+        plan = [[decomposition or plans.ENTRIES[method]]]
+    return driver.run(plan)
+
+
+def solve_highs(highs: Any, **options: Any) -> Result:
+    """`solve` for the model in a `highspy.Highs`, whose `getSolution()` then gives the point and the duals.
+
+    The work is done on a copy, so its model and options stay as they were.
+    """
+    problem = Problem.from_highs(highs)
+    result = solve(problem, **options)
+    leave_solution(highs, problem, result.x, result.duals)
+    return result
+
+
+def require_choice(value: str, choices: tuple[str, ...], what: str) -> None:
+    if value not in choices:
+        raise InputError(f"unknown {what} '{shorten(value)}': choose from {', '.join(choices)}")
+
+
+def _structure(problem: Problem, method: str, blocks: Any) -> Blocks | None:
+    if method not in ("auto", "dantzig-wolfe"):
+        if blocks is not None:
+            raise InputError(f"blocks are for the methods dantzig-wolfe and auto, not for {method}")
+        return None
+    if blocks is None and method == "auto":
+        found = detect(problem) if plans.suits_decomposition(problem) else None
+        return found if found and all_networks(problem, found) else None
+    if blocks is None or (isinstance(blocks, str) and blocks == "auto"):
+        found = detect(problem)
+    else:
+        found = read_blocks(blocks, problem) if isinstance(blocks, str | os.PathLike) else Blocks.from_labels(problem, blocks)
+    if found and (found.rows[problem.matrix.indices] >= 0).any():
+        return found
+    if method == "dantzig-wolfe":
+        raise InputError("the model has no useful block structure for Dantzig-Wolfe: give its blocks, or use another method")
+    notice("the model has no useful block structure, so it is solved whole")
+    return None
