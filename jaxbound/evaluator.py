@@ -38,7 +38,9 @@ class Evaluator:
     would use.
     """
 
-    def __init__(self, problem: Problem, *, tighten: bool = True, cutoff: float | None = None, device: Any = None) -> None:
+    def __init__(
+        self, problem: Problem, *, tighten: bool = True, cutoff: float | None = None, device: Any = None
+    ) -> None:
         self.problem, self._sign = problem, sign(problem)
         self._ladder, own_cutoff = Ladder(minimized(problem)), as_cutoff(problem, cutoff)
         self._box = self._ladder.under(own_cutoff) if tighten else replace(self._ladder.declared, cutoff=own_cutoff)

@@ -52,11 +52,14 @@ class Solver:
         self._interior = False
         self.set(**_FAITHFUL, **options)
         (rows, columns), matrix = problem.shape, problem.matrix
-        self._loaded = self._highs.passModel(
-            *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)),
-            *(problem.offset, problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
-            *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, dtype=np.int32)),
-        ) != highspy.HighsStatus.kError
+        self._loaded = (
+            self._highs.passModel(
+                *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)),
+                *(problem.offset, problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
+                *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, dtype=np.int32)),
+            )
+            != highspy.HighsStatus.kError
+        )
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():

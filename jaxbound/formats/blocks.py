@@ -70,7 +70,9 @@ class _Dec:
     def read(self, lines: list[tuple[int, list[str]]]) -> Indices:
         members = list(self._members(lines))
         plain = [name for kind, _, (_, name) in members if kind == "block"]
-        as_rows, as_columns = (sum(name in names for name in plain[:200]) for names in (self.row_names, self.column_names))
+        as_rows, as_columns = (
+            sum(name in names for name in plain[:200]) for names in (self.row_names, self.column_names)
+        )
         by_columns = as_columns > as_rows or (as_columns == as_rows and ".blk" in self.source.name.lower())
         for kind, block, (line, name) in members:
             try:
@@ -96,7 +98,10 @@ class _Dec:
             if keyword and not (kind and not word.isupper() and word in self.problem.row_names):
                 kind, block = str(keyword.lastgroup), MASTER
                 if kind in ("count", "flag"):
-                    self.settings[word.upper()] = line, _integer(self.source, next(words, end), f"a number after {word}")
+                    self.settings[word.upper()] = (
+                        line,
+                        _integer(self.source, next(words, end), f"a number after {word}"),
+                    )
                 elif kind in ("block", "rows", "columns"):
                     block = _integer(self.source, next(words, end), "a block number")
                     self.headings.setdefault(block, line)

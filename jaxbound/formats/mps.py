@@ -82,7 +82,9 @@ class _Parser:
             rest = self.draft.source.text.rstrip()
             cut = self.section != "ENDATA" and self.line == rest.count("\n") + 1 and "ENDATA" not in str(error)
             cut = cut and not rest.upper().endswith("ENDATA")
-            raise self.draft.source.error(self.line, f"the file ends before ENDATA ({error})" if cut else error) from None
+            raise self.draft.source.error(
+                self.line, f"the file ends before ENDATA ({error})" if cut else error
+            ) from None
         self._settle_columns()
         return self.draft
 
@@ -187,7 +189,9 @@ class _Parser:
                 words = words[:k]
                 break
         if not words or len(words) % 2:
-            raise InputError(f"expected a name, then pairs of a row and a number, but found '{shorten(' '.join(words))}'")
+            raise InputError(
+                f"expected a name, then pairs of a row and a number, but found '{shorten(' '.join(words))}'"
+            )
         return words
 
     def _in_first_set(self, name: str) -> bool:

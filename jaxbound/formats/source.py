@@ -77,14 +77,17 @@ def read_text(path: FilePath) -> Source:
 
 def read_bytes(path: FilePath) -> bytes:
     """The content of a file, or of standard input for "-", unpacked as its first bytes ask."""
-    name = name_of(path)
-    too_large = f"{name}: the file is larger than the limit of {MAX_BYTES >> 30} GiB"
+    return unpack(read_packed(path), name_of(path))
+
+
+def read_packed(path: FilePath) -> bytes:
+    too_large = f"{name_of(path)}: the file is larger than the limit of {MAX_BYTES >> 30} GiB"
     if path == "-":
-        return unpack(_read_up_to(sys.stdin.buffer, MAX_BYTES, too_large), name)
+        return _read_up_to(sys.stdin.buffer, MAX_BYTES, too_large)
     with open(path, "rb") as stream:
         if os.fstat(stream.fileno()).st_size > MAX_BYTES:
             raise InputError(too_large)
-        return unpack(_read_up_to(stream, MAX_BYTES, too_large), name)
+        return _read_up_to(stream, MAX_BYTES, too_large)
 
 
 def unpack(data: bytes, name: str) -> bytes:
@@ -131,7 +134,9 @@ def decode(data: bytes, name: str) -> Source:
 def number(token: str) -> float:
     """The double nearest to a decimal, a Fortran number such as 1.5D3, or a ratio such as 9/10. Never NaN."""
     if len(token) > MAX_NUMBER_LENGTH:
-        raise InputError(f"{shorten(token, 20)} is longer than the limit of {MAX_NUMBER_LENGTH} characters for a number")
+        raise InputError(
+            f"{shorten(token, 20)} is longer than the limit of {MAX_NUMBER_LENGTH} characters for a number"
+        )
     plain = token.lower().replace("d", "e")
     if _NUMBER.fullmatch(plain):
         return float(plain)

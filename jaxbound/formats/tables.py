@@ -94,7 +94,9 @@ def _entries(source: Source, header: list[str], rows: list[Row], delimiter: str,
         name = unescape_cell(cells[0]) if width > 1 else None
         try:
             if len(cells) != min(width, 2):
-                raise InputError(f"expected {'one name and ' * (width > 1)}one number, not '{shorten(delimiter.join(cells))}'")
+                raise InputError(
+                    f"expected {'one name and ' * (width > 1)}one number, not '{shorten(delimiter.join(cells))}'"
+                )
             entries.append(Entry(line, name, finite_number(_with_point(cells[-1], delimiter))))
         except InputError as error:
             raise source.error(line, f"{shorten(name)}: {error}" if name else error) from None

@@ -80,7 +80,10 @@ class Batch:
         found, lanes = np.empty((2, count)), self._lanes(count)
 
         def work(bench: _Bench, start: int) -> None:
-            tiles = self._tile(bench, 0, origins, start * own_origins, lanes), self._tile(bench, 1, directions, start, lanes)
+            tiles = (
+                self._tile(bench, 0, origins, start * own_origins, lanes),
+                self._tile(bench, 1, directions, start, lanes),
+            )
             own = np.arange(min(lanes, count - start))
             found[:, start : start + lanes] = self._search(bench.device, *tiles, own * own_origins, own, towards=False)
 

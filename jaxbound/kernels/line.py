@@ -46,4 +46,6 @@ def slope_terms(line: Line, theta: jax.Array, way: jax.Array | float) -> jax.Arr
 
 def value(line: Line, theta: jax.Array) -> jax.Array:
     """Measured from the kinks, so that a theta at the edge of the finite interval gives an exact zero there."""
-    return box_minimum(jnp.where(line.rates == 0, line.kinks, line.rates * (line.kinks - theta)), line.lower, line.upper)
+    return box_minimum(
+        jnp.where(line.rates == 0, line.kinks, line.rates * (line.kinks - theta)), line.lower, line.upper
+    )

@@ -54,17 +54,23 @@ def advance(saddle: Saddle, walk: Walk, looks: jax.Array) -> Walk:
         pushed = y - dual * saddle.activities(2 * new_x - x)
         new_y = jnp.maximum(pushed + dual * saddle.row_lower, 0) + jnp.minimum(pushed + dual * saddle.row_upper, 0)
         pull = 1 / (walk.age + 2)
-        point = jax.tree.map(lambda new, old, at: (1 - pull) * (2 * new - old) + pull * at, (new_x, new_y), (x, y), walk.anchor)
+        point = jax.tree.map(
+            lambda new, old, at: (1 - pull) * (2 * new - old) + pull * at, (new_x, new_y), (x, y), walk.anchor
+        )
         return walk._replace(point=point, image=(new_x, new_y), age=walk.age + 1, total=walk.total + 1)
 
     def look(_: int, walk: Walk) -> Walk:
         walk = lax.fori_loop(0, STEPS, step, walk)
         # The last step's length, recovered from the Halpern average that followed it.
         pull = 1 / (walk.age + 1)
-        moves = [jnp.sum(((p - pull * a) / (1 - pull) - i) ** 2) for p, a, i in zip(walk.point, walk.anchor, walk.image)]
+        moves = [
+            jnp.sum(((p - pull * a) / (1 - pull) - i) ** 2) for p, a, i in zip(walk.point, walk.anchor, walk.image)
+        ]
         residual = jnp.sqrt(walk.weight * moves[0] + moves[1] / walk.weight)
         first, last = jnp.where(walk.age == STEPS, residual, walk.residuals[0]), walk.residuals[1]
-        restart = (residual < 0.2 * first) | ((residual < 0.8 * first) & (residual > last)) | (walk.age >= 0.36 * walk.total)
+        restart = (
+            (residual < 0.2 * first) | ((residual < 0.8 * first) & (residual > last)) | (walk.age >= 0.36 * walk.total)
+        )
         primal, dual = (jnp.linalg.norm(new - old) for new, old in zip(walk.image, walk.anchor))
         balanced = jnp.where((primal > 1e-12) & (dual > 1e-12), jnp.sqrt(walk.weight * dual / primal), walk.weight)
         walk = walk._replace(residuals=jnp.stack([first, residual]))
@@ -77,7 +83,9 @@ def advance(saddle: Saddle, walk: Walk, looks: jax.Array) -> Walk:
 class Pdhg:
     """A walk on one device, which stays there between calls."""
 
-    def __init__(self, problem: Problem, lower: Floats, upper: Floats, duals: Floats | None, device: Any = None) -> None:
+    def __init__(
+        self, problem: Problem, lower: Floats, upper: Floats, duals: Floats | None, device: Any = None
+    ) -> None:
         self.device = platform.find_devices(device)[0]
         matrix, self._row_scale, self._column_scale = _equilibrated(problem.matrix)
         by_rows, chunk = matrix.tocsr(), platform.tiling(self.device).chunk

@@ -95,7 +95,9 @@ def product(slabs: Slabs, vectors: jax.Array, result: jax.Array) -> jax.Array:
         def write_chunk(k: jax.Array, result: jax.Array) -> jax.Array:
             first, end = pick(slabs.starts, k), pick(slabs.starts, k + 1)
             total = lax.fori_loop(first, end, add_slab, jnp.zeros((width, lanes), vectors.dtype))
-            return lax.dynamic_update_slice_in_dim(result, total.T, pick(slabs.places, k), 1, allow_negative_indices=False)
+            return lax.dynamic_update_slice_in_dim(
+                result, total.T, pick(slabs.places, k), 1, allow_negative_indices=False
+            )
 
         return lax.fori_loop(slabs.tiers[number], slabs.tiers[number + 1], write_chunk, result)
 

@@ -104,7 +104,9 @@ def _narrow(packed: jax.Array, edge: jax.Array) -> _Bracket:
         here, (there, before) = _distance(bracket.probe), bracket.previous
         guess = here + (1 - total) * (here - there) / (total - before)
         useful = (guess > 0) & (_key(guess) > jnp.where(reached, bracket.passed, bracket.probe))
-        useful &= (_key(guess) <= jnp.where(reached, bracket.probe, high)) & ((bracket.passes < 8) | (bracket.passes % 2 == 0))
+        useful &= (_key(guess) <= jnp.where(reached, bracket.probe, high)) & (
+            (bracket.passes < 8) | (bracket.passes % 2 == 0)
+        )
         probe = jnp.clip(jnp.where(useful, _key(guess), (low + high) // 2), low, high - 1)
         enough = jnp.where(reached, total, bracket.enough)
         passed = jnp.where(reached, bracket.passed, below >> 32)
@@ -114,7 +116,9 @@ def _narrow(packed: jax.Array, edge: jax.Array) -> _Bracket:
     bounded = edge < _BEYOND
     probe = jnp.where(bounded, edge - 1, _key(jnp.float64(0.5)))
     zero = jnp.float64(0)
-    start = _Bracket(jnp.int64(0), edge, jnp.where(bounded, 2.0, zero), jnp.int64(-1), probe, (zero, zero), jnp.int64(0))
+    start = _Bracket(
+        jnp.int64(0), edge, jnp.where(bounded, 2.0, zero), jnp.int64(-1), probe, (zero, zero), jnp.int64(0)
+    )
     return lax.while_loop(lambda bracket: bracket.low < bracket.high, step, start)
 
 

@@ -43,7 +43,9 @@ def simple_bounds(columns: Columns, tile: Tile) -> jax.Array:
     return jnp.where(values < jnp.inf, values, -jnp.inf)
 
 
-def search_lines(columns: Columns, origins: Tile, others: Tile, pairs: jax.Array, plan: jax.Array, group: int) -> jax.Array:
+def search_lines(
+    columns: Columns, origins: Tile, others: Tile, pairs: jax.Array, plan: jax.Array, group: int
+) -> jax.Array:
     """Values and thetas, as (2, capacity), for the first `plan[0]` of the (2, capacity) pairs of lanes.
 
     The second lane of a pair holds the direction, or if `plan[1]` is 1, the point that theta = 1 stands for.

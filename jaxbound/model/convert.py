@@ -47,8 +47,8 @@ def from_highs(model: Any) -> Problem:
         upper,
         offset=model.offset_,
         maximize=model.sense_ == highspy.ObjSense.kMaximize,
-        row_names=_filled(model.row_names_, shape[0], "r"),
-        column_names=_filled(model.col_names_, shape[1], "c"),
+        row_names=_names(model, "row_names_", shape[0], "r"),
+        column_names=_names(model, "col_names_", shape[1], "c"),
     )
 
 
@@ -85,5 +85,10 @@ def _rows(matrix: Any, sides: Any, columns: int, suffix: str) -> tuple[Any, Any]
     return sp.csr_array(matrix), sides
 
 
-def _filled(names: list[str], length: int, prefix: str) -> list[str] | None:
+def _names(model: Any, field: str, length: int, prefix: str) -> list[str] | None:
+    try:
+        names = getattr(model, field)
+    except UnicodeDecodeError:
+        notice("HiGHS holds names that are not UTF-8, so numbered names are used instead")
+        return None
     return [name or f"{prefix}{k}" for k, name in enumerate(names)] if len(names) == length else None

@@ -56,7 +56,9 @@ def production(plants: int = 12, products: int = 8, periods: int = 6, seed: int 
         row_names=[f"plant{plant}_{name}" for plant in range(plants) for name in plant_rows]
         + [f"material_{period}" for period in range(periods)]
         + [f"market_{cell}" for cell in cells],
-        column_names=[f"plant{p}_{verb}_{c}" for p in range(plants) for verb in ("make", "keep", "sell") for c in cells],
+        column_names=[
+            f"plant{p}_{verb}_{c}" for p in range(plants) for verb in ("make", "keep", "sell") for c in cells
+        ],
     )
 
 

@@ -37,7 +37,9 @@ class Found(NamedTuple):
 
 
 class Searcher:
-    def __init__(self, problem: Problem, ladder: Ladder, strategies: dict[str, Strategy], rounds: int, device: Any) -> None:
+    def __init__(
+        self, problem: Problem, ladder: Ladder, strategies: dict[str, Strategy], rounds: int, device: Any
+    ) -> None:
         self._problem, self._ladder, self._device = problem, ladder, device
         self._strategies, self._rounds = strategies, rounds
         self._pool: deque[Floats] = deque(maxlen=_POOL_SIZE)
@@ -69,7 +71,9 @@ class Searcher:
         self._average = self._average + (_MEMORY if self._pool else 1.0) * (duals - self._average)
         self._pool.appendleft(duals)
 
-    def search(self, value: float, best: Floats | None, pivots: Floats | None, box: Box, deadline: Deadline) -> Found | None:
+    def search(
+        self, value: float, best: Floats | None, pivots: Floats | None, box: Box, deadline: Deadline
+    ) -> Found | None:
         """Rounds of line searches from the latest duals, whose phi is `value`. None if no line does better."""
         if self._placed is None or self._placed[0] is not box:
             self._placed = box, self._compiled.result().with_box(box.lower, box.upper)

@@ -45,7 +45,13 @@ class Tracker:
     """Takes duals and objectives of the minimised problem, and reports checks in the user's sense."""
 
     def __init__(
-        self, problem: Problem, target: Target, directions: Directions, rounds: int, schedule: Schedule | str | int, device: Any
+        self,
+        problem: Problem,
+        target: Target,
+        directions: Directions,
+        rounds: int,
+        schedule: Schedule | str | int,
+        device: Any,
     ) -> None:
         if not isinstance(rounds, Integral) or rounds < 1:
             raise InputError(f"rounds must be a whole number that is 1 or more, not {rounds!r}")
@@ -95,7 +101,9 @@ class Tracker:
             self.best, self.bound = proof, as_bound(self.problem, proof, pair, theta)
         return proof
 
-    def observe(self, duals: Floats, iteration: int, effort: Effort, deadline: Deadline, pivots: Floats | None = None) -> Check:
+    def observe(
+        self, duals: Floats, iteration: int, effort: Effort, deadline: Deadline, pivots: Floats | None = None
+    ) -> Check:
         begun, compile_seconds = time.perf_counter(), self._compile_seconds
         duals, before = self.ladder.phi.clip(duals), self.best
         proof = self._prove_over_boxes(duals, deadline)
@@ -174,7 +182,9 @@ class Tracker:
         return found
 
     def keep_if_finite(self, duals: Floats, deadline: Deadline) -> None:
-        proof = self.ladder.phi.evaluate(duals, self.ladder.implied(deadline) if self._box.system is None else self._box)
+        proof = self.ladder.phi.evaluate(
+            duals, self.ladder.implied(deadline) if self._box.system is None else self._box
+        )
         if proof.value > -math.inf:
             self.keep(proof)
 

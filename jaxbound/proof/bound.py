@@ -74,9 +74,13 @@ def _steps(proof: Proof) -> list[dict[str, Any]]:
     for made in proof.box.steps_for(proof.used_slots):
         values = np.where(made.slots < system.columns, made.values, -made.values)
         by_source: dict[int, list[list[float]]] = {}
-        for source, column, value in zip(made.sources.tolist(), (made.slots % system.columns).tolist(), values.tolist()):
+        for source, column, value in zip(
+            made.sources.tolist(), (made.slots % system.columns).tolist(), values.tolist()
+        ):
             by_source.setdefault(source, []).append([column, value])
         for source, bounds in by_source.items():
             side = "cutoff" if source == system.objective else "upper" if source < system.uppers else "lower"
-            steps.append({"row": None if side == "cutoff" else int(system.rows[source]), "side": side, "bounds": bounds})
+            steps.append(
+                {"row": None if side == "cutoff" else int(system.rows[source]), "side": side, "bounds": bounds}
+            )
     return steps

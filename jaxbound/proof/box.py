@@ -102,7 +102,9 @@ class Box:
         return kept[::-1]
 
 
-def tighten(problem: Problem, start: Box | None = None, cutoff: float = math.inf, deadline: Deadline | None = None) -> Box:
+def tighten(
+    problem: Problem, start: Box | None = None, cutoff: float = math.inf, deadline: Deadline | None = None
+) -> Box:
     """The box of a minimisation, going on from `start`, whose own cutoff must be no lower."""
     box = start or Box.declared(problem)
     system = box.system or Inequalities(problem)

@@ -143,7 +143,9 @@ def _conversion_error(values: Floats) -> Floats:
     return np.where(values == 0, 0.0, np.maximum(np.abs(values) * EPSILON, TINY))
 
 
-def _terms(reduced: Floats, errors: Floats, lower: Floats, upper: Floats, *, signs_known: bool = False) -> tuple[Floats, Floats]:
+def _terms(
+    reduced: Floats, errors: Floats, lower: Floats, upper: Floats, *, signs_known: bool = False
+) -> tuple[Floats, Floats]:
     """min(z l, z u) at the rounded z, and how much lower it may be at the exact z."""
     bounds = np.where(reduced > 0, lower, np.where(reduced < 0, upper, 0.0))
     reach = np.abs(bounds)

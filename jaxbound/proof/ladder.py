@@ -121,7 +121,9 @@ class Ladder:
                 proof = repair(rays.phi, proof, proof.hope / 4, deadline.within(deadline.left / 3))
             return replace(proof, value=math.inf) if proof.value > 0 else None
 
-        found = attempt(ray) or attempt(None if ray is None else -ray)
+        empty = np.bincount(self.problem.matrix.indices, minlength=self.problem.shape[0]) == 0
+        unmet = empty * ((self.problem.row_lower > 0).astype(float) - (self.problem.row_upper < 0))
+        found = attempt(unmet) or attempt(ray) or attempt(None if ray is None else -ray)
         if found or not resolve:
             return found
         relaxed = elastic(self.problem)

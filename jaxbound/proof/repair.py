@@ -72,7 +72,9 @@ class _Repair:
             losses = np.where(proof.small & np.isfinite(reach), np.abs(proof.reduced) * reach, 0.0)
         costly = np.flatnonzero(losses > tolerance * 1e-6)
         costly = costly[np.argsort(losses[costly])]
-        costly = costly[np.cumsum(losses[costly]) > tolerance / 2]  # The cheapest may stay, while they add up to little.
+        costly = costly[
+            np.cumsum(losses[costly]) > tolerance / 2
+        ]  # The cheapest may stay, while they add up to little.
         fresh = [j for j in costly[::-1].tolist() if j not in self.seen]
         settled = set(self.held)
         return [j for j in [*proof.blocking.tolist(), *wrong_rows.tolist()] if j not in settled] + fresh

@@ -57,7 +57,9 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
     for field in ("version", "fingerprint", "claim", "bound", "cutoff", "duals", "steps"):
         _require(field in certificate, f"the field '{field}' is missing")
     version, claim, cutoff = certificate["version"], certificate["claim"], certificate["cutoff"]
-    _require(type(version) is int and version == VERSION, f"the format version is not {VERSION}, which this release reads")
+    _require(
+        type(version) is int and version == VERSION, f"the format version is not {VERSION}, which this release reads"
+    )
     _require(certificate["fingerprint"] == problem.fingerprint, "it is for another model: the fingerprints differ")
     _require(claim in ("bound", "infeasible"), "the claim must be 'bound' or 'infeasible'")
     infeasible, sign = claim == "infeasible", -1 if problem.maximize else 1
@@ -84,7 +86,9 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
         if side == "cutoff":
             entries, limit = {j: c for j, c in enumerate(costs) if c}, None if cutoff is None else cutoff - offset
         else:
-            _require(type(i) is int and 0 <= i < len(duals) and side in ("lower", "upper"), f"{place} names no row's side")
+            _require(
+                type(i) is int and 0 <= i < len(duals) and side in ("lower", "upper"), f"{place} names no row's side"
+            )
             entries, limit = row(i), (row_upper if side == "upper" else row_lower)[i]
         if limit is None:
             raise _Rejected(f"{place} uses a side that is infinite, or a cutoff that is not given")
@@ -126,7 +130,9 @@ def _tighten(
         _require(type(j) is int and j in entries, f"{place} bounds a column that is not in its row")
         _require(value.denominator.bit_count() == 1, f"{place}: the denominator of a bound must be a power of two")
         _require(len(least) - (j in least) == len(entries) - 1, f"{place}: another column of the row is unbounded")
-        _require(entries[j] * value >= limit - total + least.get(j, 0), f"{place}: the bound on column {j} does not follow")
+        _require(
+            entries[j] * value >= limit - total + least.get(j, 0), f"{place}: the bound on column {j} does not follow"
+        )
         ends, tighter = (upper, min) if entries[j] > 0 else (lower, max)
         ends[j] = value if (end := ends[j]) is None else tighter(end, value)
 
@@ -148,7 +154,9 @@ def _duals(listed: Any, rows: int) -> list[Fraction]:
     for i, each in enumerate(listed):
         duals.append(_number(each, f"dual {i}"))
         common = math.lcm(common, duals[-1].denominator)
-        _require(common.bit_length() <= MAX_BITS, f"the duals' common denominator is over the limit of {MAX_DIGITS} digits")
+        _require(
+            common.bit_length() <= MAX_BITS, f"the duals' common denominator is over the limit of {MAX_DIGITS} digits"
+        )
     return duals
 
 

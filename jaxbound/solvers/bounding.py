@@ -57,7 +57,9 @@ def find_bound(
             share = run.deadline.within(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)))
             proof, duals, way = _either_sign(run.ladder, sign(problem) * answer.duals, share)
             points.append(proof.duals if proof.value > -math.inf else duals)
-            objective, violation = (None, None) if answer.x is None else (problem.objective(answer.x), problem.violation(answer.x))
+            objective, violation = (
+                (None, None) if answer.x is None else (problem.objective(answer.x), problem.violation(answer.x))
+            )
             readings.append(Reading(answer.name, answer.format, way, sign(problem) * proof.value, objective, violation))
             yield Iterate(0, duals, answer.x, urgent=True, effort=Effort(search=False, climb=False), proof=proof)
         if len(points) > 1 and (proof := _between(run, np.array(points), tracker.best)) is not None:
@@ -68,7 +70,10 @@ def find_bound(
 
     plan: Plan
     if answers:
-        plan = [[Entry("duals", given, searches=False, exhaustive=True)], *([[Entry("ascent", polish)]] if time_limit else [])]
+        plan = [
+            [Entry("duals", given, searches=False, exhaustive=True)],
+            *([[Entry("ascent", polish)]] if time_limit else []),
+        ]
     elif not problem.matrix.nnz:
         plan = [[Entry("simplex", plans.without_matrix, searches=False)]]
     else:
@@ -78,7 +83,9 @@ def find_bound(
     if result.status in ("gap_reached", "unproved", "time_limit") and result.proved:
         result = replace(result, status="bounded", message="the bound is proved")
     elif result.status == "unproved" and result.blocking:
-        cause = "the blocking columns keep the bound infinite; better duals, or finite bounds on them, would give a proof"
+        cause = (
+            "the blocking columns keep the bound infinite; better duals, or finite bounds on them, would give a proof"
+        )
         result = replace(result, message=cause)
     return result, readings
 

@@ -36,7 +36,9 @@ class Entry:
     delay: float = 0.0  # Seconds before it joins the others of its stage, unless they all end sooner.
 
 
-Plan = Sequence[Sequence[Entry]]  # The entries of a stage run side by side. The next stage starts if they all fall short.
+Plan = Sequence[
+    Sequence[Entry]
+]  # The entries of a stage run side by side. The next stage starts if they all fall short.
 
 
 @dataclass
@@ -57,7 +59,9 @@ class Driver:
         recording: Recording | None = None,
     ) -> None:
         self._tracker, self._deadline, self._on_check, self._recording = tracker, deadline, on_check, recording
-        self._run = Run(tracker.ladder, tracker.target, deadline.within(), device, tracker.schedule.stride(tracker.progress(0)))
+        self._run = Run(
+            tracker.ladder, tracker.target, deadline.within(), device, tracker.schedule.stride(tracker.progress(0))
+        )
         self._started = time.perf_counter()
         self._lanes: list[_Lane] = []
         self._history: list[Record] = []
@@ -182,7 +186,9 @@ class Driver:
         if believable:
             self._verdict, self._winner = iterate.verdict, name
         else:
-            self._failures.append(f"{name} called the model {iterate.verdict and iterate.verdict.value}, which it is not")
+            self._failures.append(
+                f"{name} called the model {iterate.verdict and iterate.verdict.value}, which it is not"
+            )
 
     def _proof_deadline(self, effort: Effort) -> Deadline:
         if self._run.deadline.passed:
@@ -216,7 +222,10 @@ class Driver:
             return self._verdict.value, f"the solver says that the model is {self._verdict.value}; that is not proved"
         beaten = tracker.objective is not None and tracker.objective < tracker.best.value
         if tracker.done:
-            return "gap_reached", "the point is proved to be within the gap" + "; it passes the bound by using its tolerance" * beaten
+            return (
+                "gap_reached",
+                "the point is proved to be within the gap" + "; it passes the bound by using its tolerance" * beaten,
+            )
         if self._interrupted:
             return "interrupted", "stopped on request, with the best point and bound so far"
         if self._deadline.passed:

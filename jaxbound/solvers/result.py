@@ -50,7 +50,9 @@ class Result:
         return {name: getattr(self, name) for name in SUMMARY_FIELDS}
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{name}={getattr(self, name)!r}" for name in ("status", "objective", "bound", "gap", "method"))
+        shown = ", ".join(
+            f"{name}={getattr(self, name)!r}" for name in ("status", "objective", "bound", "gap", "method")
+        )
         return f"Result({shown})"
 
     def _repr_html_(self) -> str:

@@ -70,7 +70,9 @@ def sifting(run: Run) -> Iterates:
         merits = core.merits(reduced)
         improving, iterations = merits < -master.tolerance, master.solver.iterations
         if master.phase is not Phase.ONE:
-            advice = yield Iterate(iterations, master.duals, core.point(), urgent=True, effort=Effort(search=improving.any()))
+            advice = yield Iterate(
+                iterations, master.duals, core.point(), urgent=True, effort=Effort(search=improving.any())
+            )
             centre = advice.duals
         if improving.any():
             core.columns = core.columns[master.purge(reduced[core.columns], 6 * batch)]

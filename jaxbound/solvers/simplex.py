@@ -40,11 +40,15 @@ def _resumed(run: Run, strategy: int) -> Iterates:
         objective = math.inf if x is None else problem.objective(x) * (1 if primal else -1)
         # A resumed run forgets how it was escaping a degenerate vertex, so short ones can stall: lengthen them.
         standing = (infeasibility, 0.0 if infeasibility else objective)
-        progress = standing[0] < record[0] * (1 - 1e-6) or (standing[0] <= record[0] and standing[1] < record[1] - 1e-9 * abs(objective))
+        progress = standing[0] < record[0] * (1 - 1e-6) or (
+            standing[0] <= record[0] and standing[1] < record[1] - 1e-9 * abs(objective)
+        )
         record, least = (standing, max(1, least // 2)) if progress else (record, 2 * max(least, stride or usual))
         feasible = primal and not infeasibility
         shown = x if feasible else None
-        advice = yield Iterate(solver.iterations, duals, shown, pivots=lambda: solver.inverse_rows(4, solver.iterations))
+        advice = yield Iterate(
+            solver.iterations, duals, shown, pivots=lambda: solver.inverse_rows(4, solver.iterations)
+        )
         stride = advice.stride
     yield from conclude(run, solver, outcome)
 

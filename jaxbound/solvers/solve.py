@@ -102,10 +102,16 @@ def _structure(problem: Problem, method: str, blocks: Any) -> Blocks | None:
     if blocks is None or (isinstance(blocks, str) and blocks == "auto"):
         found = detect(problem)
     else:
-        found = read_blocks(blocks, problem) if isinstance(blocks, str | os.PathLike) else Blocks.from_labels(problem, blocks)
+        found = (
+            read_blocks(blocks, problem)
+            if isinstance(blocks, str | os.PathLike)
+            else Blocks.from_labels(problem, blocks)
+        )
     if found and (found.rows[problem.matrix.indices] >= 0).any():
         return found
     if method == "dantzig-wolfe":
-        raise InputError("the model has no useful block structure for Dantzig-Wolfe: give its blocks, or use another method")
+        raise InputError(
+            "the model has no useful block structure for Dantzig-Wolfe: give its blocks, or use another method"
+        )
     notice("the model has no useful block structure, so it is solved whole")
     return None

@@ -40,7 +40,9 @@ class Columns:
         self.matrix: Any = sp.csc_array((self.height + self.part_count, 0))
         self.parts: Indices = np.zeros(0, dtype=np.int64)
         units = sp.eye_array(len(split.cost), len(own), format="csc")
-        self._append(units, np.full(len(own), NO_PART), *(bound[own] - self._origin[own] for bound in (split.lower, split.upper)))
+        self._append(
+            units, np.full(len(own), NO_PART), *(bound[own] - self._origin[own] for bound in (split.lower, split.upper))
+        )
 
     @property
     def linking_duals(self) -> Floats:
@@ -55,14 +57,20 @@ class Columns:
         if not answers:
             return 0
         vectors, parts = self._gather(answers)
-        picks = sp.csc_array((np.ones(np.sum(parts >= 0)), (parts[parts >= 0], np.flatnonzero(parts >= 0))), (self.part_count, len(parts)))
+        picks = sp.csc_array(
+            (np.ones(np.sum(parts >= 0)), (parts[parts >= 0], np.flatnonzero(parts >= 0))),
+            (self.part_count, len(parts)),
+        )
         vectors = sp.csc_array(vectors - self._bases @ picks)
         master = self.master
         prices = vectors.T @ self._split.reduced_costs(self.linking_duals, master.weight)
         reduced = prices - np.where(parts >= 0, master.duals[self.height + parts], 0.0)
         # A column that the master has may look improving within HiGHS's tolerance, so repeats are told by a hash.
         probe = np.cos(np.arange(vectors.shape[0]) * 1.618)
-        marks = [np.round(matrix.T @ probe + 1e3 * np.sin(each), 9) for matrix, each in ((vectors, parts), (self.vectors, self.parts))]
+        marks = [
+            np.round(matrix.T @ probe + 1e3 * np.sin(each), 9)
+            for matrix, each in ((vectors, parts), (self.vectors, self.parts))
+        ]
         fresh = np.flatnonzero((reduced < -master.tolerance) & ~np.isin(*marks))
         fresh = np.sort(fresh[np.unique(marks[0][fresh], return_index=True)[1]])
         self._append(vectors[:, fresh], parts[fresh], np.zeros(len(fresh)), np.full(len(fresh), np.inf))
@@ -85,9 +93,13 @@ class Columns:
         rows, owners, parts = [], [], []
         count = 0
         for number, answer in answers:
-            own = np.arange(*self._first_parts[number : number + 2]) if answer.value > -math.inf else np.array([NO_PART])
+            own = (
+                np.arange(*self._first_parts[number : number + 2]) if answer.value > -math.inf else np.array([NO_PART])
+            )
             rows.append(answer.columns + self._split.blocks[number].columns.start)
-            owners.append(count + (np.zeros(len(answer.columns), dtype=np.int64) if answer.parts is None else answer.parts))
+            owners.append(
+                count + (np.zeros(len(answer.columns), dtype=np.int64) if answer.parts is None else answer.parts)
+            )
             parts.append(own)
             count += len(own)
         entries = np.concatenate([answer.entries for _, answer in answers])
@@ -106,4 +118,8 @@ class Columns:
 def _penalty(split: Decomposition) -> float:
     """A price for a unit of a linking row that is high beside the costs, to steer the warm-up by."""
     entries = np.abs(split.links.data)
-    return 10 * max(1e-3, float(np.abs(split.cost).max(initial=0.0))) / (float(np.median(entries)) if len(entries) else 1.0)
+    return (
+        10
+        * max(1e-3, float(np.abs(split.cost).max(initial=0.0)))
+        / (float(np.median(entries)) if len(entries) else 1.0)
+    )

@@ -101,12 +101,16 @@ class Decomposition:
         outside = np.concatenate([reduced[self.own], linking])
         bounds = np.where(outside > 0, *self.outside_bounds())
         counted = np.isfinite(bounds) | (np.abs(outside) > 1e-7)  # The prover mends what the master's tolerance leaves.
-        value = weight * self.original.offset + dot(outside[counted], bounds[counted]) + sum(each.value for each in answers)
+        value = (
+            weight * self.original.offset + dot(outside[counted], bounds[counted]) + sum(each.value for each in answers)
+        )
         return Pricing(linking, answers, -math.inf if math.isnan(value) else value)
 
     def outside_bounds(self) -> tuple[Floats, Floats]:
         """Of what lies in no block: the master's own columns, then the linking rows."""
-        return np.concatenate([self.lower[self.own], self.row_lower]), np.concatenate([self.upper[self.own], self.row_upper])
+        return np.concatenate([self.lower[self.own], self.row_lower]), np.concatenate(
+            [self.upper[self.own], self.row_upper]
+        )
 
     def whole_duals(self, linking: Floats, block_duals: Iterable[Floats | None]) -> Floats:
         """One dual vector for the original model. The rows that tie copies drop out, which can only raise phi."""
@@ -144,9 +148,16 @@ def _with_copies(problem: Problem, blocks: Blocks) -> tuple[Problem, Indices, In
     count, columns = len(sources), entries.col.astype(np.int64)
     columns[moved] = width + copy_of_entry.ravel()
     new = np.arange(count)
-    places: Any = (np.concatenate([entries.row, height + new, height + new]), np.concatenate([columns, sources, width + new]))
+    places: Any = (
+        np.concatenate([entries.row, height + new, height + new]),
+        np.concatenate([columns, sources, width + new]),
+    )
     matrix = sp.coo_array((np.concatenate([entries.data, np.repeat([1.0, -1.0], count)]), places))
     sides = (np.pad(side, (0, count)) for side in (problem.row_lower, problem.row_upper))
     bounds = (np.append(bound, bound[sources]) for bound in (problem.lower, problem.upper))
     whole = Problem(np.pad(problem.cost, (0, count)), matrix, *sides, *bounds)
-    return whole, np.pad(blocks.rows, (0, count), constant_values=MASTER), np.append(np.maximum(blocks.columns, MASTER), homes)
+    return (
+        whole,
+        np.pad(blocks.rows, (0, count), constant_values=MASTER),
+        np.append(np.maximum(blocks.columns, MASTER), homes),
+    )

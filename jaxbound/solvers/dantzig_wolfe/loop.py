@@ -14,7 +14,7 @@ from jaxbound.monitor.tracker import Effort
 from jaxbound.solvers.dantzig_wolfe.columns import Columns
 from jaxbound.solvers.dantzig_wolfe.decomposition import Decomposition, Pricing
 from jaxbound.solvers.dantzig_wolfe.modified import WHOLE_LINE, LineSearch
-from jaxbound.solvers.dantzig_wolfe.pricers import Priced, PricerFactory, PricingStopped
+from jaxbound.solvers.dantzig_wolfe.pricers import PricerFactory, PricingStopped
 from jaxbound.solvers.dantzig_wolfe.screening import most_promising
 from jaxbound.solvers.iterates import Iterate, Iterates, Run
 from jaxbound.solvers.master import Phase
@@ -64,7 +64,9 @@ class Loop:
         split, nothing = self._split, np.zeros(len(self._split.linking_rows))
         opening = self._consider(split.price(nothing))
         self._first = [
-            split.solve_block(k, np.zeros(block.columns.stop - block.columns.start)) if each.value == -math.inf else each
+            split.solve_block(k, np.zeros(block.columns.stop - block.columns.start))
+            if each.value == -math.inf
+            else each
             for k, (block, each) in enumerate(zip(split.blocks, opening.answers))
         ]
         if any(each.value == math.inf for each in self._first):
@@ -101,7 +103,9 @@ class Loop:
             return columns.admit(list(enumerate(exact.answers))), exact
         searching = self._search not in ("classic", "wentges") and self._search_is_due(columns)
         if self._search != "classic" and self._centre is not None and not searching:
-            added = self._admit(columns, self._split.price(_SMOOTHING * self._centre.linking + (1 - _SMOOTHING) * duals))
+            added = self._admit(
+                columns, self._split.price(_SMOOTHING * self._centre.linking + (1 - _SMOOTHING) * duals)
+            )
         exact = None
         if not added:  # Columns that price well near the centre need not improve the master.
             exact = self._split.price(duals)
@@ -157,5 +161,7 @@ class Loop:
     def _report(self, *, urgent: bool) -> Iterate:
         """The blocks' duals are the best for the linking duals, so the monitor's own lines would add nothing."""
         centre, x = self._centre, self._columns and self._columns.point()
-        duals = None if centre is None else self._split.whole_duals(centre.linking, [each.duals for each in centre.answers])
+        duals = (
+            None if centre is None else self._split.whole_duals(centre.linking, [each.duals for each in centre.answers])
+        )
         return Iterate(self.master_solves, duals, x, urgent=urgent, effort=Effort(search=False))

@@ -44,7 +44,9 @@ class LineSearch:
             if theta is None:
                 break
             reduced, rates = self._reduced[columns], self._rates[columns]
-            answer = self._split.solve_block(number, -np.sign(theta) * rates if math.isinf(theta) else reduced - theta * rates)
+            answer = self._split.solve_block(
+                number, -np.sign(theta) * rates if math.isinf(theta) else reduced - theta * rates
+            )
             if math.isinf(theta):  # Far out only the slope counts.
                 expected = pieces.slope_after(theta) if theta > 0 else -pieces.slope
             else:

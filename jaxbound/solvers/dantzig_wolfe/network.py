@@ -56,7 +56,9 @@ class NetworkPricer:
         self._order = np.argsort(pairs, kind="stable")
         edges, self._firsts = np.unique(pairs[self._order], return_index=True)
         starts = np.searchsorted(edges, np.arange(nodes + 1) * nodes).astype(np.int32)
-        self._graph = sp.csr_array((np.ones(len(edges)), (edges % nodes).astype(np.int32), starts), shape=(nodes, nodes))
+        self._graph = sp.csr_array(
+            (np.ones(len(edges)), (edges % nodes).astype(np.int32), starts), shape=(nodes, nodes)
+        )
 
     def __call__(self, cost: Floats) -> Priced:
         lengths, duals = np.maximum(cost, 0.0), None

@@ -83,7 +83,9 @@ def box_pieces(reduced: Floats, rates: Floats, lower: Floats, upper: Floats) -> 
     boxed = np.isfinite(before) & np.isfinite(after)
     held = np.where(np.isfinite(before), before, np.where(np.isfinite(after), after, 0.0))
     drops = np.abs(rates[boxed]) * (upper[boxed] - lower[boxed])
-    return Pieces(constant + float(np.sum(reduced * held)), -float(np.sum(rates * held)), kinks[boxed], drops, first, last)
+    return Pieces(
+        constant + float(np.sum(reduced * held)), -float(np.sum(rates * held)), kinks[boxed], drops, first, last
+    )
 
 
 @dataclass

@@ -27,7 +27,10 @@ def most_promising(split: Decomposition, columns: Columns, targets: list[Floats]
     parts = columns.parts[points]
     slots = 1 + np.arange(len(points)) - np.searchsorted(parts, parts)  # Slot 0 is the first point, which is all zeros.
     kept = slots < _SLOTS
-    level_table, slope_table = np.zeros((columns.part_count, _SLOTS)), np.zeros((len(targets), columns.part_count, _SLOTS))
+    level_table, slope_table = (
+        np.zeros((columns.part_count, _SLOTS)),
+        np.zeros((len(targets), columns.part_count, _SLOTS)),
+    )
     level_table[parts[kept], slots[kept]] = levels[points[kept]]
     slope_table[:, parts[kept], slots[kept]] = slopes[:, points[kept]]
 

@@ -1,0 +1,81 @@
+"""`jaxbound inspect`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from jaxbound.cli import options
+from jaxbound.cli.terminal import show
+from jaxbound.errors import InputError
+
+
+def inspect(
+    model: options.Model,
+    blocks: Annotated[str, Option(metavar="FILE|auto", help="Report this block structure, or look for one.")] = "auto",
+    write_dec: Annotated[Path | None, Option(metavar="FILE", help="Write the block structure as a .dec file.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Report a model's implied bounds, redundant rows and blocks."""
+    import numpy as np
+
+    from jaxbound.cli.report import require_outputs
+    from jaxbound.clock import Deadline
+    from jaxbound.formats.blocks import dec_text, read_blocks
+    from jaxbound.formats.models import read
+    from jaxbound.formats.output import strict_json, write_atomically
+    from jaxbound.model.blocks import detect
+    from jaxbound.model.problem import minimized
+    from jaxbound.proof.box import redundant_rows
+    from jaxbound.proof.ladder import Ladder
+    from jaxbound.solvers.result import listing
+
+    require_outputs([write_dec], [model])
+    problem = read(model)
+    ladder = Ladder(minimized(problem))
+    box, structure = ladder.implied(), detect(problem) if blocks == "auto" else read_blocks(blocks, problem)
+    if write_dec and structure is None:
+        raise InputError(f"the model has no useful block structure, so {write_dec} is not written")
+    if write_dec and structure:
+        write_atomically(write_dec, dec_text(problem, structure))
+
+    facts: dict[str, Any] = {
+        "sense": problem.sense,
+        "rows": problem.shape[0],
+        "columns": problem.shape[1],
+        "nonzeros": problem.matrix.nnz,
+        "fingerprint": problem.fingerprint,
+        "tightened_bounds": int(np.sum(box.limits < ladder.declared.limits)),
+        "unbounded_columns": [problem.column_names[j] for j in np.flatnonzero(np.isinf(box.upper - box.lower))],
+        "redundant_rows": [problem.row_names[i] for i in redundant_rows(problem)],
+        "inconsistent": ladder.refute(None, Deadline(), resolve=False) is not None,
+        "crossed_columns": [problem.column_names[j] for j in box.crossed],
+        "structure": structure and structure.summary(),
+    }
+    if as_json:
+        print(strict_json(facts))
+        return
+
+    def counted(names: list[str], unit: str) -> str:
+        return f"{len(names):,} {unit}{'s' * (len(names) > 1)}: {listing(names)}" if names else "none"
+
+    crossing = (
+        f"the implied bounds of {listing(facts['crossed_columns'])} cross"
+        if len(box.crossed)
+        else "an empty row cannot hold"
+    )
+    parts = [f"{count:,} {name.replace('_', ' ')}" for name, count in (facts["structure"] or {}).items()]
+    show(
+        [
+            ("model", repr(problem).removeprefix("<Problem: ").removesuffix(">")),
+            (
+                "box",
+                f"inconsistent: {crossing}"
+                if facts["inconsistent"]
+                else f"the rows tighten {facts['tightened_bounds']:,} bounds",
+            ),
+            ("unbounded", counted(facts["unbounded_columns"], "column")),
+            ("redundant", counted(facts["redundant_rows"], "row")),
+            ("structure", ", ".join(parts) or "no useful blocks"),
+        ]
+    )

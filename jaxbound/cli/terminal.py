@@ -1,0 +1,34 @@
+"""What is shown: live progress on a terminal, and plain lines everywhere."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+
+def printable(text: str) -> str:
+    """Names from a model must not reach the terminal as control codes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def complain(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def show(lines: Iterable[tuple[str, object]]) -> None:
+    for name, text in lines:
+        print(f"{name:<12} {printable(str(text))}")
+
+
+@contextmanager
+def live_line(text: str) -> Iterator[Callable[[str], None]]:
+    """A line on standard error that can be rewritten, and vanishes at the end. Nothing if that is no terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=5) as progress:
+        task = progress.add_task(text, total=None)
+        yield lambda update: progress.update(task, description=printable(update))

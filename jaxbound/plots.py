@@ -1,0 +1,144 @@
+"""Pictures of a solve, of one line, and of a sweep. Each function returns a matplotlib figure."""
+
+import io
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxbound.errors import InputError, import_extra, shorten
+from jaxbound.formats.output import write_atomically
+from jaxbound.formats.source import FilePath
+from jaxbound.model.problem import Problem, as_duals
+from jaxbound.solvers.result import Result
+
+__all__ = ["plot_history", "plot_line", "plot_sweep"]
+
+_FORMATS = (".png", ".svg", ".pdf")
+
+
+def plot_history(result: Result, *, title: str = "") -> Any:
+    """The objective and each check's simple and modified bound over time, and beside it their distance to the end."""
+    figure, (values, distances) = _figure(2, title)
+    seconds = [record.seconds for record in result.history]
+    end = result.bound if result.objective is None else result.objective
+    shown = []
+    for field, name, style in (
+        ("objective", "objective", "k.-"),
+        ("simple", "simple bound", "C1.:"),
+        ("modified", "modified bound", "C0.-"),
+    ):
+        series = np.array([getattr(record, field) for record in result.history], dtype=float)
+        series[np.isinf(series)] = np.nan
+        values.plot(seconds, series, style, label=name)
+        share = np.abs(series - end) / (abs(end) or 1.0) if math.isfinite(end) else series * np.nan
+        distances.plot(seconds, np.where(share > 1e-9, share, np.nan), style)
+        shown += series[np.isfinite(series)].tolist()
+    if shown and math.isfinite(end):  # The first bounds can be so far off that they would flatten all the rest.
+        reach = 3 * float(np.median(np.abs(np.array(shown) - end))) or abs(end) * 0.01 or 1.0
+        values.set_ylim(max(min(shown), end - reach) - reach / 20, min(max(shown), end + reach) + reach / 20)
+        if np.any(np.abs(np.array(shown) - end) > 1e-9 * (abs(end) or 1.0)):
+            distances.set_yscale("log")
+    values.set(xlabel="seconds", ylabel="value")
+    distances.set(xlabel="seconds", ylabel="relative distance to the final value")
+    values.legend()
+    return figure
+
+
+def plot_line(problem: Problem, origin: ArrayLike, direction: ArrayLike, *, tighten: bool = True) -> Any:
+    """v(RD(theta)) along `origin + theta * direction`, with its breakpoints, around theta = 0 and the best theta."""
+    from jaxbound.evaluator import Evaluator
+
+    start, way = as_duals(problem, origin, "origin"), as_duals(problem, direction, "direction")
+    evaluator = Evaluator(problem, tighten=tighten)
+    best = evaluator.lines(start, way)
+    theta = float(best.thetas[0]) if np.isfinite(best.thetas[0]) else 0.0
+    low, high = min(0.0, theta) - (abs(theta) or 1.0) / 2, max(0.0, theta) + (abs(theta) or 1.0) / 2
+    kinked = np.append(problem.lower < problem.upper, problem.row_lower < problem.row_upper)
+    with np.errstate(all="ignore"):
+        kinks = np.append(problem.cost - problem.matrix.T @ start, start) / np.append(problem.matrix.T @ way, -way)
+    kinks = np.unique(kinks[kinked & (low <= kinks) & (kinks <= high)])
+    marked = kinks[:: max(1, len(kinks) // 200)]
+    thetas = np.union1d(np.linspace(low, high, 101), [*marked, theta, 0.0])
+    values = evaluator.simple(start + thetas[:, None] * way)
+    values[np.isinf(values)] = np.nan
+
+    figure, (axes,) = _figure(1, "")
+    axes.plot(thetas, values, "C0-")
+    note = f" ({len(marked)} of {len(kinks):,})" if len(marked) < len(kinks) else ""
+    axes.plot(marked, values[np.isin(thetas, marked)], "C0|", label="breakpoints" + note)
+    axes.plot([0.0], values[thetas == 0], "C1o", label="simple bound")
+    axes.plot([theta], best.values, "C3*", markersize=12, label="modified bound")
+    axes.set(xlabel="theta", ylabel="v(RD(theta))", xlim=(low, high))
+    axes.legend()
+    return figure
+
+
+def plot_sweep(rows: Iterable[Mapping[str, Any]]) -> Any:
+    """Performance profiles of the time to a proved gap, and the share of the gap that each strategy closes."""
+    times: dict[str, dict[str, float]] = defaultdict(dict)
+    closed: dict[str, list[float]] = defaultdict(list)
+    for row in rows:
+        solved = row["status"] == "gap_reached"
+        times[f"{row['method']}, {row['directions']}"][row["model"]] = (
+            max(float(row["seconds"]), 1e-3) if solved else math.inf
+        )
+        if row["gap_closed"] not in (None, ""):
+            closed[row["directions"]].append(float(row["gap_closed"]))
+    models = sorted({model for each in times.values() for model in each})
+    table = np.array([[each.get(model, math.inf) for model in models] for each in times.values()]).reshape(
+        len(times), len(models)
+    )
+    with np.errstate(invalid="ignore"):
+        ratios = table / table.min(axis=0, initial=math.inf)
+    widest = 1.2 * ratios[np.isfinite(ratios)].max(initial=2.0)
+
+    figure, (profiles, shares) = _figure(2, "")
+    curves = []
+    for own in ratios:
+        steps = np.concatenate([[1.0], np.sort(own[np.isfinite(own)]), [widest]])
+        curves += profiles.step(steps, [np.mean(own <= step) for step in steps], where="post")
+    profiles.legend(curves, [_literal(name) for name in times], fontsize="small")
+    profiles.set_xscale("log", base=2)
+    profiles.set(
+        xlabel="time, as a multiple of the fastest", ylabel="share of models with a proved gap", ylim=(0, 1.02)
+    )
+    shares.barh(
+        range(len(closed)), [np.median(each) for each in closed.values()], tick_label=[*map(_literal, closed)] or None
+    )
+    shares.set(xlabel="median share of the simple bound's gap closed", xlim=(0, 1))
+    return figure
+
+
+def require_drawable(path: FilePath) -> None:
+    import_extra("matplotlib", "plot", "a plot")
+    if Path(path).suffix.lower() not in _FORMATS:
+        raise InputError(f"cannot draw {path}: its name must end in {', '.join(_FORMATS)}")
+
+
+def save(figure: Any, path: FilePath) -> None:
+    content = io.BytesIO()
+    figure.savefig(content, format=Path(path).suffix[1:].lower(), dpi=110)
+    write_atomically(path, content.getvalue())
+
+
+def _figure(panels: int, title: str) -> tuple[Any, Any]:
+    import_extra("matplotlib", "plot", "a plot")
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(1 + 4.5 * panels, 3.8), layout="constrained")
+    if title:
+        figure.suptitle(_literal(title))
+    axes = figure.subplots(1, panels, squeeze=False)[0]
+    for each in axes:
+        each.grid(alpha=0.3)
+    return figure, axes
+
+
+def _literal(name: str) -> str:
+    """A user's name, which matplotlib must not take for mathematics."""
+    return shorten(name).replace("$", r"\$")
