@@ -150,6 +150,11 @@ class Solver:
             basic[variables[variables >= 0] if status == highspy.HighsStatus.kOk else slice(None)] = True
         return basic
 
+    def refactorise(self) -> None:
+        """Makes the next run compute its point afresh, without the errors that updates have piled up."""
+        if (basis := self._highs.getBasis()).valid:
+            self._highs.setBasis(basis)
+
     def restart(self) -> None:
         """Forgets the basis."""
         self._highs.clearSolver()

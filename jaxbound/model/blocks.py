@@ -29,10 +29,12 @@ class Blocks:
         """Rows with equal labels form a block. None or a negative number marks a linking row."""
         if np.ndim(labels) != 1 or len(labels) != problem.shape[0]:
             raise InputError(f"blocks has shape {np.shape(labels)}, but the model has {problem.shape[0]} rows to label")
-        numbers: dict[Any, int] = {}
-        plain = labels.tolist() if isinstance(labels, np.ndarray) else labels
-        rows = np.array([MASTER if _links(k) else numbers.setdefault(k, len(numbers)) for k in plain], dtype=np.int64)
-        return Blocks(rows, common_label(problem.matrix, rows, skip_master=True), len(numbers))
+        if not (isinstance(labels, np.ndarray) and labels.dtype.kind == "i"):
+            numbers: dict[Any, int] = {}
+            labels = np.array([MASTER if _links(k) else numbers.setdefault(k, len(numbers)) for k in labels], dtype=int)
+        rows = np.full(len(labels), MASTER)
+        distinct, rows[labels >= 0] = np.unique(labels[labels >= 0], return_inverse=True)
+        return Blocks(rows, common_label(problem.matrix, rows, skip_master=True), len(distinct))
 
     def summary(self) -> dict[str, int]:
         return {
@@ -59,7 +61,7 @@ def common_label(compressed: Any, labels: Indices, *, skip_master: bool) -> Indi
 def detect(problem: Problem) -> Blocks | None:
     """The best of a few guesses at the linking rows, or None if none of them splits the model usefully."""
     by_rows = problem.matrix.tocsr()
-    best, best_score = None, 0.35
+    best, best_score = None, 0.25
     for linking in _guesses(problem, np.diff(by_rows.indptr)):
         if 1 - linking.mean() > best_score:
             labels, score = _split(by_rows, linking)
@@ -105,4 +107,4 @@ def _split(by_rows: Any, linking: Mask) -> tuple[Indices, float]:
         return labels, 0.0
     covered = widths[heights > 0].sum() / columns
     empty = len(kept) / rows - float(np.sum(heights * widths)) / (rows * columns)
-    return labels, empty * covered
+    return labels, empty * covered * len(kept) / rows  # Linking rows count twice: they make up the master.

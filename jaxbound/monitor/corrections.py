@@ -38,18 +38,19 @@ def row_steps(state: State) -> Floats:
     problem, flip = state.problem, sign(state.problem)
     entries, slopes, duals = problem.matrix.tocoo(), flip * state.subgradient, flip * state.origin
     count = len(duals)
-    rows = np.concatenate([entries.row, np.arange(count)])
+    rows = np.concatenate([entries.row, np.arange(count, dtype=np.int64)])
     kinks = np.concatenate([flip * state.reduced_costs[entries.col] / entries.data, -duals])
     widths = (state.upper - state.lower)[entries.col] * np.abs(entries.data)
     drops = np.concatenate([widths, problem.row_upper - problem.row_lower])
     distances = kinks * np.sign(slopes)[rows]
     ahead = np.flatnonzero((distances >= 0) & (slopes[rows] != 0))
-    ahead = ahead[np.lexsort((distances[ahead], rows[ahead]))]
+    # One sort of integers, the row above the distance's top bits, is several times as fast as a sort by two keys.
+    ahead = ahead[np.argsort(rows[ahead] << 32 | np.abs(distances[ahead]).view(np.int64) >> 31)]
     rows = rows[ahead]
     shares = np.minimum(drops[ahead] / np.abs(slopes[rows]), 1.0)
     totals = np.cumsum(shares)
-    enough = totals - (totals - shares)[np.searchsorted(rows, rows)] >= 1 - 1e-9
-    reached, first = np.unique(rows[enough], return_index=True)
-    moves = np.zeros(count)
-    moves[reached] = kinks[ahead[enough][first]]
+    starts = np.searchsorted(rows, np.arange(count + 1))
+    enough = np.searchsorted(totals, np.append(0.0, totals)[starts[:-1]] + 1 - 1e-9)
+    reached, moves = enough < starts[1:], np.zeros(count)
+    moves[reached] = kinks[ahead[enough[reached]]]
     return moves

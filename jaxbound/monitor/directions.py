@@ -81,7 +81,7 @@ STRATEGIES: dict[str, Strategy] = {
     each.__name__: each
     for each in (previous, best, average, zero, signs, subgradient, deflected, pivot, rows, steps, interior, random)
 }
-DEFAULT = ("best", "previous", "average", "zero", "signs")
+DEFAULT = ("best", "previous", "average", "zero", "steps", "deflected")
 
 
 def as_strategies(directions: Directions) -> dict[str, Strategy]:

@@ -38,10 +38,10 @@ class Found(NamedTuple):
 
 class Searcher:
     def __init__(
-        self, problem: Problem, ladder: Ladder, strategies: dict[str, Strategy], rounds: int, device: Any
+        self, problem: Problem, ladder: Ladder, strategies: dict[str, Strategy], device: Any
     ) -> None:
         self._problem, self._ladder, self._device = problem, ladder, device
-        self._strategies, self._rounds = strategies, rounds
+        self._strategies = strategies
         self._pool: deque[Floats] = deque(maxlen=_POOL_SIZE)
         self._steps: deque[Floats] = deque(maxlen=3)
         self._average = np.zeros(problem.shape[0])
@@ -72,14 +72,14 @@ class Searcher:
         self._pool.appendleft(duals)
 
     def search(
-        self, value: float, best: Floats | None, pivots: Floats | None, box: Box, deadline: Deadline
+        self, value: float, best: Floats | None, pivots: Floats | None, box: Box, rounds: int, deadline: Deadline
     ) -> Found | None:
         """Rounds of line searches from the latest duals, whose phi is `value`. None if no line does better."""
         if self._placed is None or self._placed[0] is not box:
             self._placed = box, self._compiled.result().with_box(box.lower, box.upper)
         found, origin = None, self._pool[0]
         gains = dict.fromkeys(self._strategies, 0.0)
-        for _ in range(self._rounds):
+        for _ in range(rounds):
             names, origins, directions = self._lines(self._state(origin, best, pivots, box))
             values, thetas = self._placed[1].lines(origins, directions)[:, : len(names)]
             values[np.isinf(thetas)] = -math.inf
@@ -149,7 +149,7 @@ class Searcher:
             starts = [state.origin] if starts is None else self._checked(starts, f"the origins of strategy {name}")
             if len(starts) not in (1, len(ways)):
                 raise InputError(f"strategy {name} gave {len(starts)} origins but {len(ways)} directions")
-            for k in np.flatnonzero(ways.any(axis=1)):
+            for k in np.flatnonzero(ways.any(axis=1)).tolist():
                 names.append(name)
                 origins.append(starts[min(k, len(starts) - 1)])
                 directions.append(ways[k])

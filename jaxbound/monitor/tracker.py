@@ -18,7 +18,7 @@ from jaxbound.monitor.gap import Target, relative_gap
 from jaxbound.monitor.records import Check
 from jaxbound.monitor.schedules import Progress, Schedule, as_schedule
 from jaxbound.monitor.searcher import Found, Searcher
-from jaxbound.proof.bound import as_bound
+from jaxbound.proof.bound import Bound, as_bound
 from jaxbound.proof.evaluate import Proof
 from jaxbound.proof.ladder import Ladder, better
 from jaxbound.proof.winner import prove_near
@@ -32,6 +32,7 @@ class Effort:
     """What a check may spend."""
 
     search: bool = True  # Line searches.
+    repeat: bool = True  # More rounds of them, from the best point.
     climb: bool = True  # Exact repair.
     resolve: bool = False  # The solve that finds interior duals.
     last: bool = False  # No better duals will come, so the proof gets all the time that it needs.
@@ -59,15 +60,18 @@ class Tracker:
             from jaxbound.kernels.platform import find_devices
 
             find_devices(device)
-        self.problem, self._sign, self._started = problem, sign(problem), time.perf_counter()
-        self.target, self.schedule = target, as_schedule(schedule)
-        self.ladder = Ladder(minimized(problem))
-        self.searcher = Searcher(problem, self.ladder, as_strategies(directions), rounds, device)
-        self._box = self.ladder.declared
-        self.best = self.ladder.phi.evaluate(np.zeros(problem.shape[0]), self._box)
-        self.bound = as_bound(problem, self.best)
+        self.problem: Problem = problem
+        self.target: Target = target
+        self.schedule: Schedule = as_schedule(schedule)
+        self.ladder: Ladder = Ladder(minimized(problem))
+        self.searcher: Searcher = Searcher(problem, self.ladder, as_strategies(directions), device)
+        self._rounds = rounds
+        self._sign, self._started, self._box = sign(problem), time.perf_counter(), self.ladder.declared
+        self.best: Proof = self.ladder.phi.evaluate(np.zeros(problem.shape[0]), self._box)
+        self.bound: Bound = as_bound(problem, self.best)
         self.objective: float | None = None
-        self.checks = self._checked_at = 0
+        self.checks: int = 0
+        self._checked_at = 0
         self._objectives: list[tuple[int, float]] = []
         self._check_seconds = self._climb_seconds = self._compile_seconds = 0.0
 
@@ -112,7 +116,7 @@ class Tracker:
         self.searcher.remember(duals)
         simple, found = proof.value, None
         if effort.search and not self.done and not len(self._box.crossed):
-            found = self._search(proof, before, pivots, deadline)
+            found = self._search(proof, before, pivots, self._rounds if effort.repeat else 1, deadline)
         modified = simple if found is None else max(simple, min(found.value, self._box.cutoff))
 
         now = time.perf_counter()
@@ -168,12 +172,12 @@ class Tracker:
         self._climb_seconds += time.perf_counter() - begun
         return self.keep(climbed)
 
-    def _search(self, proof: Proof, before: Proof, pivots: Floats | None, deadline: Deadline) -> Found | None:
+    def _search(self, proof: Proof, before: Proof, pivots: Floats | None, rounds: int, deadline: Deadline) -> Found | None:
         begun = time.perf_counter()
         ready = self.searcher.ready(deadline)
         self._compile_seconds += time.perf_counter() - begun
         best = before.duals if before.value > -math.inf else None
-        found = self.searcher.search(proof.value, best, pivots, self._box, deadline) if ready else None
+        found = self.searcher.search(proof.value, best, pivots, self._box, rounds, deadline) if ready else None
         if found and found.value > self.best.value:
             step = found.theta * found.direction
             proved, share = prove_near(self.ladder, self._box, found.origin, step, self._tolerance(found.value))

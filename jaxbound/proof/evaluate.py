@@ -89,8 +89,8 @@ class Phi:
             terms, losses = _terms(reduced, errors, box.lower, box.upper)
             small = np.abs(reduced) <= NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
             doomed = not rationals and np.any(np.isinf(losses) & ~small)
-            if not doomed and not losses.sum() < tolerance:
-                costly = ~(losses < tolerance / max(1, np.count_nonzero(losses)))
+            if tolerance < math.inf and not doomed and not losses.sum() < tolerance:
+                costly = ~(losses < tolerance / max(1, int(np.count_nonzero(losses))))
                 doubtful = np.flatnonzero(costly & (errors > 0) & (np.isfinite(losses) | (np.abs(reduced) < errors)))
                 self._refine(doubtful, duals, rationals, reduced, errors, deadline)
                 terms, losses = _terms(reduced, errors, box.lower, box.upper)

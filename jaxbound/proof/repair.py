@@ -30,7 +30,8 @@ def repair(phi: Phi, start: Proof, tolerance: float, deadline: Deadline) -> Proo
         idle = 0
         for _ in range(_MAX_ROUNDS):
             held = len(state.held)
-            if not state.mend(state.faults(proof, tolerance)):
+            # A small reduced cost at a far bound may be quite right, so those wait until there is a bound to keep.
+            if not state.mend(state.faults(proof) + (state.costly(proof, tolerance) if best.value > -np.inf else [])):
                 break
             duals, rationals = state.duals()
             if not np.isfinite(duals).all():
@@ -65,19 +66,21 @@ class _Repair:
         fragile = start.small & ~(self.may_fall & self.may_rise)[: self.columns]
         self.fragility = (abs(problem.matrix).sign() @ fragile.astype(float)).tolist()
 
-    def faults(self, proof: Proof, tolerance: float) -> list[int]:
+    def faults(self, proof: Proof) -> list[int]:
         wrong_rows = np.flatnonzero(self.phi.clip(proof.duals) != proof.duals) + self.columns
+        settled = set(self.held)
+        return [j for j in [*proof.blocking.tolist(), *wrong_rows.tolist()] if j not in settled]
+
+    def costly(self, proof: Proof, tolerance: float) -> list[int]:
+        """New columns whose small reduced cost meets a far bound, dearest first. The cheapest may stay as they are."""
         with np.errstate(all="ignore"):
             reach = np.where(proof.reduced > 0, -proof.box.lower, proof.box.upper)
             losses = np.where(proof.small & np.isfinite(reach), np.abs(proof.reduced) * reach, 0.0)
+        losses[proof.blocking] = 0.0
         costly = np.flatnonzero(losses > tolerance * 1e-6)
         costly = costly[np.argsort(losses[costly])]
-        costly = costly[
-            np.cumsum(losses[costly]) > tolerance / 2
-        ]  # The cheapest may stay, while they add up to little.
-        fresh = [j for j in costly[::-1].tolist() if j not in self.seen]
-        settled = set(self.held)
-        return [j for j in [*proof.blocking.tolist(), *wrong_rows.tolist()] if j not in settled] + fresh
+        costly = costly[np.cumsum(losses[costly]) > tolerance / 2]
+        return [j for j in costly[::-1].tolist() if j not in self.seen]
 
     def mend(self, faults: list[int]) -> bool:
         """Whether that changed anything."""

@@ -8,10 +8,12 @@ import numpy as np
 
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
+from jaxbound.monitor.tracker import Effort
 from jaxbound.solvers.iterates import Advice, Iterate, Iterates, Run
 
 _WARM_UP_STEPS = 100
 _LEAST_NONZEROS = 100_000  # Below this, compiling takes longer than the warm start saves.
+_LEAST_ROWS = 200  # With fewer rows to satisfy, a solve of the core costs less than the steps.
 _TRIAL_STEPS = 400  # By then a usable box has given a bound of the right size.
 _MAX_SECONDS_BETWEEN_CHECKS = 0.4
 
@@ -34,13 +36,14 @@ def _walk(run: Run, start: Floats | None) -> Iterator[tuple[int, Floats, Floats]
 
 def warm_duals(run: Run) -> Generator[Iterate, Advice, Floats | None]:
     """A few steps, for a first bound and a guess at the columns that matter."""
-    duals = None
-    if run.problem.matrix.nnz >= _LEAST_NONZEROS:
-        for steps, _, duals in _walk(run, None):
-            if steps >= _WARM_UP_STEPS:
-                break
+    problem = run.problem
+    used = problem.matrix @ np.clip(0.0, problem.lower, problem.upper)
+    unmet = np.count_nonzero((used < problem.row_lower) | (used > problem.row_upper))
+    if problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
+        return None
+    duals = next((y for steps, _, y in _walk(run, None) if steps >= _WARM_UP_STEPS), None)
     if duals is not None:
-        yield Iterate(0, duals, urgent=True)
+        yield Iterate(0, duals, urgent=True, effort=Effort(repeat=False))
     return duals
 
 
@@ -50,7 +53,7 @@ def ascent(run: Run, start: Floats | None = None) -> Iterates:
         return
     marks: list[tuple[int, float]] = []  # The shortfall, each time that the number of steps has doubled.
     for steps, x, y in _walk(run, start):
-        advice = yield Iterate(steps, y, urgent=True)
+        advice = yield Iterate(steps, y, urgent=True, effort=Effort(repeat=False, climb=False))
         estimate, doubt = _estimate(run.problem, x, y)
         shortfall = abs(estimate - advice.bound) + doubt
         if shortfall <= run.target.slack(estimate):

@@ -6,13 +6,14 @@ either drives them out or ends with a dual ray. Phase 2 has them fixed at zero.
 """
 
 from enum import Enum
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.clock import Deadline
 from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
-from jaxbound.model.arrays import Floats, Mask
+from jaxbound.model.arrays import Floats, Mask, dot
 from jaxbound.model.problem import Problem
 
 _DRIVEN_OUT = 1e-8
@@ -26,16 +27,27 @@ class Phase(Enum):
 
 
 class Master:
-    def __init__(self, row_lower: Floats, row_upper: Floats, penalty: float) -> None:
+    """`centre` is a guess at the duals. HiGHS starts from zero duals, so it is given costs that are shifted by it."""
+
+    def __init__(self, row_lower: Floats, row_upper: Floats, penalty: float, centre: Floats | None = None) -> None:
         identity = sp.eye_array(len(row_lower), format="csc")
+        self._centre = np.zeros(len(row_lower)) if centre is None else centre
         raised, lowered = row_lower > 0, row_upper < 0  # Only the rows that zero violates need help.
-        helpers = sp.hstack([identity[:, raised], -identity[:, lowered]], format="csc")
-        start = Problem(np.full(helpers.shape[1], penalty), helpers, row_lower, row_upper, 0, np.inf)
+        # A shift leaves the problem the same only on equality rows, so the other shifted rows get a slack column.
+        slack = (self._centre != 0) & (row_lower < row_upper)
+        held, ways = np.where(self._centre > 0, row_lower, row_upper), np.sign(self._centre[slack])
+        helpers = sp.hstack([identity[:, raised], -identity[:, lowered], identity[:, slack] * -ways], format="csc")
+        self._helpers, self._artificials = helpers.shape[1], helpers.shape[1] - len(ways)
+        self._shifts = helpers.T @ self._centre
+        self._constant = dot(self._centre, np.where(self._centre != 0, held, 0.0))
+        penalties = np.append(np.full(self._artificials, penalty + np.abs(self._centre).max(initial=0.0)), 0 * ways)
+        sides = (np.where(slack, held, side) for side in (row_lower, row_upper))
+        upper = np.append(np.full(self._artificials, np.inf), (row_upper - row_lower)[slack])
+        start = Problem(penalties - self._shifts, helpers, *sides, 0, upper)
         self.solver = Solver(start, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
-        self._artificials = helpers.shape[1]
         self.phase = Phase.WARM_UP if self._artificials else Phase.TWO
         self.tolerance = 1e-7
-        self.costs, self.values, self.duals = np.zeros(0), np.zeros(0), np.zeros(len(row_lower))
+        self.costs, self.values, self.duals = np.zeros(0), np.zeros(0), self._centre
         self._idle = np.zeros(0, dtype=np.int64)
         self._last_purge = np.inf
         self.objective = np.inf  # With the penalties, and in phase 1 without the costs.
@@ -45,16 +57,17 @@ class Master:
         """What to multiply the true costs by when pricing."""
         return 0.0 if self.phase is Phase.ONE else 1.0
 
-    def add(self, costs: Floats, lower: Floats, upper: Floats, matrix: object) -> None:
+    def add(self, costs: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
         """Columns whose bounds must allow zero."""
-        self.solver.add_columns(self.weight * costs, lower, upper, matrix)
+        shifts = matrix.T @ self._centre
+        self.solver.add_columns(self.weight * (costs - shifts), lower, upper, matrix)
         self.costs, self.values = np.append(self.costs, costs), np.append(self.values, np.zeros(len(costs)))
-        self._idle = np.append(self._idle, np.zeros(len(costs), dtype=np.int64))
+        self._shifts, self._idle = np.append(self._shifts, shifts), np.pad(self._idle, (0, len(costs)))
 
     def solve(self, deadline: Deadline, strategy: int = PRIMAL_SIMPLEX) -> Outcome:
         """OPTIMAL, STOPPED, FAILED, or UNBOUNDED if the whole model is."""
         self.solver.set(simplex_strategy=strategy)
-        outcome = self.solver.run(deadline) if self._artificials + len(self.costs) else Outcome.OPTIMAL
+        outcome = self.solver.run(deadline) if self._helpers + len(self.costs) else Outcome.OPTIMAL
         if outcome in (Outcome.FAILED, Outcome.INFEASIBLE):
             self.solver.restart()
             self.solver.set(simplex_strategy=DUAL_SIMPLEX)
@@ -67,7 +80,8 @@ class Master:
         x, duals = self.solver.solution()
         if x is None or duals is None:
             return Outcome.FAILED if len(self.costs) else outcome
-        self.values, self.duals, self.objective = x[self._artificials :], duals, self.solver.objective
+        self.values, self.duals = x[self._helpers :], duals + self.weight * self._centre
+        self.objective = self.solver.objective + self.weight * self._constant
         if self.phase is not Phase.TWO and x[: self._artificials].max() <= _DRIVEN_OUT:
             self._enter(Phase.TWO)
             return self.solve(deadline)
@@ -86,23 +100,27 @@ class Master:
         return True
 
     def purge(self, reduced_costs: Floats, keep: int, protected: int = 0) -> Mask:
-        """Drops the least promising idle columns, down to `keep` in all. The first `protected` always stay.
+        """Drops the least promising idle columns, down to `keep` in all, and returns which stay.
 
-        Returns which stay. It waits for the objective to fall after each purge, so the same columns cannot come and go for ever.
+        The first `protected` always stay. It waits for the objective to fall after each purge, so the same columns
+        cannot come and go for ever.
         """
         stay = np.ones(len(self.costs), dtype=bool)
         if len(stay) > 1.3 * keep and self.objective < self._last_purge - 1e-9 * abs(self.objective):
-            idle = np.flatnonzero((self._idle >= _PATIENCE) & ~self.solver.basic_columns()[self._artificials :])
+            idle = np.flatnonzero((self._idle >= _PATIENCE) & ~self.solver.basic_columns()[self._helpers :])
             idle = idle[idle >= protected]
             stay[idle[np.argsort(-np.abs(reduced_costs[idle]))[: len(stay) - keep]]] = False
             if not stay.all():
-                self.solver.delete_columns(np.flatnonzero(~stay) + self._artificials)
+                self.solver.delete_columns(np.flatnonzero(~stay) + self._helpers)
+                self._shifts = self._shifts[np.pad(stay, (self._helpers, 0), constant_values=True)]
                 self.costs, self.values, self._idle = self.costs[stay], self.values[stay], self._idle[stay]
                 self._last_purge = self.objective
         return stay
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._last_purge, nothing = phase, np.inf, np.zeros(self._artificials)
-        self.solver.set_costs(np.concatenate([nothing + (phase is Phase.ONE), self.weight * self.costs]))
+        costs = self.weight * (np.pad(self.costs, (self._helpers, 0)) - self._shifts)
+        costs[: self._artificials] = phase is Phase.ONE
+        self.solver.set_costs(costs)
         if phase is Phase.TWO:
             self.solver.set_bounds(np.arange(self._artificials), nothing, nothing)

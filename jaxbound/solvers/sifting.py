@@ -16,11 +16,11 @@ _STEERING = 0.7  # The weight of the best bound's duals in the prices that rank 
 class _Core:
     """Columns outside the core rest at the point of their range that is nearest to zero."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, centre: Floats | None) -> None:
         self.problem, self.rest = problem, np.clip(0.0, problem.lower, problem.upper)
         used = problem.matrix @ self.rest
         penalty = 10 * max(1.0, float(np.abs(problem.cost).max(initial=0.0)))
-        self.master = Master(problem.row_lower - used, problem.row_upper - used, penalty)
+        self.master = Master(problem.row_lower - used, problem.row_upper - used, penalty, centre)
         self.columns: Indices = np.zeros(0, dtype=np.int64)
         self._may_rise, self._may_fall = problem.upper > self.rest, problem.lower < self.rest
         self._norms = np.sqrt(np.maximum(np.diff(problem.matrix.indptr), 1))
@@ -42,8 +42,8 @@ class _Core:
         part = problem.matrix[:, shortlist].tocsr()
         leaders = shortlist[np.unique(part.indices[part.indptr[:-1][np.diff(part.indptr) > 0]])]
         new = np.union1d(leaders, shortlist[: max(count // 2, count - len(leaders))])
-        bounds = (side[new] - self.rest[new] for side in (problem.lower, problem.upper))
-        self.master.add(problem.cost[new], *bounds, problem.matrix[:, new])
+        lower, upper = (side[new] - self.rest[new] for side in (problem.lower, problem.upper))
+        self.master.add(problem.cost[new], lower, upper, problem.matrix[:, new])
         self.columns = np.append(self.columns, new)
 
     def point(self) -> Floats | None:
@@ -60,9 +60,9 @@ def _least(scores: Floats, count: int) -> Indices:
 
 
 def sifting(run: Run) -> Iterates:
-    core, rows = _Core(run.problem), run.problem.shape[0]
-    master, batch = core.master, max(100, rows)
     centre = yield from warm_duals(run)
+    core, rows = _Core(run.problem, centre), run.problem.shape[0]
+    master, batch = core.master, max(100, rows)
     core.admit(core.merits(core.reduced_costs(np.zeros(rows) if centre is None else centre)), 3 * batch)
     strategy = DUAL_SIMPLEX  # The first solve starts from nothing. Later ones start from a feasible basis.
     while (outcome := master.solve(run.deadline, strategy)) is Outcome.OPTIMAL:
@@ -71,7 +71,7 @@ def sifting(run: Run) -> Iterates:
         improving, iterations = merits < -master.tolerance, master.solver.iterations
         if master.phase is not Phase.ONE:
             advice = yield Iterate(
-                iterations, master.duals, core.point(), urgent=True, effort=Effort(search=improving.any())
+                iterations, master.duals, core.point(), urgent=True, effort=Effort(search=bool(improving.any()), repeat=False)
             )
             centre = advice.duals
         if improving.any():

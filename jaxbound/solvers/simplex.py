@@ -59,21 +59,27 @@ def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) ->
         solver.restart()
         solver.set(solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="on")
         outcome = solver.run(run.deadline)
-    if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
-        ray = solver.dual_ray() if outcome is Outcome.INFEASIBLE else None
-        yield Iterate(iterations + solver.iterations, ray, verdict=outcome)
-        return
     x, duals = solver.solution()
     for tolerance in _TOLERANCES:
+        if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+            break
         yield Iterate(iterations + solver.iterations, duals, x, urgent=True, effort=Effort(search=False))
         if run.deadline.passed:
             return
+        solver.refactorise()
         solver.set(solver="simplex", simplex_strategy=DUAL_SIMPLEX)
         solver.set_tolerance(tolerance)
         # Tolerances this tight can be out of reach, and then HiGHS would pivot for ever.
         again = solver.run(run.deadline, 1000 + max(solver.iterations, run.problem.shape[0]))
         if again in (Outcome.OPTIMAL, Outcome.FAILED) and (found := solver.solution()).duals is not None:
             x, duals = found
-    yield Iterate(iterations + solver.iterations, duals, x, urgent=True, effort=Effort.final())
+        if again is Outcome.INFEASIBLE or outcome is Outcome.FAILED:
+            outcome = again
+    iterations += solver.iterations
+    if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+        yield Iterate(iterations, solver.dual_ray() if outcome is Outcome.INFEASIBLE else None, verdict=outcome)
+        if outcome is Outcome.UNBOUNDED or duals is None:
+            return
+    yield Iterate(iterations, duals, x, urgent=True, effort=Effort.final())
     if outcome is Outcome.FAILED:
-        yield Iterate(iterations + solver.iterations, verdict=outcome, message=f"HiGHS: {solver.status}")
+        yield Iterate(iterations, verdict=outcome, message=f"HiGHS: {solver.status}")

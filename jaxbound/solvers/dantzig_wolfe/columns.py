@@ -12,6 +12,7 @@ from jaxbound.solvers.dantzig_wolfe.pricers import Priced
 from jaxbound.solvers.master import Master, Phase
 
 NO_PART = -1  # Rays and the master's own columns have no convexity row.
+_BEYOND_ONE = 2.0  # No weight reaches this bound, but with it the dual simplex method can take in a column at once.
 
 
 class Columns:
@@ -21,9 +22,9 @@ class Columns:
     the weights of a part add up to at most 1, and the first point takes what is left.
     """
 
-    def __init__(self, split: Decomposition, first: list[Priced]) -> None:
+    def __init__(self, split: Decomposition, first: list[Priced], centre: Floats) -> None:
         self._split, self.height = split, split.links.shape[0]
-        self._first_parts = np.cumsum([0] + [1 if each.parts is None else int(each.parts.max()) + 1 for each in first])
+        self._first_parts = np.cumsum([0] + [each.part_count for each in first])
         self.part_count = int(self._first_parts[-1])
         self._bases, _ = self._gather(list(enumerate(first)))
         own = np.arange(split.own.stop)
@@ -34,6 +35,7 @@ class Columns:
             np.concatenate([split.row_lower - used, np.full(self.part_count, -np.inf)]),
             np.concatenate([split.row_upper - used, np.ones(self.part_count)]),
             _penalty(split),
+            np.pad(centre, (0, self.part_count)),
         )
         self.constant = float(split.cost @ self._origin) + split.original.offset
         self.vectors: Any = sp.csc_array((len(split.cost), 0))
@@ -52,13 +54,14 @@ class Columns:
         """The sum of the parts' first points."""
         return self._bases.sum(axis=1)
 
-    def admit(self, answers: list[tuple[int, Priced]]) -> int:
-        """Adds the points and rays that would lower the master's objective, each once, and says how many."""
+    def admit(self, answers: list[tuple[int, Priced]], *, every: bool = False) -> int:
+        """Adds the points and rays that would lower the master's objective, or `every` one, and counts them."""
         if not answers:
             return 0
         vectors, parts = self._gather(answers)
+        inside = np.flatnonzero(parts >= 0)
         picks = sp.csc_array(
-            (np.ones(np.sum(parts >= 0)), (parts[parts >= 0], np.flatnonzero(parts >= 0))),
+            (np.ones(len(inside)), (parts[inside], inside)),
             (self.part_count, len(parts)),
         )
         vectors = sp.csc_array(vectors - self._bases @ picks)
@@ -71,9 +74,9 @@ class Columns:
             np.round(matrix.T @ probe + 1e3 * np.sin(each), 9)
             for matrix, each in ((vectors, parts), (self.vectors, self.parts))
         ]
-        fresh = np.flatnonzero((reduced < -master.tolerance) & ~np.isin(*marks))
+        fresh = np.flatnonzero(((reduced < -master.tolerance) | every) & (np.diff(vectors.indptr) > 0) & ~np.isin(*marks))
         fresh = np.sort(fresh[np.unique(marks[0][fresh], return_index=True)[1]])
-        self._append(vectors[:, fresh], parts[fresh], np.zeros(len(fresh)), np.full(len(fresh), np.inf))
+        self._append(vectors[:, fresh], parts[fresh], np.zeros(len(fresh)), np.where(parts[fresh] >= 0, _BEYOND_ONE, np.inf))
         return len(fresh)
 
     def purge(self) -> None:

@@ -7,13 +7,14 @@ from contextlib import closing
 
 import numpy as np
 
-from jaxbound.highs import Outcome
+from jaxbound.highs import DUAL_SIMPLEX, Outcome
 from jaxbound.model.arrays import Floats
 from jaxbound.model.blocks import Blocks
 from jaxbound.monitor.tracker import Effort
 from jaxbound.solvers.dantzig_wolfe.columns import Columns
 from jaxbound.solvers.dantzig_wolfe.decomposition import Decomposition, Pricing
 from jaxbound.solvers.dantzig_wolfe.modified import WHOLE_LINE, LineSearch
+from jaxbound.solvers.dantzig_wolfe.opening import volume_steps
 from jaxbound.solvers.dantzig_wolfe.pricers import PricerFactory, PricingStopped
 from jaxbound.solvers.dantzig_wolfe.screening import most_promising
 from jaxbound.solvers.iterates import Iterate, Iterates, Run
@@ -23,6 +24,7 @@ SEARCHES = ("classic", "wentges", "parametric", "window", "peaks", "tangent")
 DEFAULT_SEARCH = "wentges"
 DEFAULT_WINDOW = (0.0, 1.0)
 _SMOOTHING = 0.5  # The weight of the centre in the duals that are priced at.
+_OPENING_ROUNDS = 6  # The last rounds of the opening, whose columns the first master gets.
 _PROBES = 2
 _SEARCH_SHARE = 0.3  # Of the run time.
 _SLOW = 0.3  # The master has slowed once a solve closes less than this share of the gap.
@@ -62,7 +64,10 @@ class Loop:
 
     def _iterate(self) -> Iterates:
         split, nothing = self._split, np.zeros(len(self._split.linking_rows))
-        opening = self._consider(split.price(nothing))
+        pricings = [self._consider(split.price(nothing))]
+        if self._search != "classic":
+            pricings += map(self._consider, volume_steps(split, pricings[0]))
+        opening = self._centre or pricings[0]
         self._first = [
             split.solve_block(k, np.zeros(block.columns.stop - block.columns.start))
             if each.value == -math.inf
@@ -73,9 +78,11 @@ class Loop:
             ray = split.whole_duals(nothing, [each.duals if each.value == math.inf else None for each in self._first])
             yield Iterate(0, ray, verdict=Outcome.INFEASIBLE)
             return
-        self._columns = columns = Columns(split, self._first)
+        self._columns = columns = Columns(split, self._first, opening.linking)
+        for pricing in pricings[1:][-_OPENING_ROUNDS:]:
+            columns.admit(list(enumerate(pricing.answers)), every=True)
         master = columns.master
-        while (outcome := master.solve(self._run.deadline)) is Outcome.OPTIMAL:
+        while (outcome := master.solve(self._run.deadline, DUAL_SIMPLEX)) is Outcome.OPTIMAL:
             self.master_solves += 1
             columns.purge()
             added, exact = self._generate(columns)
@@ -98,6 +105,7 @@ class Loop:
     def _generate(self, columns: Columns) -> tuple[int, Pricing | None]:
         """The number of columns added. If there is none, the blocks were priced at the master's own duals."""
         duals, added = columns.linking_duals, 0
+        exact: Pricing | None = None
         if columns.master.phase is Phase.ONE:
             exact = self._split.price(duals, 0.0)
             return columns.admit(list(enumerate(exact.answers))), exact
@@ -106,7 +114,6 @@ class Loop:
             added = self._admit(
                 columns, self._split.price(_SMOOTHING * self._centre.linking + (1 - _SMOOTHING) * duals)
             )
-        exact = None
         if not added:  # Columns that price well near the centre need not improve the master.
             exact = self._split.price(duals)
             added = self._admit(columns, exact)
@@ -160,7 +167,7 @@ class Loop:
 
     def _report(self, *, urgent: bool) -> Iterate:
         """The blocks' duals are the best for the linking duals, so the monitor's own lines would add nothing."""
-        centre, x = self._centre, self._columns and self._columns.point()
+        centre, x = self._centre, None if self._columns is None else self._columns.point()
         duals = (
             None if centre is None else self._split.whole_duals(centre.linking, [each.duals for each in centre.answers])
         )

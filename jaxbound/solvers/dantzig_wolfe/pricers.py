@@ -30,6 +30,10 @@ class Priced:
     duals: Floats | None = None
     parts: Indices | None = None
 
+    @property
+    def part_count(self) -> int:
+        return 1 if self.parts is None else int(self.parts.max()) + 1
+
 
 class Pricer(Protocol):
     """Minimises over one block. Nothing that it returns is trusted: a poor pricer gives a weak bound at worst."""
