@@ -20,11 +20,12 @@ _HEADER = re.compile(
 )
 _USED_AS_NAME = re.compile(r"\s*(?:[:<>=+-]|free\b)", re.IGNORECASE)
 _NAME = r"[^\s<>=:+\-*^\[\]0-9,][^\s<>=:+\-*^]*"
-_TOKEN = re.compile(
-    rf"""(?P<label>[^\s<>=:+*^-][^\s<>=:]{{0,1023}}+\s*+:)|(?P<number>(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d+)?(?:[,.]\d+)*)
-    |(?P<name>{_NAME})|(?P<implies><?->)|(?P<sign>[+-])|(?P<compare>[<>]=?|=[<>=]?)|(?P<symbol>\S)""",
+_UNLABELLED = re.compile(
+    rf"""(?P<number>(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d+)?(?:[,.]\d+)*)|(?P<name>{_NAME})
+    |(?P<implies><?->)|(?P<sign>[+-])|(?P<compare>[<>]=?|=[<>=]?)|(?P<symbol>\S)""",
     re.VERBOSE,
 )
+_TOKEN = re.compile(r"(?P<label>[^\s<>=:+*^-][^\s<>=:]{0,1023}+\s*+:)|" + _UNLABELLED.pattern, re.VERBOSE)
 _INFINITE = ("inf", "infinity")
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 Token = tuple[str, str, int]  # Kind, text and line.
@@ -54,7 +55,7 @@ def _tokens(source: Source) -> Iterator[Token]:
                 break
             yield "section", header[0].strip().lower() if kind == "objective" else kind, line
             section, text = kind, rest
-        for match in _TOKEN.finditer(text):
+        for match in (_TOKEN if ":" in text else _UNLABELLED).finditer(text):
             yield str(match.lastgroup), match[0], line
     while True:
         yield "section", "", line

@@ -59,6 +59,7 @@ class _Parser:
         self.sets: dict[str, str] = {}
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.coefficient = lru_cache(maxsize=4096)(finite_number)
+        self.limit = lru_cache(maxsize=4096)(number)
 
     def run(self, *, fixed: bool) -> Draft:
         handle: Callable[[list[str]], None] = self._stray
@@ -161,7 +162,7 @@ class _Parser:
                 return self._marker(words[-1].upper())
             if words[0][0] == "*":
                 return None
-        if len(words) != 3:
+        if len(words) != 3 and (len(words) != 5 or words[3] not in rows):
             words = words[:1] + self._pairs(words[1:])
         column = draft.columns.setdefault(words[0], len(draft.columns))
         if self.in_integers:
@@ -211,7 +212,7 @@ class _Parser:
         for name, token in zip(pairs[::2], pairs[1::2]):
             if name not in self.rows:
                 raise InputError(f"row {shorten(name)} is not declared")
-            row, value = self.rows[name], number(token)
+            row, value = self.rows[name], self.limit(token)
             if used and row != _DROPPED and sides.setdefault(row, value) != value:
                 raise InputError(f"row {shorten(name)} has two different {self.section} values")
 
@@ -228,7 +229,7 @@ class _Parser:
         set_name, name, token = self._bound_fields(kind, words)
         if name not in draft.columns:
             raise InputError(f"column {shorten(name)} is not declared")
-        column, value = draft.columns[name], as_side(number(token))
+        column, value = draft.columns[name], as_side(self.limit(token))
         if not self._in_first_set(set_name):
             return
         if kind in ("SC", "SI"):

@@ -137,6 +137,11 @@ def number(token: str) -> float:
         raise InputError(
             f"{shorten(token, 20)} is longer than the limit of {MAX_NUMBER_LENGTH} characters for a number"
         )
+    if not token.strip("+-.0123456789eE"):  # The usual case, in which `float` accepts nothing that it should not.
+        try:
+            return float(token)
+        except ValueError:
+            raise InputError(f"{shorten(token)} is not a number") from None
     plain = token.lower().replace("d", "e")
     if _NUMBER.fullmatch(plain):
         return float(plain)

@@ -100,7 +100,8 @@ class Pdhg:
         )
         sides = np.clip(0.0, saddle.row_lower, saddle.row_upper)
         norms = [float(np.sqrt(np.sum(vector**2))) for vector in (saddle.cost, sides)]
-        weight = norms[0] / norms[1] if min(norms) > 0 else 1.0
+        # A twentieth of the usual start: short dual steps give useful bounds sooner, and restarts then adapt it.
+        weight = norms[0] / norms[1] / 20 if min(norms) > 0 else 1.0
         start = np.clip(0.0, saddle.lower, saddle.upper), rows(0.0 if duals is None else duals / self._row_scale)
         walk = Walk(start, start, start, np.float64(weight), np.float64(0), np.float64(0), np.full(2, np.inf))
         with jax.enable_x64(True):

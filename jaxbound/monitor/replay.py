@@ -50,7 +50,7 @@ class Recording:
     ) -> list[Record]:
         """The checks of a fresh monitor that is handed the frames one by one, so that no strategy sees the future."""
         self._require(problem)
-        tracker, flip, records = Tracker(problem, Target(0.0, 0.0), directions, rounds, 1, device), sign(problem), []
+        tracker, flip, records = Tracker(problem, Target(1e-7, 0.0), directions, rounds, 1, device), sign(problem), []
         for iteration, objective, duals, pivots in self.frames:
             if objective is not None:
                 tracker.offer(flip * objective)

@@ -138,7 +138,7 @@ class Tracker:
     def _tolerance(self, estimate: float) -> float:
         """What a proof may give away to rounding."""
         size = estimate if self.objective is None else self.objective
-        return min(self.target.slack(size), 1e-4 * max(1.0, abs(size))) / 20
+        return min(max(self.target.slack(size), 1e-12 * abs(size)), 1e-4 * max(1.0, abs(size))) / 20
 
     def _prove_over_boxes(self, duals: Floats, deadline: Deadline) -> Proof:
         phi = self.ladder.phi

@@ -11,11 +11,12 @@ from jaxbound.model.problem import Problem
 from jaxbound.monitor.tracker import Effort
 from jaxbound.solvers.iterates import Advice, Iterate, Iterates, Run
 
-_WARM_UP_STEPS = 100
+_WARM_UP_STEPS = 80
 _LEAST_NONZEROS = 100_000  # Below this, compiling takes longer than the warm start saves.
 _LEAST_ROWS = 200  # With fewer rows to satisfy, a solve of the core costs less than the steps.
 _TRIAL_STEPS = 400  # By then a usable box has given a bound of the right size.
-_MAX_SECONDS_BETWEEN_CHECKS = 0.4
+_STEPS_PER_CHECK = 2.0  # Seconds of steps for each second of checks.
+_MAX_SECONDS_BETWEEN_CHECKS = 0.8
 
 
 def _walk(run: Run, start: Floats | None) -> Iterator[tuple[int, Floats, Floats]]:
@@ -23,15 +24,17 @@ def _walk(run: Run, start: Floats | None) -> Iterator[tuple[int, Floats, Floats]
     from jaxbound.kernels.pdhg import STEPS, Pdhg
 
     box = run.ladder.declared if run.ladder.unit_box else run.ladder.implied(run.deadline)
-    walker, steps, looks = Pdhg(run.problem, box.lower, box.upper, start, run.device), 0, 1
+    walker, steps, looks = Pdhg(run.problem, box.lower, box.upper, start, run.device), 0, 2
     while not run.deadline.passed and not len(box.crossed):
         begun = time.perf_counter()
         x, y = walker.run(looks)
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             return
-        steps, pace = steps + looks * STEPS, (time.perf_counter() - begun) / looks
+        steps, paused = steps + looks * STEPS, time.perf_counter()
         yield steps, x, y
-        looks = int(max(1, min(steps / STEPS / 3, min(_MAX_SECONDS_BETWEEN_CHECKS, run.deadline.left) / pace)))
+        pace, checking = (paused - begun) / looks, time.perf_counter() - paused
+        seconds = min(max(steps / STEPS * pace / 4, _STEPS_PER_CHECK * checking), _MAX_SECONDS_BETWEEN_CHECKS)
+        looks = max(1, int(min(seconds, 0.8 * run.deadline.left - checking) / pace))
 
 
 def warm_duals(run: Run) -> Generator[Iterate, Advice, Floats | None]:
@@ -53,7 +56,7 @@ def ascent(run: Run, start: Floats | None = None) -> Iterates:
         return
     marks: list[tuple[int, float]] = []  # The shortfall, each time that the number of steps has doubled.
     for steps, x, y in _walk(run, start):
-        advice = yield Iterate(steps, y, urgent=True, effort=Effort(repeat=False, climb=False))
+        advice = yield Iterate(steps, y, urgent=True, effort=Effort(climb=False))
         estimate, doubt = _estimate(run.problem, x, y)
         shortfall = abs(estimate - advice.bound) + doubt
         if shortfall <= run.target.slack(estimate):

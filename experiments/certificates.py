@@ -1,0 +1,50 @@
+"""Does every model of a collection reach its gap, with a certificate that `verify` accepts?"""
+
+import csv
+import json
+from functools import partial
+
+import jaxbound
+from experiments.common import QUICK, arguments, data, heading, load, optima, row, shortfall, timed
+
+SETS = {  # The folder, the method and the gap.
+    "netlib": ("netlib", "auto", 1e-9),
+    "netlib-simplex": ("netlib", "simplex", 1e-4),
+    "kennington": ("kennington", "auto", 1e-6),
+    "energy": ("energy", "auto", 1e-6),
+    "blocks": ("blocks", "dantzig-wolfe", 1e-7),
+}
+
+
+def cases(name: str, only: list[str] | None) -> object:
+    """Each model's name, the model, its optimum and its block file."""
+    if name == "blocks":
+        with open(data() / "blocks" / "optima.csv", encoding="utf-8") as stream:
+            for entry in csv.DictReader(stream):
+                model, blocks = (data() / "blocks" / entry[key] for key in ("model", "decomposition"))
+                yield blocks.name, jaxbound.read(model), float(entry["optimum"]), blocks
+        return
+    left_out = ("qap12", "qap15", "dfl001") if name == "netlib-simplex" else ()
+    for model in QUICK if name == "quick" else only or optima(SETS[name][0]):
+        if model not in left_out:
+            yield model, *load(model), None
+
+
+def main() -> None:
+    chosen = arguments(__doc__, sets={"nargs": "+", "choices": SETS, "default": SETS})
+    heading("solve, then verify", ["set", "method", "gap", "models", "verified", "farthest bound", "longest s", "the others"])
+    for name in ["quick"] if chosen.quick else chosen.sets:
+        _, method, gap = SETS.get(name, SETS["netlib"])
+        reached, others = [], []
+        for model, problem, optimum, blocks in cases(name, chosen.models):
+            seconds, result = timed(partial(jaxbound.solve, problem, gap=gap, method=method, blocks=blocks, time_limit=120))
+            distance = shortfall(problem, result.bound, optimum)
+            if result.status == "gap_reached" and jaxbound.verify(problem, json.loads(json.dumps(result.certificate))):
+                reached.append((distance, seconds))
+            else:
+                others.append(f"{model}: {result.status}")
+        row(name, method, gap, len(reached) + len(others), len(reached), *map(max, zip(*reached)), ", ".join(others))
+
+
+if __name__ == "__main__":
+    main()

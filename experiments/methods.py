@@ -1,0 +1,73 @@
+"""Does `auto` reach a proved 1% gap sooner than HiGHS reaches the optimum, and is that the bound's doing?
+
+HiGHS's time is the faster of its default and its IPM. "To the end" is the method that `auto` chose, run to 1e-9.
+"""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import jaxbound
+from experiments.common import (
+    QUICK,
+    arguments,
+    faster_highs,
+    geometric_mean,
+    heading,
+    load,
+    optima,
+    path_of,
+    row,
+    shortfall,
+    timed,
+)
+
+WIDE = ("rail507", "rail516", "rail582", "nw14", "osa-30")
+GAP = 0.01
+HIGHS_READS = "import sys, highspy; h = highspy.Highs(); h.silent(); h.readModel(sys.argv[1])"
+
+
+def cold_ratio(name: str, highs_solving: float) -> float:
+    """From the file to the answer, with an empty cache. HiGHS's is a process that reads the file, plus its solve."""
+    path, run = str(path_of(name)), partial(subprocess.run, check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-m", "jaxbound", "solve", path, "--gap", str(GAP)]
+        ours = timed(partial(run, command, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}))[0]
+    return ours / (timed(partial(run, [sys.executable, "-c", HIGHS_READS, path]))[0] + highs_solving)
+
+
+def compare(name: str, more: bool) -> list[float]:
+    problem, optimum = load(name)
+    if problem.shape[1] >= 10 * problem.shape[0]:
+        jaxbound.solve(problem, gap=GAP)  # Only sifting has kernels to compile.
+    theirs, solver = faster_highs(problem)
+    ours, result = timed(partial(jaxbound.solve, problem, gap=GAP, time_limit=120))
+    shortfall(problem, result.bound, optimum)
+    ratios = [ours / theirs if result.status == "gap_reached" else math.inf]
+    if more:
+        # The simplex method that `auto` races has no bound before its end, so stopping gains it nothing.
+        whole = partial(jaxbound.solve, problem, gap=1e-9, method=result.method, time_limit=120)
+        ratios += [1.0 if result.method == "dual" else ours / timed(whole)[0], cold_ratio(name, theirs)]
+    row(name, f"{theirs:.2f} ({solver})", f"{ours:.2f} ({result.method})", *ratios)
+    return ratios
+
+
+def main() -> None:
+    chosen = arguments(__doc__, brief={"action": "store_true", "help": "leave out the runs to the end and the cold ones"})
+    if chosen.quick or chosen.models:
+        groups = {"Models": chosen.models or list(QUICK)}
+    else:
+        others = [name for name in optima("large") if name not in WIDE]
+        groups = {"Wide models": WIDE, "The others": [*others, "ken-18", "dfl001", "qap12", *optima("energy")]}
+    more = not (chosen.quick or chosen.brief)
+    for title, names in groups.items():
+        heading(title, ["model", "HiGHS s", "auto s", "auto / HiGHS", *["1% / to the end", "cold processes"] * more])
+        table = [compare(name, more) for name in names]
+        row("geometric mean", "", "", *map(geometric_mean, zip(*table)))
+
+
+if __name__ == "__main__":
+    main()

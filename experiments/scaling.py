@@ -1,0 +1,100 @@
+"""How do the kernels' time and memory, reading, and start-up grow?"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+import jaxbound
+from experiments.common import arguments, as_highs, heading, path_of, row, timed
+
+PER_COLUMN = 10
+
+
+def generated(nonzeros: int) -> jaxbound.Problem:
+    """Fifty columns for each row, and ten entries in random rows for each column."""
+    rng, columns = np.random.default_rng(0), nonzeros // PER_COLUMN
+    rows = columns // 50
+    entries = rng.integers(1, 1000, nonzeros) / 100, rng.integers(0, rows, nonzeros, dtype=np.int32)
+    matrix = sp.csc_array((*entries, np.arange(0, nonzeros + 1, PER_COLUMN)), shape=(rows, columns))
+    return jaxbound.Problem(rng.integers(1, 100, columns), matrix, 1.0, 1e3, 0.0, 1.0)
+
+
+def kernel_time(nonzeros: int) -> float:
+    problem, count = generated(nonzeros), 32
+    pairs = np.random.default_rng(1).normal(size=(2, count, problem.shape[0]))
+    search = partial(jaxbound.Evaluator(problem, tighten=False).lines, *pairs)
+    search()
+    return timed(search, 3)[0] * 1e9 / count / problem.matrix.nnz
+
+
+def peak_memory(nonzeros: int, count: int) -> float:
+    """The peak of this process in MB, less the inputs and outputs."""
+    problem = generated(nonzeros)
+    pairs = np.random.default_rng(1).standard_normal((2, count, problem.shape[0]))
+    jaxbound.Evaluator(problem, tighten=False).lines(*pairs)
+    return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - pairs.nbytes - 16 * count) / 1e6
+
+
+def reading_times(nonzeros: int) -> list[float]:
+    """Seconds for each million nonzeros: HiGHS's reader, ours on MPS and on LP, and the evaluator's set-up."""
+    with tempfile.TemporaryDirectory() as folder:
+        made, paths = generated(nonzeros), [str(Path(folder) / f"model.{suffix}") for suffix in ("mps", "lp")]
+        highs = as_highs(jaxbound.Problem(made.cost, made.matrix, made.row_lower, np.inf, 0, np.inf))
+        for path in paths:
+            highs.writeModel(path)
+        calls = [partial(highs.readModel, paths[0]), *(partial(jaxbound.read, path) for path in paths)]
+        jaxbound.Evaluator(generated(1000))
+        return [timed(call)[0] * 1e6 / nonzeros for call in [*calls, partial(jaxbound.Evaluator, made)]]
+
+
+def in_fresh_process(function: object, *values: int) -> object:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *values).result()
+
+
+def start_up(model: str) -> None:
+    heading("Whole processes, with a warm cache", ["command", "seconds", "ratio"])
+    commands = {
+        "import jax, highspy": ["-c", "import jax, highspy"],
+        "jaxbound solve": ["-m", "jaxbound", "solve", model],
+        "jaxbound solve --method simplex": ["-m", "jaxbound", "solve", model, "--method", "simplex"],
+        "jaxbound --help": ["-m", "jaxbound", "--help"],
+    }
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(subprocess.run, check=True, capture_output=True, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": cache})
+        times = {name: timed(partial(run, [sys.executable, *words]), 4)[0] for name, words in commands.items()}
+    for name, seconds in times.items():
+        row(name, seconds, seconds / times["import jax, highspy"])
+
+
+def main() -> None:
+    parts = ("time", "memory", "reading", "start-up")
+    chosen = arguments(__doc__, parts={"nargs": "+", "choices": parts, "default": parts})
+    shrink = 200 if chosen.quick else 1
+    if "time" in chosen.parts:
+        heading("lines on a generated model", ["nonzeros", "ns for each pair and nonzero"])
+        for nonzeros in (400_000 // shrink, 4_000_000 // shrink, 40_000_000 // shrink):
+            row(nonzeros, kernel_time(nonzeros))
+    if "memory" in chosen.parts:
+        heading("Peak memory beyond inputs and outputs", ["pairs", "MB"])
+        for count in (256, 4096):
+            row(count, round(in_fresh_process(peak_memory, 1_000_000 // shrink, count)))
+    if "reading" in chosen.parts:
+        heading("Seconds for each million nonzeros", ["nonzeros", "HiGHS reads MPS", "read MPS", "read LP", "Evaluator"])
+        for nonzeros in (1_000_000 // shrink, 10_000_000 // shrink):
+            row(nonzeros, *reading_times(nonzeros))
+    if "start-up" in chosen.parts and not chosen.quick:
+        start_up(str(path_of("afiro")))
+
+
+if __name__ == "__main__":
+    main()
