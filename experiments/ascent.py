@@ -34,7 +34,9 @@ def volume(saddle: Saddle, hoped: jax.Array) -> jax.Array:
     def evaluate(y: jax.Array) -> tuple[jax.Array, jax.Array]:
         reduced = saddle.reduced_costs(y)
         x = jnp.where(reduced < 0, saddle.upper, saddle.lower)
-        return reduced @ x + y @ jnp.where(y > 0, saddle.row_lower, jnp.where(y < 0, saddle.row_upper, 0)), saddle.activities(x)
+        return reduced @ x + y @ jnp.where(
+            y > 0, saddle.row_lower, jnp.where(y < 0, saddle.row_upper, 0)
+        ), saddle.activities(x)
 
     def step(_: int, state: tuple) -> tuple:
         y, value, average, hoped = state
@@ -64,7 +66,10 @@ def both_methods(problem: jaxbound.Problem, optimum: float) -> list[float]:
     with jax.enable_x64(True):
         steps = platform.compiled(volume, scaled.device.platform)(scaled.saddle, np.float64(0.05 * abs(optimum)))
     distances = []
-    for duals in ([walker.run(STEPS_PER_FRAME // STEPS)[1] for _ in range(FRAMES)], map(scaled.duals, np.asarray(steps))):
+    for duals in (
+        [walker.run(STEPS_PER_FRAME // STEPS)[1] for _ in range(FRAMES)],
+        map(scaled.duals, np.asarray(steps)),
+    ):
         recording = jaxbound.Recording()
         for k, each in enumerate(duals):
             recording.add(problem, Frame(k, None, flip * each, None))

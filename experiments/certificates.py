@@ -32,12 +32,17 @@ def cases(name: str, only: list[str] | None) -> object:
 
 def main() -> None:
     chosen = arguments(__doc__, sets={"nargs": "+", "choices": SETS, "default": SETS})
-    heading("solve, then verify", ["set", "method", "gap", "models", "verified", "farthest bound", "longest s", "the others"])
+    heading(
+        "solve, then verify",
+        ["set", "method", "gap", "models", "verified", "farthest bound", "longest s", "the others"],
+    )
     for name in ["quick"] if chosen.quick else chosen.sets:
         _, method, gap = SETS.get(name, SETS["netlib"])
         reached, others = [], []
         for model, problem, optimum, blocks in cases(name, chosen.models):
-            seconds, result = timed(partial(jaxbound.solve, problem, gap=gap, method=method, blocks=blocks, time_limit=120))
+            seconds, result = timed(
+                partial(jaxbound.solve, problem, gap=gap, method=method, blocks=blocks, time_limit=120)
+            )
             distance = shortfall(problem, result.bound, optimum)
             if result.status == "gap_reached" and jaxbound.verify(problem, json.loads(json.dumps(result.certificate))):
                 reached.append((distance, seconds))

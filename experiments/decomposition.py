@@ -39,7 +39,9 @@ def efforts(problem: jaxbound.Problem, blocks: Blocks, search: str) -> list[floa
 
 
 def variants(quick: bool) -> None:
-    cases = {name: (problem := load(name)[0], detect(problem)) for name in (["production"] if quick else [*FLOWS, "ken-07"])}
+    cases = {
+        name: (problem := load(name)[0], detect(problem)) for name in (["production"] if quick else [*FLOWS, "ken-07"])
+    }
     for model, blocks in {} if quick else FILES.items():
         problem = jaxbound.read(data() / "blocks" / model)
         cases[model] = problem, read_blocks(data() / "blocks" / blocks, problem)
@@ -66,7 +68,13 @@ def against_highs() -> None:
             continue
         limit = 8 * ours  # The question is whether we take a third of its time, and it can take minutes.
         theirs = faster_highs(problem, limit)[0]
-        row(name, problem.shape[1], ours, *((theirs, ours / theirs) if theirs < math.inf else (f"over {limit:.0f}", "under 0.125")), peak)
+        row(
+            name,
+            problem.shape[1],
+            ours,
+            *((theirs, ours / theirs) if theirs < math.inf else (f"over {limit:.0f}", "under 0.125")),
+            peak,
+        )
 
 
 def main() -> None:

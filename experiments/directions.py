@@ -33,15 +33,21 @@ def main() -> None:
                 batches = [(each, 3) for each in BATCHES] if choosing else [("default", 3), ("random", 3)]
                 singles = [(each, 1) for each in [*STRATEGIES, "default"]] * (small and not choosing)
                 for directions, rounds in batches + singles:
-                    share = share_closed(problem, optimum, recording.replay(problem, directions=directions, rounds=rounds))
+                    share = share_closed(
+                        problem, optimum, recording.replay(problem, directions=directions, rounds=rounds)
+                    )
                     if share is not None:
                         shares[directions, rounds].setdefault(kind, {})[name] = share
         heading(f"The {half} half: median share (models)", ["directions", "rounds", *KINDS])
         for (directions, rounds), kinds in shares.items():
-            cells = (f"{median(kinds[kind].values()):.2f} ({len(kinds[kind])})" if kind in kinds else "" for kind in KINDS)
+            cells = (
+                f"{median(kinds[kind].values()):.2f} ({len(kinds[kind])})" if kind in kinds else "" for kind in KINDS
+            )
             row(directions, rounds, *cells)
         for kind, found in shares["default", 3].items():
-            print(f"\nThe default removes under 1% on {kind} duals of:", *(name for name in found if found[name] < 0.01))
+            print(
+                f"\nThe default removes under 1% on {kind} duals of:", *(name for name in found if found[name] < 0.01)
+            )
 
 
 if __name__ == "__main__":

@@ -55,13 +55,17 @@ def disagreement(ours: np.ndarray, theirs: np.ndarray) -> float:
     finite = np.isfinite(theirs)
     error = np.max(np.abs(ours[finite] - theirs[finite]) / np.maximum(1, np.abs(theirs[finite])), initial=0.0)
     if not error <= 1e-8 or np.any(ours[~finite] != theirs[~finite]):
-        sys.exit(f"the values disagree: by {error:.1e} where finite, and in {np.sum(ours[~finite] != theirs[~finite])} others")
+        sys.exit(
+            f"the values disagree: by {error:.1e} where finite, and in {np.sum(ours[~finite] != theirs[~finite])} others"
+        )
     return float(error)
 
 
 def compare(name: str, problem: jaxbound.Problem, pairs: Pairs, batches: tuple[int, ...], ratios: dict) -> None:
     tools, evaluator, width = baselines.yardstick(), jaxbound.Evaluator(problem, tighten=False), sum(problem.shape)
-    model = tools.prepare(problem.cost, problem.matrix, problem.row_lower, problem.row_upper, problem.lower, problem.upper)
+    model = tools.prepare(
+        problem.cost, problem.matrix, problem.row_lower, problem.row_upper, problem.lower, problem.upper
+    )
     for count in batches:
         origins, directions = (each[:count] for each in pairs)
         points = origins[: max(2, round(0.5 + math.sqrt(2 * count)))] if count > 1 else np.vstack([origins, directions])
@@ -70,7 +74,10 @@ def compare(name: str, problem: jaxbound.Problem, pairs: Pairs, batches: tuple[i
             "between": (partial(evaluator.between, points), len(points) * (len(points) - 1) // 2),
             "simple": (partial(evaluator.simple, origins), count),
             "numba": (partial(sliced, tools.numba_lines, model, origins, directions), count),
-            "numpy": (partial(sliced, tools.numpy_lines, model, origins[:SLICE], directions[:SLICE]), min(count, SLICE)),
+            "numpy": (
+                partial(sliced, tools.numpy_lines, model, origins[:SLICE], directions[:SLICE]),
+                min(count, SLICE),
+            ),
             "stream": (lambda: [each.sum() for each in (origins, directions)], count * problem.shape[0] / width),  # noqa: B023
         }
         first = timed(partial(evaluator.lines, origins[:16], directions[:16]))[0]
@@ -78,17 +85,25 @@ def compare(name: str, problem: jaxbound.Problem, pairs: Pairs, batches: tuple[i
         sample = origins[:64], directions[:64]
         error = disagreement(evaluator.lines(*sample).values, tools.numba_lines(model, *sample))
         ends = points[0] + 0 * points[1:8], points[1:8] - points[0]
-        error = max(error, disagreement(evaluator.between(points[:8]).values[: len(ends[0])], tools.numba_lines(model, *ends)))
+        error = max(
+            error, disagreement(evaluator.between(points[:8]).values[: len(ends[0])], tools.numba_lines(model, *ends))
+        )
         evaluator.simple(origins[:16])
         times: dict[str, float] = defaultdict(lambda: math.inf)
         for repeat in range(7 if count <= 16 else 3 if count <= SLICE else 1):  # In turn, so that noise hits all alike.
             for key, (call, lines) in calls.items():
                 if key != "numpy" or count <= 16 or (repeat == 0 and count <= SLICE):
                     times[key] = min(times[key], timed(call)[0] * 1e9 / lines / width)
-        for key, ours, theirs in (("numpy", "lines", "numpy"), ("numba", "lines", "numba"), ("between", "between", "numba")):
+        for key, ours, theirs in (
+            ("numpy", "lines", "numpy"),
+            ("numba", "lines", "numba"),
+            ("between", "between", "numba"),
+        ):
             ratios[count][key].append(times[theirs] / times[ours])
         shares = min(1.0, 2 * times["simple"] / times["lines"]), times["lines"] / times["stream"]
-        shown = (times[key] if times[key] < math.inf else "" for key in ("lines", "between", "simple", "numba", "numpy"))
+        shown = (
+            times[key] if times[key] < math.inf else "" for key in ("lines", "between", "simple", "numba", "numpy")
+        )
         row(name, count, *shown, *shares, max(0.0, compiling), error)
 
 
@@ -104,7 +119,19 @@ def main() -> None:
             row(name, timed(partial(evaluator.lines, *pairs), 3)[0] * 1e9 / 16 / sum(problem.shape), error)
         return
     problems = {name: load(name)[0] for name in chosen.models or MODELS}
-    columns = ["model", "pairs", "lines", "between", "simple", "Numba", "NumPy", "product's share", "streams", "compile s", "error"]
+    columns = [
+        "model",
+        "pairs",
+        "lines",
+        "between",
+        "simple",
+        "Numba",
+        "NumPy",
+        "product's share",
+        "streams",
+        "compile s",
+        "error",
+    ]
     for kind in ("Random pairs on finite boxes", "Real pairs, with infinite bounds"):
         heading(kind, columns)
         ratios: dict = defaultdict(lambda: defaultdict(list))

@@ -56,7 +56,9 @@ def compare(name: str, more: bool) -> list[float]:
 
 
 def main() -> None:
-    chosen = arguments(__doc__, brief={"action": "store_true", "help": "leave out the runs to the end and the cold ones"})
+    chosen = arguments(
+        __doc__, brief={"action": "store_true", "help": "leave out the runs to the end and the cold ones"}
+    )
     if chosen.quick or chosen.models:
         groups = {"Models": chosen.models or list(QUICK)}
     else:

@@ -44,7 +44,10 @@ def large_repair(size: int) -> None:
     heading("A repair of every column, with a budget of 3 s", ["free columns", "entries", "seconds", "bound"])
     rng = np.random.default_rng(0)
     banded = sp.diags_array([rng.integers(4, 8, size), rng.integers(1, 3, size - 1)], offsets=[0, 1], dtype=float)
-    for kind, matrix in (("banded", banded), ("random", banded + sp.random_array((size, size), density=5 / size, rng=rng))):
+    for kind, matrix in (
+        ("banded", banded),
+        ("random", banded + sp.random_array((size, size), density=5 / size, rng=rng)),
+    ):
         duals = rng.normal(size=size)
         problem = jaxbound.Problem(matrix.T @ duals, matrix, 1.0, 1.0, -np.inf, np.inf)
         seconds, bound = timed(partial(jaxbound.prove, problem, duals, time_limit=3))

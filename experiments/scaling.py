@@ -70,7 +70,9 @@ def start_up(model: str) -> None:
         "jaxbound --help": ["-m", "jaxbound", "--help"],
     }
     with tempfile.TemporaryDirectory() as cache:
-        run = partial(subprocess.run, check=True, capture_output=True, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": cache})
+        run = partial(
+            subprocess.run, check=True, capture_output=True, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+        )
         times = {name: timed(partial(run, [sys.executable, *words]), 4)[0] for name, words in commands.items()}
     for name, seconds in times.items():
         row(name, seconds, seconds / times["import jax, highspy"])
@@ -89,7 +91,9 @@ def main() -> None:
         for count in (256, 4096):
             row(count, round(in_fresh_process(peak_memory, 1_000_000 // shrink, count)))
     if "reading" in chosen.parts:
-        heading("Seconds for each million nonzeros", ["nonzeros", "HiGHS reads MPS", "read MPS", "read LP", "Evaluator"])
+        heading(
+            "Seconds for each million nonzeros", ["nonzeros", "HiGHS reads MPS", "read MPS", "read LP", "Evaluator"]
+        )
         for nonzeros in (1_000_000 // shrink, 10_000_000 // shrink):
             row(nonzeros, *reading_times(nonzeros))
     if "start-up" in chosen.parts and not chosen.quick:

@@ -38,7 +38,10 @@ def batch(models: dict) -> None:
 
 
 def box(models: dict) -> None:
-    heading("Models on which phi is finite at HiGHS's optimal duals", ["models", "declared", "implied", "with a cutoff", "prove"])
+    heading(
+        "Models on which phi is finite at HiGHS's optimal duals",
+        ["models", "declared", "implied", "with a cutoff", "prove"],
+    )
     finite = []
     for problem, optimum in models.values():
         duals = np.array(run_highs(problem)[1].getSolution().row_dual)
@@ -56,9 +59,13 @@ def schedule(models: dict) -> None:
     for name in SCHEDULES:
         rows = []
         for problem, optimum in models.values():
-            seconds, result = timed(partial(jaxbound.solve, problem, gap=0.01, method="simplex", schedule=name, time_limit=60))
+            seconds, result = timed(
+                partial(jaxbound.solve, problem, gap=0.01, method="simplex", schedule=name, time_limit=60)
+            )
             shortfall(problem, result.bound, optimum)
-            rows.append((seconds if result.status == "gap_reached" else math.inf, max(1, result.iterations), result.checks))
+            rows.append(
+                (seconds if result.status == "gap_reached" else math.inf, max(1, result.iterations), result.checks)
+            )
         row(name, *map(geometric_mean, zip(*rows)))
 
 

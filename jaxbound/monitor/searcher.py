@@ -37,9 +37,7 @@ class Found(NamedTuple):
 
 
 class Searcher:
-    def __init__(
-        self, problem: Problem, ladder: Ladder, strategies: dict[str, Strategy], device: Any
-    ) -> None:
+    def __init__(self, problem: Problem, ladder: Ladder, strategies: dict[str, Strategy], device: Any) -> None:
         self._problem, self._ladder, self._device = problem, ladder, device
         self._strategies = strategies
         self._pool: deque[Floats] = deque(maxlen=_POOL_SIZE)

@@ -172,7 +172,9 @@ class Tracker:
         self._climb_seconds += time.perf_counter() - begun
         return self.keep(climbed)
 
-    def _search(self, proof: Proof, before: Proof, pivots: Floats | None, rounds: int, deadline: Deadline) -> Found | None:
+    def _search(
+        self, proof: Proof, before: Proof, pivots: Floats | None, rounds: int, deadline: Deadline
+    ) -> Found | None:
         begun = time.perf_counter()
         ready = self.searcher.ready(deadline)
         self._compile_seconds += time.perf_counter() - begun

@@ -71,7 +71,11 @@ def sifting(run: Run) -> Iterates:
         improving, iterations = merits < -master.tolerance, master.solver.iterations
         if master.phase is not Phase.ONE:
             advice = yield Iterate(
-                iterations, master.duals, core.point(), urgent=True, effort=Effort(search=bool(improving.any()), repeat=False)
+                iterations,
+                master.duals,
+                core.point(),
+                urgent=True,
+                effort=Effort(search=bool(improving.any()), repeat=False),
             )
             centre = advice.duals
         if improving.any():

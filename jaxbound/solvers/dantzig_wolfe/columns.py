@@ -74,9 +74,13 @@ class Columns:
             np.round(matrix.T @ probe + 1e3 * np.sin(each), 9)
             for matrix, each in ((vectors, parts), (self.vectors, self.parts))
         ]
-        fresh = np.flatnonzero(((reduced < -master.tolerance) | every) & (np.diff(vectors.indptr) > 0) & ~np.isin(*marks))
+        fresh = np.flatnonzero(
+            ((reduced < -master.tolerance) | every) & (np.diff(vectors.indptr) > 0) & ~np.isin(*marks)
+        )
         fresh = np.sort(fresh[np.unique(marks[0][fresh], return_index=True)[1]])
-        self._append(vectors[:, fresh], parts[fresh], np.zeros(len(fresh)), np.where(parts[fresh] >= 0, _BEYOND_ONE, np.inf))
+        self._append(
+            vectors[:, fresh], parts[fresh], np.zeros(len(fresh)), np.where(parts[fresh] >= 0, _BEYOND_ONE, np.inf)
+        )
         return len(fresh)
 
     def purge(self) -> None:

@@ -24,7 +24,10 @@ def volume_steps(split: Decomposition, centre: Pricing) -> Iterator[Pricing]:
     average, hoped = _activities(split, centre), 0.05 * abs(centre.value)
     for step in range(steps):
         nearest = np.clip(average, split.row_lower, split.row_upper)
-        residuals = np.where(centre.linking > 0, split.row_lower, np.where(centre.linking < 0, split.row_upper, nearest)) - average
+        residuals = (
+            np.where(centre.linking > 0, split.row_lower, np.where(centre.linking < 0, split.row_upper, nearest))
+            - average
+        )
         if not residuals.any():
             return
         pricing = split.price(centre.linking + hoped / dot(scale * residuals, residuals) * scale * residuals)
@@ -38,4 +41,6 @@ def volume_steps(split: Decomposition, centre: Pricing) -> Iterator[Pricing]:
 
 def _activities(split: Decomposition, pricing: Pricing) -> Floats:
     columns = np.concatenate([each.columns + block.columns.start for block, each in zip(split.blocks, pricing.answers)])
-    return split.links @ np.bincount(columns, np.concatenate([each.entries for each in pricing.answers]), len(split.cost))
+    return split.links @ np.bincount(
+        columns, np.concatenate([each.entries for each in pricing.answers]), len(split.cost)
+    )

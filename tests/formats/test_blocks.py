@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from jaxbound import InputError, Problem
+from jaxbound.formats.blocks import dec_text, parse_blocks
+from jaxbound.formats.source import Source
+
+MODEL = Problem(np.ones(4), [[1, 1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 1], [1, 1, 1, 1]], 0, 1, 0, 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "PRESOLVED\n1\nNBLOCKS\n2\nBLOCK 1\nr0\nr1\nBLOCK 2\nr2\nMASTERCONSS\nr3\n",
+        "\\ from 0\nnblocks 2\nblockconss 0\nr0 r1\nblockcons 1\nr2\nlinkingvars\n",
+        "NBlocks\n2\nBlock 1\n c0\n c1\nBlock 2\n c2\n c3\n",
+        "0 2\n0 1\n1 1\n2\n",
+        "0 0\n1 2\n0 1\n",
+        "0 r0\n0 r1\n1 r2\n",
+    ],
+)
+def test_every_layout(text):
+    blocks = parse_blocks(Source("file", text), MODEL)
+    assert (blocks.rows.tolist(), blocks.columns.tolist()) == ([0, 0, 1, -1], [0, 0, 1, 1])
+    assert parse_blocks(Source("again", dec_text(MODEL, blocks)), MODEL).rows.tolist() == [0, 0, 1, -1]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("NBLOCKS 1\nBLOCK 1\nr0\nr9", "file, line 4: the model has no row named r9"),
+        ("NBLOCKS 2\nBLOCK 1\nr0\nBLOCK 2\nr0", "line 5: row r0 is in two blocks"),
+        ("NBLOCKS\n3\nBLOCK 1\nr0", "line 1: NBLOCKS is 3, but the file has 1"),
+        ("PRESOLVED 1\nNBLOCKS 1\nBLOCK 1\nt_r0", "PRESOLVED 1"),
+        ("0 0\n1 7", "line 2: there is no row 7"),
+        ("0 3\n0 1 2\n1 2\n3", "line 3: block 1 should have 2 rows"),
+    ],
+)
+def test_faults_name_their_line(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_blocks(Source("file", text), MODEL)

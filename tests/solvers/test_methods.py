@@ -1,0 +1,157 @@
+"""The same tests for every method."""
+
+import _thread
+import math
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import jaxbound
+from experiments.common import as_highs
+from jaxbound import InputError, Problem
+from jaxbound.highs import Outcome
+from jaxbound.model.examples import crew, production
+from jaxbound.solvers import plans
+from jaxbound.solvers.bounding import find_bound
+from jaxbound.solvers.driver import Entry
+from jaxbound.solvers.iterates import Iterate
+from tests.models import INF, SEEDS, block_problem, optimum, plan, sense, table
+
+every_method = pytest.mark.parametrize("method", plans.METHODS)
+
+
+def solve(problem, method, labels="auto", **options):
+    threads = set(threading.enumerate())
+    result = jaxbound.solve(problem, method=method, blocks=labels if method == "dantzig-wolfe" else None, **options)
+    assert set(threading.enumerate()) <= threads
+    return result
+
+
+def assert_solved(problem, result, best, gap):
+    assert result.status == "gap_reached", result.message
+    assert -1e-9 <= sense(problem) * (best - result.bound) / max(1, abs(best)) <= 2 * gap
+    activities = problem.matrix @ result.x
+    assert activities == pytest.approx(np.clip(activities, problem.row_lower, problem.row_upper), rel=1e-6, abs=1e-5)
+    assert result.objective == pytest.approx(problem.cost @ result.x + problem.offset)
+    assert jaxbound.verify(problem, result.certificate).bound == result.bound
+
+
+@every_method
+@given(seed=SEEDS)
+@settings(max_examples=100)
+def test_random_models_with_every_kind_of_bound(method, seed):
+    problem, labels = block_problem(seed)
+    best, result = optimum(problem), solve(problem, method, labels, gap=1e-7)
+    if math.isinf(best):
+        assert (result.status, result.proved, result.x) == ("unbounded", False, None)
+    else:
+        assert_solved(problem, result, best, 1e-7)
+
+
+@every_method
+@given(seed=SEEDS)
+@settings(max_examples=40)
+def test_shifted_rows_are_solved_or_proved_infeasible(method, seed):
+    base, labels = block_problem(seed, 0.1)
+    shift = np.random.default_rng(seed).integers(-6, 7, 8) * (labels < 0 if seed % 3 else 1)
+    problem = Problem(base.cost, base.matrix, base.row_lower + shift, base.row_upper + shift, base.lower, base.upper)
+    best, result = optimum(problem), solve(problem, method, labels)
+    assert result.status == {INF: "infeasible", -INF: "unbounded"}.get(best, "gap_reached")
+    assert best < INF or jaxbound.verify(problem, result.certificate).infeasible
+
+
+@every_method
+def test_models_with_nothing_in_them(method):
+    none = np.zeros((0, 2))
+    assert solve(Problem([], np.zeros((0, 0)), [], [], [], [], offset=4), method).bound == 4
+    assert solve(Problem([1, -1], none, [], [], 1, 3), method).x.tolist() == [1, 3]
+    assert solve(Problem([1, -1], none, [], [], 1, INF), method).status == "unbounded"
+    result = solve(Problem([], np.zeros((1, 0)), 1, 2, [], []), method)
+    assert (result.status, result.proved) == ("infeasible", True)
+
+
+@every_method
+@pytest.mark.parametrize("stop", ["time_limit", "on_check", "ctrl-c"])
+def test_stopping_early_keeps_a_true_bound(method, stop):
+    def interrupt(check):
+        if stop == "ctrl-c" and not checks:
+            checks.append(check)
+            _thread.interrupt_main()
+        return stop == "on_check"
+
+    problem, checks = production(20, 6, 5), []
+    result = solve(
+        problem, method, gap=0, abs_gap=0, on_check=interrupt, time_limit=0 if stop == "time_limit" else None
+    )
+    assert result.status == ("time_limit" if stop == "time_limit" else "interrupted")
+    assert optimum(problem) <= result.bound < INF and jaxbound.verify(problem, result.certificate)
+
+
+@every_method
+def test_public_models(data, method):
+    optima = {each["name"]: float(each["optimum"]) for each in table(data / "netlib/optima.csv")}
+    for name in ("afiro", "boeing2", "capri", "e226", "grow7", "sctap1", "ship04s", "stocfor1"):
+        problem = jaxbound.read(data / "netlib" / f"{name}.mps.gz")
+        halves = np.arange(problem.shape[0]) * 3 // problem.shape[0] - 1
+        assert_solved(problem, solve(problem, method, halves, gap=1e-6), optima[name], 1e-6)
+
+
+@pytest.mark.parametrize("name", ["degen2", "sierra"])
+def test_the_shortest_runs_do_not_stall(data, name):
+    problem = jaxbound.read(data / "netlib" / f"{name}.mps.gz")
+    result = solve(problem, "simplex", schedule=1, directions="none", on_check=lambda check: check.iteration > 100_000)
+    assert result.status == "gap_reached"
+
+
+def test_a_wide_model_stops_before_its_optimum():
+    problem = crew(250, 20_000)
+    best, result = optimum(problem), solve(problem, "auto", gap=0.03)
+    assert_solved(problem, result, best, 0.03)
+    assert result.method == "sifting" and result.gap > 1e-6
+
+
+def test_ascent_alone_gives_a_bound():
+    result, _ = find_bound(problem := crew(100, 4000), gap=0.01)
+    assert (result.status, result.method) == ("bounded", "ascent")
+    assert 0.98 * optimum(problem) <= result.bound <= optimum(problem)
+
+
+def test_ascent_hands_over_where_the_box_is_too_loose(data):
+    result, _ = find_bound(jaxbound.read(data / "netlib/greenbeb.mps.gz"))
+    assert result.method != "ascent" and result.bound == pytest.approx(-4302260.26, rel=2e-4)
+
+
+def test_auto_goes_on_when_a_method_fails(monkeypatch):
+    def broken(run):
+        yield Iterate(0, verdict=Outcome.FAILED, message="on purpose")
+
+    monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", broken, searches=False))
+    assert solve(crew(100, 4000), "auto").status == "gap_reached"
+    assert "sifting failed (on purpose)" in solve(plan(), "sifting").message
+
+
+def test_unproved_names_the_blocking_columns():
+    """In doubles this model is unbounded, by far less than HiGHS's tolerance."""
+    problem = Problem([1, -1 - 2**-50], [[1, -1]], 1, 1, 0, INF, column_names=["x", "y"])
+    result = solve(problem, "simplex")
+    assert (result.status, result.bound, result.proved, result.certificate) == ("unproved", -INF, False, None)
+    assert result.blocking in (["x"], ["y"])
+
+
+def test_a_users_own_highs():
+    highs = as_highs(plan())
+    highs.setOptionValue("time_limit", 77.0)
+    result = jaxbound.solve_highs(highs, gap=1e-8)
+    assert highs.getSolution().col_value == pytest.approx([10, 15])
+    assert highs.getSolution().row_dual == pytest.approx([0, 1])
+    assert highs.getOptionValue("time_limit")[1] == 77 and "gap_reached" in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "x"}, {"gap": -1}, {"time_limit": math.nan}, {"search": "x"}, {"schedule": 0}]
+)
+def test_bad_options(options):
+    with pytest.raises(InputError, match=next(iter(options))):
+        jaxbound.solve(plan(), **options)

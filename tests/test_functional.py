@@ -1,0 +1,45 @@
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+
+from jaxbound import Evaluator
+from jaxbound.functional import as_model, modified_bound, simple_bound
+from tests.models import SEEDS, random_problem, restricted_dual
+
+batched = jax.jit(jax.vmap(modified_bound, (None, 0, 0)))
+
+
+@pytest.mark.parametrize("x64", [True, False])
+@given(seed=SEEDS)
+def test_values_under_jit_and_vmap(x64, seed):
+    problem, pairs = (
+        random_problem(seed % 8, open_share=0.1),
+        np.random.default_rng(seed).integers(-2, 3, (2, 3, 4)) * 1.0,
+    )
+    with jax.enable_x64(x64):
+        values, simple = batched(as_model(problem), *pairs), simple_bound(as_model(problem), pairs[0, 0])
+    assert np.asarray(values) == pytest.approx(
+        [restricted_dual(problem, *pair) for pair in zip(*pairs)], abs=1e-9 if x64 else 1e-3
+    )
+    assert float(simple) == pytest.approx(Evaluator(problem, tighten=False).simple(pairs[0, 0])[0])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_gradients_against_finite_differences(seed):
+    rng = np.random.default_rng(seed)
+    with jax.enable_x64(True):
+        model = as_model(random_problem(seed, open_share=0))
+
+        @jax.jit
+        def both(cost, shift, origin, direction):
+            member = model._replace(
+                cost=cost, row_lower=model.row_lower - shift**2, row_upper=model.row_upper + shift**2
+            )
+            return modified_bound(member, origin, direction) + simple_bound(member, origin)
+
+        point = [rng.normal(size=size) for size in (6, 4, 4, 4)]
+        for k, gradient in enumerate(jax.grad(both, range(4))(*point)):
+            step = 1e-6 * rng.normal(size=len(gradient))
+            ends = [both(*point[:k], point[k] + way * step, *point[k + 1 :]) for way in (1, -1)]
+            assert float(gradient @ step) == pytest.approx(float(ends[0] - ends[1]) / 2, rel=1e-5, abs=1e-12)

@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+import jaxbound
+from jaxbound import plots
+from tests.models import plan
+
+
+def test_the_line_peaks_at_the_modified_bound():
+    curve, breakpoints, simple, modified = plots.plot_line(plan(), [0, 2], [0, -1]).axes[0].lines
+    assert np.nanmin(curve.get_ydata()) == pytest.approx(112.5) == modified.get_ydata()[0]
+    assert simple.get_ydata()[0] == 142.5 and breakpoints.get_xdata().tolist() == [1]
+
+
+def test_names_are_not_taken_for_mathematics(tmp_path):
+    name = r"$\broken{$"
+    row = {"model": "a", "method": "auto", "directions": name, "status": "gap_reached", "seconds": 1, "gap_closed": 0.5}
+    figures = (
+        plots.plot_history(jaxbound.solve(plan()), title=name),
+        plots.plot_sweep([row, row | {"method": "ipm", "seconds": 4}]),
+    )
+    for figure in figures:
+        plots.save(figure, tmp_path / "plot.png")
+    assert [line.get_ydata()[0] for line in figures[1].axes[0].lines] == [1, 0]
