@@ -29,7 +29,7 @@ def seconds_to_one_percent(problem: jaxbound.Problem, optimum: float) -> float:
 
 
 def volume(saddle: Saddle, hoped: jax.Array) -> jax.Array:
-    """The volume algorithm's best duals at each frame. Like PDHG it takes two products a step; it needs a finite box."""
+    """The volume algorithm's best duals at each frame. It takes two products a step, and needs a finite box."""
 
     def evaluate(y: jax.Array) -> tuple[jax.Array, jax.Array]:
         reduced = saddle.reduced_costs(y)

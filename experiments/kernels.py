@@ -55,9 +55,8 @@ def disagreement(ours: np.ndarray, theirs: np.ndarray) -> float:
     finite = np.isfinite(theirs)
     error = np.max(np.abs(ours[finite] - theirs[finite]) / np.maximum(1, np.abs(theirs[finite])), initial=0.0)
     if not error <= 1e-8 or np.any(ours[~finite] != theirs[~finite]):
-        sys.exit(
-            f"the values disagree: by {error:.1e} where finite, and in {np.sum(ours[~finite] != theirs[~finite])} others"
-        )
+        others = np.sum(ours[~finite] != theirs[~finite])
+        sys.exit(f"the values disagree: by {error:.1e} where finite, and in {others} others")
     return float(error)
 
 

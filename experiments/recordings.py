@@ -7,10 +7,10 @@ import numpy as np
 
 import jaxbound
 from experiments.common import shortfall
-from jaxbound.model.blocks import detect
-from jaxbound.monitor.replay import Frame
-from jaxbound.model.problem import minimized, sign
 from jaxbound.kernels.pdhg import STEPS, Pdhg
+from jaxbound.model.blocks import detect
+from jaxbound.model.problem import minimized, sign
+from jaxbound.monitor.replay import Frame
 from jaxbound.proof.box import tighten
 
 KINDS = ("simplex", "first-order", "sifting", "dantzig-wolfe")

@@ -20,8 +20,8 @@ class Names:
     def _loose(self) -> dict[str, int]:
         return _index([_loosely(name) for name in self.names])
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._exact or _loosely(name) in self._loose
+    def __contains__(self, name: object) -> bool:
+        return name in self._exact or _loosely(str(name)) in self._loose
 
     def find(self, name: str) -> int:
         place = self._exact[name] if name in self._exact else self._loose.get(_loosely(name))

@@ -39,7 +39,7 @@ def edges(line: Line) -> tuple[jax.Array, jax.Array]:
 
 
 def slope_terms(line: Line, theta: jax.Array, way: jax.Array | float) -> jax.Array:
-    """What each column adds to the rate at which phi grows, as theta leaves that point upwards (1) or downwards (-1)."""
+    """What each column adds to the rate at which phi grows, as theta moves up (1) or down (-1) from that point."""
     at_lower = ((line.kinks - theta) * way > 0) == (line.rates * way > 0)
     return jnp.where(line.rates == 0, 0, -way * line.rates * jnp.where(at_lower, line.lower, line.upper))
 

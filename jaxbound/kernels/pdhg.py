@@ -86,7 +86,7 @@ class Pdhg:
     def __init__(
         self, problem: Problem, lower: Floats, upper: Floats, duals: Floats | None, device: Any = None
     ) -> None:
-        self.device = platform.find_devices(device)[0]
+        self.device, self.steps = platform.find_devices(device)[0], 0
         matrix, self._row_scale, self._column_scale = _equilibrated(problem.matrix)
         by_rows, chunk = matrix.tocsr(), platform.tiling(self.device).chunk
         self._columns, self._rows = lay_out(np.diff(matrix.indptr), chunk), lay_out(np.diff(by_rows.indptr), chunk)
@@ -111,6 +111,7 @@ class Pdhg:
         """x and y after `looks * STEPS` more steps."""
         with jax.enable_x64(True):
             self._walk = platform.compiled(advance, self.device.platform)(self.saddle, self._walk, np.int32(looks))
+        self.steps += looks * STEPS
         x, y = self._walk.image
         return np.asarray(x)[self._columns.places] * self._column_scale, self.duals(y)
 

@@ -40,7 +40,7 @@ def find_devices(device: DeviceLike) -> list[Any]:
     if isinstance(device, jax.Device):
         return [device]
     if device is None:
-        default = jax.config.jax_default_device
+        default = jax.default_device.value
         return jax.local_devices() if default is None else find_devices(default)
     platform, _, index = str(device).lower().partition(":")
     try:

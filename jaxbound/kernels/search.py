@@ -19,6 +19,7 @@ _DOUBT = 2.0**-22  # Covers the rounding of the drops to float32.
 _BEYOND = 0x7FF00000  # The key of an infinite distance, given to every column with no kink ahead.
 _LOW_BITS = 0xFFFFFFFF
 _MAX_ROUNDS = 40
+_Walk = tuple[jax.Array, jax.Array, jax.Array, jax.Array]  # Theta, the slope there, whether it is endless, rounds.
 
 
 class _Bracket(NamedTuple):
@@ -53,13 +54,13 @@ def best_point(line: Line, base: jax.Array, drift: jax.Array, noise: jax.Array) 
     way, rise = lax.while_loop(undecided, choose, (jnp.float64(1), slope(start, 1.0)))
     edge = jnp.where(way > 0, last, first)
 
-    def advance(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def advance(state: _Walk) -> _Walk:
         theta, rise, _, rounds = state
         theta, settled, endless = _round(line, theta, way, rise, edge)
         rise = lax.cond(settled | endless, lambda: jnp.where(endless, rise, 0.0), lambda: slope(theta, way))
         return theta, rise, endless, rounds + 1
 
-    def rising(state: tuple[jax.Array, ...]) -> jax.Array:
+    def rising(state: _Walk) -> jax.Array:
         return finite & (state[1] > 0) & ~state[2] & (state[3] < _MAX_ROUNDS)
 
     theta, rise, endless, _ = lax.while_loop(rising, advance, (start, rise, jnp.bool_(False), jnp.int32(0)))

@@ -61,7 +61,7 @@ def common_label(compressed: Any, labels: Indices, *, skip_master: bool) -> Indi
 def detect(problem: Problem) -> Blocks | None:
     """The best of a few guesses at the linking rows, or None if none of them splits the model usefully."""
     by_rows = problem.matrix.tocsr()
-    best, best_score = None, 0.25
+    best, best_score = None, 0.15
     for linking in _guesses(problem, np.diff(by_rows.indptr)):
         if 1 - linking.mean() > best_score:
             labels, score = _split(by_rows, linking)

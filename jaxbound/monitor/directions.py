@@ -46,7 +46,7 @@ def subgradient(state: State) -> Any:
 def deflected(state: State) -> Any:
     """The subgradient bent towards the last moves, which damps its zigzag."""
     unit = _unit(state.subgradient)
-    return [unit + _unit(step) for step in state.steps[:1]] + [sum(state.steps)] * (len(state.steps) > 1)
+    return [unit + sum(map(_unit, state.steps[:1]))] + [sum(state.steps)] * (len(state.steps) > 1)
 
 
 def pivot(state: State) -> Any:

@@ -19,6 +19,7 @@ from jaxbound.monitor.records import Check
 from jaxbound.monitor.schedules import Progress, Schedule, as_schedule
 from jaxbound.monitor.searcher import Found, Searcher
 from jaxbound.proof.bound import Bound, as_bound
+from jaxbound.proof.box import Box
 from jaxbound.proof.evaluate import Proof
 from jaxbound.proof.ladder import Ladder, better
 from jaxbound.proof.winner import prove_near
@@ -65,15 +66,19 @@ class Tracker:
         self.schedule: Schedule = as_schedule(schedule)
         self.ladder: Ladder = Ladder(minimized(problem))
         self.searcher: Searcher = Searcher(problem, self.ladder, as_strategies(directions), device)
-        self._rounds = rounds
-        self._sign, self._started, self._box = sign(problem), time.perf_counter(), self.ladder.declared
+        self._rounds: int = int(rounds)
+        self._sign: float = sign(problem)
+        self._started: float = time.perf_counter()
+        self._box: Box = self.ladder.declared
         self.best: Proof = self.ladder.phi.evaluate(np.zeros(problem.shape[0]), self._box)
         self.bound: Bound = as_bound(problem, self.best)
         self.objective: float | None = None
         self.checks: int = 0
-        self._checked_at = 0
+        self._checked_at: int = 0
         self._objectives: list[tuple[int, float]] = []
-        self._check_seconds = self._climb_seconds = self._compile_seconds = 0.0
+        self._check_seconds: float = 0.0
+        self._climb_seconds: float = 0.0
+        self._compile_seconds: float = 0.0
 
     def due(self, iteration: int, objective: float | None) -> bool:
         if objective is not None and (not self._objectives or iteration > self._objectives[-1][0]):

@@ -91,7 +91,8 @@ class Box:
         """The steps that the limits in these slots rest on, in the order they were made."""
         needed, kept = slots.copy(), []
         for made in reversed(self.rounds):
-            used = Round(*(part[needed[made.slots]] for part in made))
+            wanted = needed[made.slots]
+            used = Round(made.sources[wanted], made.slots[wanted], made.values[wanted])
             if len(used.slots) and self.system is not None:
                 kept.append(used)
                 needed[used.slots] = False

@@ -1,40 +1,60 @@
 """Ascent on the device: PDHG's iterates go to the monitor, whose line searches turn them into bounds."""
 
 import math
-import time
-from collections.abc import Generator, Iterator
+import threading
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.tracker import Effort
 from jaxbound.solvers.iterates import Advice, Iterate, Iterates, Run
 
+if TYPE_CHECKING:
+    from jaxbound.kernels.pdhg import Pdhg
+
 _WARM_UP_STEPS = 80
 _LEAST_NONZEROS = 100_000  # Below this, compiling takes longer than the warm start saves.
 _LEAST_ROWS = 200  # With fewer rows to satisfy, a solve of the core costs less than the steps.
 _TRIAL_STEPS = 400  # By then a usable box has given a bound of the right size.
-_STEPS_PER_CHECK = 2.0  # Seconds of steps for each second of checks.
-_MAX_SECONDS_BETWEEN_CHECKS = 0.8
+_GROWTH = 1.1  # Of the number of steps from one check to the next, at least.
 
 
-def _walk(run: Run, start: Floats | None) -> Iterator[tuple[int, Floats, Floats]]:
-    """The number of steps, x and y, at intervals that grow."""
-    from jaxbound.kernels.pdhg import STEPS, Pdhg
+def _walker(run: Run, start: Floats | None) -> "Pdhg":
+    from jaxbound.kernels.pdhg import Pdhg
 
-    box = run.ladder.declared if run.ladder.unit_box else run.ladder.implied(run.deadline)
-    walker, steps, looks = Pdhg(run.problem, box.lower, box.upper, start, run.device), 0, 2
-    while not run.deadline.passed and not len(box.crossed):
-        begun = time.perf_counter()
-        x, y = walker.run(looks)
-        if not (np.isfinite(x).all() and np.isfinite(y).all()):
-            return
-        steps, paused = steps + looks * STEPS, time.perf_counter()
-        yield steps, x, y
-        pace, checking = (paused - begun) / looks, time.perf_counter() - paused
-        seconds = min(max(steps / STEPS * pace / 4, _STEPS_PER_CHECK * checking), _MAX_SECONDS_BETWEEN_CHECKS)
-        looks = max(1, int(min(seconds, 0.8 * run.deadline.left - checking) / pace))
+    return Pdhg(run.problem, run.problem.lower, run.problem.upper, start, run.device)
+
+
+def _walk(run: Run, start: Floats | None) -> Generator[tuple[int, Floats, Floats], None, None]:
+    """The number of steps, x and y. The walk goes on, on a thread of its own, while an iterate is being checked."""
+    walker, stop = _walker(run, start), run.deadline.within()
+
+    def step_until(least: float, checked: threading.Event) -> tuple[Floats, Floats]:
+        due = Deadline(1.0)
+        while True:
+            point = walker.run(1)
+            if stop.passed or (checked.is_set() and (walker.steps >= least or due.passed)):
+                return point
+
+    with ThreadPoolExecutor(1, "jaxbound-ascent") as pool:
+        try:
+            x, y = walker.run(1)
+            while np.isfinite(x).all() and np.isfinite(y).all():
+                steps, checked, last = walker.steps, threading.Event(), stop.passed
+                following = None if last else pool.submit(step_until, _GROWTH * steps, checked)
+                yield steps, x, y
+                checked.set()
+                if following is None:
+                    return
+                x, y = following.result()
+        finally:
+            stop.cancel()
 
 
 def warm_duals(run: Run) -> Generator[Iterate, Advice, Floats | None]:
@@ -44,9 +64,13 @@ def warm_duals(run: Run) -> Generator[Iterate, Advice, Floats | None]:
     unmet = np.count_nonzero((used < problem.row_lower) | (used > problem.row_upper))
     if problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
         return None
-    duals = next((y for steps, _, y in _walk(run, None) if steps >= _WARM_UP_STEPS), None)
-    if duals is not None:
-        yield Iterate(0, duals, urgent=True, effort=Effort(repeat=False))
+    walker = _walker(run, None)
+    duals = walker.run(1)[1]
+    while walker.steps < _WARM_UP_STEPS and not run.deadline.passed:
+        duals = walker.run(1)[1]
+    if not np.isfinite(duals).all():
+        return None
+    yield Iterate(0, duals, urgent=True, effort=Effort(repeat=False))
     return duals
 
 
@@ -55,18 +79,19 @@ def ascent(run: Run, start: Floats | None = None) -> Iterates:
     if not run.problem.matrix.nnz:
         return
     marks: list[tuple[int, float]] = []  # The shortfall, each time that the number of steps has doubled.
-    for steps, x, y in _walk(run, start):
-        advice = yield Iterate(steps, y, urgent=True, effort=Effort(climb=False))
-        estimate, doubt = _estimate(run.problem, x, y)
-        shortfall = abs(estimate - advice.bound) + doubt
-        if shortfall <= run.target.slack(estimate):
-            yield Iterate(steps, settled=True)
-            return
-        if steps >= (2 * marks[-1][0] if marks else _TRIAL_STEPS):
-            too_loose = advice.bound == -math.inf or estimate - advice.bound > max(10 * doubt, 0.3 * abs(estimate))
-            if too_loose or (len(marks) > 1 and shortfall > marks[-2][1] / 3):
+    with closing(_walk(run, start)) as walk:
+        for steps, x, y in walk:
+            advice = yield Iterate(steps, y, urgent=True, effort=Effort(climb=False))
+            estimate, doubt = _estimate(run.problem, x, y)
+            shortfall = abs(estimate - advice.bound) + doubt
+            if shortfall <= run.target.slack(estimate):
+                yield Iterate(steps, settled=True)
                 return
-            marks.append((steps, shortfall))
+            if steps >= (2 * marks[-1][0] if marks else _TRIAL_STEPS):
+                too_loose = advice.bound == -math.inf or estimate - advice.bound > max(10 * doubt, 0.3 * abs(estimate))
+                if too_loose or (len(marks) > 1 and shortfall > marks[-2][1] / 3):
+                    return
+                marks.append((steps, shortfall))
 
 
 def _estimate(problem: Problem, x: Floats, y: Floats) -> tuple[float, float]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -62,8 +61,8 @@ def find_bound(
             )
             readings.append(Reading(answer.name, answer.format, way, sign(problem) * proof.value, objective, violation))
             yield Iterate(0, duals, answer.x, urgent=True, effort=Effort(search=False, climb=False), proof=proof)
-        if len(points) > 1 and (proof := _between(run, np.array(points), tracker.best)) is not None:
-            yield Iterate(0, proof.duals, urgent=True, effort=Effort(search=False, climb=False), proof=proof)
+        if len(points) > 1 and (joint := _between(run, np.array(points), tracker.best)) is not None:
+            yield Iterate(0, joint.duals, urgent=True, effort=Effort(search=False, climb=False), proof=joint)
 
     def polish(run: Run) -> Iterates:
         return ascent(run, tracker.best.duals)
@@ -77,7 +76,7 @@ def find_bound(
     elif not problem.matrix.nnz:
         plan = [[Entry("simplex", plans.without_matrix, searches=False)]]
     else:
-        first = [[Entry("ascent", partial(ascent, start=None))]] if problem.matrix.nnz >= plans.LARGE else []
+        first = [[Entry("ascent", ascent)]] if problem.matrix.nnz >= plans.LARGE else []
         plan = [*first, *plans.automatic(problem, None)]
     result = Driver(tracker, deadline, device, on_check).run(plan)
     if result.status in ("gap_reached", "unproved", "time_limit") and result.proved:
@@ -99,7 +98,7 @@ def _either_sign(ladder: Ladder, duals: Floats, deadline: Deadline) -> tuple[Pro
         clipped = ladder.phi.clip(own)
         proof = ladder.phi.evaluate(clipped, ladder.declared)
         wrong = np.count_nonzero(~proof.small[proof.blocking]) + np.count_nonzero(np.abs(own - clipped) > 1e-6)
-        return -wrong, proof.hope
+        return -float(wrong), proof.hope
 
     way = max((1.0, -1.0), key=merit) if problem.shape[0] else 1.0
     proof = ladder.prove(way * duals, deadline)

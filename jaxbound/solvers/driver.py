@@ -113,7 +113,7 @@ class Driver:
         thread = threads.enter_context(ThreadPoolExecutor(1, "jaxbound-method"))
         self._lanes.append(lane := _Lane(entry, entry.method(self._run), thread))
         threads.callback(lambda: thread.submit(lane.iterates.close).result())
-        if entry.searches:
+        if entry.searches and not self._run.deadline.passed:
             self._tracker.searcher.compile_in_background()
         return lane
 

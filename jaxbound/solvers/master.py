@@ -41,9 +41,9 @@ class Master:
         self._shifts = helpers.T @ self._centre
         self._constant = dot(self._centre, np.where(self._centre != 0, held, 0.0))
         penalties = np.append(np.full(self._artificials, penalty + np.abs(self._centre).max(initial=0.0)), 0 * ways)
-        sides = (np.where(slack, held, side) for side in (row_lower, row_upper))
+        low, high = (np.where(slack, held, side) for side in (row_lower, row_upper))
         upper = np.append(np.full(self._artificials, np.inf), (row_upper - row_lower)[slack])
-        start = Problem(penalties - self._shifts, helpers, *sides, 0, upper)
+        start = Problem(penalties - self._shifts, helpers, low, high, 0, upper)
         self.solver = Solver(start, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
         self.phase = Phase.WARM_UP if self._artificials else Phase.TWO
         self.tolerance = 1e-7

@@ -89,7 +89,7 @@ def _check_cluster(workers: int | None, scheduler: str | None) -> None:
 def _find_models(paths: FilePath | Iterable[FilePath]) -> dict[str, str]:
     """Each model's path by its name: the file's stem, or as much more of its path as it takes to tell it apart."""
     found: list[str] = []
-    for path in map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths):
+    for path in [os.fspath(each) for each in ([paths] if isinstance(paths, str | os.PathLike) else paths)]:
         if path.startswith(EXAMPLE_PREFIX):
             found.append(path)
         elif os.path.isdir(path):

@@ -81,6 +81,6 @@ def test_damaged_files(tmp_path, text):
 
 
 def test_only_the_steps_that_are_used_are_kept():
-    certificate = jaxbound.prove(plan(), [0, 0.9]).certificate
+    certificate = jaxbound.Evaluator(plan()).tightest([0, 0.9], [0, 0]).certificate
     assert [(step["row"], [column for column, _ in step["bounds"]]) for step in certificate["steps"]] == [(1, [0])]
     assert jaxbound.verify(plan(), certificate) and not jaxbound.verify(plan(), certificate | {"steps": []})

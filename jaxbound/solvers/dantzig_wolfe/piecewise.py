@@ -70,7 +70,7 @@ def _around_the_top(candidates: Floats, rises: Callable[[float], bool]) -> list[
 
 
 def box_pieces(reduced: Floats, rates: Floats, lower: Floats, upper: Floats) -> Pieces:
-    """sum_j min(z_j l_j, z_j u_j) with z = reduced - theta * rates. A z within a solver's tolerance of 0 counts as 0."""
+    """sum_j min(z_j l_j, z_j u_j) with z = reduced - theta * rates. A z within tolerance of 0 counts as 0."""
     open_ended = np.isinf(np.where(reduced > 0, lower, upper))
     reduced = np.where(open_ended & (np.abs(reduced) <= 1e-7), 0.0, reduced)
     still = np.abs(rates) <= 1e-11
