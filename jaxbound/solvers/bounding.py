@@ -103,7 +103,8 @@ def _either_sign(ladder: Ladder, duals: Floats, deadline: Deadline) -> tuple[Pro
     way = max((1.0, -1.0), key=merit) if problem.shape[0] else 1.0
     proof = ladder.prove(way * duals, deadline)
     other = ladder.phi.evaluate(ladder.phi.clip(-way * duals), box)
-    if other.value > proof.value:
+    # Clipping can turn the wrong sign into zeros, whose bound says nothing about the sign.
+    if other.value > proof.value and np.count_nonzero(other.duals) >= np.count_nonzero(ladder.phi.clip(way * duals)):
         way, proof = -way, better(other, ladder.prove(-way * duals, deadline, resolve=False))
     return proof, way * duals, "as given" if way > 0 else "negated"
 

@@ -99,6 +99,8 @@ class Driver:
                         while waiting and (waiting[0][1].passed or not pending):
                             lane = self._start(waiting.pop(0)[0], threads)
                             pending[lane.thread.submit(_advance, lane.iterates, None)] = lane
+                        if waiting:  # A core is idle until the next method starts, and its proof will want the box.
+                            self._tracker.ladder.implied(self._run.deadline)
                         self._serve(pending, waiting[0][1].left if waiting else None)
                     except KeyboardInterrupt:
                         if self._interrupted:

@@ -31,7 +31,7 @@ def automatic(problem: Problem, decomposition: Entry | None) -> Plan:
     """Each stage after the first is only reached if those before fail or fall short."""
     rows, columns = problem.shape
     rival = ENTRIES["ipm"]
-    general = [[_PRESOLVED, replace(rival, delay=0.02)]] if cores() > 1 else [[_PRESOLVED], [rival]]
+    general = [[_PRESOLVED, replace(rival, delay=0.05)]] if cores() > 1 else [[_PRESOLVED], [rival]]
     plan = [*general, [ENTRIES["simplex"]]]
     if decomposition is not None:
         return [[decomposition], *plan]
