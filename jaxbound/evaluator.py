@@ -72,7 +72,14 @@ class Evaluator:
         values, thetas = self._search(starts, ways)
         starts, ways = self._own(starts), self._own(ways)
         found = prove_winner(
-            self._ladder, self._box, starts, ways, values, thetas, self._batch.simple(starts), Deadline(_REPAIR_SECONDS)
+            self._ladder,
+            self._box,
+            starts,
+            ways,
+            values,
+            thetas,
+            self._batch.simple(self._ladder.phi.clip(starts)),
+            Deadline(_REPAIR_SECONDS),
         )
         return as_bound(self.problem, *found)
 

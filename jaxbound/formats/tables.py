@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Container
+from itertools import pairwise
 from typing import NamedTuple
 
 from jaxbound.errors import InputError, shorten
@@ -34,9 +35,15 @@ def read_table(source: Source, known: Container[str]) -> list[Entry]:
     ]
     if not lines:
         raise InputError(f"{source.name}: the file is empty, apart from comments")
+    for delimiter in _DELIMITERS:
+        if found := _header(lines, delimiter, known):
+            start, name_at, value_at, width = found
+            rows = [(line, _cells(text, delimiter)) for line, text in lines[start:]]
+            picked = [(line, _picked(cells, name_at, value_at, width)) for line, cells in rows]
+            return _entries(source, picked, delimiter, known)
     sample = lines[-50:]
     delimiter = max(_DELIMITERS, key=lambda each: _fit([_cells(text, each) for _, text in sample], known))
-    rows = [(line, _cells(text, delimiter)) for line, text in lines]
+    rows = [(line, [cell for cell in _cells(text, delimiter) if cell]) for line, text in lines]
     start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, known)), None)
     if start is None or start > _MAX_TITLE_LINES:
         start = next((k for k, (_, cells) in enumerate(rows) if _ends_in_number(cells)), None)
@@ -44,7 +51,27 @@ def read_table(source: Source, known: Container[str]) -> list[Entry]:
         raise source.error(lines[0][0], f"expected a name and a number, not '{shorten(lines[0][1].strip())}'")
     while start and _ends_in_number(rows[start - 1][1]) and len(rows[start - 1][1]) == len(rows[start][1]):
         start -= 1  # A misspelt first name is an error, and no title.
-    return _entries(source, rows[start - 1][1] if start else [], rows[start:], delimiter, known)
+    return _entries(source, rows[start:], delimiter, known)
+
+
+def _header(lines: list[tuple[int, str]], delimiter: str, known: Container[str]) -> tuple[int, int, int, int] | None:
+    """Where the data starts, the places of the names and values, and the width, if a header says so."""
+    top = [_cells(text, delimiter) for _, text in lines[: _MAX_TITLE_LINES + 2]]
+    for start, (header, first) in enumerate(pairwise(top), 1):
+        value_at = [k for k, heading in enumerate(header) if _VALUE_HEADING.search(heading)]
+        name_at = [k for k, heading in enumerate(header) if _NAME_HEADING.search(heading) and k not in value_at]
+        if len(header) == 3 and not header[0]:  # The unnamed index that pandas writes.
+            name_at, value_at = [1], [2]
+        if _is_data(header, known):
+            return None
+        fits = name_at and len(value_at) == 1 and max(name_at[0], value_at[0]) < len(first) <= len(header)
+        if fits and _ends_in_number([first[value_at[0]]]) and not _ends_in_number(header):
+            return start, name_at[0], value_at[0], len(header)
+    return None
+
+
+def _picked(cells: list[str], name_at: int, value_at: int, width: int) -> list[str]:
+    return [cells[name_at], cells[value_at]] if max(name_at, value_at) < len(cells) <= width else cells
 
 
 def _is_comment(text: str, known: Container[str]) -> bool:
@@ -78,18 +105,10 @@ def _fit(rows: list[list[str]], known: Container[str]) -> tuple[int, int]:
     return sum(_is_data(cells, known) for cells in rows), pairs
 
 
-def _entries(source: Source, header: list[str], rows: list[Row], delimiter: str, known: Container[str]) -> list[Entry]:
-    width = len(rows[0][1])
-    value_at = [k for k, heading in enumerate(header) if _VALUE_HEADING.search(heading)]
-    name_at = [k for k, heading in enumerate(header) if _NAME_HEADING.search(heading) and k not in value_at]
-    if width == len(header) == 3 and not header[0]:  # The unnamed index that pandas writes.
-        name_at, value_at = [1], [2]
-    by_header = width > 1 and len(header) >= width and len(value_at) == 1 and bool(name_at)
-    entries = []
+def _entries(source: Source, rows: list[Row], delimiter: str, known: Container[str]) -> list[Entry]:
+    width, entries = len(rows[0][1]), []
     for line, cells in rows:
-        if by_header and max(name_at[0], value_at[0]) < len(cells) <= len(header):
-            cells = [cells[name_at[0]], cells[value_at[0]]]
-        elif delimiter == " " and len(cells) > 2 and " ".join(cells[:-1]) in known:
+        if delimiter == " " and len(cells) > 2 and " ".join(cells[:-1]) in known:
             cells = [" ".join(cells[:-1]), cells[-1]]
         name = unescape_cell(cells[0]) if width > 1 else None
         try:

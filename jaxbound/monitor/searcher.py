@@ -46,6 +46,7 @@ class Searcher:
         self._rng = np.random.default_rng(0)
         self._inside: list[Floats | None] = []
         self._compiled: Future[Batch] = Future()
+        self._closed = False
         self._compiler: threading.Thread | None = None
         self._placed: tuple[Box, Batch] | None = None
 
@@ -62,6 +63,8 @@ class Searcher:
         return self._compiled.done() and not deadline.passed
 
     def close(self) -> None:
+        """A compilation cannot be interrupted, but one that has not begun is left out."""
+        self._closed = True
         if self._compiler is not None:
             self._compiler.join()
 
@@ -100,7 +103,8 @@ class Searcher:
 
             problem = self._ladder.problem
             batch = Batch(problem, problem.lower, problem.upper, self._device)
-            batch.lines(np.zeros((1, problem.shape[0])), np.zeros((_LEAST_BATCH, problem.shape[0])))
+            if not self._closed:
+                batch.lines(np.zeros((1, problem.shape[0])), np.zeros((_LEAST_BATCH, problem.shape[0])))
             self._compiled.set_result(batch)
         except Exception as error:  # Raised again on the thread that needs the kernels.
             self._compiled.set_exception(error)

@@ -45,7 +45,10 @@ def prove_winner(
     simple: Floats,
     deadline: Deadline,
 ) -> tuple[Proof, int, float]:
-    """The best proof, with its pair and theta: of the winner, else the runners-up, else the origins."""
+    """The best proof, with its pair and theta: of the winner, else the runners-up, else the origins.
+
+    `simple` holds phi at the origins with their wrong-signed duals clipped, as a proof would clip them.
+    """
     tolerance = 1e-11 * max(1e-3, abs(max(values[np.isfinite(values)], default=0.0)))
     best: tuple[Proof, int, float] | None = None
     best_value = -math.inf
@@ -54,11 +57,10 @@ def prove_winner(
         for pair in np.argsort(-values, kind="stable")[: 1 + _RUNNERS_UP].tolist():
             if values[pair] > best_value + tolerance:
                 yield from on_line(pair, origins[min(pair, len(origins) - 1)], directions[pair], float(thetas[pair]))
-        # A proof clips wrong-signed duals, so an origin whose value is infinite may still give the best bound.
         for pair in np.argsort(-simple, kind="stable").tolist():
-            clipped = ladder.phi.clip(origins[pair])
-            if best is None or simple[pair] > best_value - tolerance or np.any(clipped != origins[pair]):
-                yield ladder.phi.evaluate(clipped, box, tolerance), pair, 0.0
+            if best is not None and not simple[pair] > best_value - tolerance:
+                break
+            yield ladder.phi.evaluate(ladder.phi.clip(origins[pair]), box, tolerance), pair, 0.0
 
     def on_line(pair: int, origin: Floats, direction: Floats, theta: float) -> Iterator[tuple[Proof, int, float]]:
         if math.isinf(theta):

@@ -76,6 +76,8 @@ def test_highs_reads_our_solution(model):
         ",name,value\n0,wood,0.25\n1,labour,1.5\n",
         "# a comment\nWOOD\t2.5e-1\nLABOUR\t+1.5\n",
         "0.25\n1.5\n",
+        "wood,,0.25\nlabour,,1.5\n",
+        "Dual values of the model\nnote,dual,name\nx,0.25,wood\ny,1.5,labour\n",
     ],
 )
 def test_tables(tmp_path, text):
