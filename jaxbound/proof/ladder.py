@@ -99,6 +99,9 @@ class Ladder:
 
     def climb(self, start: Proof, tolerance: float, deadline: Deadline, enough: float) -> Proof:
         """Repairs the duals, and if the bound is then still below `enough`, moves them into the interior."""
+        one_sided = np.any(np.isinf(start.box.lower) != np.isinf(start.box.upper))
+        if start.nearly_finite and start.value == -math.inf and not one_sided:
+            enough = -math.inf  # Only free columns block, and no margin can help those.
         may_resolve = enough > -math.inf
         share = 0.3 if start.nearly_finite else 0.05
         best = repair(self.phi, start, tolerance, deadline.within(deadline.left * share) if may_resolve else deadline)
