@@ -37,8 +37,8 @@ def read_table(source: Source, known: Container[str]) -> list[Entry]:
         raise InputError(f"{source.name}: the file is empty, apart from comments")
     for delimiter in _DELIMITERS:
         if found := _header(lines, delimiter, known):
-            start, name_at, value_at, width = found
-            rows = [(line, _cells(text, delimiter)) for line, text in lines[start:]]
+            first, name_at, value_at, width = found
+            rows = [(line, _cells(text, delimiter)) for line, text in lines[first:]]
             picked = [(line, _picked(cells, name_at, value_at, width)) for line, cells in rows]
             return _entries(source, picked, delimiter, known)
     sample = lines[-50:]
