@@ -16,8 +16,8 @@ from jaxbound.model.problem import Problem
 
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 _NO_LIMIT = 2**31 - 1
-# HiGHS would otherwise drop entries up to 1e-9, refuse those over 1e15, and take costs from 1e20 as infinite.
-_FAITHFUL = {"output_flag": False, "small_matrix_value": 1e-12, "large_matrix_value": np.inf, "infinite_cost": np.inf}
+# HiGHS would otherwise refuse entries over 1e15, and take costs from 1e20 as infinite.
+_FAITHFUL = {"output_flag": False, "large_matrix_value": np.inf, "infinite_cost": np.inf}
 
 
 class Outcome(Enum):
@@ -51,6 +51,9 @@ class Solver:
         self.iterations = 0
         self._interior = False
         self.set(**_FAITHFUL, **options)
+        # HiGHS drops entries up to 1e-9. A lower limit also changes its presolve, and can double a solve.
+        if np.abs(problem.matrix.data).min(initial=1.0) <= 1e-9 or options.get("presolve") == "off":
+            self.set(small_matrix_value=1e-12)
         (rows, columns), matrix = problem.shape, problem.matrix
         self._loaded = (
             self._highs.passModel(

@@ -35,6 +35,7 @@ class Effort:
     search: bool = True  # Line searches.
     repeat: bool = True  # More rounds of them, from the best point.
     climb: bool = True  # Exact repair.
+    patience: float = 1.0  # The seconds that it gets even early in a run.
     resolve: bool = False  # The solve that finds interior duals.
     last: bool = False  # No better duals will come, so the proof gets all the time that it needs.
 
@@ -171,7 +172,7 @@ class Tracker:
             seconds = begun - self._started
             if self._climb_seconds > _CLIMB_SHARE * seconds and effort.search:
                 return proof
-            deadline = deadline.within(max(1.0, _CLIMB_SHARE * seconds))
+            deadline = deadline.within(max(effort.patience, _CLIMB_SHARE * seconds))
         tolerance = max(tolerance, (proof.hope - enough) / 2)
         climbed = self.ladder.climb(proof, tolerance, deadline, enough if effort.resolve else -math.inf)
         self._climb_seconds += time.perf_counter() - begun

@@ -25,7 +25,7 @@ def ipm(run: Run) -> Iterates:
         outcome, iterations = solver.run(run.deadline), solver.iterations
         if outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             x, duals = original.postsolve(reduced, solver.solution())
-            yield Iterate(iterations, duals, x, urgent=True, effort=Effort(search=False))
+            yield Iterate(iterations, duals, x, urgent=True, effort=Effort(search=False, patience=0.1))
     solver = Solver(run.problem, solver="ipm")
     yield from conclude(run, solver, solver.run(run.deadline), iterations)
 
