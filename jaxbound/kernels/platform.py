@@ -20,7 +20,7 @@ class Tiling(NamedTuple):
 
 
 # A CPU keeps one line in cache while it searches it. A GPU needs many at once to be busy.
-CPU_TILING = Tiling(lanes=8, group=1, chunk=512)
+CPU_TILING = Tiling(lanes=8, group=1, chunk=256)
 GPU_TILING = Tiling(lanes=64, group=64, chunk=8192)
 
 # By default XLA's CPU back end writes a masked sum out to memory and adds it up as a tree. Without that pass it is

@@ -16,8 +16,8 @@ from jaxbound.kernels.platform import padded
 from jaxbound.model.arrays import Indices, spans
 
 DEPTH = 4  # Entries of each short column in a slab.
-LONG = 64  # A column with more entries is long.
-NARROWING = 32  # A slab of long columns is this many times narrower and deeper.
+LONG = 24  # A column with more entries is long.
+NARROWING = 8  # A slab of long columns is this many times narrower and deeper.
 
 
 class Slabs(NamedTuple):
@@ -51,7 +51,7 @@ def lay_out(lengths: Indices, chunk: int) -> Layout:
     places = np.empty(len(lengths), dtype=np.int64)
     places[order] = np.arange(len(order))
     narrow = chunk // NARROWING
-    size = padded(max(-(-len(short) // chunk) * chunk, len(short) + -(-len(long) // narrow) * narrow), 2 * chunk)
+    size = padded(max(-(-len(short) // chunk) * chunk, len(short) + -(-len(long) // narrow) * narrow), 4 * chunk)
     return Layout(places, size, ((short, chunk, 0), (long, narrow, len(short))))
 
 
