@@ -113,7 +113,9 @@ def _between(run: Run, points: Floats, best: Proof) -> Proof | None:
     """The best point on the lines between the answers, if it beats them all."""
     from jaxbound.kernels.batch import Batch
 
-    box = run.ladder.under(best.box.cutoff, run.deadline)
+    # The best proof's own cutoff may be all that it proved, and would then cap every line.
+    cutoff = best.value + abs(best.value) + 1 if math.isfinite(best.value) else math.inf
+    box = run.ladder.under(cutoff, run.deadline)
     if len(box.crossed):
         return None
     values, thetas = Batch(run.problem, box.lower, box.upper, run.device).between(points)
