@@ -1,7 +1,6 @@
 """How do the kernels' time and memory, reading, and start-up grow?"""
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -41,7 +40,9 @@ def peak_memory(nonzeros: int, count: int) -> float:
     problem = generated(nonzeros)
     pairs = np.random.default_rng(1).standard_normal((2, count, problem.shape[0]))
     jaxbound.Evaluator(problem, tighten=False).lines(*pairs)
-    return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - pairs.nbytes - 16 * count) / 1e6
+    # getrusage would report the parent's peak, which a child inherits.
+    peak = 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    return (peak - pairs.nbytes - 16 * count) / 1e6
 
 
 def reading_times(nonzeros: int) -> list[float]:
@@ -86,7 +87,7 @@ def main() -> None:
         heading("lines on a generated model", ["nonzeros", "ns for each pair and nonzero"])
         for nonzeros in (400_000 // shrink, 4_000_000 // shrink, 40_000_000 // shrink):
             row(nonzeros, kernel_time(nonzeros))
-    if "memory" in chosen.parts:
+    if "memory" in chosen.parts and sys.platform == "linux":
         heading("Peak memory beyond inputs and outputs", ["pairs", "MB"])
         for count in (256, 4096):
             row(count, round(in_fresh_process(peak_memory, 1_000_000 // shrink, count)))
