@@ -3,7 +3,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from scipy.optimize import linprog
 
 import jaxbound
@@ -32,6 +32,7 @@ def line_through(split, origin, direction, **options):
 
 
 @given(SEEDS)
+@example(8959226)  # A block that is unbounded at every theta, along a direction that does not touch it.
 def test_the_parametric_bound_equals_fresh_solves_and_the_restricted_dual(seed):
     problem, labels = block_problem(2 * seed)
     problem, (origin, direction) = (

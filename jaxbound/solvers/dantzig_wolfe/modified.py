@@ -39,7 +39,8 @@ class LineSearch:
         envelope, columns = self._envelopes[number], self._split.blocks[number].columns
         settled: set[float] = set()
         while (pieces := envelope.pieces()).first <= pieces.last:
-            corners = np.clip([pieces.first, *pieces.kinks, pieces.last], pieces.first, pieces.last).tolist()
+            inner = pieces.kinks if len(pieces.kinks) else [0.0]  # The slopes far out say nothing about the height.
+            corners = np.clip([pieces.first, *inner, pieces.last], pieces.first, pieces.last).tolist()
             theta = next((corner for corner in corners if corner not in settled), None)
             if theta is None:
                 break
