@@ -2,6 +2,7 @@
 
 import importlib
 import warnings
+from numbers import Real
 from types import ModuleType
 
 
@@ -30,8 +31,27 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         ) from error
 
 
+def as_amount(value: object, what: str) -> float:
+    if not isinstance(value, Real) or not float(value) >= 0:
+        raise InputError(f"{what} must be a number that is 0 or more, not {value!r}")
+    return float(value)
+
+
+def as_time_limit(seconds: object) -> float | None:
+    return None if seconds is None else as_amount(seconds, "time_limit")
+
+
+def require_choice(value: str, choices: tuple[str, ...], what: str) -> None:
+    if value not in choices:
+        raise InputError(f"unknown {what} '{shorten(value)}': choose from {', '.join(choices)}")
+
+
+def printable(text: str) -> str:
+    """Names from a model must not reach a terminal as control codes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def shorten(text: object, limit: int = 60) -> str:
     """Text from a user's file, made safe to quote in one line of a message."""
     whole = str(text)
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in whole[:limit])
-    return shown + "..." * (len(whole) > limit)
+    return printable(whole[:limit]) + "..." * (len(whole) > limit)

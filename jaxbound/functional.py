@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbound.kernels.line import Line, box_minimum, breakpoints, edges, slope_terms
+from jaxbound.kernels.line import Line, as_ordered, box_minimum, breakpoints, edges, from_ordered, slope_terms
 from jaxbound.model.problem import Problem, minimized, sign
 from jaxbound.proof.box import Box
 from jaxbound.proof.box import tighten as implied_box
@@ -97,11 +97,6 @@ def _best_kink(line: Line) -> tuple[jax.Array, jax.Array, jax.Array]:
     """
     firsts, lasts = edges(line)
     first, last, moving = firsts.max(), lasts.min(), line.rates != 0
-    width = jnp.finfo(line.kinks.dtype).bits
-    integer = jnp.dtype(f"int{width}")
-
-    def flip(bits: jax.Array) -> jax.Array:
-        return bits ^ ((bits >> (width - 1)) & jnp.iinfo(integer).max)
 
     def rises(theta: jax.Array, way: float) -> jax.Array:
         terms = slope_terms(line, theta, way)
@@ -110,12 +105,12 @@ def _best_kink(line: Line) -> tuple[jax.Array, jax.Array, jax.Array]:
     def halve(_: int, bracket: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         low, high = bracket
         middle = (low >> 1) + (high >> 1) + (low & high & 1)
-        onwards = rises(lax.bitcast_convert_type(flip(middle), line.kinks.dtype), 1.0) & (low < high)
+        onwards = rises(from_ordered(middle), 1.0) & (low < high)
         return jnp.where(onwards, middle + 1, low), jnp.where(onwards, high, middle)
 
     least, most = jnp.where(moving, line.kinks, jnp.inf).min(), jnp.where(moving, line.kinks, -jnp.inf).max()
     ends = (jnp.maximum(first, least), jnp.minimum(last, most))
-    low, _ = lax.fori_loop(0, width, halve, tuple(flip(lax.bitcast_convert_type(end, integer)) for end in ends))
-    theta = lax.bitcast_convert_type(flip(low), line.kinks.dtype)
+    low, _ = lax.fori_loop(0, jnp.finfo(line.kinks.dtype).bits, halve, tuple(map(as_ordered, ends)))
+    theta = from_ordered(low)
     active = jnp.argmin(jnp.where(moving, jnp.abs(line.kinks - theta), jnp.inf))
     return active, (first <= last) & (first < jnp.inf), rises(most, 1.0) | rises(least, -1.0)

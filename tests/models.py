@@ -106,14 +106,14 @@ def optimum(problem):
     found = milp(
         flip * problem.cost, constraints=rows, bounds=Bounds(problem.lower, problem.upper), options={"presolve": False}
     )
-    if found.status == 4:  # Without presolve, SciPy's HiGHS gives up on some unbounded models.
+    if found.status == 4:  # Without presolve, SciPy's HiGHS gives up on some models with rays.
         found = milp(
             flip * problem.cost,
             constraints=rows,
             bounds=Bounds(problem.lower.clip(-1e9), problem.upper.clip(None, 1e9)),
         )
-        assert found.fun < -1e6
-        return -flip * INF
+        if found.fun < -1e6:
+            return -flip * INF
     return flip * found.fun + problem.offset if found.status == 0 else flip * {2: INF, 3: -INF}[found.status]
 
 

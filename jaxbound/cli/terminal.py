@@ -4,10 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-
-def printable(text: str) -> str:
-    """Names from a model must not reach the terminal as control codes."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+from jaxbound.errors import printable
 
 
 def complain(message: str) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 
 class Line(NamedTuple):
@@ -49,3 +50,17 @@ def value(line: Line, theta: jax.Array) -> jax.Array:
     return box_minimum(
         jnp.where(line.rates == 0, line.kinks, line.rates * (line.kinks - theta)), line.lower, line.upper
     )
+
+
+def as_ordered(values: jax.Array) -> jax.Array:
+    """Integers of the same width that are ordered as the floats are."""
+    return _mirror_negatives(lax.bitcast_convert_type(values, jnp.dtype(f"int{jnp.finfo(values.dtype).bits}")))
+
+
+def from_ordered(keys: jax.Array) -> jax.Array:
+    return lax.bitcast_convert_type(_mirror_negatives(keys), jnp.dtype(f"float{jnp.iinfo(keys.dtype).bits}"))
+
+
+def _mirror_negatives(bits: jax.Array) -> jax.Array:
+    kind = jnp.iinfo(bits.dtype)
+    return bits ^ ((bits >> (kind.bits - 1)) & kind.max)

@@ -38,8 +38,8 @@ class Layout:
     size: int
     tiers: tuple[tuple[Indices, int, int], ...]  # The columns in order, the width of a chunk, and the first place.
 
-    def spread(self, values: Any, fill: float = 0.0) -> Any:
-        result = np.full(self.size, fill)
+    def spread(self, values: Any) -> Any:
+        result = np.zeros(self.size)
         result[self.places] = values
         return result
 

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbound.kernels.line import Line, edges, slope_terms, value
+from jaxbound.kernels.line import Line, as_ordered, edges, from_ordered, slope_terms, value
 
 ROUNDING = 2.0**-50  # A slope below this share of its terms' sizes counts as flat.
 _DOUBT = 2.0**-22  # Covers the rounding of the drops to float32.
@@ -133,14 +133,10 @@ def _distance(key: jax.Array) -> jax.Array:
 
 def _range(highs: jax.Array, lows: jax.Array) -> tuple[jax.Array, jax.Array]:
     """`highs.max()` and `lows.min()` in one pass, on integers that are ordered as the doubles are."""
-
-    def flip(bits: jax.Array) -> jax.Array:
-        return bits ^ ((bits >> 63) & jnp.iinfo(jnp.int64).max)
-
     highest, lowest = lax.reduce(
-        tuple(flip(lax.bitcast_convert_type(each, jnp.int64)) for each in (highs, lows)),
+        (as_ordered(highs), as_ordered(lows)),
         (jnp.int64(jnp.iinfo(jnp.int64).min), jnp.int64(jnp.iinfo(jnp.int64).max)),
         lambda a, b: (jnp.maximum(a[0], b[0]), jnp.minimum(a[1], b[1])),
         (0,),
     )
-    return lax.bitcast_convert_type(flip(highest), jnp.float64), lax.bitcast_convert_type(flip(lowest), jnp.float64)
+    return from_ordered(highest), from_ordered(lowest)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from jaxbound.errors import InputError, shorten
-from jaxbound.model.arrays import Floats, as_floats, as_vector, dot, refuse_first
+from jaxbound.model.arrays import Floats, Indices, as_floats, as_vector, dot, refuse_first
 
 FEASIBILITY_TOLERANCE = 1e-7
 
@@ -157,6 +157,10 @@ def with_cost(problem: Problem, cost: Floats, offset: float = 0.0) -> Problem:
     other.cost, other.offset, other.maximize = cost + 0.0, offset + 0.0, False
     vars(other).pop("fingerprint", None)
     return other
+
+
+def row_lengths(problem: Problem) -> Indices:
+    return np.bincount(problem.matrix.indices, minlength=problem.shape[0])
 
 
 def as_duals(problem: Problem, duals: Any, what: str = "duals", *, batch: bool = False) -> Floats:

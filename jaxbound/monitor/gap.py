@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from jaxbound.proof.ladder import as_amount
+from jaxbound.errors import as_amount
 
 
 def relative_gap(objective: float | None, bound: float) -> float:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
+from jaxbound.model.rows import residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,7 @@ class State:
         rest = np.clip(0.0, self.lower, self.upper)
         x = np.where(reduced > 1e-9, self.lower, np.where(reduced < -1e-9, self.upper, rest))
         activity = problem.matrix @ np.where(np.isfinite(x), x, rest + np.sign(x) * 1e6)
-        sides = np.clip(activity, problem.row_lower, problem.row_upper)
-        held = np.where(flip * self.origin > 0, problem.row_lower, problem.row_upper)
-        return flip * (np.where((self.origin != 0) & np.isfinite(held), held, sides) - activity)
+        return flip * residuals(flip * self.origin, activity, problem.row_lower, problem.row_upper)
 
 
 # Directions as (m,) or (k, m), all through `state.origin`; or a tuple of origins and directions; or None.

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats, Indices, Mask, spans
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, row_lengths
 from jaxbound.proof.rounding import EPSILON, TINY, up
 
 _LARGEST = 1e100  # A looser bound is of no use, and its products could overflow.
@@ -164,7 +164,7 @@ def _round(system: Inequalities, sides: Floats, limits: Floats, active: Indices)
 def redundant_rows(problem: Problem) -> Indices:
     """Rows that the declared bounds alone satisfy. Implied bounds will not do: they may come from the row itself."""
     positive, negative = problem.matrix.maximum(0), (-problem.matrix).maximum(0)
-    lengths = np.bincount(problem.matrix.indices, minlength=problem.shape[0])
+    lengths = row_lengths(problem)
 
     def within(high: Floats, low: Floats, side: Floats) -> Mask:
         most = positive @ high - negative @ low

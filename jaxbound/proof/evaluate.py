@@ -12,6 +12,7 @@ from flint import fmpq
 from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats, Indices, Mask, spans
 from jaxbound.model.problem import Problem
+from jaxbound.model.rows import clip_duals
 from jaxbound.proof.box import Box
 from jaxbound.proof.rounding import EPSILON, TINY, exact, nearest, sum_down
 
@@ -60,9 +61,7 @@ class Phi:
         self._least_entry = float(self._sizes.data.min(initial=1.0))
 
     def clip(self, duals: Floats) -> Floats:
-        """Zero for each dual that points at an infinite side of its row."""
-        wrong = np.where(duals > 0, self.problem.row_lower == -np.inf, self.problem.row_upper == np.inf)
-        return np.where(wrong | ~np.isfinite(duals), 0.0, duals)
+        return clip_duals(duals, self.problem.row_lower, self.problem.row_upper)
 
     def evaluate(
         self,

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from jaxbound.clock import Deadline
-from jaxbound.errors import InputError
+from jaxbound.errors import InputError, as_time_limit
 from jaxbound.highs import Solver
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, as_duals, minimized, sign, with_cost
+from jaxbound.model.problem import Problem, as_duals, minimized, row_lengths, sign, with_cost
 from jaxbound.proof.bound import Bound, as_bound
 from jaxbound.proof.box import Box, tighten
 from jaxbound.proof.evaluate import Phi, Proof
@@ -32,7 +32,7 @@ def prove(problem: Problem, duals: Any, *, cutoff: float | None = None, time_lim
     is picked if the proof needs it. `time_limit` is for the costly steps.
     """
     own = sign(problem) * as_duals(problem, duals)
-    deadline = Deadline(as_amount(time_limit, "time_limit"))
+    deadline = Deadline(as_time_limit(time_limit))
     return as_bound(problem, Ladder(minimized(problem)).prove(own, deadline, as_cutoff(problem, cutoff)))
 
 
@@ -43,12 +43,6 @@ def as_cutoff(problem: Problem, cutoff: float | None) -> float:
     if not isinstance(cutoff, Real) or not sign(problem) * cutoff > -math.inf:
         raise InputError(f"cutoff must be a finite number, not {cutoff!r}")
     return sign(problem) * float(cutoff)
-
-
-def as_amount(value: Any, what: str) -> float:
-    if not isinstance(value, Real) or not float(value) >= 0:
-        raise InputError(f"{what} must be a number that is 0 or more, not {value!r}")
-    return float(value)
 
 
 def better(first: Proof, second: Proof) -> Proof:
@@ -124,7 +118,7 @@ class Ladder:
                 proof = repair(rays.phi, proof, proof.hope / 4, deadline.within(deadline.left / 3))
             return replace(proof, value=math.inf) if proof.value > 0 else None
 
-        empty = np.bincount(self.problem.matrix.indices, minlength=self.problem.shape[0]) == 0
+        empty = row_lengths(self.problem) == 0
         unmet = empty * ((self.problem.row_lower > 0).astype(float) - (self.problem.row_upper < 0))
         found = attempt(unmet) or attempt(ray) or attempt(None if ray is None else -ray)
         if found or not resolve:

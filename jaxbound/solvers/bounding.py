@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxbound.clock import Deadline
+from jaxbound.errors import as_time_limit
 from jaxbound.formats.duals import Answer
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
@@ -15,7 +16,7 @@ from jaxbound.monitor.gap import Target
 from jaxbound.monitor.records import Check
 from jaxbound.monitor.tracker import DEFAULT_ROUNDS, Effort, Tracker
 from jaxbound.proof.evaluate import Proof
-from jaxbound.proof.ladder import PROOF_SECONDS, Ladder, as_amount, better
+from jaxbound.proof.ladder import PROOF_SECONDS, Ladder, better
 from jaxbound.proof.winner import prove_near
 from jaxbound.solvers import plans
 from jaxbound.solvers.ascent import ascent
@@ -46,7 +47,7 @@ def find_bound(
     on_check: Callable[[Check], object] | None = None,
 ) -> tuple[Result, list[Reading]]:
     """With no answers, ascent or HiGHS finds duals. With some, and a time limit, ascent polishes the best of them."""
-    deadline = Deadline(None if time_limit is None else as_amount(time_limit, "time_limit"))
+    deadline = Deadline(as_time_limit(time_limit))
     tracker = Tracker(problem, Target.of(gap, None), "default", DEFAULT_ROUNDS, "adaptive", device)
     readings: list[Reading] = []
 

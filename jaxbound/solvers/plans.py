@@ -48,12 +48,11 @@ def suits_decomposition(problem: Problem) -> bool:
 def without_matrix(run: Run) -> Iterates:
     """A model with no nonzeros, which HiGHS would only call empty. Each column goes to its best bound."""
     problem = run.problem
-    violated = (problem.row_lower > 0).astype(float) - (problem.row_upper < 0)
     rest = np.clip(0.0, problem.lower, problem.upper)
     x = np.where(problem.cost > 0, problem.lower, np.where(problem.cost < 0, problem.upper, rest))
-    if violated.any():
-        yield Iterate(0, violated, verdict=Outcome.INFEASIBLE)
+    if np.any((problem.row_lower > 0) | (problem.row_upper < 0)):
+        yield Iterate(0, verdict=Outcome.INFEASIBLE)
     elif np.isinf(x).any():
         yield Iterate(0, verdict=Outcome.UNBOUNDED)
     else:
-        yield Iterate(0, violated, x, urgent=True, effort=Effort.final())
+        yield Iterate(0, np.zeros(problem.shape[0]), x, urgent=True, effort=Effort.final())

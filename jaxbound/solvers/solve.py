@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from jaxbound.clock import Deadline
-from jaxbound.errors import InputError, notice, shorten
+from jaxbound.errors import InputError, as_time_limit, notice, require_choice
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.highs import leave_solution
 from jaxbound.model.blocks import Blocks, detect
@@ -17,7 +17,6 @@ from jaxbound.monitor.records import Check
 from jaxbound.monitor.replay import Recording
 from jaxbound.monitor.schedules import Schedule
 from jaxbound.monitor.tracker import DEFAULT_ROUNDS, Tracker
-from jaxbound.proof.ladder import as_amount
 from jaxbound.solvers import plans
 from jaxbound.solvers.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, Loop
 from jaxbound.solvers.dantzig_wolfe.network import all_networks
@@ -59,7 +58,7 @@ def solve(
     require_choice(search, SEARCHES, "search")
     if len(window) != 2 or not all(isinstance(end, Real) for end in window) or not window[0] <= window[1]:
         raise InputError(f"window must be two numbers S <= T, not {window!r}")
-    deadline = Deadline(None if time_limit is None else as_amount(time_limit, "time_limit"))
+    deadline = Deadline(as_time_limit(time_limit))
     tracker = Tracker(problem, Target.of(gap, abs_gap), directions, rounds, schedule, device)
     driver = Driver(tracker, deadline, device, on_check, record)
 
@@ -86,11 +85,6 @@ def solve_highs(highs: Any, **options: Any) -> Result:
     result = solve(problem, **options)
     leave_solution(highs, problem, result.x, result.duals)
     return result
-
-
-def require_choice(value: str, choices: tuple[str, ...], what: str) -> None:
-    if value not in choices:
-        raise InputError(f"unknown {what} '{shorten(value)}': choose from {', '.join(choices)}")
 
 
 def _structure(problem: Problem, method: str, blocks: Any) -> Blocks | None:

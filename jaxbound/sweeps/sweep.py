@@ -10,14 +10,12 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
-from jaxbound.errors import InputError, import_extra, notice
+from jaxbound.errors import InputError, as_amount, as_time_limit, import_extra, notice, require_choice
 from jaxbound.formats.models import EXAMPLE_PREFIX
 from jaxbound.formats.source import FilePath, read_text
 from jaxbound.formats.tables import read_table
 from jaxbound.monitor.directions import Directions, as_strategies, label
-from jaxbound.proof.ladder import as_amount
 from jaxbound.solvers.plans import METHODS
-from jaxbound.solvers.solve import require_choice
 from jaxbound.sweeps.executors import in_one_process, on_dask
 from jaxbound.sweeps.jobs import Job, Row
 from jaxbound.sweeps.store import Store, claimed
@@ -45,7 +43,7 @@ def sweep(
     an existing one. `optima` is a CSV file of names and known optima. `on_row(row, done, total)` reports progress.
     """
     _check_cluster(workers, scheduler)
-    gap, time_limit = as_amount(gap, "gap"), None if time_limit is None else as_amount(time_limit, "time_limit")
+    gap, time_limit = as_amount(gap, "gap"), as_time_limit(time_limit)
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in methods:
         require_choice(method, METHODS, "method")

@@ -125,8 +125,5 @@ class Columns:
 def _penalty(split: Decomposition) -> float:
     """A price for a unit of a linking row that is high beside the costs, to steer the warm-up by."""
     entries = np.abs(split.links.data)
-    return (
-        10
-        * max(1e-3, float(np.abs(split.cost).max(initial=0.0)))
-        / (float(np.median(entries)) if len(entries) else 1.0)
-    )
+    usual = float(np.median(entries)) if len(entries) else 1.0
+    return 10 * max(1e-3, float(np.abs(split.cost).max(initial=0.0))) / usual

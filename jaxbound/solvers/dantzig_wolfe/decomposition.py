@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from jaxbound.clock import Deadline, cores
 from jaxbound.model.arrays import Floats, Indices, dot
 from jaxbound.model.blocks import MASTER, SHARED, Blocks
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, row_lengths
+from jaxbound.model.rows import clip_duals
 from jaxbound.solvers.dantzig_wolfe.network import network_pricer
 from jaxbound.solvers.dantzig_wolfe.pricers import HighsPricer, Priced, Pricer, PricerFactory, PricingStopped
 
@@ -91,11 +92,8 @@ class Decomposition:
     def reduced_costs(self, linking: Floats, weight: float = 1.0) -> Floats:
         return weight * self.cost - self.links.T @ linking
 
-    def clip(self, linking: Floats) -> Floats:
-        return np.where(np.where(linking > 0, self.row_lower == -np.inf, self.row_upper == np.inf), 0.0, linking)
-
     def price(self, linking: Floats, weight: float = 1.0) -> Pricing:
-        linking = self.clip(linking)
+        linking = clip_duals(linking, self.row_lower, self.row_upper)
         reduced = self.reduced_costs(linking, weight)
         answers = self.each_block(lambda k: self.solve_block(k, reduced[self.blocks[k].columns]))
         outside = np.concatenate([reduced[self.own], linking])
@@ -108,9 +106,7 @@ class Decomposition:
 
     def outside_bounds(self) -> tuple[Floats, Floats]:
         """Of what lies in no block: the master's own columns, then the linking rows."""
-        return np.concatenate([self.lower[self.own], self.row_lower]), np.concatenate(
-            [self.upper[self.own], self.row_upper]
-        )
+        return np.append(self.lower[self.own], self.row_lower), np.append(self.upper[self.own], self.row_upper)
 
     def whole_duals(self, linking: Floats, block_duals: Iterable[Floats | None]) -> Floats:
         """One dual vector for the original model. The rows that tie copies drop out, which can only raise phi."""
@@ -132,7 +128,7 @@ class Decomposition:
 
 def _merged(problem: Problem, blocks: Blocks) -> Blocks:
     """Rows with no entries link, so that every block has columns."""
-    labels = np.where(np.bincount(problem.matrix.indices, minlength=problem.shape[0]) > 0, blocks.rows, MASTER)
+    labels = np.where(row_lengths(problem) > 0, blocks.rows, MASTER)
     if blocks.count > _MAX_BLOCKS:
         labels = np.where(labels < 0, labels, labels * (_MAX_BLOCKS // 4) // blocks.count)
     return blocks if np.array_equal(labels, blocks.rows) else Blocks.from_labels(problem, labels)

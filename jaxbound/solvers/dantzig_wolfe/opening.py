@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxbound.model.arrays import Floats, dot
+from jaxbound.model.rows import residuals
 from jaxbound.solvers.dantzig_wolfe.decomposition import Decomposition, Pricing
 
 _MAX_STEPS = 60
@@ -23,14 +24,10 @@ def volume_steps(split: Decomposition, centre: Pricing) -> Iterator[Pricing]:
     scale = 1 / np.maximum(np.where(np.isinf(sides), 0.0, sides).max(axis=0), 1.0)
     average, hoped = _activities(split, centre), 0.05 * abs(centre.value)
     for step in range(steps):
-        nearest = np.clip(average, split.row_lower, split.row_upper)
-        residuals = (
-            np.where(centre.linking > 0, split.row_lower, np.where(centre.linking < 0, split.row_upper, nearest))
-            - average
-        )
-        if not residuals.any():
+        way = residuals(centre.linking, average, split.row_lower, split.row_upper)
+        if not way.any():
             return
-        pricing = split.price(centre.linking + hoped / dot(scale * residuals, residuals) * scale * residuals)
+        pricing = split.price(centre.linking + hoped / dot(scale * way, way) * scale * way)
         if math.isfinite(pricing.value):
             average += (0.3 if step < 10 else 0.15) * (_activities(split, pricing) - average)
             yield pricing
@@ -41,6 +38,5 @@ def volume_steps(split: Decomposition, centre: Pricing) -> Iterator[Pricing]:
 
 def _activities(split: Decomposition, pricing: Pricing) -> Floats:
     columns = np.concatenate([each.columns + block.columns.start for block, each in zip(split.blocks, pricing.answers)])
-    return split.links @ np.bincount(
-        columns, np.concatenate([each.entries for each in pricing.answers]), len(split.cost)
-    )
+    entries = np.concatenate([each.entries for each in pricing.answers])
+    return split.links @ np.bincount(columns, entries, len(split.cost))
