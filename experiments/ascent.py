@@ -8,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxbound
-from experiments.common import QUICK, arguments, faster_highs, geometric_mean, heading, load, row, shortfall
+from experiments.common import QUICK, arguments, boxed, faster_highs, geometric_mean, heading, load, row, shortfall
 from jaxbound.kernels import platform
 from jaxbound.kernels.pdhg import STEPS, Pdhg, Saddle
-from jaxbound.model.problem import minimized, sign
+from jaxbound.model.problem import sign
 from jaxbound.monitor.replay import Frame
-from jaxbound.proof.box import tighten
 from jaxbound.solvers.bounding import find_bound
 
 MODELS = ("rail507", "lp22", "t0331-4l", "ken-18")
@@ -60,9 +59,8 @@ def volume(saddle: Saddle, hoped: jax.Array) -> jax.Array:
 
 def both_methods(problem: jaxbound.Problem, optimum: float) -> list[float]:
     """The distance to the optimum after the same steps. The volume algorithm is given a box under a true cutoff."""
-    own, flip = minimized(problem), sign(problem)
-    plain, finite = tighten(own), tighten(own, cutoff=flip * optimum + abs(optimum))
-    walker, scaled = Pdhg(own, plain.lower, plain.upper, None), Pdhg(own, finite.lower, finite.upper, None)
+    flip = sign(problem)
+    walker, scaled = Pdhg(boxed(problem)), Pdhg(boxed(problem, flip * optimum + abs(optimum)))
     with jax.enable_x64(True):
         steps = platform.compiled(volume, scaled.device.platform)(scaled.saddle, np.float64(0.05 * abs(optimum)))
     distances = []

@@ -18,6 +18,8 @@ import scipy.sparse as sp
 
 import jaxbound
 from jaxbound.model import examples
+from jaxbound.model.problem import minimized
+from jaxbound.proof.box import tighten
 from jaxbound.sweeps.jobs import machine
 
 FOLDERS = ("netlib", "kennington", "large", "energy", "mcf")
@@ -76,6 +78,13 @@ def flow_model(path: Path) -> jaxbound.Problem:
     matrix = sp.vstack([balances, sp.kron(np.ones((1, blocks)), sp.eye_array(count), format="csr")])
     row_lower, row_upper = np.append(supplies, np.full(count, -np.inf)), np.append(supplies, capacities)
     return jaxbound.Problem(np.tile(costs, blocks), matrix, row_lower, row_upper, 0, np.inf)
+
+
+def boxed(problem: jaxbound.Problem, cutoff: float = math.inf) -> jaxbound.Problem:
+    """The minimised problem, with its implied box as its bounds."""
+    own = minimized(problem)
+    box = tighten(own, cutoff=cutoff)
+    return jaxbound.Problem(own.cost, own.matrix, own.row_lower, own.row_upper, box.lower, box.upper)
 
 
 def as_highs(problem: jaxbound.Problem) -> Any:

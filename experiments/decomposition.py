@@ -34,7 +34,7 @@ def efforts(problem: jaxbound.Problem, blocks: Blocks, search: str) -> list[floa
                 marks.setdefault(gap, (loop.master_solves, loop.pricing_rounds, check.seconds))
 
     tracker = Tracker(problem, Target.of(GAPS[-1], None), "none", 1, 1, None)
-    Driver(tracker, Deadline(60), None, note).run([[Entry(search, loop, searches=False)]])
+    Driver(tracker, Deadline(60), None, note).run([[Entry(search, loop)]])
     return [number for gap in GAPS for number in marks.get(gap, [math.inf] * 3)]
 
 

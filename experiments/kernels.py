@@ -13,10 +13,9 @@ import numpy as np
 
 import jaxbound
 from experiments import baselines
-from experiments.common import QUICK, arguments, geometric_mean, heading, load, row, timed
+from experiments.common import QUICK, arguments, boxed, geometric_mean, heading, load, row, timed
 from jaxbound.kernels.pdhg import Pdhg
 from jaxbound.model.problem import minimized
-from jaxbound.proof.box import tighten
 
 MODELS = ("80bau3b", "pilot87", "dfl001", "rail507", "osa-30", "ken-18", "pds-30")
 BATCHES = (1, 16, 256, 4096)
@@ -24,7 +23,7 @@ SLICE = 256  # The baselines' memory grows with the batch, so they get it in sli
 Pairs = tuple[np.ndarray, np.ndarray]
 
 
-def boxed(problem: jaxbound.Problem) -> jaxbound.Problem:
+def all_finite(problem: jaxbound.Problem) -> jaxbound.Problem:
     """The minimisation with every infinite bound and side made finite."""
     own = minimized(problem)
     lower = np.where(np.isinf(own.lower), np.minimum(own.upper, 0) - 1e3, own.lower)
@@ -37,12 +36,10 @@ def boxed(problem: jaxbound.Problem) -> jaxbound.Problem:
 
 def real_pairs(problem: jaxbound.Problem, count: int) -> tuple[jaxbound.Problem, Pairs]:
     """Lines through the iterates of a first-order solve, over the implied box with its infinite bounds."""
-    own = minimized(problem)
-    box = tighten(own)
-    walker = Pdhg(own, box.lower, box.upper, None)
-    duals = np.array([0 * own.row_lower.clip(0, 0), *(walker.run(1)[1] for _ in range(23))])
+    bounded = boxed(problem)
+    walker = Pdhg(bounded)
+    duals = np.array([np.zeros(problem.shape[0]), *(walker.run()[1] for _ in range(23))])
     i, j = (each[:count] for each in np.triu_indices(len(duals), 1))
-    bounded = jaxbound.Problem(own.cost, own.matrix, own.row_lower, own.row_upper, box.lower, box.upper)
     return bounded, (duals[j], duals[i] - duals[j])
 
 
@@ -111,7 +108,7 @@ def main() -> None:
     if chosen.quick:
         heading("Random pairs", ["model", "lines", "disagreement"])
         for name in QUICK:
-            problem = boxed(load(name)[0])
+            problem = all_finite(load(name)[0])
             pairs, evaluator = rng.normal(size=(2, 16, problem.shape[0])), jaxbound.Evaluator(problem, tighten=False)
             expected = np.array([baselines.by_sorting(problem, *pair) for pair in zip(*pairs)])
             error = disagreement(evaluator.lines(*pairs).values, expected)
@@ -138,7 +135,7 @@ def main() -> None:
             if kind.startswith("Random"):
                 pairs = rng.standard_normal((2, min(SLICE, max(chosen.batches)), problem.shape[0]))
                 pairs = np.tile(pairs, (1, -(-max(chosen.batches) // SLICE), 1))
-                compare(name, boxed(problem), (pairs[0], pairs[1]), tuple(chosen.batches), ratios)
+                compare(name, all_finite(problem), (pairs[0], pairs[1]), tuple(chosen.batches), ratios)
             else:
                 compare(name, *real_pairs(problem, SLICE), (SLICE,), ratios)
         heading("Speed-ups: geometric mean (least)", ["pairs", "lines on NumPy", "lines on Numba", "between on Numba"])

@@ -6,12 +6,11 @@ from statistics import median
 import numpy as np
 
 import jaxbound
-from experiments.common import shortfall
+from experiments.common import boxed, shortfall
 from jaxbound.kernels.pdhg import STEPS, Pdhg
 from jaxbound.model.blocks import detect
-from jaxbound.model.problem import minimized, sign
+from jaxbound.model.problem import sign
 from jaxbound.monitor.replay import Frame
-from jaxbound.proof.box import tighten
 
 KINDS = ("simplex", "first-order", "sifting", "dantzig-wolfe")
 _FRAMES = 12
@@ -22,8 +21,7 @@ def record(problem: jaxbound.Problem, kind: str, seconds: float = 5.0) -> jaxbou
     """No strategy takes part in the run, so that none is favoured. Long runs are thinned evenly."""
     recording = jaxbound.Recording()
     if kind == "first-order":
-        box = tighten(minimized(problem))
-        walker = Pdhg(minimized(problem), box.lower, box.upper, None)
+        walker = Pdhg(boxed(problem))
         for k in range(1, _FRAMES + 1):
             recording.add(problem, Frame(k * _LOOKS * STEPS, None, sign(problem) * walker.run(_LOOKS)[1], None))
     elif kind != "dantzig-wolfe" or detect(problem):

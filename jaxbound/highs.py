@@ -18,6 +18,8 @@ PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 _NO_LIMIT = 2**31 - 1
 # HiGHS would otherwise refuse entries over 1e15, and take costs from 1e20 as infinite.
 _FAITHFUL = {"output_flag": False, "large_matrix_value": np.inf, "infinite_cost": np.inf}
+# With no time limit, presolve's search for dependent equations can take twice as long as the whole solve.
+_DEPENDENT_EQUATIONS = 1 << 10
 
 
 class Outcome(Enum):
@@ -50,7 +52,7 @@ class Solver:
         self._highs = highspy.Highs()
         self.iterations = 0
         self._interior = False
-        self.set(**_FAITHFUL, **options)
+        self.set(**_FAITHFUL, presolve_rule_off=_DEPENDENT_EQUATIONS, **options)
         # HiGHS drops entries up to 1e-9. A lower limit also changes its presolve, and can double a solve.
         if np.abs(problem.matrix.data).min(initial=1.0) <= 1e-9 or options.get("presolve") == "off":
             self.set(small_matrix_value=1e-12)

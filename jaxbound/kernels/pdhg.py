@@ -18,6 +18,7 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
 STEPS = 20  # Between two looks at whether to restart.
+_EPOCH = 0.36  # The share of all the steps after which a restart is due in any case.
 _STEP_SIZE = 0.99  # The scaling keeps the matrix's norm at 1 or less.
 
 
@@ -68,9 +69,8 @@ def advance(saddle: Saddle, walk: Walk, looks: jax.Array) -> Walk:
         ]
         residual = jnp.sqrt(walk.weight * moves[0] + moves[1] / walk.weight)
         first, last = jnp.where(walk.age == STEPS, residual, walk.residuals[0]), walk.residuals[1]
-        restart = (
-            (residual < 0.2 * first) | ((residual < 0.8 * first) & (residual > last)) | (walk.age >= 0.36 * walk.total)
-        )
+        fallen = (residual < 0.2 * first) | ((residual < 0.8 * first) & (residual > last))
+        restart = fallen | (walk.age >= _EPOCH * walk.total)
         primal, dual = (jnp.linalg.norm(new - old) for new, old in zip(walk.image, walk.anchor))
         balanced = jnp.where((primal > 1e-12) & (dual > 1e-12), jnp.sqrt(walk.weight * dual / primal), walk.weight)
         walk = walk._replace(residuals=jnp.stack([first, residual]))
@@ -81,10 +81,20 @@ def advance(saddle: Saddle, walk: Walk, looks: jax.Array) -> Walk:
 
 
 class Pdhg:
-    """A walk on one device, which stays there between calls."""
+    """A walk on one device, which stays there between calls.
+
+    It may go on from another's `x` and `weight`. Its first restart is due after `epoch` steps at the latest.
+    """
 
     def __init__(
-        self, problem: Problem, lower: Floats, upper: Floats, duals: Floats | None, device: Any = None
+        self,
+        problem: Problem,
+        duals: Floats | None = None,
+        device: Any = None,
+        *,
+        x: Floats | None = None,
+        weight: float | None = None,
+        epoch: int = 0,
     ) -> None:
         self.device, self.steps = platform.find_devices(device)[0], 0
         matrix, self._row_scale, self._column_scale = _equilibrated(problem.matrix)
@@ -95,19 +105,24 @@ class Pdhg:
             _packed(matrix, self._columns, self._rows),
             _packed(by_rows.T, self._rows, self._columns),
             columns(problem.cost * self._column_scale),
-            *(columns(bound / self._column_scale) for bound in (lower, upper)),
+            *(columns(bound / self._column_scale) for bound in (problem.lower, problem.upper)),
             *(rows(side * self._row_scale) for side in (problem.row_lower, problem.row_upper)),
         )
-        sides = np.clip(0.0, saddle.row_lower, saddle.row_upper)
-        norms = [float(np.sqrt(np.sum(vector**2))) for vector in (saddle.cost, sides)]
-        # A twentieth of the usual start: short dual steps give useful bounds sooner, and restarts then adapt it.
-        weight = norms[0] / norms[1] / 20 if min(norms) > 0 else 1.0
-        start = np.clip(0.0, saddle.lower, saddle.upper), rows(0.0 if duals is None else duals / self._row_scale)
-        walk = Walk(start, start, start, np.float64(weight), np.float64(0), np.float64(0), np.full(2, np.inf))
+        start = (
+            np.clip(columns(0.0 if x is None else x / self._column_scale), saddle.lower, saddle.upper),
+            rows(0.0 if duals is None else duals / self._row_scale),
+        )
+        weight = weight or _first_weight(problem, self._row_scale, self._column_scale)
+        total = max(0, int(epoch / _EPOCH) - epoch)
+        walk = Walk(start, start, start, np.float64(weight), np.float64(0), np.float64(total), np.full(2, np.inf))
         with jax.enable_x64(True):
             self.saddle, self._walk = jax.device_put((saddle, walk), self.device)
 
-    def run(self, looks: int) -> tuple[Floats, Floats]:
+    @property
+    def weight(self) -> float:
+        return float(self._walk.weight)
+
+    def run(self, looks: int = 1) -> tuple[Floats, Floats]:
         """x and y after `looks * STEPS` more steps."""
         with jax.enable_x64(True):
             self._walk = platform.compiled(advance, self.device.platform)(self.saddle, self._walk, np.int32(looks))
@@ -117,6 +132,14 @@ class Pdhg:
 
     def duals(self, scaled: Any) -> Floats:
         return np.asarray(scaled)[self._rows.places] * self._row_scale
+
+
+def _first_weight(problem: Problem, row_scale: Floats, column_scale: Floats) -> float:
+    """A twentieth of the usual one: short dual steps give useful bounds sooner, and restarts then adapt it."""
+    used = problem.matrix @ np.clip(0.0, problem.lower, problem.upper)
+    unmet = np.clip(used, problem.row_lower, problem.row_upper) - used
+    costs, sides = np.sum((problem.cost * column_scale) ** 2), np.sum((unmet * row_scale) ** 2)
+    return float(np.sqrt(costs / sides)) / 20 if min(costs, sides) > 0 else 1.0
 
 
 def _packed(matrix: Any, layout: Layout, gathered: Layout) -> Slabs:
@@ -129,7 +152,7 @@ def _equilibrated(matrix: Any) -> tuple[Any, Floats, Floats]:
     (height, width), sizes = matrix.shape, np.abs(matrix.data)
     rows, columns = matrix.indices, np.repeat(np.arange(width), np.diff(matrix.indptr))
     row_scale, column_scale = np.ones(height), np.ones(width)
-    for combine in [np.maximum] * (4 if sizes.min() < sizes.max() else 0) + [np.add]:
+    for combine in [np.maximum] * (4 if np.any(sizes != sizes[:1]) else 0) + [np.add]:
         factors = []
         for owners, scale in ((rows, row_scale), (columns, column_scale)):
             norms = np.zeros(len(scale))

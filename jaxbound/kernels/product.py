@@ -50,9 +50,8 @@ def lay_out(lengths: Indices, chunk: int) -> Layout:
     short, long = order[lengths[order] <= LONG], order[lengths[order] > LONG]
     places = np.empty(len(lengths), dtype=np.int64)
     places[order] = np.arange(len(order))
-    narrow = chunk // NARROWING
-    size = padded(max(-(-len(short) // chunk) * chunk, len(short) + -(-len(long) // narrow) * narrow), 4 * chunk)
-    return Layout(places, size, ((short, chunk, 0), (long, narrow, len(short))))
+    size = padded(len(lengths) + chunk, 4 * chunk)  # The last chunk of either tier may reach past its columns.
+    return Layout(places, size, ((short, chunk, 0), (long, chunk // NARROWING, len(short))))
 
 
 def pack(matrix: Any, layout: Layout) -> Slabs:
@@ -63,7 +62,7 @@ def pack(matrix: Any, layout: Layout) -> Slabs:
         for columns, width, _ in layout.tiers
     ]
     first_slabs = np.concatenate([[0], *counts]).cumsum()
-    capacity = max(32, 1 << int(first_slabs[-1] - 1).bit_length())  # Unused slabs cost no time.
+    capacity = max(128, 1 << int(first_slabs[-1] - 1).bit_length())  # Unused slabs cost no time.
     rows, values = np.zeros(capacity * entries, dtype=np.int32), np.zeros(capacity * entries)
     tiers = np.array([0, len(counts[0]), len(first_slabs) - 1], dtype=np.int32)
     starts, places = np.zeros((2, capacity + layout.size // layout.tiers[0][1] + 1), dtype=np.int32)

@@ -46,15 +46,16 @@ class Searcher:
         self._rng = np.random.default_rng(0)
         self._inside: list[Floats | None] = []
         self._compiled: Future[Batch] = Future()
-        self._closed = False
+        self._closed, self._starting = False, threading.Lock()
         self._compiler: threading.Thread | None = None
         self._placed: tuple[Box, Batch] | None = None
 
     def compile_in_background(self) -> None:
         """Imports JAX and compiles on another thread, while a solver makes its first run."""
-        if self._compiler is None and self._strategies:
-            self._compiler = threading.Thread(target=self._compile, name="jaxbound-compiler")
-            self._compiler.start()
+        with self._starting:
+            if self._compiler is None and self._strategies and not self._closed:
+                self._compiler = threading.Thread(target=self._compile, name="jaxbound-compiler")
+                self._compiler.start()
 
     def ready(self, deadline: Deadline) -> bool:
         self.compile_in_background()

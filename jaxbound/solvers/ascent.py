@@ -5,7 +5,6 @@ import threading
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,38 +12,29 @@ from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.tracker import Effort
-from jaxbound.solvers.iterates import Advice, Iterate, Iterates, Run
+from jaxbound.solvers.iterates import Iterate, Iterates, Run
 
-if TYPE_CHECKING:
-    from jaxbound.kernels.pdhg import Pdhg
-
-_WARM_UP_STEPS = 80
-_LEAST_NONZEROS = 100_000  # Below this, compiling takes longer than the warm start saves.
-_LEAST_ROWS = 200  # With fewer rows to satisfy, a solve of the core costs less than the steps.
 _TRIAL_STEPS = 400  # By then a usable box has given a bound of the right size.
 _GROWTH = 1.1  # Of the number of steps from one check to the next, at least.
 
 
-def _walker(run: Run, start: Floats | None) -> "Pdhg":
-    from jaxbound.kernels.pdhg import Pdhg
-
-    return Pdhg(run.problem, run.problem.lower, run.problem.upper, start, run.device)
-
-
 def _walk(run: Run, start: Floats | None) -> Generator[tuple[int, Floats, Floats], None, None]:
     """The number of steps, x and y. The walk goes on, on a thread of its own, while an iterate is being checked."""
-    walker, stop = _walker(run, start), run.deadline.within()
+    from jaxbound.solvers.walks import walk_for
+
+    stop = run.deadline.within()
+    walker = walk_for(run.problem, start, run.device, stop)
 
     def step_until(least: float, checked: threading.Event) -> tuple[Floats, Floats]:
         due = Deadline(1.0)
         while True:
-            point = walker.run(1)
+            point = walker.run()
             if stop.passed or (checked.is_set() and (walker.steps >= least or due.passed)):
                 return point
 
     with ThreadPoolExecutor(1, "jaxbound-ascent") as pool:
         try:
-            x, y = walker.run(1)
+            x, y = walker.run()
             while np.isfinite(x).all() and np.isfinite(y).all():
                 steps, checked, last = walker.steps, threading.Event(), stop.passed
                 following = None if last else pool.submit(step_until, _GROWTH * steps, checked)
@@ -57,31 +47,15 @@ def _walk(run: Run, start: Floats | None) -> Generator[tuple[int, Floats, Floats
             stop.cancel()
 
 
-def warm_duals(run: Run) -> Generator[Iterate, Advice, Floats | None]:
-    """A few steps, for a first bound and a guess at the columns that matter."""
-    problem = run.problem
-    used = problem.matrix @ np.clip(0.0, problem.lower, problem.upper)
-    unmet = np.count_nonzero((used < problem.row_lower) | (used > problem.row_upper))
-    if problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
-        return None
-    walker = _walker(run, None)
-    duals = walker.run(1)[1]
-    while walker.steps < _WARM_UP_STEPS and not run.deadline.passed:
-        duals = walker.run(1)[1]
-    if not np.isfinite(duals).all():
-        return None
-    yield Iterate(0, duals, urgent=True, effort=Effort(repeat=False))
-    return duals
-
-
 def ascent(run: Run, start: Floats | None = None) -> Iterates:
     """Ends when the bound seems within the gap, which it then says, or when the box is too loose or progress stalls."""
     if not run.problem.matrix.nnz:
         return
+    run.compile_searches()
     marks: list[tuple[int, float]] = []  # The shortfall, each time that the number of steps has doubled.
     with closing(_walk(run, start)) as walk:
         for steps, x, y in walk:
-            advice = yield Iterate(steps, y, urgent=True, effort=Effort(climb=False))
+            advice = yield Iterate(steps, y, urgent=True, effort=Effort(climb=False, repeat=False))
             estimate, doubt = _estimate(run.problem, x, y)
             shortfall = abs(estimate - advice.bound) + doubt
             if shortfall <= run.target.slack(estimate):

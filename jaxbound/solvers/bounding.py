@@ -71,14 +71,13 @@ def find_bound(
     plan: Plan
     if answers:
         plan = [
-            [Entry("duals", given, searches=False, exhaustive=True)],
+            [Entry("duals", given, exhaustive=True)],
             *([[Entry("ascent", polish)]] if time_limit else []),
         ]
     elif not problem.matrix.nnz:
-        plan = [[Entry("simplex", plans.without_matrix, searches=False)]]
+        plan = [[Entry("simplex", plans.without_matrix)]]
     else:
-        first = [[Entry("ascent", ascent)]] if problem.matrix.nnz >= plans.LARGE else []
-        plan = [*first, *plans.automatic(problem, None)]
+        plan = plans.for_a_bound(problem)
     result = Driver(tracker, deadline, device, on_check).run(plan)
     if result.status in ("gap_reached", "unproved", "time_limit") and result.proved:
         result = replace(result, status="bounded", message="the bound is proved")

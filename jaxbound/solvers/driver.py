@@ -31,14 +31,12 @@ class Entry:
 
     name: str
     method: Method
-    searches: bool = True  # Whether its checks need the kernels, which are then compiled during its first run.
     exhaustive: bool = False  # Whether it goes on to its end even once the gap is closed.
     delay: float = 0.0  # Seconds before it joins the others of its stage, unless they all end sooner.
 
 
-Plan = Sequence[
-    Sequence[Entry]
-]  # The entries of a stage run side by side. The next stage starts if they all fall short.
+# The entries of a stage run side by side. The next stage starts if they all fall short.
+Plan = Sequence[Sequence[Entry]]
 
 
 @dataclass
@@ -59,9 +57,8 @@ class Driver:
         recording: Recording | None = None,
     ) -> None:
         self._tracker, self._deadline, self._on_check, self._recording = tracker, deadline, on_check, recording
-        self._run = Run(
-            tracker.ladder, tracker.target, deadline.within(), device, tracker.schedule.stride(tracker.progress(0))
-        )
+        stride, prepare = tracker.schedule.stride(tracker.progress(0)), tracker.searcher.compile_in_background
+        self._run = Run(tracker.ladder, tracker.target, deadline.within(), device, stride, prepare)
         self._started = time.perf_counter()
         self._lanes: list[_Lane] = []
         self._history: list[Record] = []
@@ -99,7 +96,7 @@ class Driver:
                         while waiting and (waiting[0][1].passed or not pending):
                             lane = self._start(waiting.pop(0)[0], threads)
                             pending[lane.thread.submit(_advance, lane.iterates, None)] = lane
-                        if waiting:  # A core is idle until the next method starts, and its proof will want the box.
+                        if not self._tracker.ladder.unit_box:  # Built while the methods make their first run.
                             self._tracker.ladder.implied(self._run.deadline)
                         self._serve(pending, waiting[0][1].left if waiting else None)
                     except KeyboardInterrupt:
@@ -109,14 +106,13 @@ class Driver:
                     waiting = [] if self._run.deadline.passed else waiting
             finally:
                 if pending:
+                    self._run.over.set()
                     self._run.deadline.cancel()
 
     def _start(self, entry: Entry, threads: ExitStack) -> _Lane:
         thread = threads.enter_context(ThreadPoolExecutor(1, "jaxbound-method"))
         self._lanes.append(lane := _Lane(entry, entry.method(self._run), thread))
         threads.callback(lambda: thread.submit(lane.iterates.close).result())
-        if entry.searches and not self._run.deadline.passed:
-            self._tracker.searcher.compile_in_background()
         return lane
 
     def _serve(self, pending: dict[Future[Iterate | None], _Lane], timeout: float | None) -> None:

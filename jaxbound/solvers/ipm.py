@@ -23,6 +23,8 @@ def ipm(run: Run) -> Iterates:
         solver.set(ipm_optimality_tolerance=min(run.target.gap / 2, 0.1))
         solver.set_tolerance(_feasibility_tolerance(reduced))
         outcome, iterations = solver.run(run.deadline), solver.iterations
+        if run.over.is_set():
+            return
         if outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             x, duals = original.postsolve(reduced, solver.solution())
             yield Iterate(iterations, duals, x, urgent=True, effort=Effort(search=False, patience=0.1))

@@ -1,6 +1,7 @@
 """What passes between a method and the driver. A method is a generator of iterates of a minimisation."""
 
 import math
+import threading
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any
@@ -41,13 +42,15 @@ class Advice:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """When the deadline passes, a method yields what it has and returns."""
+    """When the deadline passes, a method yields what it has and returns. Once the run is `over`, it just returns."""
 
     ladder: Ladder
     target: Target
     deadline: Deadline
-    device: Any = None
-    stride: int | None = None
+    device: Any
+    stride: int | None
+    compile_searches: Callable[[], None]  # In the background, for a method that will soon ask for line searches.
+    over: threading.Event = field(default_factory=threading.Event)
 
     @property
     def problem(self) -> Problem:

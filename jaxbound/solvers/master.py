@@ -68,10 +68,11 @@ class Master:
         """OPTIMAL, STOPPED, FAILED, or UNBOUNDED if the whole model is."""
         self.solver.set(simplex_strategy=strategy)
         outcome = self.solver.run(deadline) if self._helpers + len(self.costs) else Outcome.OPTIMAL
-        if outcome in (Outcome.FAILED, Outcome.INFEASIBLE):
-            self.solver.restart()
-            self.solver.set(simplex_strategy=DUAL_SIMPLEX)
-            outcome = self.solver.run(deadline)
+        for afresh in (DUAL_SIMPLEX, PRIMAL_SIMPLEX):  # A master is never infeasible, whatever HiGHS says.
+            if outcome in (Outcome.FAILED, Outcome.INFEASIBLE):
+                self.solver.restart()
+                self.solver.set(simplex_strategy=afresh)
+                outcome = self.solver.run(deadline)
         if outcome is Outcome.UNBOUNDED and self.phase is Phase.WARM_UP:
             self._enter(Phase.ONE)
             return self.solve(deadline)

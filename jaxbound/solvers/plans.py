@@ -8,6 +8,7 @@ from jaxbound.clock import cores
 from jaxbound.highs import Outcome
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.tracker import Effort
+from jaxbound.solvers.ascent import ascent
 from jaxbound.solvers.dantzig_wolfe.network import mostly_networks
 from jaxbound.solvers.driver import Entry, Plan
 from jaxbound.solvers.ipm import ipm
@@ -19,30 +20,39 @@ ENTRIES = {
     "simplex": Entry("simplex", primal_simplex),
     "sifting": Entry("sifting", sifting),
     "dual": Entry("dual", dual_simplex),
-    "ipm": Entry("ipm", ipm, searches=False),
+    "ipm": Entry("ipm", ipm),
 }
 METHODS = ("auto", *ENTRIES, "dantzig-wolfe")
-_PRESOLVED = Entry("dual", presolved_simplex, searches=False)
+_PRESOLVED = Entry("dual", presolved_simplex)
 _WIDE = 10  # Columns for each row.
-LARGE = 20_000  # Nonzeros. A smaller model is solved before the kernels would be compiled.
+_LARGE = 20_000  # Nonzeros. A smaller model is solved before the kernels would be compiled.
 
 
 def automatic(problem: Problem, decomposition: Entry | None) -> Plan:
     """Each stage after the first is only reached if those before fail or fall short."""
-    rows, columns = problem.shape
     rival = ENTRIES["ipm"]
     general = [[_PRESOLVED, replace(rival, delay=0.05)]] if cores() > 1 else [[_PRESOLVED], [rival]]
     plan = [*general, [ENTRIES["simplex"]]]
     if decomposition is not None:
         return [[decomposition], *plan]
-    if columns >= _WIDE * rows and problem.matrix.nnz >= LARGE:
+    if _suits_sifting(problem):
         return [[ENTRIES["sifting"]], *plan]
     return plan
 
 
+def for_a_bound(problem: Problem) -> Plan:
+    """Ascent first, unless the model is too small for it, or sifting starts with an ascent of its own if that pays."""
+    alone = problem.matrix.nnz >= _LARGE and not _suits_sifting(problem)
+    return [*[[Entry("ascent", ascent)]] * alone, *automatic(problem, None)]
+
+
+def _suits_sifting(problem: Problem) -> bool:
+    return problem.shape[1] >= _WIDE * problem.shape[0] and problem.matrix.nnz >= _LARGE
+
+
 def suits_decomposition(problem: Problem) -> bool:
     """Whether blocks are worth looking for. Only with shortest paths to price by does Dantzig-Wolfe beat HiGHS."""
-    return problem.matrix.nnz >= LARGE and mostly_networks(problem)
+    return problem.matrix.nnz >= _LARGE and mostly_networks(problem)
 
 
 def without_matrix(run: Run) -> Iterates:

@@ -26,6 +26,7 @@ def presolved_simplex(run: Run) -> Iterates:
 
 def _resumed(run: Run, strategy: int) -> Iterates:
     """Without presolve, since a presolved run that is stopped early has no duals of this model."""
+    run.compile_searches()
     problem, primal = run.problem, strategy == PRIMAL_SIMPLEX
     solver = Solver(problem, solver="simplex", simplex_strategy=strategy, presolve="off")
     stride, least, record, feasible = run.stride, 1, (math.inf, math.inf), False
@@ -55,6 +56,8 @@ def _resumed(run: Run, strategy: int) -> Iterates:
 
 def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) -> Iterates:
     """The end of a run on the whole model. While the gap stays open, tightens HiGHS's tolerances and goes on."""
+    if run.over.is_set():
+        return
     if outcome is Outcome.FAILED:
         solver.restart()
         solver.set(solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="on")

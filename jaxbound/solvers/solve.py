@@ -63,12 +63,10 @@ def solve(
     driver = Driver(tracker, deadline, device, on_check, record)
 
     structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
-    decomposition = (
-        Entry("dantzig-wolfe", Loop(structure, search, window, pricer), searches=False) if structure else None
-    )
+    decomposition = Entry("dantzig-wolfe", Loop(structure, search, window, pricer)) if structure else None
     plan: Plan
     if not problem.matrix.nnz:
-        plan = [[Entry("simplex" if method == "auto" else method, plans.without_matrix, searches=False)]]
+        plan = [[Entry("simplex" if method == "auto" else method, plans.without_matrix)]]
     elif method == "auto":
         plan = plans.automatic(problem, decomposition)
     else:

@@ -36,7 +36,7 @@ def test_gpu_tiles_give_the_same_values_and_every_kernel_lowers_for_cuda(monkeyp
 
     def everything():
         evaluator = jaxbound.Evaluator(problem)
-        walked = pdhg.Pdhg(problem, problem.lower, problem.upper, None).run(1)[1]
+        walked = pdhg.Pdhg(problem).run()[1]
         screened = screen.screen(duals[:3], duals[None, 3:6], np.zeros((1, 2)), np.arange(2.0))[0]
         return [
             *evaluator.lines(duals, duals[::-1]).values,

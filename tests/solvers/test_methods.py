@@ -6,11 +6,12 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import jaxbound
 from experiments.common import as_highs
 from jaxbound import InputError, Problem
+from jaxbound.formats.duals import Answer
 from jaxbound.highs import Outcome
 from jaxbound.model.examples import crew, production
 from jaxbound.solvers import plans
@@ -40,6 +41,8 @@ def assert_solved(problem, result, best, gap):
 
 @every_method
 @given(seed=SEEDS)
+@example(seed=406)  # HiGHS's dual simplex cannot tell that this master is unbounded, nor the next.
+@example(seed=818)
 @settings(max_examples=100)
 def test_random_models_with_every_kind_of_bound(method, seed):
     problem, labels = block_problem(seed)
@@ -112,14 +115,33 @@ def test_the_shortest_runs_do_not_stall(data, name):
 
 
 def test_a_wide_model_stops_before_its_optimum():
-    problem = crew(250, 20_000)
-    best, result = optimum(problem), solve(problem, "auto", gap=0.03)
+    problem = crew(150, 10_000)
+    best, result = optimum(problem), solve(problem, "auto", gap=0.03, schedule=1)
     assert_solved(problem, result, best, 0.03)
     assert result.method == "sifting" and result.gap > 1e-6
 
 
+def test_sifting_starts_from_an_ascent_on_a_core():
+    problem = crew(250, 20_000)
+    best, result = optimum(problem), solve(problem, "sifting", gap=1e-6)
+    assert_solved(problem, result, best, 1e-6)
+    assert result.history[0].iteration == 0 and result.history[0].bound > 0.98 * best
+
+
+@pytest.mark.parametrize("duties", [4000, 12_000], ids=["all columns", "a core"])
+@pytest.mark.parametrize("way", [1, -1], ids=["as it is", "mirrored and moved"])
+def test_ascent_polishes_poor_duals(duties, way):
+    base, shift = crew(100, duties), -2.0 * (way < 0)
+    bounds, used = sorted([shift, way + shift]), way * base.matrix @ np.full(base.shape[1], shift)
+    offset = -way * shift * base.cost.sum()
+    problem = Problem(way * base.cost, way * base.matrix, base.row_lower + used, INF, *bounds, offset=offset)
+    result, _ = find_bound(problem, [Answer("zeros", "npy", np.zeros(100), None)], gap=0.01, time_limit=300)
+    assert (result.status, result.method) == ("bounded", "ascent")
+    assert 0.98 * optimum(base) <= result.bound <= optimum(base)
+
+
 def test_ascent_alone_gives_a_bound():
-    result, _ = find_bound(problem := crew(100, 4000), gap=0.01)
+    result, _ = find_bound(problem := crew(500, 4000), gap=0.01)
     assert (result.status, result.method) == ("bounded", "ascent")
     assert 0.98 * optimum(problem) <= result.bound <= optimum(problem)
 
@@ -133,7 +155,7 @@ def test_auto_goes_on_when_a_method_fails(monkeypatch):
     def broken(run):
         yield Iterate(0, verdict=Outcome.FAILED, message="on purpose")
 
-    monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", broken, searches=False))
+    monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", broken))
     assert solve(crew(100, 4000), "auto").status == "gap_reached"
     assert "sifting failed (on purpose)" in solve(plan(), "sifting").message
 

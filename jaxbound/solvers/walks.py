@@ -1,0 +1,64 @@
+"""PDHG's walk, over all the columns or over a changing core of them. `run` takes some steps, and gives x and y."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxbound.clock import Deadline
+from jaxbound.kernels.pdhg import STEPS, Pdhg
+from jaxbound.model.arrays import Floats, Indices
+from jaxbound.model.problem import Problem
+from jaxbound.solvers.core import Candidates
+
+_COLUMNS_PER_ROW = 8
+_LEADERS = 3  # Of each row.
+_KEPT = 0.5  # The share of a core that stays, at least. With less, the duals swing from one core to the next.
+_WEIGHT_GROWTH = 1.5  # From one core to the next, at most. One with no feasible point would drive it up without end.
+
+
+def walk_for(problem: Problem, duals: Floats | None, device: Any, deadline: Deadline) -> "Pdhg | CoreWalk":
+    if problem.shape[1] >= 3 * _core_size(problem):
+        return CoreWalk(problem, duals, device, deadline)
+    return Pdhg(problem, duals, device)
+
+
+def _core_size(problem: Problem) -> int:
+    """A little under a power of two, so that all cores of about that size share their compiled code."""
+    return (1 << max(12, round(math.log2(_COLUMNS_PER_ROW * max(1, problem.shape[0]))))) - 256
+
+
+class CoreWalk:
+    """A step costs only as much as the core. Between runs, idle columns give way to those that price best."""
+
+    def __init__(self, problem: Problem, duals: Floats | None, device: Any, deadline: Deadline) -> None:
+        self._problem, self._device, self._deadline = problem, device, deadline
+        self._candidates, self._moves = Candidates(problem), np.zeros(problem.shape[1])
+        self._duals = np.zeros(problem.shape[0]) if duals is None else duals
+        self._weight: float | None = None
+        self._core: Indices = np.zeros(0, dtype=np.int64)
+        self.steps = 0
+
+    def run(self) -> tuple[Floats, Floats]:
+        problem, candidates = self._problem, self._candidates
+        self._core = core = self._next_core()
+        sides = candidates.row_lower, candidates.row_upper, candidates.lower[core], candidates.upper[core]
+        part = Problem(problem.cost[core], problem.matrix[:, core], *sides)
+        epoch = STEPS * min(2 + self.steps // 80, 25)  # Early cores are poor, and soon left.
+        walker = Pdhg(part, self._duals, self._device, x=self._moves[core], weight=self._weight, epoch=epoch)
+        most = _WEIGHT_GROWTH * walker.weight
+        self._moves = np.zeros(problem.shape[1])
+        while not walker.steps or (walker.steps < epoch and not self._deadline.passed):
+            self._moves[core], self._duals = walker.run()
+        self._weight, self.steps = min(walker.weight, most), self.steps + walker.steps
+        return candidates.rest + self._moves, self._duals
+
+    def _next_core(self) -> Indices:
+        size, core = _core_size(self._problem), self._core
+        merits = self._candidates.merits(self._problem.cost - self._problem.matrix.T @ self._duals)
+        if not self.steps:
+            return self._candidates.first(merits, size)
+        count = int(np.clip(np.count_nonzero(self._moves), _KEPT * size, 0.8 * size))
+        kept = core[np.lexsort((merits[core], -np.abs(self._moves[core])))[:count]]
+        merits[kept] = np.inf
+        return np.union1d(kept, self._candidates.best(merits, size - len(kept), _LEADERS))
