@@ -106,7 +106,10 @@ def run_highs(problem: jaxbound.Problem, solver: str = "choose", limit: float = 
 
 
 def faster_highs(problem: jaxbound.Problem, limit: float = 120.0) -> tuple[float, str]:
-    """The faster of HiGHS's IPM and its default. The second is stopped once it has lost."""
+    """The faster of HiGHS's IPM and its default. The second is stopped once it has lost.
+
+    The limit also cuts short presolve's search for dependent equations, which would treble HiGHS's time on ken-18.
+    """
     interior = run_highs(problem, "ipm", limit)[0]
     return min((interior, "ipm"), (run_highs(problem, "choose", min(limit, interior))[0], "default"))
 

@@ -24,6 +24,7 @@ from experiments.common import (
     shortfall,
     timed,
 )
+from jaxbound.clock import Deadline
 
 WIDE = ("rail507", "rail516", "rail582", "nw14", "osa-30")
 GAP = 0.01
@@ -43,8 +44,13 @@ def compare(name: str, more: bool) -> list[float]:
     problem, optimum = load(name)
     if problem.shape[1] >= 10 * problem.shape[0]:
         jaxbound.solve(problem, gap=GAP)  # Only sifting has kernels to compile.
-    theirs, solver = faster_highs(problem)
-    ours, result = timed(partial(jaxbound.solve, problem, gap=GAP, time_limit=120))
+    (theirs, solver), ours, spent = (math.inf, ""), math.inf, Deadline(10)
+    for _ in range(3):  # Short runs are noisy, so both sides get their best of three, taken in turn.
+        theirs, solver = min((theirs, solver), faster_highs(problem))
+        seconds, result = timed(partial(jaxbound.solve, problem, gap=GAP, time_limit=120))
+        ours = min(ours, seconds)
+        if spent.passed:
+            break
     shortfall(problem, result.bound, optimum)
     ratios = [ours / theirs if result.status == "gap_reached" else math.inf]
     if more:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxbound.clock import Deadline
 from jaxbound.errors import InputError
+from jaxbound.kernels import kernels_fit
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, require_finite, sign
 from jaxbound.monitor.state import State, Strategy
@@ -50,15 +51,15 @@ class Searcher:
         self._compiler: threading.Thread | None = None
         self._placed: tuple[Box, Batch] | None = None
 
-    def compile_in_background(self) -> None:
+    def compile_in_background(self, deadline: Deadline) -> None:
         """Imports JAX and compiles on another thread, while a solver makes its first run."""
         with self._starting:
-            if self._compiler is None and self._strategies and not self._closed:
-                self._compiler = threading.Thread(target=self._compile, name="jaxbound-compiler")
+            if self._compiler is None and self._strategies and kernels_fit(deadline):
+                self._compiler = threading.Thread(target=self._compile, args=(deadline,), name="jaxbound-compiler")
                 self._compiler.start()
 
     def ready(self, deadline: Deadline) -> bool:
-        self.compile_in_background()
+        self.compile_in_background(deadline)
         if self._compiler is not None:
             self._compiler.join(None if deadline.left > 1e6 else deadline.left)
         return self._compiled.done() and not deadline.passed
@@ -98,13 +99,13 @@ class Searcher:
                 break
         return found
 
-    def _compile(self) -> None:
+    def _compile(self, deadline: Deadline) -> None:
         try:
             from jaxbound.kernels.batch import Batch
 
             problem = self._ladder.problem
             batch = Batch(problem, problem.lower, problem.upper, self._device)
-            if not self._closed:
+            if not self._closed and not deadline.passed:
                 batch.lines(np.zeros((1, problem.shape[0])), np.zeros((_LEAST_BATCH, problem.shape[0])))
             self._compiled.set_result(batch)
         except Exception as error:  # Raised again on the thread that needs the kernels.

@@ -9,6 +9,7 @@ from contextlib import closing
 import numpy as np
 
 from jaxbound.clock import Deadline
+from jaxbound.kernels import kernels_fit
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.tracker import Effort
@@ -49,9 +50,9 @@ def _walk(run: Run, start: Floats | None) -> Generator[tuple[int, Floats, Floats
 
 def ascent(run: Run, start: Floats | None = None) -> Iterates:
     """Ends when the bound seems within the gap, which it then says, or when the box is too loose or progress stalls."""
-    if not run.problem.matrix.nnz:
+    if not run.problem.matrix.nnz or not kernels_fit(run.deadline):
         return
-    run.compile_searches()
+    run.compile_searches(run.deadline)
     marks: list[tuple[int, float]] = []  # The shortfall, each time that the number of steps has doubled.
     with closing(_walk(run, start)) as walk:
         for steps, x, y in walk:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxbound.clock import Deadline
 from jaxbound.errors import as_time_limit
 from jaxbound.formats.duals import Answer
+from jaxbound.kernels import kernels_fit
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
 from jaxbound.monitor.gap import Target
@@ -111,6 +112,8 @@ def _either_sign(ladder: Ladder, duals: Floats, deadline: Deadline) -> tuple[Pro
 
 def _between(run: Run, points: Floats, best: Proof) -> Proof | None:
     """The best point on the lines between the answers, if it beats them all."""
+    if not kernels_fit(run.deadline):
+        return None
     from jaxbound.kernels.batch import Batch
 
     # The best proof's own cutoff may be all that it proved, and would then cap every line.

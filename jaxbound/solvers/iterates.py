@@ -49,7 +49,7 @@ class Run:
     deadline: Deadline
     device: Any
     stride: int | None
-    compile_searches: Callable[[], None]  # In the background, for a method that will soon ask for line searches.
+    compile_searches: Callable[[Deadline], None]  # In the background, for a method that will soon want them.
     over: threading.Event = field(default_factory=threading.Event)
 
     @property

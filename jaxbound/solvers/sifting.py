@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
+from jaxbound.kernels import kernels_fit
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.tracker import Effort
@@ -51,17 +52,18 @@ class _Core:
 def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats] | None:
     """A point and duals from a short ascent, for a first bound and a guess at the columns that matter."""
     unmet = np.count_nonzero((candidates.row_lower > 0) | (candidates.row_upper < 0))
-    if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
+    if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS or not kernels_fit(run.deadline):
         return None
-    run.compile_searches()
+    run.compile_searches(run.deadline)
     from jaxbound.solvers.walks import CoreWalk, walk_for
 
     walker = walk_for(run.problem, None, run.device, run.deadline)
     steps = 500 if isinstance(walker, CoreWalk) else 80  # About the same time.
-    x, duals = walker.run()
-    while walker.steps < steps and np.isfinite(duals).all() and not run.deadline.passed:
-        x, duals = walker.run()
-    return (x, duals) if np.isfinite(duals).all() else None
+    found = None
+    while walker.steps < steps and not run.deadline.passed:
+        if not np.isfinite((found := walker.run())[1]).all():
+            return None
+    return found
 
 
 def sifting(run: Run) -> Iterates:

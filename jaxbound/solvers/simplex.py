@@ -26,7 +26,7 @@ def presolved_simplex(run: Run) -> Iterates:
 
 def _resumed(run: Run, strategy: int) -> Iterates:
     """Without presolve, since a presolved run that is stopped early has no duals of this model."""
-    run.compile_searches()
+    run.compile_searches(run.deadline)
     problem, primal = run.problem, strategy == PRIMAL_SIMPLEX
     solver = Solver(problem, solver="simplex", simplex_strategy=strategy, presolve="off")
     stride, least, record, feasible = run.stride, 1, (math.inf, math.inf), False

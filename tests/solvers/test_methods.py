@@ -18,7 +18,7 @@ from jaxbound.solvers import plans
 from jaxbound.solvers.bounding import find_bound
 from jaxbound.solvers.driver import Entry
 from jaxbound.solvers.iterates import Iterate
-from tests.models import INF, SEEDS, block_problem, optimum, plan, sense, table
+from tests.models import INF, SEEDS, block_problem, optimum, plan, python, sense, table
 
 every_method = pytest.mark.parametrize("method", plans.METHODS)
 
@@ -183,3 +183,12 @@ def test_a_users_own_highs():
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options))):
         jaxbound.solve(plan(), **options)
+
+
+@pytest.mark.parametrize("method", ["simplex", "sifting"])
+def test_a_short_time_limit_is_not_spent_on_importing_jax(method):
+    code = f"""
+import sys, jaxbound
+result = jaxbound.solve(jaxbound.read("example:crew"), method="{method}", schedule=50, time_limit=1)
+print(result.proved, "jax" in sys.modules)"""
+    assert python("-c", code).stdout.split() == ["True", "False"]
