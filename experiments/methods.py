@@ -55,7 +55,8 @@ def compare(name: str, more: bool) -> list[float]:
     ratios = [ours / theirs if result.status == "gap_reached" else math.inf]
     if more:
         # The simplex method that `auto` races has no bound before its end, so stopping gains it nothing.
-        whole = partial(jaxbound.solve, problem, gap=1e-9, method=result.method, time_limit=120)
+        method = "auto" if result.method == "sifting" else result.method  # Only `auto` spares sifting its searches.
+        whole = partial(jaxbound.solve, problem, gap=1e-9, method=method, time_limit=120)
         ratios += [1.0 if result.method == "dual" else ours / timed(whole)[0], cold_ratio(name, theirs)]
     row(name, f"{theirs:.2f} ({solver})", f"{ours:.2f} ({result.method})", *ratios)
     return ratios

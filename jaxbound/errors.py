@@ -27,7 +27,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtra(
-            f"{purpose} needs {module}: install jaxbound[{extra}], from a clone with: pip install '.[{extra}]'"
+            f"{purpose} needs {module}: install jaxbound[{extra}] (in a clone: pip install '.[{extra}]')"
         ) from error
 
 

@@ -11,7 +11,7 @@ from jaxbound.errors import InputError
 
 def bound(
     model: options.Model,
-    more: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
+    more: Annotated[list[str] | None, Argument(hidden=True, metavar="FILE")] = None,
     duals: Annotated[
         list[str] | None,
         Option(
@@ -51,10 +51,8 @@ def bound(
 
     lines, listed = [], []
     for reading in readings:
-        text, own_gap = (
-            f"{reading.file} ({reading.format}, sign {reading.sign})",
-            relative_gap(reading.objective, result.bound),
-        )
+        text = f"{reading.file} ({reading.format}, sign {reading.sign})"
+        own_gap = relative_gap(reading.objective, result.bound)
         if reading.violation is not None:
             text += f"; its point has objective {reading.objective:.12g}, violation {reading.violation:.1e}"
             text += " (not feasible)" * (reading.violation > FEASIBILITY_TOLERANCE) + f", gap {own_gap:.3g}"

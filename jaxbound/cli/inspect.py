@@ -28,7 +28,7 @@ def inspect(
     from jaxbound.model.problem import minimized
     from jaxbound.proof.box import redundant_rows
     from jaxbound.proof.ladder import Ladder
-    from jaxbound.solvers.result import listing
+    from jaxbound.solvers.result import counted, listing
 
     require_outputs([write_dec], [model])
     problem = read(model)
@@ -56,26 +56,21 @@ def inspect(
         print(strict_json(facts))
         return
 
-    def counted(names: list[str], unit: str) -> str:
-        return f"{len(names):,} {unit}{'s' * (len(names) > 1)}: {listing(names)}" if names else "none"
+    def named(names: list[str], unit: str) -> str:
+        return f"{counted(len(names), unit)}: {listing(names)}" if names else "none"
 
-    crossing = (
-        f"the implied bounds of {listing(facts['crossed_columns'])} cross"
-        if len(box.crossed)
-        else "an empty row cannot hold"
-    )
-    parts = [f"{count:,} {name.replace('_', ' ')}" for name, count in (facts["structure"] or {}).items()]
+    state = f"the rows tighten {counted(facts['tightened_bounds'], 'bound')}"
+    if len(box.crossed):
+        state = f"inconsistent: the implied bounds of {listing(facts['crossed_columns'])} cross"
+    elif facts["inconsistent"]:
+        state = "inconsistent: an empty row cannot hold"
+    parts = [counted(count, name[:-1].replace("_", " ")) for name, count in (facts["structure"] or {}).items()]
     show(
         [
             ("model", repr(problem).removeprefix("<Problem: ").removesuffix(">")),
-            (
-                "box",
-                f"inconsistent: {crossing}"
-                if facts["inconsistent"]
-                else f"the rows tighten {facts['tightened_bounds']:,} bounds",
-            ),
-            ("unbounded", counted(facts["unbounded_columns"], "column")),
-            ("redundant", counted(facts["redundant_rows"], "row")),
+            ("box", state),
+            ("unbounded", named(facts["unbounded_columns"], "column")),
+            ("redundant", named(facts["redundant_rows"], "row")),
             ("structure", ", ".join(parts) or "no useful blocks"),
         ]
     )

@@ -1,6 +1,7 @@
 """Which methods to run: the one that was asked for, or what `auto` makes of the model's shape."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def automatic(problem: Problem, decomposition: Entry | None) -> Plan:
     if decomposition is not None:
         return [[decomposition], *plan]
     if _suits_sifting(problem):
-        return [[ENTRIES["sifting"]], *plan]
+        return [[Entry("sifting", partial(sifting, thrifty=True))], *plan]
     return plan
 
 

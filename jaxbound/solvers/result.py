@@ -71,8 +71,12 @@ def describe(result: Result) -> list[tuple[str, str]]:
         lines += [("gap", f"{result.gap:.3g}")]
     if result.blocking:
         lines += [("blocking", listing(result.blocking))]
-    work = f"{result.iterations:,} iterations, {result.checks} checks, {result.seconds:.2f} s"
+    work = f"{counted(result.iterations, 'iteration')}, {counted(result.checks, 'check')}, {result.seconds:.2f} s"
     return [*lines, ("method", f"{result.method} ({work})")]
+
+
+def counted(count: int, unit: str) -> str:
+    return f"{count:,} {unit}{'s' * (count != 1)}"
 
 
 def listing(names: list[str]) -> str:

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
-from jaxbound.kernels import kernels_fit
+from jaxbound.kernels import import_seconds, kernels_fit
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.tracker import Effort
@@ -66,7 +66,10 @@ def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats] | Non
     return found
 
 
-def sifting(run: Run) -> Iterates:
+def sifting(run: Run, *, thrifty: bool = False) -> Iterates:
+    """If `thrifty`, line searches wait until the master has cost as much as they will, unless a schedule asks."""
+    if not (thrifty := thrifty and run.stride is None):
+        run.compile_searches(run.deadline)
     rows, candidates = run.problem.shape[0], Candidates(run.problem)
     x, centre = _warm_start(run, candidates) or (candidates.rest, None)
     core, batch = _Core(run.problem, candidates, centre), max(100, rows)
@@ -85,8 +88,7 @@ def sifting(run: Run) -> Iterates:
         strategy, reduced = PRIMAL_SIMPLEX, core.reduced_costs(master.duals)
         merits = core.merits(reduced)
         improving, iterations = merits < -master.tolerance, master.solver.iterations
-        # Line searches wait until the master has cost as much as they will, unless a schedule says when to check.
-        search = run.stride is not None or solved - searched >= _SEARCH_COST * (time.perf_counter() - solved)
+        search = not thrifty or solved - searched >= import_seconds() + _SEARCH_COST * (time.perf_counter() - solved)
         if master.phase is not Phase.ONE:
             effort = Effort(search=search and bool(improving.any()), repeat=False)
             advice = yield Iterate(iterations, master.duals, core.point(), search or not improving.any(), effort)

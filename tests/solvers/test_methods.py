@@ -152,9 +152,10 @@ def test_ascent_hands_over_where_the_box_is_too_loose(data):
 
 
 def test_auto_goes_on_when_a_method_fails(monkeypatch):
-    def broken(run):
+    def broken(run, thrifty=False):
         yield Iterate(0, verdict=Outcome.FAILED, message="on purpose")
 
+    monkeypatch.setattr(plans, "sifting", broken)
     monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", broken))
     assert solve(crew(100, 4000), "auto").status == "gap_reached"
     assert "sifting failed (on purpose)" in solve(plan(), "sifting").message
