@@ -33,6 +33,8 @@ def plot_history(result: Result, *, title: str = "") -> Any:
         ("modified", "modified bound", "C0.-"),
     ):
         series = np.array([getattr(record, field) for record in result.history], dtype=float)
+        if field == "modified":  # A check that made no search would show as a plunge to its simple bound.
+            series[[not record.gain and record.modified != record.bound for record in result.history]] = np.nan
         series[np.isinf(series)] = np.nan
         values.plot(seconds, series, style, label=name)
         share = np.abs(series - end) / (abs(end) or 1.0) if math.isfinite(end) else series * np.nan

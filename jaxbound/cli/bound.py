@@ -30,7 +30,6 @@ def bound(
     """
     from jaxbound.cli import report
     from jaxbound.formats.duals import read_answer
-    from jaxbound.formats.models import read
     from jaxbound.model.problem import FEASIBILITY_TOLERANCE
     from jaxbound.monitor.gap import relative_gap
     from jaxbound.solvers.bounding import find_bound
@@ -41,7 +40,7 @@ def bound(
     if [model, *files].count("-") > 1:
         raise InputError("standard input (-) can be read only once")
     report.require_outputs([certificate], [model, *files])
-    problem = read(model)
+    problem = report.read_model(model)
     answers = [read_answer(file, problem) for file in files]
     with report.progress() as on_check:
         result, readings = find_bound(

@@ -1,5 +1,6 @@
 """How `solve` and `bound` report: progress, files, the final lines and the exit code."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -10,7 +11,9 @@ import typer
 
 from jaxbound.cli.terminal import complain, live_line, show
 from jaxbound.errors import InputError
+from jaxbound.formats.models import read
 from jaxbound.formats.output import require_writable, strict_json, write_atomically
+from jaxbound.model.problem import Problem
 from jaxbound.monitor.records import Check
 from jaxbound.solvers.result import Result, describe
 
@@ -26,13 +29,20 @@ def require_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | None]
         taken.add(os.path.realpath(path))
 
 
+def read_model(path: str) -> Problem:
+    with live_line("reading"):
+        return read(path)
+
+
 @contextmanager
 def progress() -> Iterator[Callable[[Check], None]]:
     with live_line("solving") as update:
 
         def on_check(check: Check) -> None:
-            objective = "none yet" if check.objective is None else f"{check.objective:.8g}"
-            update(f"objective {objective}  bound {check.bound.value:.8g}  gap {check.gap:.2g}")
+            values = {"objective": check.objective, "bound": check.bound.value, "gap": check.gap}
+            known = {name: value for name, value in values.items() if value is not None and math.isfinite(value)}
+            shown = [f"{name} {value:.{2 if name == 'gap' else 8}g}" for name, value in known.items()]
+            update("  ".join([f"iteration {check.iteration:,}", *shown]))
 
         yield on_check
 

@@ -49,7 +49,6 @@ def solve(
     """Solve a model until a point is proved to be within the gap."""
     from jaxbound import plots
     from jaxbound.cli import report
-    from jaxbound.formats.models import read
     from jaxbound.formats.output import csv_text, write_atomically
     from jaxbound.formats.solutions import solution_text
     from jaxbound.monitor.records import Record
@@ -58,7 +57,7 @@ def solve(
     report.require_outputs([solution, certificate, trace, plot], [model, blocks])
     if plot:
         plots.require_drawable(plot)
-    problem = read(model)
+    problem = report.read_model(model)
     with report.progress() as on_check:
         result = solve(
             problem,
