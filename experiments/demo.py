@@ -13,6 +13,7 @@ def show(check: jaxbound.Check) -> None:
 
 def main() -> None:
     problem = jaxbound.read("example:crew")
+    jaxbound.Monitor(problem).check([0.0] * problem.shape[0])  # Compiles, so that the times below are the solve's.
     print(f"{problem}\n\n iteration    objective   simple bound  modified bound  proved gap")
     result = jaxbound.solve(problem, gap=0.02, method="simplex", schedule="every:100", on_check=show)
     print(f"\n{result.status}: {result.message}")
