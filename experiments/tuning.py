@@ -44,7 +44,7 @@ def box(models: dict) -> None:
     )
     finite = []
     for problem, optimum in models.values():
-        duals = np.array(run_highs(problem)[1].getSolution().row_dual)
+        duals = np.array(run_highs(problem, "ipm")[1].getSolution().row_dual)
         cutoff = optimum + (-1e-3 if problem.maximize else 1e-3) * (1 + abs(optimum))
         boxes = {"tighten": False}, {}, {"cutoff": cutoff}
         values = [jaxbound.Evaluator(problem, **options).simple(duals)[0] for options in boxes]
