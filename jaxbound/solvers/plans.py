@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxbound.clock import cores
 from jaxbound.highs import Outcome
+from jaxbound.kernels import import_seconds
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.tracker import Effort
 from jaxbound.solvers.ascent import ascent
@@ -37,7 +38,9 @@ def automatic(problem: Problem, decomposition: Entry | None) -> Plan:
     if decomposition is not None:
         return [[decomposition], *plan]
     if _suits_sifting(problem):
-        return [[Entry("sifting", partial(sifting, thrifty=True))], *plan]
+        # Sifting is soon done, unless most columns must leave the bound at which they start. Then the IPM takes over.
+        rescue = replace(rival, delay=1 + import_seconds() + 3e-6 * problem.matrix.nnz)
+        return [[Entry("sifting", partial(sifting, thrifty=True)), *[rescue] * (cores() > 1)], *plan]
     return plan
 
 

@@ -18,7 +18,7 @@ _WEIGHT_GROWTH = 1.5  # From one core to the next, at most. One with no feasible
 
 
 def walk_for(problem: Problem, duals: Floats | None, device: Any, deadline: Deadline) -> "Pdhg | CoreWalk":
-    if problem.shape[1] >= 3 * _core_size(problem):
+    if np.count_nonzero(problem.lower < problem.upper) >= 3 * _core_size(problem):
         return CoreWalk(problem, duals, device, deadline)
     return Pdhg(problem, duals, device)
 

@@ -3,6 +3,7 @@
 import _thread
 import math
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import example, given, settings
 import jaxbound
 from experiments.common import as_highs
 from jaxbound import InputError, Problem
+from jaxbound.clock import cores
 from jaxbound.formats.duals import Answer
 from jaxbound.highs import Outcome
 from jaxbound.model.examples import crew, production
@@ -116,9 +118,9 @@ def test_the_shortest_runs_do_not_stall(data, name):
 
 def test_a_wide_model_stops_before_its_optimum():
     problem = crew(150, 10_000)
-    best, result = optimum(problem), solve(problem, "auto", gap=0.03, schedule=1)
+    best, result = optimum(problem), solve(problem, "sifting", gap=0.03)
     assert_solved(problem, result, best, 0.03)
-    assert result.method == "sifting" and result.gap > 1e-6
+    assert result.gap > 1e-6 and plans.automatic(problem, None)[0][0].name == "sifting"
 
 
 def test_sifting_starts_from_an_ascent_on_a_core():
@@ -140,6 +142,13 @@ def test_ascent_polishes_poor_duals(duties, way):
     assert 0.98 * optimum(base) <= result.bound <= optimum(base)
 
 
+def test_ascent_on_a_wide_model_whose_columns_are_all_fixed():
+    base = crew(100, 12_000)
+    problem = Problem(base.cost, base.matrix, base.row_lower, INF, 1, 1)
+    poor = Answer("ones", "npy", np.ones(100), None)
+    assert find_bound(problem, [poor], time_limit=300)[0].bound == pytest.approx(base.cost.sum(), rel=1e-3)
+
+
 def test_ascent_alone_gives_a_bound():
     result, _ = find_bound(problem := crew(500, 4000), gap=0.01)
     assert (result.status, result.method) == ("bounded", "ascent")
@@ -159,6 +168,18 @@ def test_auto_goes_on_when_a_method_fails(monkeypatch):
     monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", broken))
     assert solve(crew(100, 4000), "auto").status == "gap_reached"
     assert "sifting failed (on purpose)" in solve(plan(), "sifting").message
+
+
+@pytest.mark.skipif(cores() < 2, reason="methods race only on two cores or more")
+def test_auto_does_not_wait_for_a_sifting_that_crawls(monkeypatch):
+    def crawling(run, thrifty):
+        while not run.deadline.passed:
+            time.sleep(0.01)
+            yield Iterate(0)
+
+    monkeypatch.setattr(plans, "sifting", crawling)
+    result = solve(crew(100, 4000), "auto", time_limit=300)
+    assert (result.status, result.method) == ("gap_reached", "ipm")
 
 
 def test_unproved_names_the_blocking_columns():
