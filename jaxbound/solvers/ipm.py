@@ -18,6 +18,8 @@ def ipm(run: Run) -> Iterates:
     """The method cannot resume, so if the proof falls short it starts again, and this time ends with crossover."""
     original, iterations = Solver(run.problem), 0
     reduced = original.presolve(run.deadline) if run.target.gap >= _LEAST_GAP else None
+    if run.deadline.passed:
+        return
     if reduced is not None:
         solver = Solver(reduced, solver="ipm", presolve="off", run_crossover="off")
         solver.set(ipm_optimality_tolerance=min(run.target.gap / 2, 0.1))
