@@ -36,7 +36,6 @@ class Advice:
 
     bound: float = -math.inf
     duals: Floats | None = None  # Those of the best bound.
-    objective: float | None = None
     stride: int | None = None  # Iterations until the schedule wants the next check.
 
 

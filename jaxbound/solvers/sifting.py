@@ -107,3 +107,5 @@ def sifting(run: Run, *, thrifty: bool = False) -> Iterates:
             return
     if outcome is not Outcome.STOPPED:
         yield Iterate(master.solver.iterations, verdict=outcome, message=f"HiGHS: {master.solver.status}")
+    elif not run.over.is_set():  # The schedule may have passed over the last point.
+        yield Iterate(master.solver.iterations, master.duals, core.point(), urgent=True)
