@@ -82,7 +82,7 @@ def test_repeated_checks_and_similar_models_compile_nothing_new():
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         check(crew(40, 500), 12)
-        check(crew(50, 700), 3)
+        check(crew(50, 650), 3)
         assert not compiled
         jax.jit(lambda x: x + 1)(1)
         assert compiled

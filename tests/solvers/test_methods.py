@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import signal
 import threading
 import time
 
@@ -79,7 +80,10 @@ def test_models_with_nothing_in_them(method):
 
 @every_method
 @pytest.mark.parametrize("stop", ["time_limit", "on_check", "ctrl-c"])
-def test_stopping_early_keeps_a_true_bound(method, stop):
+def test_stopping_early_keeps_a_true_bound(method, stop, request):
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
+
     def interrupt(check):
         if stop == "ctrl-c" and not checks:
             checks.append(check)
