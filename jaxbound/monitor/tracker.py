@@ -91,6 +91,15 @@ class Tracker:
     def done(self) -> bool:
         return self.best.value == math.inf or self.target.met(self.objective, self.best.value)
 
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.best.value)
+
+    @property
+    def shown_objective(self) -> float | None:
+        """In the user's sense."""
+        return None if self.objective is None else self._sign * self.objective + 0.0
+
     def progress(self, iteration: int) -> Progress:
         seconds = time.perf_counter() - self._started - self._compile_seconds
         return Progress(iteration, self._checked_at, seconds, self._check_seconds, tuple(self._objectives))
@@ -131,11 +140,11 @@ class Tracker:
         return Check(
             iteration=iteration,
             seconds=now - self._started,
-            objective=None if self.objective is None else self._sign * self.objective + 0.0,
+            objective=self.shown_objective,
             simple=self._sign * simple + 0.0,
             modified=self._sign * modified + 0.0,
             bound=self.bound,
-            gap=relative_gap(self.objective, self.best.value),
+            gap=self.gap,
             done=self.done,
             strategy=found.strategy if found and modified > simple else None,
             gain=modified - simple if modified > simple else 0.0,

@@ -11,7 +11,6 @@ from jaxbound.clock import Deadline
 from jaxbound.highs import Outcome
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, sign
-from jaxbound.monitor.gap import relative_gap
 from jaxbound.monitor.records import Check, Record
 from jaxbound.monitor.replay import Frame, Recording
 from jaxbound.monitor.tracker import Effort, Tracker
@@ -77,11 +76,11 @@ class Referee:
             if self._recording is not None:
                 flip = sign(tracker.problem)
                 shown = flip * iterate.duals, None if pivots is None else flip * pivots
-                self._recording.add(tracker.problem, Frame(self._iterations, self._shown_objective, *shown))
+                self._recording.add(tracker.problem, Frame(self._iterations, tracker.shown_objective, *shown))
             effort = Effort(search=False, last=True) if late else iterate.effort
             check = tracker.observe(iterate.duals, self._iterations, effort, self._proof_deadline(effort), pivots)
             if not check.done and self._offer(x):  # The bound has shown the point held so far to be infeasible.
-                check = replace(check, objective=self._shown_objective, gap=self._gap, done=tracker.done)
+                check = replace(check, objective=tracker.shown_objective, gap=tracker.gap, done=tracker.done)
             self._history.append(check.numbers())
             if self._on_check and self._on_check(check) and not self.interrupted:
                 self.interrupt()
@@ -118,15 +117,6 @@ class Referee:
         self.interrupted = True
         self._run.deadline.cancel()
 
-    @property
-    def _shown_objective(self) -> float | None:
-        objective = self._tracker.objective
-        return None if objective is None else sign(self._tracker.problem) * objective + 0.0
-
-    @property
-    def _gap(self) -> float:
-        return relative_gap(self._tracker.objective, self._tracker.best.value)
-
     def _status(self) -> tuple[str, str]:
         tracker = self._tracker
         if tracker.best.value == math.inf:
@@ -162,9 +152,9 @@ class Referee:
         return Result(
             status=status,
             sense=tracker.problem.sense,
-            objective=self._shown_objective if solved else None,
+            objective=tracker.shown_objective if solved else None,
             bound=bound.value if proved else -sign(tracker.problem) * math.inf,
-            gap=self._gap if solved else math.inf,
+            gap=tracker.gap if solved else math.inf,
             proved=proved,
             method=self._winner or first_method,
             iterations=self._iterations,
