@@ -76,7 +76,7 @@ def find_bound(
             *([[Entry("ascent", polish)]] if time_limit else []),
         ]
     elif not problem.matrix.nnz:
-        plan = [[Entry("simplex", plans.without_matrix)]]
+        plan = plans.without_matrix()
     else:
         plan = plans.for_a_bound(problem)
     result = Driver(tracker, deadline, device, on_check).run(plan)

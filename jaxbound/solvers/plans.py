@@ -59,8 +59,13 @@ def suits_decomposition(problem: Problem) -> bool:
     return problem.matrix.nnz >= _LARGE and mostly_networks(problem)
 
 
-def without_matrix(run: Run) -> Iterates:
-    """A model with no nonzeros, which HiGHS would only call empty. Each column goes to its best bound."""
+def without_matrix(method: str = "auto") -> Plan:
+    """For a model with no nonzeros, which HiGHS would only call empty."""
+    return [[Entry("simplex" if method == "auto" else method, _best_bounds)]]
+
+
+def _best_bounds(run: Run) -> Iterates:
+    """Each column goes to its best bound."""
     problem = run.problem
     rest = np.clip(0.0, problem.lower, problem.upper)
     x = np.where(problem.cost > 0, problem.lower, np.where(problem.cost < 0, problem.upper, rest))

@@ -21,7 +21,7 @@ from jaxbound.solvers import plans
 from jaxbound.solvers.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, Loop
 from jaxbound.solvers.dantzig_wolfe.network import all_networks
 from jaxbound.solvers.dantzig_wolfe.pricers import PricerFactory
-from jaxbound.solvers.driver import Driver, Entry, Plan
+from jaxbound.solvers.driver import Driver, Entry
 from jaxbound.solvers.result import Result
 
 
@@ -64,9 +64,8 @@ def solve(
 
     structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
     decomposition = Entry("dantzig-wolfe", Loop(structure, search, window, pricer)) if structure else None
-    plan: Plan
     if not problem.matrix.nnz:
-        plan = [[Entry("simplex" if method == "auto" else method, plans.without_matrix)]]
+        plan = plans.without_matrix(method)
     elif method == "auto":
         plan = plans.automatic(problem, decomposition)
     else:
