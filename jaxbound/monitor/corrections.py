@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.problem import sign
+from jaxbound.model.rows import clip_duals
 from jaxbound.monitor.state import State
 
 _SWEEPS = (4, 20)
@@ -20,13 +21,12 @@ def corrected(state: State) -> list[Floats]:
     transposed, sizes = problem.matrix.T, abs(problem.matrix)
     curvature = sizes @ (np.maximum(rise, fall) * (sizes.T @ np.ones(problem.shape[0])))
     rates = 1 / np.where(curvature > 0, curvature, np.inf)
-    low, high = np.where(problem.row_upper < np.inf, -np.inf, 0.0), np.where(problem.row_lower > -np.inf, np.inf, 0.0)
     cost, found = flip * problem.cost, []
     point = ahead = flip * state.origin
     for sweep in range(1, _SWEEPS[-1] + 1):
         reduced = cost - transposed @ ahead
         gradient = problem.matrix @ (reduced * np.where(reduced < 0, rise, fall))
-        point, before = np.clip(ahead + rates * gradient, low, high), point
+        point, before = clip_duals(ahead + rates * gradient, problem.row_lower, problem.row_upper), point
         ahead = point + (sweep / (sweep + 3) if dot(gradient, point - before) > 0 else 0.0) * (point - before)
         if sweep in _SWEEPS:
             found.append(flip * point)
