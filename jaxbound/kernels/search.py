@@ -37,21 +37,21 @@ def best_point(line: Line, base: jax.Array, drift: jax.Array, noise: jax.Array) 
 
     `noise` is the rounding error that the slope inherits from the sparse product.
     """
-    first, last = _range(*edges(line))
+    first, last, ahead, tied = _survey(line)
     finite = (first <= last) & (first < jnp.inf)
     start = jnp.where(finite, jnp.clip(0.0, first, last), 0.0)
+    way = jnp.where(start == 0, jnp.where(ahead + drift > noise, 1.0, -1.0), jnp.sign(start))
 
-    def slope(theta: jax.Array, way: jax.Array | float) -> jax.Array:
+    def slope(theta: jax.Array, way: jax.Array) -> jax.Array:
         return slope_terms(line, theta, way).sum() + way * drift - noise
 
-    def choose(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        return -state[0], slope(start, -state[0])
-
-    def undecided(state: tuple[jax.Array, jax.Array]) -> jax.Array:
-        return finite & (state[0] > 0) & ~(state[1] > 0)
-
-    # Written as loops that run at most once: unlike a branch, a loop reads the line where it lies.
-    way, rise = lax.while_loop(undecided, choose, (jnp.float64(1), slope(start, 1.0)))
+    # The survey's slope serves both ways, unless a kink lies at the start or the start is not zero.
+    # Written as a loop that runs at most once: unlike a branch, a loop reads the line where it lies.
+    _, rise = lax.while_loop(
+        lambda state: state[0],
+        lambda state: (~state[0], slope(start, way)),
+        (finite & ((start != 0) | (tied & (way < 0))), way * (ahead + drift) - noise),
+    )
     edge = jnp.where(way > 0, last, first)
 
     def advance(state: _Walk) -> _Walk:
@@ -70,6 +70,19 @@ def best_point(line: Line, base: jax.Array, drift: jax.Array, noise: jax.Array) 
     best = base + drift * theta + value(line, theta)
     best = jnp.where(finite & (best + noise < jnp.inf), jnp.where(endless, jnp.inf, best), -jnp.inf)
     return best, jnp.where(endless, way * jnp.inf, theta)
+
+
+def _survey(line: Line) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
+    """In one pass: the ends of the finite interval, the slope just above zero, and whether a kink lies at zero."""
+    (firsts, lasts), limits = edges(line), jnp.iinfo(jnp.int64)
+    ties = ((line.kinks == 0) & (line.rates != 0)).astype(jnp.int64)
+    first, last, ahead, tied = lax.reduce(
+        (as_ordered(firsts), as_ordered(lasts), slope_terms(line, jnp.float64(0), 1.0), ties),
+        (jnp.int64(limits.min), jnp.int64(limits.max), jnp.float64(0), jnp.int64(0)),
+        lambda a, b: (jnp.maximum(a[0], b[0]), jnp.minimum(a[1], b[1]), a[2] + b[2], a[3] + b[3]),
+        (0,),
+    )
+    return from_ordered(first), from_ordered(last), ahead, tied > 0
 
 
 def _round(line: Line, theta: jax.Array, way: jax.Array, rise: jax.Array, edge: jax.Array) -> tuple[jax.Array, ...]:
