@@ -66,6 +66,15 @@ def test_many_breakpoints_long_columns_and_wild_scales(spread):
     )
 
 
+def test_a_tall_model_with_empty_columns_at_both_ends():
+    rng, empty = np.random.default_rng(0), sp.csc_array((20_000, 2))
+    matrix = sp.hstack([empty, sp.random_array((20_000, 3000), density=2e-4, rng=rng), empty])
+    problem, pairs = Problem(rng.normal(size=3004), matrix, 0, 0, -1, 2), rng.normal(size=(2, 3, 20_000))
+    assert Evaluator(problem, tighten=False).lines(*pairs).values == pytest.approx(
+        [by_sorting(problem, *pair) for pair in zip(*pairs)], rel=1e-9
+    )
+
+
 def test_kinks_that_32_bits_cannot_tell_apart():
     kinks = 1 + 1e-11 * np.random.default_rng(0).permutation(201)
     lines = Evaluator(Problem(kinks, np.ones((1, 201)), 100.5, 100.5, 0, 1), tighten=False).lines([0], [1])

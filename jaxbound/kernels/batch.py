@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.kernels import platform
-from jaxbound.kernels.product import lay_out, pack
+from jaxbound.kernels.product import lay_out, pack, row_bands
 from jaxbound.kernels.tiles import Columns, Tile, multiply, search_lines, simple_bounds
 from jaxbound.model.arrays import Floats, Indices, dot
 from jaxbound.model.problem import Problem
@@ -48,7 +48,7 @@ class Batch:
         self._free, self._ranged = np.flatnonzero(~fixed), np.flatnonzero(~equal)
         slacks = -sp.eye_array(self._rows, format="csc")[:, self._ranged]
         matrix = sp.hstack([problem.matrix[:, self._free], slacks], format="csc")
-        self._layout = lay_out(np.diff(matrix.indptr), self._tiling.chunk)
+        self._layout = lay_out(np.diff(matrix.indptr), self._tiling.chunk, row_bands(matrix))
         self._height = platform.padded(self._rows, 1024)
         self._at = np.where(fixed, problem.lower, 0.0)
         self._linear = np.where(equal, problem.row_lower, 0.0) - problem.matrix @ self._at

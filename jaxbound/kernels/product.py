@@ -4,6 +4,7 @@ Columns are sorted by length and cut into chunks, each padded to its longest col
 The loops over chunks and slabs have their lengths as data, so one compiled product serves all matrices of a size.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from jaxbound.model.arrays import Indices, spans
 DEPTH = 4  # Entries of each short column in a slab.
 LONG = 24  # A column with more entries is long.
 NARROWING = 8  # A slab of long columns is this many times narrower and deeper.
+BAND = 4096  # Rows. A core's own cache holds about four bands of a tile.
 
 
 class Slabs(NamedTuple):
@@ -44,9 +46,17 @@ class Layout:
         return result
 
 
-def lay_out(lengths: Indices, chunk: int) -> Layout:
-    depths = -(-lengths // DEPTH)
-    order = np.argsort(depths, kind="stable")  # Neighbours stay together, and with them the rows that they gather.
+def row_bands(matrix: Any) -> list[Indices]:
+    """The bands of rows that hold each column's first entries, if a tile of all the rows would outgrow the cache."""
+    if matrix.shape[0] <= 4 * BAND or not matrix.nnz:
+        return []
+    starts, lasts = matrix.indptr[:-1], matrix.indptr[1:] - 1
+    return [matrix.indices[np.minimum(starts + k, lasts)] // BAND for k in range(6)]
+
+
+def lay_out(lengths: Indices, chunk: int, bands: Sequence[Indices] = ()) -> Layout:
+    """By depth, then by bands. Otherwise neighbours stay together, and with them the rows that they gather."""
+    order = np.lexsort([*reversed(bands), -(-lengths // DEPTH)])
     short, long = order[lengths[order] <= LONG], order[lengths[order] > LONG]
     places = np.empty(len(lengths), dtype=np.int64)
     places[order] = np.arange(len(order))
