@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -27,12 +28,19 @@ def generated(nonzeros: int) -> jaxbound.Problem:
     return jaxbound.Problem(rng.integers(1, 100, columns), matrix, 1.0, 1e3, 0.0, 1.0)
 
 
-def kernel_time(nonzeros: int) -> float:
-    problem, count = generated(nonzeros), 32
-    pairs = np.random.default_rng(1).normal(size=(2, count, problem.shape[0]))
-    search = partial(jaxbound.Evaluator(problem, tighten=False).lines, *pairs)
-    search()
-    return timed(search, 3)[0] * 1e9 / count / problem.matrix.nnz
+def kernel_times(sizes: list[int], turns: int, count: int = 32) -> np.ndarray:
+    """ns for each pair and nonzero, as (turns, sizes). Every size does the same work in a turn, so noise hits all."""
+    searches = []
+    for size in sizes:
+        problem = generated(size)
+        pairs = np.random.default_rng(1).normal(size=(2, count, problem.shape[0]))
+        searches.append(partial(jaxbound.Evaluator(problem, tighten=False).lines, *pairs))
+        searches[-1]()
+
+    def cost(search: Callable[[], object], size: int) -> float:
+        return np.mean([timed(search)[0] for _ in range(max(sizes) // size)]) * 1e9 / count / size
+
+    return np.array([list(map(cost, searches, sizes)) for _ in range(turns)])
 
 
 def peak_memory(nonzeros: int, count: int) -> float:
@@ -84,9 +92,12 @@ def main() -> None:
     chosen = arguments(__doc__, parts={"nargs": "+", "choices": parts, "default": parts})
     shrink = 200 if chosen.quick else 1
     if "time" in chosen.parts:
-        heading("lines on a generated model", ["nonzeros", "ns for each pair and nonzero"])
-        for nonzeros in (400_000 // shrink, 4_000_000 // shrink, 40_000_000 // shrink):
-            row(nonzeros, kernel_time(nonzeros))
+        columns = ["nonzeros", "ns for each pair and nonzero", "over the smallest", "least", "most"]
+        heading("lines on a generated model: medians over turns", columns)
+        sizes = [size // shrink for size in (400_000, 4_000_000, 40_000_000)]
+        times = kernel_times(sizes, 1 if chosen.quick else 7).T
+        for size, each, ratios in zip(sizes, times, times / times[0]):
+            row(size, np.median(each), np.median(ratios), ratios.min(), ratios.max())
     if "memory" in chosen.parts and sys.platform == "linux":
         heading("Peak memory beyond inputs and outputs", ["pairs", "MB"])
         for count in (256, 4096):
