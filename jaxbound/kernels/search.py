@@ -74,15 +74,9 @@ def best_point(line: Line, base: jax.Array, drift: jax.Array, noise: jax.Array) 
 
 def _survey(line: Line) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
     """In one pass: the ends of the finite interval, the slope just above zero, and whether a kink lies at zero."""
-    (firsts, lasts), limits = edges(line), jnp.iinfo(jnp.int64)
     ties = ((line.kinks == 0) & (line.rates != 0)).astype(jnp.int64)
-    first, last, ahead, tied = lax.reduce(
-        (as_ordered(firsts), as_ordered(lasts), slope_terms(line, jnp.float64(0), 1.0), ties),
-        (jnp.int64(limits.min), jnp.int64(limits.max), jnp.float64(0), jnp.int64(0)),
-        lambda a, b: (jnp.maximum(a[0], b[0]), jnp.minimum(a[1], b[1]), a[2] + b[2], a[3] + b[3]),
-        (0,),
-    )
-    return from_ordered(first), from_ordered(last), ahead, tied > 0
+    first, last, ahead, tied = _range(*edges(line), slope_terms(line, jnp.float64(0), 1.0), ties)
+    return first, last, ahead, tied > 0
 
 
 def _round(line: Line, theta: jax.Array, way: jax.Array, rise: jax.Array, edge: jax.Array) -> tuple[jax.Array, ...]:
@@ -144,12 +138,13 @@ def _distance(key: jax.Array) -> jax.Array:
     return lax.bitcast_convert_type(key << 32, jnp.float64)
 
 
-def _range(highs: jax.Array, lows: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """`highs.max()` and `lows.min()` in one pass, on integers that are ordered as the doubles are."""
-    highest, lowest = lax.reduce(
-        (as_ordered(highs), as_ordered(lows)),
-        (jnp.int64(jnp.iinfo(jnp.int64).min), jnp.int64(jnp.iinfo(jnp.int64).max)),
-        lambda a, b: (jnp.maximum(a[0], b[0]), jnp.minimum(a[1], b[1])),
+def _range(highs: jax.Array, lows: jax.Array, *terms: jax.Array) -> tuple[jax.Array, ...]:
+    """`highs.max()`, `lows.min()` and each term's sum in one pass. The two are compared as integers of like order."""
+    limits = jnp.iinfo(jnp.int64)
+    highest, lowest, *sums = lax.reduce(
+        (as_ordered(highs), as_ordered(lows), *terms),
+        (jnp.int64(limits.min), jnp.int64(limits.max), *(jnp.zeros((), term.dtype) for term in terms)),
+        lambda a, b: (jnp.maximum(a[0], b[0]), jnp.minimum(a[1], b[1]), *map(jnp.add, a[2:], b[2:])),
         (0,),
     )
-    return from_ordered(highest), from_ordered(lowest)
+    return from_ordered(highest), from_ordered(lowest), *sums
