@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NATIVE := $(wildcard jaxbound/native/src/*)
 
 .PHONY: demo test lint wheel
 
@@ -14,15 +15,17 @@ test: $(VENV)/has-test
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
 wheel: $(VENV)/has-dev
-	$(BIN)/python -m build --wheel
+	$(BIN)/python -m build
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
+# Installing also compiles the C++, so it is done again when that changes.
+$(VENV)/has-%: pyproject.toml constraints.txt CMakeLists.txt $(NATIVE) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
-	touch $@ $(if $(filter dev,$*),$(VENV)/has-test)
+	touch $@ $(if $(filter dev,$*),$(VENV)/has-test $(VENV)/has-plot)

@@ -5,7 +5,7 @@ import json
 from functools import partial
 
 import jaxbound
-from experiments.common import QUICK, arguments, data, heading, load, optima, row, shortfall, timed
+from experiments.common import QUICK, arguments, collection, data, heading, load, present, row, shortfall, timed
 
 SETS = {  # The folder, the method and the gap.
     "netlib": ("netlib", "auto", 1e-9),
@@ -25,7 +25,7 @@ def cases(name: str, only: list[str] | None) -> object:
                 yield blocks.name, jaxbound.read(model), float(entry["optimum"]), blocks
         return
     left_out = ("qap12", "qap15", "dfl001") if name == "netlib-simplex" else ()
-    for model in QUICK if name == "quick" else only or optima(SETS[name][0]):
+    for model in QUICK if name == "quick" else only or present(collection(SETS[name][0])):
         if model not in left_out:
             yield model, *load(model), None
 
@@ -36,7 +36,8 @@ def main() -> None:
         "solve, then verify",
         ["set", "method", "gap", "models", "verified", "farthest bound", "longest s", "the others"],
     )
-    for name in ["quick"] if chosen.quick else chosen.sets:
+    there = [name for name in chosen.sets if not chosen.quick and (data() / SETS[name][0]).is_dir()]
+    for name in ["quick"] if chosen.quick else there or ["netlib"]:
         _, method, gap = SETS.get(name, SETS["netlib"])
         reached, others = [], []
         for model, problem, optimum, blocks in cases(name, chosen.models):
@@ -48,7 +49,15 @@ def main() -> None:
                 reached.append((distance, seconds))
             else:
                 others.append(f"{model}: {result.status}")
-        row(name, method, gap, len(reached) + len(others), len(reached), *map(max, zip(*reached)), ", ".join(others))
+        row(
+            name,
+            method,
+            gap,
+            len(reached) + len(others),
+            len(reached),
+            *map(max, zip((0.0, 0.0), *reached)),
+            ", ".join(others),
+        )
 
 
 if __name__ == "__main__":

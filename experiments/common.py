@@ -5,10 +5,12 @@ import csv
 import gzip
 import math
 import os
+import re
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,17 +24,21 @@ from jaxbound.model.problem import minimized
 from jaxbound.proof.box import tighten
 from jaxbound.sweeps.jobs import machine
 
-FOLDERS = ("netlib", "kennington", "large", "energy", "mcf")
+_SUFFIX = re.compile(r"\.(mps|lp|txt)(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+_LONGEST_SOLVE = 3600.0
 QUICK = {"crew": lambda: examples.crew(60, 1500), "production": lambda: examples.production(4, 4, 3)}
 
 
 def arguments(description: str | None, **more: dict[str, Any]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="small generated models, which need no data")
+    parser.add_argument("--data", help="any folder of models; by default $JAXBOUND_DATA")
     parser.add_argument("--models", nargs="+", help="only these models")
     for name, settings in more.items():
         parser.add_argument(f"--{name}", **settings)
     chosen = parser.parse_args()
+    if chosen.data:
+        os.environ["JAXBOUND_DATA"] = chosen.data
     warnings.simplefilter("ignore", jaxbound.Notice)
     print(*machine().values(), sep="\n", end="\n\n", flush=True)
     return chosen
@@ -41,27 +47,56 @@ def arguments(description: str | None, **more: dict[str, Any]) -> argparse.Names
 def data() -> Path:
     folder = os.environ.get("JAXBOUND_DATA")
     if not folder or not Path(folder).is_dir():
-        sys.exit(f"set JAXBOUND_DATA to the folder of models (it is {folder or 'not set'}), or use --quick")
+        sys.exit(f"give --data FOLDER or set JAXBOUND_DATA (it is {folder or 'not set'}), or use --quick")
     return Path(folder)
 
 
-def optima(folder: str) -> dict[str, float]:
-    with open(data() / folder / "optima.csv", encoding="utf-8") as stream:
-        return dict(sorted((row["name"], float(row["optimum"])) for row in csv.DictReader(stream)))
+def _stem(path: Path) -> str:
+    return _SUFFIX.sub("", path.name)
+
+
+@cache
+def _files() -> dict[str, Path]:
+    """Every model in the folder and below it, by name. Of two with one name, that beside an optima.csv counts."""
+    found = [path for path in data().rglob("*") if _SUFFIX.search(path.name) and path.is_file()]
+    found = [path for path in found if ".txt" not in path.suffixes or path.parent.name == "mcf"]
+    found.sort(key=lambda path: ((path.parent / "optima.csv").is_file(), -len(path.parts), path))
+    return {_stem(path): path for path in found}
+
+
+def collection(*folders: str) -> list[str]:
+    """The names of the models in these folders of the data."""
+    return sorted(name for name, path in _files().items() if path.parent.name in folders)
+
+
+def present(usual: Iterable[str]) -> list[str]:
+    """Those of an experiment's usual models that are there, or if none is, all the models that are."""
+    return [name for name in usual if name in _files()] or sorted(_files()) or sys.exit(f"{data()} holds no models")
 
 
 def path_of(name: str) -> Path:
-    found = [path for folder in FOLDERS for path in (data() / folder).glob(f"{name}.*.gz")]
-    return found[0] if found else sys.exit(f"there is no model {name} in {data()}")
+    return _files().get(name) or sys.exit(f"there is no model {name} in {data()}")
+
+
+def listed_optimum(path: Path) -> float | None:
+    if not (table := path.parent / "optima.csv").is_file():
+        return None
+    with open(table, encoding="utf-8") as stream:
+        listed = {row.get("name"): row.get("optimum") for row in csv.DictReader(stream)}
+    return float(listed[_stem(path)]) if listed.get(_stem(path)) else None
 
 
 def load(name: str) -> tuple[jaxbound.Problem, float]:
-    """A model and its optimum."""
+    """A model and its optimum: from an optima.csv beside it, or else from HiGHS."""
     if name in QUICK:
-        problem = QUICK[name]()
-        return problem, run_highs(problem)[1].getObjectiveValue()
-    path = path_of(name)
-    return flow_model(path) if path.parent.name == "mcf" else jaxbound.read(path), optima(path.parent.name)[name]
+        problem, optimum = QUICK[name](), None
+    else:
+        path = path_of(name)
+        problem, optimum = flow_model(path) if ".txt" in path.suffixes else jaxbound.read(path), listed_optimum(path)
+    if optimum is None:
+        seconds, highs = run_highs(problem, "ipm", _LONGEST_SOLVE)
+        optimum = highs.getObjectiveValue() if seconds < math.inf else sys.exit(f"HiGHS finds no optimum of {name}")
+    return problem, optimum
 
 
 def flow_model(path: Path) -> jaxbound.Problem:

@@ -6,13 +6,13 @@ from functools import partial
 
 import jaxbound
 from experiments.common import arguments, data, faster_highs, geometric_mean, heading, load, row, shortfall, timed
-from jaxbound.clock import Deadline
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.monitor.gap import Target
-from jaxbound.monitor.tracker import Tracker
-from jaxbound.solvers.dantzig_wolfe.loop import SEARCHES, Loop
-from jaxbound.solvers.driver import Driver, Entry
+from jaxbound.monitor.options import resolve
+from jaxbound.solvers.driver import Driver
+from jaxbound.solvers.lanes import Entry
+from jaxbound.solvers.methods.dantzig_wolfe.loop import SEARCHES, Loop
 
 FLOWS = ("grid3", "grid5", "planar50", "planar80")
 FILES = {
@@ -33,8 +33,8 @@ def efforts(problem: jaxbound.Problem, blocks: Blocks, search: str) -> list[floa
             if check.gap <= gap:
                 marks.setdefault(gap, (loop.master_solves, loop.pricing_rounds, check.seconds))
 
-    tracker = Tracker(problem, Target.of(GAPS[-1], None), "none", 1, 1, None)
-    Driver(tracker, Deadline(60), None, note).run([[Entry(search, loop)]])
+    options = resolve(problem, Target.of(GAPS[-1], None), directions="none", schedule=1)
+    Driver(problem, options, 60, note).run([[Entry(search, loop)]])
     return [number for gap in GAPS for number in marks.get(gap, [math.inf] * 3)]
 
 

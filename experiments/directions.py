@@ -8,7 +8,7 @@ every second one, on which the default batch is chosen, and the others, on which
 from collections import defaultdict
 from statistics import median
 
-from experiments.common import QUICK, arguments, heading, load, optima, row
+from experiments.common import QUICK, arguments, collection, heading, load, present, row
 from experiments.recordings import KINDS, record, share_closed
 from jaxbound.monitor.directions import STRATEGIES
 
@@ -19,7 +19,7 @@ SMALL = 15_000  # Nonzeros. The single strategies, and sifting and Dantzig-Wolfe
 
 def main() -> None:
     chosen = arguments(__doc__, halves={"nargs": "+", "choices": ("chosen", "other"), "default": ("chosen", "other")})
-    names = list(QUICK) if chosen.quick else chosen.models or sorted([*optima("netlib"), *optima("large")])
+    names = list(QUICK) if chosen.quick else chosen.models or present(collection("netlib", "large"))
     for half in chosen.halves:
         shares: dict = defaultdict(dict)
         choosing = half == "chosen"

@@ -14,12 +14,13 @@ import jaxbound
 from experiments.common import (
     QUICK,
     arguments,
+    collection,
     faster_highs,
     geometric_mean,
     heading,
     load,
-    optima,
     path_of,
+    present,
     row,
     shortfall,
     timed,
@@ -40,10 +41,8 @@ def cold_ratio(name: str, highs_solving: float) -> float:
     return ours / (timed(partial(run, [sys.executable, "-c", HIGHS_READS, path]))[0] + highs_solving)
 
 
-def compare(name: str, more: bool) -> list[float]:
+def compare(name: str, more: bool, cold: bool) -> list[float]:
     problem, optimum = load(name)
-    if problem.shape[1] >= 10 * problem.shape[0]:
-        jaxbound.solve(problem, gap=GAP)  # Only sifting has kernels to compile.
     (theirs, solver), ours, spent = (math.inf, ""), math.inf, Deadline(10)
     for _ in range(3):  # Short runs are noisy, so both sides get their best of three, taken in turn.
         theirs, solver = min((theirs, solver), faster_highs(problem))
@@ -55,26 +54,30 @@ def compare(name: str, more: bool) -> list[float]:
     ratios = [ours / theirs if result.status == "gap_reached" else math.inf]
     if more:
         # The simplex method that `auto` races has no bound before its end, so stopping gains it nothing.
-        method = "auto" if result.method == "sifting" else result.method  # Only `auto` spares sifting its searches.
-        whole = partial(jaxbound.solve, problem, gap=1e-9, method=method, time_limit=120)
-        ratios += [1.0 if result.method == "dual" else ours / timed(whole)[0], cold_ratio(name, theirs)]
+        whole = partial(jaxbound.solve, problem, gap=1e-9, method=result.method, time_limit=120)
+        ratios.append(1.0 if result.method == "dual" else ours / timed(whole)[0])
+    if cold:
+        ratios.append(cold_ratio(name, theirs))
     row(name, f"{theirs:.2f} ({solver})", f"{ours:.2f} ({result.method})", *ratios)
     return ratios
 
 
 def main() -> None:
-    chosen = arguments(
-        __doc__, brief={"action": "store_true", "help": "leave out the runs to the end and the cold ones"}
-    )
+    chosen = arguments(__doc__, brief={"action": "store_true", "help": "leave out the runs to the end"})
     if chosen.quick or chosen.models:
         groups = {"Models": chosen.models or list(QUICK)}
     else:
-        others = [name for name in optima("large") if name not in WIDE]
-        groups = {"Wide models": WIDE, "The others": [*others, "ken-18", "dfl001", "qap12", *optima("energy")]}
+        others = [name for name in collection("large") if name not in WIDE]
+        names = present([*WIDE, *others, "ken-18", "dfl001", "qap12", *collection("energy")])
+        groups = {"Wide models": [name for name in names if name in WIDE]}
+        groups["The others"] = [name for name in names if name not in WIDE]
     more = not (chosen.quick or chosen.brief)
     for title, names in groups.items():
-        heading(title, ["model", "HiGHS s", "auto s", "auto / HiGHS", *["1% / to the end", "cold processes"] * more])
-        table = [compare(name, more) for name in names]
+        columns = ["model", "HiGHS s", "auto s", "auto / HiGHS"]
+        if more:
+            columns.append("1% / to the end")
+        heading(title, columns if chosen.quick else [*columns, "cold processes"])
+        table = [compare(name, more, not chosen.quick) for name in names]
         row("geometric mean", "", "", *map(geometric_mean, zip(*table)))
 
 

@@ -8,7 +8,19 @@ import numpy as np
 import scipy.sparse as sp
 
 import jaxbound
-from experiments.common import QUICK, arguments, data, heading, load, optima, row, run_highs, shortfall, timed
+from experiments.common import (
+    QUICK,
+    arguments,
+    collection,
+    data,
+    heading,
+    load,
+    present,
+    row,
+    run_highs,
+    shortfall,
+    timed,
+)
 
 
 def from_duals(names: list[str]) -> None:
@@ -58,7 +70,9 @@ def main() -> None:
     parts = ("duals", "infeasible", "repair")
     chosen = arguments(__doc__, parts={"nargs": "+", "choices": parts, "default": parts})
     if "duals" in chosen.parts:
-        from_duals(list(QUICK) if chosen.quick else chosen.models or [n for n in optima("netlib") if n != "qap15"])
+        from_duals(
+            list(QUICK) if chosen.quick else chosen.models or present(n for n in collection("netlib") if n != "qap15")
+        )
     if "infeasible" in chosen.parts and not chosen.quick:
         infeasible()
     if "repair" in chosen.parts:

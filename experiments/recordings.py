@@ -7,10 +7,11 @@ import numpy as np
 
 import jaxbound
 from experiments.common import boxed, shortfall
-from jaxbound.kernels.pdhg import STEPS, Pdhg
+from jaxbound.formats.recordings import Frame
+from jaxbound.kernels.choice import choose_kernels
+from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
 from jaxbound.model.blocks import detect
 from jaxbound.model.problem import sign
-from jaxbound.monitor.replay import Frame
 
 KINDS = ("simplex", "first-order", "sifting", "dantzig-wolfe")
 _FRAMES = 12
@@ -21,7 +22,7 @@ def record(problem: jaxbound.Problem, kind: str, seconds: float = 5.0) -> jaxbou
     """No strategy takes part in the run, so that none is favoured. Long runs are thinned evenly."""
     recording = jaxbound.Recording()
     if kind == "first-order":
-        walker = Pdhg(boxed(problem))
+        walker = Pdhg(boxed(problem), Scaled(problem.matrix, choose_kernels(None)))
         for k in range(1, _FRAMES + 1):
             recording.add(problem, Frame(k * _LOOKS * STEPS, None, sign(problem) * walker.run(_LOOKS)[1], None))
     elif kind != "dantzig-wolfe" or detect(problem):

@@ -1,9 +1,7 @@
-"""How do the kernels' time and memory, reading, and start-up grow?"""
+"""How do the kernels' time and memory grow, and how long is start-up?"""
 
-import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -14,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import jaxbound
-from experiments.common import arguments, as_highs, heading, path_of, row, timed
+from experiments.common import arguments, heading, path_of, present, row, timed
 
 PER_COLUMN = 10
 
@@ -53,42 +51,26 @@ def peak_memory(nonzeros: int, count: int) -> float:
     return (peak - pairs.nbytes - 16 * count) / 1e6
 
 
-def reading_times(nonzeros: int) -> list[float]:
-    """Seconds for each million nonzeros: HiGHS's reader, ours on MPS and on LP, and the evaluator's set-up."""
-    with tempfile.TemporaryDirectory() as folder:
-        made, paths = generated(nonzeros), [str(Path(folder) / f"model.{suffix}") for suffix in ("mps", "lp")]
-        highs = as_highs(jaxbound.Problem(made.cost, made.matrix, made.row_lower, np.inf, 0, np.inf))
-        for path in paths:
-            highs.writeModel(path)
-        calls = [partial(highs.readModel, paths[0]), *(partial(jaxbound.read, path) for path in paths)]
-        jaxbound.Evaluator(generated(1000))
-        return [timed(call)[0] * 1e6 / nonzeros for call in [*calls, partial(jaxbound.Evaluator, made)]]
-
-
 def in_fresh_process(function: object, *values: int) -> object:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *values).result()
 
 
 def start_up(model: str) -> None:
-    heading("Whole processes, with a warm cache", ["command", "seconds", "ratio"])
+    heading("Whole processes", ["command", "seconds", "ratio"])
     commands = {
-        "import jax, highspy": ["-c", "import jax, highspy"],
+        "import highspy": ["-c", "import highspy"],
         "jaxbound solve": ["-m", "jaxbound", "solve", model],
-        "jaxbound solve --method simplex": ["-m", "jaxbound", "solve", model, "--method", "simplex"],
         "jaxbound --help": ["-m", "jaxbound", "--help"],
     }
-    with tempfile.TemporaryDirectory() as cache:
-        run = partial(
-            subprocess.run, check=True, capture_output=True, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
-        )
-        times = {name: timed(partial(run, [sys.executable, *words]), 4)[0] for name, words in commands.items()}
+    run = partial(subprocess.run, check=True, capture_output=True)
+    times = {name: timed(partial(run, [sys.executable, *words]), 4)[0] for name, words in commands.items()}
     for name, seconds in times.items():
-        row(name, seconds, seconds / times["import jax, highspy"])
+        row(name, seconds, seconds / times["import highspy"])
 
 
 def main() -> None:
-    parts = ("time", "memory", "reading", "start-up")
+    parts = ("time", "memory", "start-up")
     chosen = arguments(__doc__, parts={"nargs": "+", "choices": parts, "default": parts})
     shrink = 200 if chosen.quick else 1
     if "time" in chosen.parts:
@@ -102,14 +84,8 @@ def main() -> None:
         heading("Peak memory beyond inputs and outputs", ["pairs", "MB"])
         for count in (256, 4096):
             row(count, round(in_fresh_process(peak_memory, 1_000_000 // shrink, count)))
-    if "reading" in chosen.parts:
-        heading(
-            "Seconds for each million nonzeros", ["nonzeros", "HiGHS reads MPS", "read MPS", "read LP", "Evaluator"]
-        )
-        for nonzeros in (1_000_000 // shrink, 10_000_000 // shrink):
-            row(nonzeros, *reading_times(nonzeros))
     if "start-up" in chosen.parts and not chosen.quick:
-        start_up(str(path_of("afiro")))
+        start_up(str(path_of(present(["afiro"])[0])))
 
 
 if __name__ == "__main__":

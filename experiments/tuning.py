@@ -8,7 +8,19 @@ from statistics import median
 import numpy as np
 
 import jaxbound
-from experiments.common import QUICK, arguments, geometric_mean, heading, load, optima, row, run_highs, shortfall, timed
+from experiments.common import (
+    QUICK,
+    arguments,
+    collection,
+    geometric_mean,
+    heading,
+    load,
+    present,
+    row,
+    run_highs,
+    shortfall,
+    timed,
+)
 from experiments.recordings import record, share_closed
 from jaxbound.monitor.state import State
 
@@ -72,7 +84,7 @@ def schedule(models: dict) -> None:
 def main() -> None:
     parts = {"batch": batch, "box": box, "schedule": schedule}
     chosen = arguments(__doc__, parts={"nargs": "+", "choices": parts, "default": parts})
-    names = list(QUICK) if chosen.quick else chosen.models or [name for name in optima("netlib") if name != "qap15"]
+    names = list(QUICK) if chosen.quick else chosen.models or present(n for n in collection("netlib") if n != "qap15")
     models = {name: load(name) for name in names}
     sample = dict([item for item in models.items() if item[1][0].matrix.nnz <= 15_000][:: 1 if len(names) < 20 else 4])
     for part in chosen.parts:

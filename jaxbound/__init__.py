@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from jaxbound.proof.bound import Bound
     from jaxbound.proof.ladder import prove
     from jaxbound.proof.verifier import verify
-    from jaxbound.solvers.dantzig_wolfe.pricers import Priced, Pricer
+    from jaxbound.solvers.methods.dantzig_wolfe.pricers import Priced, Pricer
     from jaxbound.solvers.result import Result
     from jaxbound.solvers.solve import solve, solve_highs
     from jaxbound.sweeps.sweep import sweep
@@ -40,7 +40,7 @@ _HOMES = {
     "proof.bound": ("Bound",),
     "proof.ladder": ("prove",),
     "proof.verifier": ("verify",),
-    "solvers.dantzig_wolfe.pricers": ("Priced", "Pricer"),
+    "solvers.methods.dantzig_wolfe.pricers": ("Priced", "Pricer"),
     "solvers.result": ("Result",),
     "solvers.solve": ("solve", "solve_highs"),
     "sweeps.sweep": ("sweep",),

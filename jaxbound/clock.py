@@ -14,14 +14,20 @@ def cores() -> int:
 class Deadline:
     """Passes after `seconds`, when it is cancelled, or when its parent passes."""
 
-    def __init__(self, seconds: float | None = None, parent: "Deadline | None" = None) -> None:
-        self._end = math.inf if seconds is None else time.perf_counter() + seconds
+    def __init__(
+        self,
+        seconds: float | None = None,
+        parent: "Deadline | None" = None,
+        clock: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        self._clock = clock
+        self._end = math.inf if seconds is None else clock() + seconds
         self._parent = parent
         self._watchers: list[tuple[Deadline, Callable[[], object]]] = [] if parent is None else parent._watchers
 
     @property
     def left(self) -> float:
-        own = max(0.0, self._end - time.perf_counter())
+        own = max(0.0, self._end - self._clock())
         return own if self._parent is None else min(own, self._parent.left)
 
     @property
@@ -29,7 +35,7 @@ class Deadline:
         return self.left == 0
 
     def within(self, seconds: float | None = None) -> "Deadline":
-        return Deadline(seconds, self)
+        return Deadline(seconds, self, self._clock)
 
     def cancel(self) -> None:
         self._end = -math.inf

@@ -2,7 +2,7 @@
 
 import importlib
 import warnings
-from numbers import Real
+from numbers import Integral, Real
 from types import ModuleType
 
 
@@ -37,6 +37,12 @@ def as_amount(value: object, what: str) -> float:
     return float(value)
 
 
+def as_count(value: object, what: str) -> int:
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{what} must be a whole number that is 1 or more, not {value!r}")
+    return int(value)
+
+
 def as_time_limit(seconds: object) -> float | None:
     return None if seconds is None else as_amount(seconds, "time_limit")
 
@@ -54,4 +60,13 @@ def printable(text: str) -> str:
 def shorten(text: object, limit: int = 60) -> str:
     """Text from a user's file, made safe to quote in one line of a message."""
     whole = str(text)
-    return printable(whole[:limit]) + "..." * (len(whole) > limit)
+    return printable(whole) if len(whole) <= limit else f"{printable(whole[:limit])}..."
+
+
+def counted(count: int, unit: str) -> str:
+    return f"{count:,} {unit}" if count == 1 else f"{count:,} {unit}s"
+
+
+def listing(names: list[str], most: int = 8) -> str:
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from jaxbound.clock import Deadline
 from jaxbound.errors import InputError
-from jaxbound.kernels.batch import Batch
+from jaxbound.floating import soundly
+from jaxbound.kernels.choice import choose_kernels
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, minimized, require_finite, sign
 from jaxbound.proof.bound import Bound, as_bound
@@ -34,10 +35,11 @@ class Evaluator:
     """The simple and the modified bound of one problem, in its own sense and with its objective constant.
 
     `tighten=False` keeps to the declared column bounds. A `cutoff` caps every value, and tightens the box to the
-    points that are at least that good. `device` is a JAX device or a name such as "gpu"; by default, all that JAX
-    would use.
+    points that are at least that good. `device` is "native", a JAX device, or a name such as "cpu" or "gpu:1" for
+    the JAX kernels. By default it is a GPU if there is one, and else "native".
     """
 
+    @soundly
     def __init__(
         self, problem: Problem, *, tighten: bool = True, cutoff: float | None = None, device: Any = None
     ) -> None:
@@ -45,7 +47,8 @@ class Evaluator:
         self._ladder, own_cutoff = Ladder(minimized(problem)), as_cutoff(problem, cutoff)
         self._box = self._ladder.under(own_cutoff) if tighten else replace(self._ladder.declared, cutoff=own_cutoff)
         searched = self._ladder.declared if len(self._box.crossed) else self._box
-        self._batch = Batch(self._ladder.problem, searched.lower, searched.upper, device)
+        kernels = choose_kernels(device, nonzeros=problem.matrix.nnz)
+        self._batch = kernels.batch(self._ladder.problem, searched.lower, searched.upper)
 
     def simple(self, duals: ArrayLike) -> Floats:
         """phi at each of (k, m) duals."""
@@ -64,6 +67,7 @@ class Evaluator:
         require_finite(self.problem, points, "duals")
         return self._lines(self._batch.between(self._own(points)))
 
+    @soundly
     def tightest(self, origins: ArrayLike, directions: ArrayLike) -> Bound:
         """The best of these lines, proved. It is never worse than the best origin that can be proved."""
         starts, ways = self._pairs(origins, directions)

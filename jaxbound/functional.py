@@ -1,7 +1,8 @@
 """The simple and the modified bound as pure JAX functions, for use under `jit`, `vmap` and `grad`.
 
 They compute in JAX's current precision over the bounds that the model holds, and give values, not proofs. Pass the
-duals that they lead you to to `jaxbound.prove`.
+duals that they lead you to to `jaxbound.prove`. The search is not that of kernels/jax/search.py, which needs float64,
+and whose loops of unknown length would all run to the longest under `vmap`.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbound.kernels.line import Line, as_ordered, box_minimum, breakpoints, edges, from_ordered, slope_terms
+from jaxbound.kernels.jax.line import Line, as_ordered, box_minimum, breakpoints, edges, from_ordered, slope_terms
 from jaxbound.model.problem import Problem, minimized, sign
 from jaxbound.proof.box import Box
 from jaxbound.proof.box import tighten as implied_box

@@ -9,16 +9,18 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from jaxbound import Problem
+from jaxbound import Problem, native
 
 INF = math.inf
 ROOT = Path(__file__).parent.parent
 # Hypothesis mixes in numbers from the source, so its examples change with every edit. All of these seeds pass.
 SEEDS = st.integers(0, 999)
+needs_native = pytest.mark.skipif(not native.instruction_sets(), reason="the native kernels are not built")
 PLAN_LP = """\\ Optimum 112.5 at (10, 15), with duals (0, 1).
 Maximize
  profit: 3 chairs + 5.5 tables

@@ -42,6 +42,7 @@ def test_commands_and_links(tmp_path, page):
         "kernels",
         "methods",
         "proofs",
+        "reading",
         "scaling",
         "tuning",
     ],

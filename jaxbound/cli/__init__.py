@@ -30,14 +30,16 @@ for command in (solve, bound, verify, inspect, sweep):
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"jaxbound {VERSION}")
+        from jaxbound.kernels.choice import describe_default
+
+        print(f"jaxbound {VERSION}, kernels: {describe_default()}")
         raise typer.Exit
 
 
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and the kernels.")
     ] = False,
 ) -> None:
     """How far from optimal is this linear program's solution, provably?"""

@@ -22,6 +22,7 @@ def bound(
     time_limit: options.TimeLimit = None,
     certificate: options.Certificate = None,
     device: options.Device = None,
+    maximize: options.Maximize = None,
     as_json: options.Json = False,
 ) -> None:
     """Prove a bound from another solver's duals, or find duals for one.
@@ -40,7 +41,7 @@ def bound(
     if [model, *files].count("-") > 1:
         raise InputError("standard input (-) can be read only once")
     report.require_outputs([certificate], [model, *files])
-    problem = report.read_model(model)
+    problem = report.read_model(model, maximize)
     answers = [read_answer(file, problem) for file in files]
     with report.progress() as on_check:
         result, readings = find_bound(

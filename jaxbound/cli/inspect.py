@@ -7,13 +7,14 @@ from typer import Option
 
 from jaxbound.cli import options
 from jaxbound.cli.terminal import show
-from jaxbound.errors import InputError
+from jaxbound.errors import InputError, counted, listing
 
 
 def inspect(
     model: options.Model,
     blocks: Annotated[str, Option(metavar="FILE|auto", help="Report this block structure, or look for one.")] = "auto",
     write_dec: Annotated[Path | None, Option(metavar="FILE", help="Write the block structure as a .dec file.")] = None,
+    maximize: options.Maximize = None,
     as_json: options.Json = False,
 ) -> None:
     """Report a model's implied bounds, redundant rows and blocks."""
@@ -28,10 +29,9 @@ def inspect(
     from jaxbound.model.problem import minimized
     from jaxbound.proof.box import redundant_rows
     from jaxbound.proof.ladder import Ladder
-    from jaxbound.solvers.result import counted, listing
 
     require_outputs([write_dec], [model])
-    problem = read(model)
+    problem = read(model, maximize=maximize)
     ladder = Ladder(minimized(problem))
     box, structure = ladder.implied(), detect(problem) if blocks == "auto" else read_blocks(blocks, problem)
     if write_dec and structure is None:

@@ -29,9 +29,9 @@ def require_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | None]
         taken.add(os.path.realpath(path))
 
 
-def read_model(path: str) -> Problem:
+def read_model(path: str, maximize: bool | None) -> Problem:
     with live_line("reading"):
-        return read(path)
+        return read(path, maximize=maximize)
 
 
 @contextmanager

@@ -44,6 +44,7 @@ def solve(
     trace: Annotated[Path | None, Option(metavar="FILE", help="Write each check's numbers as CSV.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the bounds over time (.png, .svg or .pdf).")] = None,
     device: options.Device = None,
+    maximize: options.Maximize = None,
     as_json: options.Json = False,
 ) -> None:
     """Solve a model until a point is proved to be within the gap."""
@@ -57,7 +58,7 @@ def solve(
     report.require_outputs([solution, certificate, trace, plot], [model, blocks])
     if plot:
         plots.require_drawable(plot)
-    problem = report.read_model(model)
+    problem = report.read_model(model, maximize)
     with report.progress() as on_check:
         result = solve(
             problem,

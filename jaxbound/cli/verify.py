@@ -12,6 +12,7 @@ from jaxbound.cli.terminal import show
 def verify(
     model: options.Model,
     certificate: Annotated[str, typer.Argument(metavar="CERTIFICATE", help="A file written by --certificate.")],
+    maximize: options.Maximize = None,
     as_json: options.Json = False,
 ) -> None:
     """Replay a certificate in exact rationals."""
@@ -19,7 +20,7 @@ def verify(
     from jaxbound.formats.output import strict_json
     from jaxbound.proof.verifier import verify
 
-    verdict = verify(read(model), certificate)
+    verdict = verify(read(model, maximize=maximize), certificate)
     if as_json:
         print(strict_json(asdict(verdict)))
     else:

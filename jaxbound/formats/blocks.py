@@ -91,6 +91,10 @@ class _Dec:
         return np.where(self.rows == MASTER, MASTER, self._rows_by_columns())
 
     def _members(self, lines: list[tuple[int, list[str]]]) -> Iterator[tuple[str, int, Word]]:
+        last = lines[-1][1]
+        closes = len(last) == 1 and last[0].upper() == "END"
+        if closes and last[0] not in (*self.problem.row_names, *self.problem.column_names) and len(lines) > 1:
+            lines = lines[:-1]
         words = ((line, word) for line, each in lines for word in each)
         end, kind, block = (lines[-1][0], ""), "", MASTER
         for line, word in words:

@@ -35,6 +35,7 @@ _MARKS = (
 # Windows-1252, with its five gaps filled, so that different bytes always give different names.
 _WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(0xE000 + byte) for byte in range(256))
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII)
+_PLAIN = re.compile(r"[-+.0-9eE]*+")  # The usual case, in which `float` accepts nothing that it should not.
 _RATIO = re.compile(r"([+-]?\d{1,300})/(0*[1-9]\d{0,299})", re.ASCII)
 
 
@@ -42,6 +43,7 @@ class LineError(InputError):
     """A fault at a known line of a file."""
 
     line = 0
+    cause: object = ""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Source:
 
     def error(self, line: int, cause: object) -> LineError:
         error = LineError(f"{self.name}, line {line}: {cause}")
-        error.line = line
+        error.line, error.cause = line, cause
         return error
 
 
@@ -124,7 +126,7 @@ def decode(data: bytes, name: str) -> Source:
     if "\0" in text:
         raise InputError(f"{name}: this is a binary file, not text")
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+        text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a").replace("\ufeff", "").replace("\u2212", "-")
     if not text or text.isspace():
         raise InputError(f"{name}: the file is empty")
@@ -137,7 +139,7 @@ def number(token: str) -> float:
         raise InputError(
             f"{shorten(token, 20)} is longer than the limit of {MAX_NUMBER_LENGTH} characters for a number"
         )
-    if not token.strip("+-.0123456789eE"):  # The usual case, in which `float` accepts nothing that it should not.
+    if _PLAIN.fullmatch(token):
         try:
             return float(token)
         except ValueError:
@@ -149,6 +151,16 @@ def number(token: str) -> float:
         return int(ratio[1]) / int(ratio[2])
     hint = " (write a decimal point, not a comma)" if re.fullmatch(r"[+-]?\d*,\d+", token) else ""
     raise InputError(f"{shorten(token)} is not a number{hint}")
+
+
+def plain_numbers(tokens: list[str]) -> list[float] | None:
+    """What `number` gives for each token, faster. None unless they are all ordinary decimals."""
+    if max(map(len, tokens), default=0) > MAX_NUMBER_LENGTH or not _PLAIN.fullmatch("".join(tokens)):
+        return None
+    try:
+        return list(map(float, tokens))
+    except ValueError:
+        return None
 
 
 def finite_number(token: str) -> float:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from jaxbound.errors import InputError
 from jaxbound.model.arrays import Indices, Mask
+from jaxbound.model.labels import aligned
 from jaxbound.model.problem import Problem
 
 MASTER = -1  # The label of a linking row, and of a column in no block.
@@ -27,6 +27,7 @@ class Blocks:
     @staticmethod
     def from_labels(problem: Problem, labels: Any) -> "Blocks":
         """Rows with equal labels form a block. None or a negative number marks a linking row."""
+        labels = aligned(labels, problem.row_names, "blocks", "row")
         if np.ndim(labels) != 1 or len(labels) != problem.shape[0]:
             raise InputError(f"blocks has shape {np.shape(labels)}, but the model has {problem.shape[0]} rows to label")
         if not (isinstance(labels, np.ndarray) and labels.dtype.kind == "i"):
@@ -91,6 +92,8 @@ def _guesses(problem: Problem, lengths: Indices) -> Iterator[Mask]:
 
 def _split(by_rows: Any, linking: Mask) -> tuple[Indices, float]:
     """The components left without the linking rows, and the share of the matrix that they show to be empty."""
+    from scipy.sparse.csgraph import connected_components  # Loading it takes longer than many a solve.
+
     rows, columns = by_rows.shape
     kept = np.flatnonzero(~linking & (np.diff(by_rows.indptr) > 0))
     part = by_rows[kept]

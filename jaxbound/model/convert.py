@@ -1,4 +1,4 @@
-"""Problems from the models of other Python libraries."""
+"""The arguments of a `Problem`, from the models of other Python libraries."""
 
 from typing import Any
 
@@ -7,10 +7,10 @@ import scipy.sparse as sp
 
 from jaxbound.errors import InputError, notice
 from jaxbound.model.arrays import as_floats
-from jaxbound.model.problem import Problem
+from jaxbound.model.labels import MadeUp, aligned, first_labels, labels_of
 
 
-def from_highs(model: Any) -> Problem:
+def from_highs(model: Any) -> dict[str, Any]:
     import highspy
 
     if isinstance(model, highspy.Highs):
@@ -38,24 +38,29 @@ def from_highs(model: Any) -> Problem:
         semi = np.isin(kinds, [int(kind.kSemiContinuous), int(kind.kSemiInteger)])
         lower[semi], upper[semi] = np.minimum(lower[semi], 0), np.maximum(upper[semi], 0)
         notice(f"{np.count_nonzero(kinds)} integer or semi-continuous columns are relaxed: this is the LP relaxation")
-    return Problem(
-        model.col_cost_,
-        matrix,
-        model.row_lower_,
-        model.row_upper_,
-        lower,
-        upper,
-        offset=model.offset_,
-        maximize=model.sense_ == highspy.ObjSense.kMaximize,
-        row_names=_names(model, "row_names_", shape[0], "r"),
-        column_names=_names(model, "col_names_", shape[1], "c"),
-    )
+    whole = np.isin(kinds, [int(kind.kInteger), int(kind.kSemiInteger)]) if kinds.any() else False
+    return {
+        "cost": model.col_cost_,
+        "matrix": matrix,
+        "row_lower": model.row_lower_,
+        "row_upper": model.row_upper_,
+        "lower": lower,
+        "upper": upper,
+        "offset": model.offset_,
+        "maximize": model.sense_ == highspy.ObjSense.kMaximize,
+        "row_names": _names(model, "row_names_", shape[0], "r"),
+        "column_names": _names(model, "col_names_", shape[1], "c"),
+        "integer": whole,
+    }
 
 
-def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any) -> Problem:
+def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:
+    names = first_labels(c, a_ub, a_eq)
     cost = as_floats(c, "c").ravel()
-    inequalities, limits = _rows(a_ub, b_ub, len(cost), "ub")
-    equalities, targets = _rows(a_eq, b_eq, len(cost), "eq")
+    inequalities, limits, ub_names = _rows(aligned(a_ub, names, "A_ub", "column"), b_ub, len(cost), "ub")
+    equalities, targets, eq_names = _rows(aligned(a_eq, names, "A_eq", "column"), b_eq, len(cost), "eq")
+    labelled = any(each and not isinstance(each, MadeUp) for each in (ub_names, eq_names))
+    bounds = aligned(bounds, names, "bounds", "column", 0)
     if hasattr(bounds, "lb"):
         bounds = np.column_stack([bounds.lb, bounds.ub])
     pairs = np.array((0, None) if bounds is None or not len(bounds) else bounds, dtype=object)
@@ -63,18 +68,21 @@ def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any
         raise InputError(f"bounds has shape {pairs.shape}: expected one (lower, upper) pair, or {len(cost)} pairs")
     sides = as_floats(np.where(pairs == None, [-np.inf, np.inf], pairs), "bounds")  # noqa: E711
     lower, upper = np.broadcast_to(sides, (len(cost), 2)).T
-    return Problem(
-        cost,
-        sp.vstack([inequalities, equalities]),
-        np.concatenate([np.full(len(limits), -np.inf), targets]),
-        np.concatenate([limits, targets]),
-        lower,
-        upper,
-        row_names=[f"ub{i}" for i in range(len(limits))] + [f"eq{i}" for i in range(len(targets))],
-    )
+    return {
+        "cost": cost,
+        "matrix": sp.vstack([inequalities, equalities]),
+        "row_lower": np.concatenate([np.full(len(limits), -np.inf), targets]),
+        "row_upper": np.concatenate([limits, targets]),
+        "lower": lower,
+        "upper": upper,
+        "row_names": ub_names + eq_names if labelled else MadeUp(ub_names + eq_names),
+        "column_names": names,
+    }
 
 
-def _rows(matrix: Any, sides: Any, columns: int, suffix: str) -> tuple[Any, Any]:
+def _rows(matrix: Any, sides: Any, columns: int, suffix: str) -> tuple[Any, Any, tuple[str, ...]]:
+    names = labels_of(matrix, 0) or labels_of(sides, 0)
+    sides = aligned(sides, names, f"b_{suffix}", "row", 0)
     if matrix is None:
         matrix = sp.csr_array((0, columns))
     elif not sp.issparse(matrix):
@@ -82,7 +90,7 @@ def _rows(matrix: Any, sides: Any, columns: int, suffix: str) -> tuple[Any, Any]
     sides = as_floats([] if sides is None else sides, f"b_{suffix}").ravel()
     if matrix.shape != (len(sides), columns):
         raise InputError(f"A_{suffix} has shape {matrix.shape}, but b_{suffix} and c ask for {(len(sides), columns)}")
-    return sp.csr_array(matrix), sides
+    return sp.csr_array(matrix), sides, names or MadeUp(f"{suffix}{i}" for i in range(len(sides)))
 
 
 def _names(model: Any, field: str, length: int, prefix: str) -> list[str] | None:
@@ -91,4 +99,4 @@ def _names(model: Any, field: str, length: int, prefix: str) -> list[str] | None
     except UnicodeDecodeError:
         notice("HiGHS holds names that are not UTF-8, so numbered names are used instead")
         return None
-    return [name or f"{prefix}{k}" for k, name in enumerate(names)] if len(names) == length else None
+    return [name or f"{prefix}{k}" for k, name in enumerate(names)] if len(names) == length and any(names) else None

@@ -1,9 +1,8 @@
 """The linear program."""
 
-import copy
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,17 +11,38 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from jaxbound.errors import InputError, shorten
-from jaxbound.model.arrays import Floats, Indices, as_floats, as_vector, dot, refuse_first
+from jaxbound.floating import soundly
+from jaxbound.model import convert
+from jaxbound.model.arrays import Floats, Mask, as_floats, as_vector, dot, refuse_first
+from jaxbound.model.derived import Derived
+from jaxbound.model.labels import MadeUp, Names, aligned, by_name, first_labels, labels_of
 
 FEASIBILITY_TOLERANCE = 1e-7
+_UNITS = {"cost": "column", "row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
+_READ_ONLY = {*_UNITS, "matrix", "offset", "maximize", "integer", "row_names", "column_names", "fingerprint"}
 
 
 class Problem:
     """Minimise or maximise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`.
 
     The data is copied and then read-only. A missing bound is -inf or inf, and a scalar stands for every entry.
+    pandas objects are put into the order of the names, which their labels give if nothing else does. `integer` marks
+    the columns that `check` expects to be whole; bounds and solves are those of the relaxation.
     """
 
+    matrix: Any
+    cost: Floats
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    offset: float
+    maximize: bool
+    integer: Mask
+    _names: dict[str, Names]
+    _derived: Derived
+
+    @soundly
     def __init__(
         self,
         cost: ArrayLike,
@@ -36,38 +56,73 @@ class Problem:
         maximize: bool = False,
         row_names: Sequence[str] | None = None,
         column_names: Sequence[str] | None = None,
+        integer: ArrayLike = False,
     ) -> None:
-        self.matrix = _as_matrix(matrix, as_floats(cost, "cost").size)
-        rows, columns = self.matrix.shape
-        self.cost = as_vector(cost, "cost", columns, "column")
-        self.row_lower = as_vector(row_lower, "row_lower", rows, "row")
-        self.row_upper = as_vector(row_upper, "row_upper", rows, "row")
-        self.lower = as_vector(lower, "lower", columns, "column")
-        self.upper = as_vector(upper, "upper", columns, "column")
-        constant = as_floats(offset, "offset")
-        if constant.ndim or not np.isfinite(constant):
-            raise InputError(f"offset must be one finite number, not {shorten(offset)}")
-        self.offset = float(constant) + 0.0
-        self.maximize = bool(maximize)
-        self._row_names = _as_names(row_names, rows, "row")
-        self._column_names = _as_names(column_names, columns, "column")
-        self._check_numbers()
+        names = {
+            "row": _as_names(row_names) or labels_of(matrix, 0) or first_labels(row_lower, row_upper),
+            "column": _as_names(column_names) or first_labels(matrix, cost, lower, upper),
+        }
+        for axis, unit in enumerate(names):
+            matrix = aligned(matrix, names[unit], "matrix", unit, axis)
+        matrix = _as_matrix(matrix, as_floats(cost, "cost").size)
+        for (unit, own), given, length in zip(names.items(), (row_names, column_names), matrix.shape):
+            if given is not None and len(own or ()) != length:
+                raise InputError(f"{unit}_names has {len(own or ())} entries, but the model has {length} {unit}s")
+        known = {unit: own for unit, own in names.items() if own}
+        vars(self).update(matrix=matrix, maximize=bool(maximize), _names=known, _derived=Derived(matrix))
+        whole = as_entries(self, integer, "integer", "column") != 0
+        whole.flags.writeable = False
+        vars(self).update(integer=whole)
+        self._take(offset, cost=cost, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+        refuse_first(~np.isfinite(matrix.data), self._describe_entry)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _READ_ONLY:
+            raise AttributeError(f"a Problem's {name} is read-only: make another problem, for one with replace()")
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        if name in _READ_ONLY:
+            raise AttributeError(f"a Problem's {name} is read-only")
+        super().__delattr__(name)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Arrays come out of a pickle or a deep copy writeable."""
+        vars(self).update(state)
+        for array in (*(state[name] for name in _UNITS), self.integer, *_parts(self.matrix)):
+            array.flags.writeable = False
 
     @staticmethod
+    @soundly
     def from_highs(model: Any) -> "Problem":
         """The relaxation of the model in a `highspy.Highs`, `HighsModel` or `HighsLp`."""
-        from jaxbound.model.convert import from_highs
-
-        return from_highs(model)
+        return Problem(**convert.from_highs(model))
 
     @staticmethod
+    @soundly
     def from_linprog(
         c: ArrayLike, A_ub: Any = None, b_ub: Any = None, A_eq: Any = None, b_eq: Any = None, bounds: Any = (0, None)
     ) -> "Problem":
         """The model that `scipy.optimize.linprog` solves with these arguments: rows of A_ub, then those of A_eq."""
-        from jaxbound.model.convert import from_linprog
+        return Problem(**convert.from_linprog(c, A_ub, b_ub, A_eq, b_eq, bounds))
 
-        return from_linprog(c, A_ub, b_ub, A_eq, b_eq, bounds)
+    @soundly
+    def replace(
+        self,
+        *,
+        cost: ArrayLike | None = None,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        offset: float | None = None,
+    ) -> "Problem":
+        """Another problem with these parts. It shares the matrix, and all that was worked out from that."""
+        given = {"cost": cost, "row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper}
+        other = _altered(self)
+        changes = {name: values for name, values in given.items() if values is not None}
+        other._take(self.offset if offset is None else offset, **changes)
+        return other
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -78,13 +133,13 @@ class Problem:
     def sense(self) -> str:
         return "max" if self.maximize else "min"
 
-    @cached_property
-    def row_names(self) -> tuple[str, ...]:
-        return self._row_names or tuple(f"r{i}" for i in range(self.shape[0]))
+    @property
+    def row_names(self) -> Names:
+        return self._names_of("row")
 
-    @cached_property
-    def column_names(self) -> tuple[str, ...]:
-        return self._column_names or tuple(f"c{j}" for j in range(self.shape[1]))
+    @property
+    def column_names(self) -> Names:
+        return self._names_of("column")
 
     @cached_property
     def fingerprint(self) -> str:
@@ -98,17 +153,17 @@ class Problem:
         return "sha256:" + digest.hexdigest()
 
     def objective(self, x: ArrayLike) -> float:
-        return dot(self.cost, as_vector(x, "x", self.shape[1], "column")) + self.offset
+        return dot(self.cost, as_entries(self, x, "x", "column")) + self.offset
 
     def violation(self, x: ArrayLike) -> float:
         """The most by which x breaks a row or a bound, divided by max(10, |the side it breaks|).
 
         A point counts as feasible up to 1e-7. The rounding error of a row's activity is not held against it.
         """
-        point = as_vector(x, "x", self.shape[1], "column")
+        point = as_entries(self, x, "x", "column")
         if not np.isfinite(point).all():
             return math.inf
-        noise = 1e-15 * (abs(self.matrix) @ np.abs(point))
+        noise = 1e-15 * (self._derived.sizes @ np.abs(point))
         rows = _excess(self.matrix @ point, self.row_lower, self.row_upper, noise)
         return max(rows, _excess(point, self.lower, self.upper, 0.0))
 
@@ -116,29 +171,42 @@ class Problem:
         rows, columns = self.shape
         return f"<Problem: {self.sense}, {rows:,} rows, {columns:,} columns, {self.matrix.nnz:,} nonzeros>"
 
-    def _check_numbers(self) -> None:
-        def column(j: int) -> str:
-            return f"column {shorten(self.column_names[j])}"
+    def _names_of(self, unit: str) -> Names:
+        if unit not in self._names:
+            self._names[unit] = MadeUp(f"{unit[0]}{k}" for k in range(self.shape[unit == "column"]))
+        return self._names[unit]
 
-        def row(i: int) -> str:
-            return f"row {shorten(self.row_names[i])}"
+    def _place(self, unit: str, index: int) -> str:
+        return f"{unit} {shorten(self._names_of(unit)[index])}"
 
-        def entry(k: int) -> str:
-            j = int(np.searchsorted(self.matrix.indptr, k, side="right")) - 1
-            return f"{row(self.matrix.indices[k])}, {column(j)}: the coefficient is {_show(self.matrix.data[k])}"
+    def _take(self, offset: Any, **vectors: Any) -> None:
+        constant = as_floats(offset, "offset")
+        if constant.ndim or not math.isfinite(constant):
+            raise InputError(f"offset must be one finite number, not {shorten(offset)}")
+        taken = {name: as_entries(self, values, name, _UNITS[name]) for name, values in vectors.items()}
+        vars(self).update(taken, offset=float(constant) + 0.0)
+        if "cost" in taken:
+            cost = self.cost
+            refuse_first(~np.isfinite(cost), lambda j: f"{self._place('column', j)}: the cost is {_show(cost[j])}")
+        if taken.keys() & {"lower", "upper"}:
+            self._check_sides(self.lower, self.upper, "column")
+        if taken.keys() & {"row_lower", "row_upper"}:
+            self._check_sides(self.row_lower, self.row_upper, "row")
 
-        def check_sides(lower: Floats, upper: Floats, place: Any) -> None:
-            refuse_first(~(lower < np.inf), lambda k: f"{place(k)}: the lower bound is {_show(lower[k])}")
-            refuse_first(~(upper > -np.inf), lambda k: f"{place(k)}: the upper bound is {_show(upper[k])}")
-            refuse_first(
-                lower > upper,
-                lambda k: f"{place(k)}: lower bound {_show(lower[k])} is above upper bound {_show(upper[k])}",
-            )
+    def _check_sides(self, lower: Floats, upper: Floats, unit: str) -> None:
+        def describe(k: int) -> str:
+            if not lower[k] < np.inf:
+                return f"{self._place(unit, k)}: the lower bound is {_show(lower[k])}"
+            if not upper[k] > -np.inf:
+                return f"{self._place(unit, k)}: the upper bound is {_show(upper[k])}"
+            return f"{self._place(unit, k)}: lower bound {_show(lower[k])} is above upper bound {_show(upper[k])}"
 
-        refuse_first(~np.isfinite(self.cost), lambda j: f"{column(j)}: the cost is {_show(self.cost[j])}")
-        refuse_first(~np.isfinite(self.matrix.data), entry)
-        check_sides(self.lower, self.upper, column)
-        check_sides(self.row_lower, self.row_upper, row)
+        refuse_first(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf)), describe)
+
+    def _describe_entry(self, k: int) -> str:
+        j = int(np.searchsorted(self.matrix.indptr, k, side="right")) - 1
+        place = f"{self._place('row', self.matrix.indices[k])}, {self._place('column', j)}"
+        return f"{place}: the coefficient is {_show(self.matrix.data[k])}"
 
 
 def sign(problem: Problem) -> float:
@@ -146,6 +214,7 @@ def sign(problem: Problem) -> float:
     return -1.0 if problem.maximize else 1.0
 
 
+@soundly
 def minimized(problem: Problem) -> Problem:
     """The problem as a minimisation, which is the only form that the inner layers know."""
     return with_cost(problem, -problem.cost, -problem.offset) if problem.maximize else problem
@@ -153,14 +222,33 @@ def minimized(problem: Problem) -> Problem:
 
 def with_cost(problem: Problem, cost: Floats, offset: float = 0.0) -> Problem:
     """A minimisation over the same rows and bounds, which shares their memory."""
-    other = copy.copy(problem)
-    other.cost, other.offset, other.maximize = cost + 0.0, offset + 0.0, False
+    return _altered(problem, cost=cost + 0.0, offset=offset + 0.0, maximize=False)
+
+
+def with_sense(problem: Problem, maximize: bool | None) -> Problem:
+    return problem if maximize is None else _altered(problem, maximize=bool(maximize))
+
+
+def derived(problem: Problem) -> Derived:
+    return problem._derived
+
+
+def _altered(problem: Problem, **changes: Any) -> Problem:
+    other = object.__new__(type(problem))
+    vars(other).update(vars(problem), **changes)
     vars(other).pop("fingerprint", None)
     return other
 
 
-def row_lengths(problem: Problem) -> Indices:
-    return np.bincount(problem.matrix.indices, minlength=problem.shape[0])
+def as_entries(problem: Problem, values: Any, what: str, unit: str) -> Floats:
+    """A read-only vector with an entry for each row or column, from an array, a scalar, a Series or a dict by name."""
+    return as_vector(_in_order(problem, values, what, unit), what, problem.shape[unit == "column"], unit)
+
+
+def _in_order(problem: Problem, values: Any, what: str, unit: str) -> Any:
+    if isinstance(values, Mapping):
+        return by_name(values, problem._names_of(unit), what, unit)
+    return values if labels_of(values) is None else aligned(values, problem._names_of(unit), what, unit)
 
 
 def as_duals(problem: Problem, duals: Any, what: str = "duals", *, batch: bool = False) -> Floats:
@@ -169,7 +257,7 @@ def as_duals(problem: Problem, duals: Any, what: str = "duals", *, batch: bool =
         if duals.ineqlin.marginals is None:
             raise InputError(f"{what}: this linprog result has no marginals ({duals.message})")
         duals = np.concatenate([duals.ineqlin.marginals, duals.eqlin.marginals])
-    array, rows = as_floats(duals, what), problem.shape[0]
+    array, rows = as_floats(_in_order(problem, duals, what, "row"), what), problem.shape[0]
     if array.ndim not in ((1, 2) if batch else (1,)) or array.shape[-1] != rows:
         wanted = f"(k, {rows})" if batch else f"({rows},)"
         raise InputError(f"{what} has shape {array.shape}, but the model has {rows} rows: expected {wanted}")
@@ -205,11 +293,16 @@ def _as_matrix(matrix: Any, columns: int) -> Any:
     canonical = sp.csc_array(matrix.astype(np.float64))
     canonical.sum_duplicates()
     canonical.eliminate_zeros()
-    canonical.data.flags.writeable = False
+    for part in _parts(canonical):
+        part.flags.writeable = False
     return canonical
 
 
-def _as_names(names: Sequence[str] | None, length: int, unit: str) -> tuple[str, ...] | None:
-    if names is not None and len(names) != length:
-        raise InputError(f"{unit}_names has {len(names)} entries, but the model has {length} {unit}s")
-    return None if names is None else tuple(map(str, names))
+def _parts(matrix: Any) -> tuple[Any, Any, Any]:
+    return matrix.data, matrix.indices, matrix.indptr
+
+
+def _as_names(names: Sequence[str] | None) -> Names | None:
+    if names is None or isinstance(names, MadeUp):
+        return names
+    return tuple(names) if set(map(type, names)) == {str} else tuple(map(str, names))

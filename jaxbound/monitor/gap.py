@@ -5,6 +5,11 @@ from dataclasses import dataclass
 
 from jaxbound.errors import as_amount
 
+_USUAL_ABS_GAP = 1e-6
+_ROUNDING_SHARE = 0.05  # Of the slack, which leaves nearly all of it to the method.
+_TIGHTEST = 1e-12  # Doubles allow no proof within a smaller share of the objective.
+_LOOSEST = 1e-4  # Even under a wide gap, a bound should not give away more.
+
 
 def relative_gap(objective: float | None, bound: float) -> float:
     if objective is None or math.isinf(bound):
@@ -22,11 +27,16 @@ class Target:
     @staticmethod
     def of(gap: float, abs_gap: float | None) -> "Target":
         relative = as_amount(gap, "gap")
-        return Target(relative, min(1e-6, relative) if abs_gap is None else as_amount(abs_gap, "abs_gap"))
+        return Target(relative, min(_USUAL_ABS_GAP, relative) if abs_gap is None else as_amount(abs_gap, "abs_gap"))
 
     def slack(self, objective: float) -> float:
         """How far from this objective the bound may be."""
         return max(self.abs_gap, self.gap * abs(objective) if objective else 0.0)
+
+    def rounding(self, objective: float) -> float:
+        """What a proof may give away to rounding."""
+        slack = max(self.slack(objective), _TIGHTEST * abs(objective))
+        return _ROUNDING_SHARE * min(slack, _LOOSEST * max(1.0, abs(objective)))
 
     def met(self, objective: float | None, bound: float) -> bool:
         if objective is None or math.isinf(bound):

@@ -4,14 +4,16 @@ import math
 from numbers import Real
 from typing import Any
 
-from jaxbound.clock import Deadline
 from jaxbound.errors import InputError
+from jaxbound.floating import soundly
 from jaxbound.model.problem import Problem, as_duals, sign
+from jaxbound.monitor.checker import Checker
 from jaxbound.monitor.directions import Directions
 from jaxbound.monitor.gap import Target
+from jaxbound.monitor.kinds import Kind
+from jaxbound.monitor.options import DEFAULT_ROUNDS, resolve
 from jaxbound.monitor.records import Check
 from jaxbound.monitor.schedules import Schedule
-from jaxbound.monitor.tracker import DEFAULT_ROUNDS, Effort, Tracker
 from jaxbound.proof.bound import Bound
 
 
@@ -22,6 +24,7 @@ class Monitor:
     it may search again from the best point. `schedule` decides what `due` answers.
     """
 
+    @soundly
     def __init__(
         self,
         problem: Problem,
@@ -34,24 +37,27 @@ class Monitor:
         device: Any = None,
     ) -> None:
         self.problem = problem
-        self._tracker = Tracker(problem, Target.of(gap, abs_gap), directions, rounds, schedule, device)
+        target = Target.of(gap, abs_gap)
+        options = resolve(problem, target, directions=directions, rounds=rounds, schedule=schedule, device=device)
+        self._checker = Checker(problem, options)
 
     @property
     def bound(self) -> Bound:
         """The best bound so far."""
-        return self._tracker.bound
+        return self._checker.standing.bound
 
     def due(self, iteration: int, *, objective: float | None = None) -> bool:
         """Whether the schedule asks for a check at this iteration."""
-        return self._tracker.due(iteration, objective)
+        return self._checker.budget.due(Kind.VERTEX, iteration, objective)
 
+    @soundly
     def check(self, duals: Any, *, objective: float | None = None, iteration: int | None = None) -> Check:
         """Take in duals, and the objective of a feasible point if there is one. A wrong one harms only the gap."""
-        flip, tracker = sign(self.problem), self._tracker
+        flip, checker = sign(self.problem), self._checker
         own = flip * as_duals(self.problem, duals)
         if objective is not None:
             if not isinstance(objective, Real) or not flip * objective > -math.inf:
                 raise InputError(f"objective must be a finite number or None, not {objective!r}")
-            tracker.offer(flip * float(objective))
-        count = tracker.checks + 1 if iteration is None else iteration
-        return tracker.observe(own, count, Effort(resolve=True), Deadline())
+            checker.standing.offer(flip * float(objective))
+        count = checker.checks + 1 if iteration is None else iteration
+        return checker.check(own, count, checker.budget.allow(Kind.OUTSIDE, count))

@@ -6,6 +6,8 @@ from typing import Protocol
 
 from jaxbound.errors import InputError, shorten
 
+_FREE_SECONDS = 0.02  # Nobody notices this much, and it lets a short run have some checks.
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -66,7 +68,7 @@ class Adaptive:
     share: float = 0.15
 
     def due(self, progress: Progress) -> bool:
-        return progress.check_seconds <= self.share * progress.seconds + 0.02
+        return progress.check_seconds <= self.share * progress.seconds + _FREE_SECONDS
 
     def stride(self, progress: Progress) -> int | None:
         return None

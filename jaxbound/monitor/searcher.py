@@ -1,29 +1,29 @@
 """The line searches of one check: the pool of duals, the batch of directions, and the kernels that search it."""
 
 import math
-import threading
 from collections import deque
-from concurrent.futures import Future
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxbound.clock import Deadline
 from jaxbound.errors import InputError
-from jaxbound.kernels import kernels_fit
+from jaxbound.kernels.protocol import Batch
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, require_finite, sign
-from jaxbound.monitor.state import State, Strategy
+from jaxbound.monitor.directions import STRATEGIES
+from jaxbound.monitor.options import Options
+from jaxbound.monitor.state import State
 from jaxbound.proof.box import Box
 from jaxbound.proof.interior import interior_duals
 from jaxbound.proof.ladder import PROOF_SECONDS, Ladder
 
-if TYPE_CHECKING:
-    from jaxbound.kernels.batch import Batch
-
-_POOL_SIZE = 8
+_POOL_SIZE = 8  # The earlier duals that strategies may see,
+_STEPS_KEPT = 3  # and the earlier moves.
 _MEMORY = 0.3  # The weight of the latest duals in their running average.
-_LEAST_BATCH = 3  # Smaller batches have kernels of their own, which are not worth compiling here.
+_LEAST_BATCH = 3  # JAX has other kernels for smaller batches, which are not worth compiling here.
+_LEAST_GAIN = 1e-12  # A smaller share of the value is rounding error.
+_INSIDE = 1 - 1e-9  # The best theta may lie on the edge of the finite interval, so the next round starts short of it.
 
 
 class Found(NamedTuple):
@@ -38,78 +38,52 @@ class Found(NamedTuple):
 
 
 class Searcher:
-    def __init__(self, problem: Problem, ladder: Ladder, strategies: dict[str, Strategy], device: Any) -> None:
-        self._problem, self._ladder, self._device = problem, ladder, device
-        self._strategies = strategies
+    def __init__(self, problem: Problem, ladder: Ladder, options: Options) -> None:
+        self._problem, self._ladder = problem, ladder
+        self._strategies, self._kernels = options.strategies, options.kernels
         self._pool: deque[Floats] = deque(maxlen=_POOL_SIZE)
-        self._steps: deque[Floats] = deque(maxlen=3)
+        self._steps: deque[Floats] = deque(maxlen=_STEPS_KEPT)
         self._average = np.zeros(problem.shape[0])
         self._rng = np.random.default_rng(0)
         self._inside: list[Floats | None] = []
-        self._compiled: Future[Batch] = Future()
-        self._closed, self._starting = False, threading.Lock()
-        self._compiler: threading.Thread | None = None
         self._placed: tuple[Box, Batch] | None = None
 
-    def compile_in_background(self, deadline: Deadline) -> None:
-        """Imports JAX and compiles on another thread, while a solver makes its first run."""
-        with self._starting:
-            if self._compiler is None and self._strategies and kernels_fit(deadline):
-                self._compiler = threading.Thread(target=self._compile, args=(deadline,), name="jaxbound-compiler")
-                self._compiler.start()
-
-    def ready(self, deadline: Deadline) -> bool:
-        self.compile_in_background(deadline)
-        if self._compiler is not None:
-            self._compiler.join(None if deadline.left > 1e6 else deadline.left)
-        return self._compiled.done() and not deadline.passed
-
-    def close(self) -> None:
-        """A compilation cannot be interrupted, but one that has not begun is left out."""
-        self._closed = True
-        if self._compiler is not None:
-            self._compiler.join()
+    def prepare(self, box: Box) -> None:
+        """Lays the model out for the kernels. The first search is a trial, since JAX compiles during it."""
+        if self._placed is None and self._strategies:
+            self._placed = box, self._kernels.batch(self._ladder.problem, box.lower, box.upper)
+            self._placed[1].lines(self._average[None], np.zeros((_LEAST_BATCH, len(self._average))))
 
     def remember(self, duals: Floats) -> None:
-        self._average = self._average + (_MEMORY if self._pool else 1.0) * (duals - self._average)
+        self._average = (1 - _MEMORY) * self._average + _MEMORY * duals if self._pool else duals
         self._pool.appendleft(duals)
 
     def search(
         self, value: float, best: Floats | None, pivots: Floats | None, box: Box, rounds: int, deadline: Deadline
     ) -> Found | None:
         """Rounds of line searches from the latest duals, whose phi is `value`. None if no line does better."""
-        if self._placed is None or self._placed[0] is not box:
-            self._placed = box, self._compiled.result().with_box(box.lower, box.upper)
+        if self._placed is None:
+            return None
+        if self._placed[0] is not box:
+            self._placed = box, self._placed[1].with_box(box.lower, box.upper)
         found, origin = None, self._pool[0]
         gains = dict.fromkeys(self._strategies, 0.0)
         for _ in range(rounds):
             names, origins, directions = self._lines(self._state(origin, best, pivots, box))
             values, thetas = self._placed[1].lines(origins, directions)[:, : len(names)]
             values[np.isinf(thetas)] = -math.inf
-            if not names or not values.max() > value + 1e-12 * min(abs(value), 1e300):
+            if not names or not values.max() > (value + _LEAST_GAIN * abs(value) if value > -math.inf else value):
                 break
             pair = int(values.argmax())
             gains[names[pair]] += values[pair] - value
             value, start = float(values[pair]), origins[min(pair, len(origins) - 1)]
             found = Found(value, start, directions[pair], float(thetas[pair]), pair, max(gains, key=gains.__getitem__))
-            # A little short of the best theta, since that may lie on the edge of the finite interval.
-            self._steps.appendleft(found.theta * (1 - 1e-9) * found.direction)
-            origin = self._ladder.phi.clip(start + self._steps[0])
+            with np.errstate(all="ignore"):
+                self._steps.appendleft(found.theta * _INSIDE * found.direction)
+                origin = self._ladder.phi.clip(start + self._steps[0])
             if deadline.passed:
                 break
         return found
-
-    def _compile(self, deadline: Deadline) -> None:
-        try:
-            from jaxbound.kernels.batch import Batch
-
-            problem = self._ladder.problem
-            batch = Batch(problem, problem.lower, problem.upper, self._device)
-            if not self._closed and not deadline.passed:
-                batch.lines(np.zeros((1, problem.shape[0])), np.zeros((_LEAST_BATCH, problem.shape[0])))
-            self._compiled.set_result(batch)
-        except Exception as error:  # Raised again on the thread that needs the kernels.
-            self._compiled.set_exception(error)
 
     def _interior(self, box: Box) -> Floats | None:
         if not self._inside:
@@ -149,6 +123,8 @@ class Searcher:
             starts, ways = proposed if isinstance(proposed, tuple) and len(proposed) == 2 else (None, proposed)
             if ways is None or not np.size(ways):
                 continue
+            if STRATEGIES.get(name) is strategy:  # On data near the largest double, a built-in one may overflow.
+                ways = np.where(np.isfinite(ways), ways, 0.0)
             ways = self._checked(ways, f"the directions of strategy {name}")
             starts = [state.origin] if starts is None else self._checked(starts, f"the origins of strategy {name}")
             if len(starts) not in (1, len(ways)):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxbound.floating import soundly
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
 from jaxbound.proof.evaluate import Proof
@@ -42,10 +43,12 @@ class Bound:
         return tuple(self._problem.column_names[j] for j in columns)
 
 
+@soundly
 def as_bound(problem: Problem, proof: Proof, pair: int | None = None, theta: float | None = None) -> Bound:
     return Bound(sign(problem) * proof.value + 0.0, sign(problem) * proof.duals + 0.0, pair, theta, problem, proof)
 
 
+@soundly
 def _certificate(problem: Problem, proof: Proof) -> dict[str, Any]:
     flip, infeasible, steps = int(sign(problem)), proof.value == math.inf, _steps(proof)
     duals = [_written(y) for y in (flip * proof.duals).tolist()]

@@ -13,8 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.clock import Deadline
+from jaxbound.floating import soundly
 from jaxbound.model.arrays import Floats, Indices, Mask, spans
-from jaxbound.model.problem import Problem, row_lengths
+from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.rounding import EPSILON, TINY, up
 
 _LARGEST = 1e100  # A looser bound is of no use, and its products could overflow.
@@ -41,7 +42,7 @@ class Inequalities:
     def __init__(self, problem: Problem) -> None:
         self.columns = columns = problem.shape[1]
         above, below = np.flatnonzero(problem.row_upper < np.inf), np.flatnonzero(problem.row_lower > -np.inf)
-        by_rows = problem.matrix.tocsr()
+        by_rows = derived(problem).by_rows
         signed = sp.vstack([by_rows[above], -by_rows[below], sp.csr_array(problem.cost[None, :])], format="csr")
         self.rows, self.uppers = np.concatenate([above, below]), len(above)
         self.sides = np.concatenate([problem.row_upper[above], -problem.row_lower[below]])
@@ -103,6 +104,7 @@ class Box:
         return kept[::-1]
 
 
+@soundly
 def tighten(
     problem: Problem, start: Box | None = None, cutoff: float = math.inf, deadline: Deadline | None = None
 ) -> Box:
@@ -164,11 +166,11 @@ def _round(system: Inequalities, sides: Floats, limits: Floats, active: Indices)
 def redundant_rows(problem: Problem) -> Indices:
     """Rows that the declared bounds alone satisfy. Implied bounds will not do: they may come from the row itself."""
     positive, negative = problem.matrix.maximum(0), (-problem.matrix).maximum(0)
-    lengths = row_lengths(problem)
+    lengths = derived(problem).row_lengths
 
     def within(high: Floats, low: Floats, side: Floats) -> Mask:
         most = positive @ high - negative @ low
-        error = (lengths + 2) * EPSILON * (positive @ np.abs(high) + negative @ np.abs(low))
+        error = (lengths + 2) * (EPSILON * (positive @ np.abs(high) + negative @ np.abs(low)) + TINY)
         data = np.concatenate([problem.matrix.data, high[np.isfinite(high)], low[np.isfinite(low)]])
         whole = (error < 0.5) & bool(np.all(data == np.round(data)))  # Small integers add up with no error.
         return (side == np.inf) | (most + np.where(whole, 0.0, error) <= side)

@@ -4,20 +4,21 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from jaxbound.clock import Deadline
+from jaxbound.floating import soundly
 from jaxbound.model.arrays import Floats, Indices, Mask, spans
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, derived
 from jaxbound.model.rows import clip_duals
 from jaxbound.proof.box import Box
 from jaxbound.proof.rounding import EPSILON, TINY, exact, nearest, sum_down
 
 NEARLY_ZERO = 2e-5  # Of its terms' size: a reduced cost this small may come from duals printed with six digits.
 _SOLVER_TOLERANCE = 2e-7
+_SAFE_PRODUCT = 1e-280  # Neither a product this large nor EPSILON times it can underflow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +51,24 @@ class Proof:
         return bool(self.small[self.blocking].all())
 
 
+def better(first: Proof, second: Proof) -> Proof:
+    """The higher bound. Of two infinite ones the later, since it was tried harder and has fewer blocking columns."""
+    return first if first.value > second.value else second
+
+
 class Phi:
     """The dual function of a minimisation."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._transposed = problem.matrix.T
-        self._sizes: Any = abs(problem.matrix).T
-        self._lengths = np.diff(problem.matrix.indptr)
-        self._least_entry = float(self._sizes.data.min(initial=1.0))
+        shared = derived(problem)
+        self._transposed, self._sizes = shared.transposed, shared.transposed_sizes
+        self._lengths, self._least_entry = shared.column_lengths, shared.least_entry
 
     def clip(self, duals: Floats) -> Floats:
         return clip_duals(duals, self.problem.row_lower, self.problem.row_upper)
 
+    @soundly
     def evaluate(
         self,
         duals: Floats,
@@ -80,7 +86,7 @@ class Phi:
             reduced = problem.cost - self._transposed @ duals
             magnitudes = np.abs(problem.cost) + self._sizes @ np.abs(duals)
             errors = (self._lengths + 3) * EPSILON * magnitudes
-            if np.abs(duals[duals != 0]).min(initial=1.0) * min(1.0, self._least_entry) < 1e-280:
+            if np.abs(duals[duals != 0]).min(initial=1.0) * self._least_entry < _SAFE_PRODUCT:
                 errors += TINY * (self._lengths + 1 + self._sizes @ np.ones(len(duals)))  # Products may underflow.
             lost = ~np.isfinite(errors)
             reduced[lost], errors[lost] = 0.0, np.inf
@@ -151,8 +157,10 @@ def _terms(
     if not signs_known:
         doubtful = np.flatnonzero(np.abs(reduced) < errors)
         reach[doubtful] = np.maximum(np.abs(lower[doubtful]), np.abs(upper[doubtful]))
-    losses = (errors + EPSILON * np.abs(reduced)) * reach + np.where(reach > 0, TINY, 0.0)
-    return reduced * bounds, np.where(reach > 0, losses, 0.0)
+    terms = reduced * bounds
+    # Each product is the last step of its part, so what it loses to underflow is not magnified, and TINY covers it.
+    losses = np.where(errors > 0, errors * reach, 0.0) + EPSILON * np.abs(terms) + TINY
+    return terms, np.where(reach > 0, losses, 0.0)
 
 
 def _near(box: Box) -> Floats:

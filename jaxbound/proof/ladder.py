@@ -11,12 +11,13 @@ import numpy as np
 
 from jaxbound.clock import Deadline
 from jaxbound.errors import InputError, as_time_limit
+from jaxbound.floating import soundly
 from jaxbound.highs import Solver
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, as_duals, minimized, row_lengths, sign, with_cost
+from jaxbound.model.problem import Problem, as_duals, derived, minimized, sign, with_cost
 from jaxbound.proof.bound import Bound, as_bound
 from jaxbound.proof.box import Box, tighten
-from jaxbound.proof.evaluate import Phi, Proof
+from jaxbound.proof.evaluate import Phi, Proof, better
 from jaxbound.proof.interior import elastic, interior_duals, least_step
 from jaxbound.proof.repair import repair
 
@@ -25,6 +26,7 @@ _TIGHT = 1e-10  # What `prove` may give away, as a share of the bound.
 _LOOSE = 1e-4  # A bound that falls further short of its hope than this is worth a solve.
 
 
+@soundly
 def prove(problem: Problem, duals: Any, *, cutoff: float | None = None, time_limit: float = PROOF_SECONDS) -> Bound:
     """A proved bound from one dual vector, which may come from anywhere and need not be feasible.
 
@@ -45,11 +47,6 @@ def as_cutoff(problem: Problem, cutoff: float | None) -> float:
     return sign(problem) * float(cutoff)
 
 
-def better(first: Proof, second: Proof) -> Proof:
-    """The higher bound. Of two infinite ones the later, since it was tried harder and has fewer blocking columns."""
-    return first if first.value > second.value else second
-
-
 class Ladder:
     """Proofs for one minimisation. It keeps the boxes, which cost more than the proofs that use them."""
 
@@ -66,6 +63,11 @@ class Ladder:
             if self._implied is None:
                 self._implied = tighten(self.problem, deadline=deadline)
             return self._implied
+
+    def prepare(self, deadline: Deadline) -> None:
+        """Builds the box that proofs will need."""
+        if not self.unit_box:
+            self.implied(deadline)
 
     def under(self, cutoff: float, deadline: Deadline | None = None) -> Box:
         box = self.implied(deadline)
@@ -118,7 +120,7 @@ class Ladder:
                 proof = repair(rays.phi, proof, proof.hope / 4, deadline.within(deadline.left / 3))
             return replace(proof, value=math.inf) if proof.value > 0 else None
 
-        empty = row_lengths(self.problem) == 0
+        empty = derived(self.problem).row_lengths == 0
         unmet = empty * ((self.problem.row_lower > 0).astype(float) - (self.problem.row_upper < 0))
         found = attempt(unmet) or attempt(ray) or attempt(None if ray is None else -ray)
         if found or not resolve:

@@ -1,6 +1,7 @@
 """Directed rounding, and the way between doubles and exact rationals.
 
-The error bounds in this package assume IEEE 754 doubles that round to nearest. They hold for any order of
+The error bounds in this package assume IEEE 754 doubles that round to nearest, which floating.py sees to.
+They hold for any order of
 summation, and with or without fused multiply-adds.
 """
 

@@ -11,6 +11,7 @@ import json
 import math
 import os
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -18,6 +19,7 @@ from fractions import Fraction
 from typing import Any
 
 from jaxbound.errors import InputError, shorten
+from jaxbound.floating import soundly
 from jaxbound.formats.source import FilePath, read_text
 from jaxbound.model.problem import Problem
 
@@ -44,6 +46,7 @@ class _Rejected(Exception):
     pass
 
 
+@soundly
 def verify(problem: Problem, certificate: Mapping[str, Any] | FilePath) -> Verdict:
     """Check a certificate, or a file that holds one, against a problem."""
     try:
@@ -112,7 +115,7 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
     bound = sign * _number(certificate["bound"], "bound")
     _require(cutoff is None or bound <= cutoff, "the claimed bound goes beyond the cutoff")
     _require(phi is None or bound <= phi, "the claimed bound is stronger than the duals prove")
-    _require(abs(bound) < 2**1023, "the claimed bound is beyond the range of a double")
+    _require(abs(bound) <= sys.float_info.max, "the claimed bound is beyond the range of a double")
     shown = sign * (float(bound) if float(bound) <= bound else math.nextafter(float(bound), -math.inf)) + 0.0
     return Verdict(True, shown, False, f"the optimum is at {'most' if problem.maximize else 'least'} {shown!r}")
 

@@ -1,117 +1,140 @@
-"""The one loop: methods run on threads and yield iterates, the referee takes them, and advice goes back."""
+"""The one loop: wait for a method's iterate, check it if the budget says so, and send advice back."""
 
+import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any
+from contextlib import ExitStack, closing
+from dataclasses import replace
 
-import numpy as np
-
-from jaxbound.clock import Deadline
 from jaxbound.highs import Outcome
-from jaxbound.monitor.records import Check
-from jaxbound.monitor.replay import Recording
-from jaxbound.monitor.tracker import Tracker
-from jaxbound.solvers.iterates import Advice, Iterate, Iterates, Method, Run
-from jaxbound.solvers.referee import Referee
-from jaxbound.solvers.result import Result
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A method in a plan."""
-
-    name: str
-    method: Method
-    exhaustive: bool = False  # Whether it goes on to its end even once the gap is closed.
-    delay: float = 0.0  # Seconds before it joins the others of its stage, unless they all end sooner.
-
+from jaxbound.model.problem import Problem
+from jaxbound.monitor.checker import Checker
+from jaxbound.monitor.options import Options
+from jaxbound.monitor.records import Check, Record
+from jaxbound.monitor.replay import Recording, frame_of
+from jaxbound.monitor.standing import Ending
+from jaxbound.solvers.lanes import Entry, Lane, first_ready, start_due
+from jaxbound.solvers.methods.iterates import Advice, Claim, Iterate, Run
+from jaxbound.solvers.result import Result, result_of
 
 # The entries of a stage run side by side. The next stage starts if they all fall short.
 Plan = Sequence[Sequence[Entry]]
-
-
-@dataclass
-class _Lane:
-    entry: Entry
-    iterates: Iterates
-    thread: ThreadPoolExecutor  # HiGHS keeps state for each thread, so a method stays on one.
-    iterations: int = 0
+OnCheck = Callable[[Check], object] | None
 
 
 class Driver:
     def __init__(
         self,
-        tracker: Tracker,
-        deadline: Deadline,
-        device: Any,
-        on_check: Callable[[Check], object] | None = None,
+        problem: Problem,
+        options: Options,
+        time_limit: float | None = None,
+        on_check: OnCheck = None,
         recording: Recording | None = None,
     ) -> None:
-        stride, prepare = tracker.schedule.stride(tracker.progress(0)), tracker.searcher.compile_in_background
-        self._run = Run(tracker.ladder, tracker.target, deadline.within(), device, stride, prepare)
-        self._searcher, self._referee = tracker.searcher, Referee(tracker, self._run, deadline, on_check, recording)
-        self._lanes: list[_Lane] = []
+        self.checker = checker = Checker(problem, options, time_limit)
+        self._standing, self._budget = checker.standing, checker.budget
+        self._run = Run(
+            checker.ladder.problem, options.target, self._budget.deadline, options.kernels, self._budget.stride(0)
+        )
+        self._on_check, self._recording = on_check, recording
+        self._history: list[Record] = []
+        self._iterations, self._winner = 0, ""
+        self._interrupted = self._satisfied = False
 
     def run(self, plan: Plan) -> Result:
-        try:
-            for stage in plan:
-                if stage[0].exhaustive or not (self._referee.finished or self._run.deadline.passed):
-                    self._race(stage)
-        finally:
-            self._searcher.close()
-        return self._referee.result(plan[0][0].name)
+        for stage in plan:
+            if stage[0].exhaustive or not (self._finished or self._run.deadline.passed):
+                self._race(stage)
+        if not self._finished and self._standing.best.value == -math.inf:
+            self.checker.try_zero_duals(self._budget.for_proof(last=False))
+        work = self._winner or plan[0][0].name, self._iterations, self._budget.seconds
+        return result_of(self._standing, self._ending, *work, self._history)
+
+    @property
+    def _finished(self) -> bool:
+        return self._standing.done or self._standing.claim is not None or self._satisfied
+
+    @property
+    def _ending(self) -> Ending:
+        if self._interrupted:
+            return Ending.INTERRUPTED
+        return Ending.TIME_LIMIT if self._budget.limit.passed else Ending.FINISHED
 
     def _race(self, stage: Sequence[Entry]) -> None:
-        pending: dict[Future[Iterate | None], _Lane] = {}
-        waiting = [(entry, Deadline(entry.delay)) for entry in stage]
+        lanes = [Lane(entry, self._run, self._budget.delay(entry.role)) for entry in stage]
         with ExitStack() as threads:
+            for lane in lanes:
+                threads.enter_context(closing(lane))
             try:
-                while (pending or waiting) and (stage[0].exhaustive or not self._referee.finished):
+                while lanes and (stage[0].exhaustive or not self._finished):
                     try:
-                        while waiting and (waiting[0][1].passed or not pending):
-                            lane = self._start(waiting.pop(0)[0], threads)
-                            pending[lane.thread.submit(_advance, lane.iterates, None)] = lane
-                        if not self._run.ladder.unit_box:  # Built while the methods make their first run.
-                            self._run.ladder.implied(self._run.deadline)
-                        self._serve(pending, waiting[0][1].left if waiting else None)
+                        self._serve(lanes)
                     except KeyboardInterrupt:
-                        if self._referee.interrupted:
+                        if self._interrupted:
                             raise
-                        self._referee.interrupt()
-                    waiting = [] if self._run.deadline.passed else waiting
+                        self._interrupt()
+                    lanes = [lane for lane in lanes if lane.step or not self._run.deadline.passed]
             finally:
-                if pending:
+                if lanes:
                     self._run.over.set()
                     self._run.deadline.cancel()
 
-    def _start(self, entry: Entry, threads: ExitStack) -> _Lane:
-        thread = threads.enter_context(ThreadPoolExecutor(1, "jaxbound-method"))
-        self._lanes.append(lane := _Lane(entry, entry.method(self._run), thread))
-        threads.callback(lambda: thread.submit(lane.iterates.close).result())
-        return lane
-
-    def _serve(self, pending: dict[Future[Iterate | None], _Lane], timeout: float | None) -> None:
-        """Waits for one iterate, checks it, and lets its method go on."""
-        ready = next(iter(wait(pending, timeout, FIRST_COMPLETED).done), None)
-        if ready is None:
+    def _serve(self, lanes: list[Lane]) -> None:
+        start_due(lanes)
+        self.checker.ladder.prepare(self._run.deadline)  # While the methods make their first run.
+        lane = first_ready(lanes)
+        if lane is None or lane.step is None:
             return
-        lane = pending[ready]
-        try:
-            iterate = ready.result()
-        except (np.linalg.LinAlgError, ArithmeticError, MemoryError) as error:
-            iterate = Iterate(lane.iterations, verdict=Outcome.FAILED, message=repr(error))
-        if iterate is not None:
-            lane.iterations = iterate.iterations
-            self._referee.take(iterate, lane.entry.name, sum(each.iterations for each in self._lanes))
-        del pending[ready]
-        if iterate is not None and (lane.entry.exhaustive or not self._referee.finished):
-            pending[lane.thread.submit(_advance, lane.iterates, self._referee.advice())] = lane
+        if (news := lane.step.result()) is None:
+            return lanes.remove(lane)
+        self._iterations += news.iterations - lane.iterations
+        lane.iterations = news.iterations
+        standing, searched = self._standing, False
+        before = standing.objective, standing.best.value, standing.claim
+        if isinstance(news, Claim):
+            self._hear(news, lane.entry.name)
+        else:
+            searched = self._take(news)
+        if before != (standing.objective, standing.best.value, standing.claim):
+            self._winner = lane.entry.name
+        if lane.entry.exhaustive or not self._finished:
+            duals = standing.best.duals if searched and standing.best.value > -math.inf else None
+            lane.resume(Advice(standing.best.value, duals, self._budget.stride(self._iterations)))
 
+    def _take(self, iterate: Iterate) -> bool:
+        """Whether lines were searched."""
+        standing = self._standing
+        objective = None if iterate.x is None else self._run.problem.objective(iterate.x)
+        if not self._budget.due(iterate.kind, self._iterations, objective):
+            return False
+        standing.offer_point(iterate.x)
+        if iterate.proof is not None:
+            standing.keep(iterate.proof)
+        if iterate.duals is None:
+            return False
+        allowance = self._budget.allow(iterate.kind, self._iterations)
+        pivots = iterate.pivots() if iterate.pivots and allowance.rounds else None
+        if self._recording is not None:
+            self._recording.add(standing.problem, frame_of(standing, self._iterations, iterate.duals, pivots))
+        check = self.checker.check(iterate.duals, self._iterations, allowance, pivots)
+        if not check.done and standing.offer_point(
+            iterate.x
+        ):  # The bound has shown the earlier point to be infeasible.
+            check = replace(check, objective=standing.shown_objective, gap=standing.gap, done=standing.done)
+        self._history.append(check.numbers())
+        if self._on_check and self._on_check(check):
+            self._interrupt()
+        return allowance.rounds > 0
 
-def _advance(iterates: Iterates, advice: Advice | None) -> Iterate | None:
-    try:
-        return next(iterates) if advice is None else iterates.send(advice)
-    except StopIteration:
-        return None
+    def _hear(self, claim: Claim, name: str) -> None:
+        if claim.outcome is Outcome.OPTIMAL:
+            self._satisfied = True
+        elif claim.outcome is Outcome.FAILED:
+            self._standing.failures.append(f"{name} failed ({claim.message})")
+        else:
+            if claim.outcome is Outcome.INFEASIBLE:
+                self.checker.refute(claim.ray, self._budget.for_proof(last=True))
+            self._standing.hear(claim.outcome.value, name)
+
+    def _interrupt(self) -> None:
+        self._interrupted = True
+        self._run.deadline.cancel()

@@ -5,8 +5,11 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from jaxbound.errors import counted, listing
 from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import sign
 from jaxbound.monitor.records import Record
+from jaxbound.monitor.standing import Ending, Standing, status
 from jaxbound.proof.bound import Bound
 
 SUMMARY_FIELDS = (
@@ -60,6 +63,33 @@ class Result:
         return f"<table>{rows}</table>"
 
 
+def result_of(
+    standing: Standing, ending: Ending, method: str, iterations: int, seconds: float, history: list[Record]
+) -> Result:
+    word, message = status(standing, ending)
+    bound, solved = standing.bound, word not in ("infeasible", "unbounded")
+    proved = math.isfinite(bound.value) if solved else standing.best.value == math.inf
+    return Result(
+        status=word,
+        sense=standing.problem.sense,
+        objective=standing.shown_objective if solved else None,
+        bound=bound.value if proved else -sign(standing.problem) * math.inf,
+        gap=standing.gap if solved else math.inf,
+        proved=proved,
+        method=method,
+        iterations=iterations,
+        checks=len(history),
+        seconds=seconds,
+        blocking=list(bound.blocking) if solved else [],
+        violation=standing.violation if solved else None,
+        message=message,
+        x=standing.x if solved else None,
+        duals=bound.duals if proved or (solved and history) else None,
+        history=tuple(history),
+        _bound=bound,
+    )
+
+
 def describe(result: Result) -> list[tuple[str, str]]:
     """The lines of a report. The bound keeps all its digits, since a rounded one is no longer proved."""
     lines = [("status", f"{result.status}: {result.message}")]
@@ -73,11 +103,3 @@ def describe(result: Result) -> list[tuple[str, str]]:
         lines += [("blocking", listing(result.blocking))]
     work = f"{counted(result.iterations, 'iteration')}, {counted(result.checks, 'check')}, {result.seconds:.2f} s"
     return [*lines, ("method", f"{result.method} ({work})")]
-
-
-def counted(count: int, unit: str) -> str:
-    return f"{count:,} {unit}{'s' * (count != 1)}"
-
-
-def listing(names: list[str]) -> str:
-    return ", ".join(names[:8]) + f" and {len(names) - 8:,} more" * (len(names) > 8)

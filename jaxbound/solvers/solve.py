@@ -1,39 +1,41 @@
 """`solve`, and its form for a model that the user already has in HiGHS."""
 
 import os
-from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
-from jaxbound.clock import Deadline
 from jaxbound.errors import InputError, as_time_limit, notice, require_choice
+from jaxbound.floating import soundly
 from jaxbound.formats.blocks import read_blocks
+from jaxbound.formats.models import as_problem
+from jaxbound.formats.source import FilePath
 from jaxbound.highs import leave_solution
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.directions import Directions
 from jaxbound.monitor.gap import Target
-from jaxbound.monitor.records import Check
+from jaxbound.monitor.options import DEFAULT_ROUNDS, resolve
 from jaxbound.monitor.replay import Recording
 from jaxbound.monitor.schedules import Schedule
-from jaxbound.monitor.tracker import DEFAULT_ROUNDS, Tracker
 from jaxbound.solvers import plans
-from jaxbound.solvers.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, Loop
-from jaxbound.solvers.dantzig_wolfe.network import all_networks
-from jaxbound.solvers.dantzig_wolfe.pricers import PricerFactory
-from jaxbound.solvers.driver import Driver, Entry
+from jaxbound.solvers.driver import Driver, OnCheck
+from jaxbound.solvers.lanes import Entry
+from jaxbound.solvers.methods.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, Loop
+from jaxbound.solvers.methods.dantzig_wolfe.network import all_networks
+from jaxbound.solvers.methods.dantzig_wolfe.pricers import PricerFactory
 from jaxbound.solvers.result import Result
 
 
+@soundly
 def solve(
-    problem: Problem,
+    problem: Problem | FilePath,
     *,
     gap: float = 1e-4,
     abs_gap: float | None = None,
     method: str = "auto",
     blocks: Any = None,
     time_limit: float | None = None,
-    on_check: Callable[[Check], object] | None = None,
+    on_check: OnCheck = None,
     directions: Directions = "default",
     rounds: int = DEFAULT_ROUNDS,
     schedule: Schedule | str | int = "adaptive",
@@ -52,25 +54,17 @@ def solve(
     For Dantzig-Wolfe, `blocks` is a block file, a label for each row, or "auto". `search` and `window` choose how
     its bound is found, and `pricer(block)` may supply a pricer for any block.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a Problem, not {type(problem).__name__}; read a file with jaxbound.read")
+    problem = as_problem(problem)
     require_choice(method, plans.METHODS, "method")
     require_choice(search, SEARCHES, "search")
     if len(window) != 2 or not all(isinstance(end, Real) for end in window) or not window[0] <= window[1]:
         raise InputError(f"window must be two numbers S <= T, not {window!r}")
-    deadline = Deadline(as_time_limit(time_limit))
-    tracker = Tracker(problem, Target.of(gap, abs_gap), directions, rounds, schedule, device)
-    driver = Driver(tracker, deadline, device, on_check, record)
-
+    target = Target.of(gap, abs_gap)
+    options = resolve(problem, target, directions=directions, rounds=rounds, schedule=schedule, device=device)
+    driver = Driver(problem, options, as_time_limit(time_limit), on_check, record)
     structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
     decomposition = Entry("dantzig-wolfe", Loop(structure, search, window, pricer)) if structure else None
-    if not problem.matrix.nnz:
-        plan = plans.without_matrix(method)
-    elif method == "auto":
-        plan = plans.automatic(problem, decomposition)
-    else:
-        plan = [[decomposition or plans.ENTRIES[method]]]
-    return driver.run(plan)
+    return driver.run(plans.for_a_solve(problem, method, decomposition))
 
 
 def solve_highs(highs: Any, **options: Any) -> Result:
@@ -94,12 +88,10 @@ def _structure(problem: Problem, method: str, blocks: Any) -> Blocks | None:
         return found if found and all_networks(problem, found) else None
     if blocks is None or (isinstance(blocks, str) and blocks == "auto"):
         found = detect(problem)
+    elif isinstance(blocks, str | os.PathLike):
+        found = read_blocks(blocks, problem)
     else:
-        found = (
-            read_blocks(blocks, problem)
-            if isinstance(blocks, str | os.PathLike)
-            else Blocks.from_labels(problem, blocks)
-        )
+        found = Blocks.from_labels(problem, blocks)
     if found and (found.rows[problem.matrix.indices] >= 0).any():
         return found
     if method == "dantzig-wolfe":

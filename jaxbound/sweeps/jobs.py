@@ -47,8 +47,6 @@ class Job:
 
 
 def run_job(job: Job, content: bytes | None) -> Row:
-    import jax  # noqa: F401 - So that a worker's first run is not charged for it, nor left without line searches.
-
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", Notice)

@@ -39,3 +39,8 @@ def test_every_layout(text):
 def test_faults_name_their_line(text, message):
     with pytest.raises(InputError, match=message):
         parse_blocks(Source("file", text), MODEL)
+
+
+def test_a_blk_file_may_end_with_end():
+    text = "NBLOCKS 2\nBLOCK 1\nc0\nc1\nBLOCK 2\nc2\nc3\nEND\n"
+    assert parse_blocks(Source("file.blk", text), MODEL).columns.tolist() == [0, 0, 1, 1]

@@ -11,11 +11,12 @@ from hypothesis import given
 
 import jaxbound
 from experiments.common import as_highs
-from jaxbound import InputError
+from jaxbound import InputError, native
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.duals import read_answer
+from jaxbound.formats.models.words import Words
 from jaxbound.formats.solutions import solution_text
-from tests.models import PLAN_LP, PLAN_MPS, SEEDS, optimum, plan, random_problem
+from tests.models import PLAN_LP, PLAN_MPS, SEEDS, needs_native, optimum, plan, random_problem
 
 SCRAPS = [
     *"\n \t:;,-+*$\\[<=0\"'\0\u00e9\u0663\u00b2",
@@ -88,3 +89,22 @@ def test_round_trip_through_highs(tmp_path, suffix, seed):
     as_highs(problem).writeModel(str(path := tmp_path / f"model.{suffix}"))
     again = jaxbound.read(path)
     assert not again.shape[0] or optimum(again) == pytest.approx(optimum(problem))
+
+
+@needs_native
+@pytest.mark.parametrize("text", [PLAN_LP, PLAN_MPS], ids=["lp", "mps"])
+def test_the_native_splitter_equals_pythons(monkeypatch, text):
+    rng = random.Random(0)
+    texts = [
+        "",
+        " ".join(map(str, range(5000))),
+        *(damaged(text, rng) + rng.choice("\x0b\x1c\xa0\x01") for _ in range(500)),
+    ]
+
+    def split(each):
+        words = Words.of_text(each)
+        return [words.vocabulary.texts, *map(list, (words.ids, words.firsts, words.numbers, words.indented))]
+
+    compiled = list(map(split, texts))
+    monkeypatch.setattr(native, "base", lambda: None)
+    assert compiled == list(map(split, texts))

@@ -10,7 +10,7 @@ import pytest
 
 import jaxbound
 from jaxbound import InputError, Notice, Problem
-from tests.models import INF, PLAN_LP, PLAN_MPS, plan, table
+from tests.models import INF, PLAN_LP, PLAN_MPS, optimum, plan, table
 
 
 @pytest.fixture
@@ -58,7 +58,15 @@ def test_however_it_was_saved(read, text, way):
         (PLAN_MPS.replace("5.5", "5_5"), "5_5 is not a number"),
         (PLAN_MPS.replace("5.5", "nan"), "nan is not a number"),
         (PLAN_MPS.replace("5.5", "inf"), "not a finite number"),
-        (PLAN_MPS.replace("bnd       tables", "bnd       stools"), "column stools is not declared"),
+        (PLAN_MPS.replace("bnd       tables    15", "bnd tables"), "expected a bound type, a set"),
+        ("/* plan */\n" + PLAN_LP, "line 1: /. starts no comment here"),
+        (PLAN_LP.replace("<= 90", "<= 90 /* cubic feet */"), "line 5: /. ./ is no comment"),
+        (PLAN_LP.replace("chairs", "chair-1"), "'chair-1' may be a sum, or one name"),
+        (PLAN_LP.replace("chairs", "x[0,-1]"), "may be a sum, or one name"),
+        (
+            PLAN_LP.replace("chairs", "bin").replace("End", "Generals\nbin\nBinary\ntables\nEnd"),
+            "line 10: 'bin' may be",
+        ),
         (PLAN_MPS.replace("labour    60", "wood      60"), "two different RHS values"),
         (PLAN_MPS.replace(" L  wood", " L  labour"), "declared twice"),
         (PLAN_MPS.replace("ENDATA", "QUADOBJ\n chairs chairs 1\nENDATA"), "quadratic"),
@@ -91,6 +99,7 @@ def test_refusals_name_the_cause(read, content, message):
         ("COLUMNS", "COLUMNS\n M 'MARKER' 'INTORG'", "read as binary", "upper", [1, 15]),
         (" L  wood", " N  spare\n L  wood", "several N rows", "cost", [3, 5.5]),
         ("BOUNDS", " other wood 1\nBOUNDS", "several RHS sets", "row_upper", [90, 60]),
+        ("bnd       tables", "bnd       stools", "only in BOUNDS", "upper", [INF, INF, 15]),
         ("RHS", " chairs profit 4\nRHS", "repeated", "cost", [7, 5.5]),
         (" UP bnd       tables    15", " SC bnd tables 15\n LO bnd tables 4", "semi-continuous", "lower", [0, 0]),
     ],
@@ -142,3 +151,58 @@ def test_format_files(data):
         assert kind != "qp", name
         assert result.status == (kind if kind in ("infeasible", "unbounded") else "gap_reached"), name
         assert known == "" or result.bound == pytest.approx(float(known), rel=1e-6, abs=1e-6), name
+
+
+def test_fixed_mps_may_leave_a_name_blank(read):
+    assert read(PLAN_MPS.replace("chairs    labour", "          labour")).fingerprint == plan().fingerprint
+
+
+@pytest.mark.parametrize(
+    "name", ["bin", "Binary", "gen", "semi", "end", "st", "bounds", "free", "inf", "max", "sos", "e1"]
+)
+def test_a_column_with_the_name_of_a_keyword(read, name):
+    text = PLAN_LP.replace("End", " chairs <= 99\nGenerals\n chairs tables\nEnd")
+    problem = read(text.replace("chairs", name))
+    assert (problem.column_names, problem.fingerprint) == ((name, "tables"), read(text).fingerprint)
+
+
+def test_gurobis_names_are_whole_words(read):
+    text = "\\ LP format - for model browsing.\n" + PLAN_LP.replace("chairs", "ship_A-1").replace("tables", "x[0,-1]")
+    with pytest.warns(Notice, match="one name"):
+        problem = read(text)
+    assert (problem.column_names, problem.fingerprint) == (("ship_A-1", "x[0,-1]"), plan().fingerprint)
+
+
+def test_binary_cuts_a_declared_bound_with_a_notice(read):
+    with pytest.warns(Notice, match="cut to 0 and 1: the first is tables"):
+        assert read(PLAN_LP.replace("End", "Binary\n tables\nEnd")).upper.tolist() == [INF, 1]
+
+
+@pytest.mark.parametrize(
+    ("comments", "sense", "constant"),
+    [
+        ("* Problem: p\n* Format: Free MPS\n", "MIN", 7),
+        ("*<meta creator='lp_solve v5.5'>\n", "MIN", 7),
+        ("*<meta creator='lp_solve v5.5'>\n", "MAX", -7),
+        ("* Problem: by an unknown writer\n", "MIN", -7),
+    ],
+)
+def test_the_writer_decides_the_constants_sign(read, comments, sense, constant):
+    assert read(comments + PLAN_MPS.replace("MAX", sense).replace("BOUNDS", " rhs profit 7\nBOUNDS")).offset == constant
+
+
+def test_lp_without_spaces_or_with_sides_first(read):
+    text = "max:3chairs+5.5*tables\nst:\nwood : 90>=2chairs+4.5tables\n"
+    text += "b:-inf<=3 chairs\n+2 tables<=60\nbound 15>=tables\nend"
+    assert read(text).fingerprint == plan().fingerprint
+
+
+def test_every_writers_models(data):
+    for entry in table(data / "answers/models.csv"):
+        try:
+            problem = jaxbound.read(data / "answers" / entry["model"], maximize=bool(entry["flags"]) or None)
+        except InputError as error:
+            cause = str(error).partition(": ")[2]
+            assert entry["accept"] == "read-or-refuse" and re.search(entry["cause"], cause, re.IGNORECASE), error
+        else:
+            assert optimum(problem) == pytest.approx(float(entry["optimum"]), rel=1e-8), entry["model"]

@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 
 import jaxbound
-from jaxbound.kernels import pdhg, platform, screen, tiles
+from jaxbound import native
+from jaxbound.kernels import choice, pdhg
+from jaxbound.kernels.jax import JaxKernels, platform, stepper, tiles
 from jaxbound.model.examples import crew, production
-from tests.models import plan, python
+from tests.models import needs_native, plan, python
 
 AGREE = """
 import json, jax, numpy as np, jaxbound
 before = dict(jax.config.values)
-evaluator = jaxbound.Evaluator(problem := jaxbound.read("example:crew"))
+evaluator = jaxbound.Evaluator(problem := jaxbound.read("example:crew"), device="cpu")
 origins, directions = np.abs(np.random.default_rng(0).normal(size=(2, 37, problem.shape[0])))
 found = evaluator.lines(origins, directions).values, evaluator.between(origins[:19]).values, evaluator.simple(origins)
 assert jax.config.values == before and jax.numpy.ones(1).dtype == "float32"
@@ -35,15 +37,13 @@ def test_gpu_tiles_give_the_same_values_and_every_kernel_lowers_for_cuda(monkeyp
     duals = np.abs(np.random.default_rng(0).normal(size=(70, problem.shape[0])))
 
     def everything():
-        evaluator = jaxbound.Evaluator(problem)
-        walked = pdhg.Pdhg(problem).run()[1]
-        screened = screen.screen(duals[:3], duals[None, 3:6], np.zeros((1, 2)), np.arange(2.0))[0]
+        evaluator = jaxbound.Evaluator(problem, device="cpu")
+        walked = pdhg.Pdhg(problem, pdhg.Scaled(problem.matrix, choice.choose_kernels("cpu"))).run()[1]
         return [
             *evaluator.lines(duals, duals[::-1]).values,
             *evaluator.between(duals[:9]).values,
             *evaluator.simple(duals),
             *walked,
-            *screened,
         ]
 
     def exporting(kernel, _, static="", donated=""):
@@ -60,7 +60,7 @@ def test_gpu_tiles_give_the_same_values_and_every_kernel_lowers_for_cuda(monkeyp
     monkeypatch.setattr(platform, "CPU_TILING", platform.GPU_TILING)
     monkeypatch.setattr(platform, "compiled", exporting)
     assert everything() == pytest.approx(expected, rel=1e-9, abs=1e-9)
-    assert set(lowered) == {tiles.multiply, tiles.simple_bounds, tiles.search_lines, pdhg.advance, screen._estimates}
+    assert set(lowered) == {tiles.multiply, tiles.simple_bounds, tiles.search_lines, stepper.advance}
     for kernel in (tiles.multiply, tiles.search_lines):
         assert not any(
             word in lowered[kernel] for word in ("stablehlo.sort", "stablehlo.scatter", "callback", "outfeed")
@@ -74,7 +74,7 @@ def test_repeated_checks_and_similar_models_compile_nothing_new():
         compiled.extend([event] * ("compile" in event))
 
     def check(problem, times):
-        monitor = jaxbound.Monitor(problem)
+        monitor = jaxbound.Monitor(problem, device="cpu")
         for k in range(times):
             assert monitor.check(rng.uniform(0, 90, problem.shape[0]), objective=1e4 - k).gain > 0
 
@@ -95,3 +95,66 @@ def test_an_absent_device_is_a_clear_error():
     for make in (jaxbound.Evaluator, jaxbound.Monitor, jaxbound.solve):
         with pytest.raises(jaxbound.InputError, match="no device 'gpu:99': JAX sees"):
             make(plan(), device="gpu:99")
+
+
+@needs_native
+def test_no_default_run_imports_jax(tmp_path):
+    code = """
+import sys, jaxbound
+from jaxbound.sweeps.jobs import Job, run_job
+problem = jaxbound.read("example:crew")
+assert jaxbound.Monitor(problem).check([9.0] * 300).gain > 0
+assert jaxbound.Evaluator(problem).tightest([9.0] * 300, [1.0] * 300).value > 0
+assert jaxbound.solve(problem, gap=0.05, method="simplex").proved
+assert run_job(Job("crew", "example:crew", "auto", "default", "default", 0.01, None), None)["proved"]
+print("jax" in sys.modules)"""
+    run = python("-c", code)
+    assert run.stdout.split() == ["False"], run.stderr
+
+
+@needs_native
+def test_the_choice_of_kernels():
+    assert choice.choose_kernels(None).name == f"native ({native.instruction_sets()[0]})" == choice.describe_default()
+    with jax.default_device(jax.devices("cpu")[0]):
+        assert choice.choose_kernels(None).name == "jax (cpu)"
+        assert choice.choose_kernels("native").name.startswith("native")
+    with pytest.raises(jaxbound.InputError, match="no device 'native:mmx'"):
+        choice.choose_kernels("native:mmx")
+
+
+def test_with_no_native_kernels_the_first_large_run_says_so_once(monkeypatch):
+    monkeypatch.setattr(native, "base", lambda: None)
+    choice._mention_slower_path.cache_clear()
+    with pytest.warns(jaxbound.Notice, match="slower JAX kernels.*C.. compiler") as caught:
+        for problem in (plan(), crew(40, 5000), crew(40, 5000)):
+            jaxbound.Monitor(problem)
+    assert len(caught) == 1 and "not built" in choice.describe_default()
+
+
+@pytest.mark.parametrize("broken", ["jaxbound.kernels.jax.batch.multiply", "jaxbound.kernels.jax.stepper.advance"])
+@needs_native
+def test_a_gpu_that_fails_gives_way_unless_it_was_asked_for(monkeypatch, broken):
+    def fail(slabs, weights, vectors, room, plan=None):
+        raise RuntimeError("out of memory")
+
+    monkeypatch.setattr(choice, "_gpu", lambda threads: JaxKernels("cpu", threads))
+    monkeypatch.setattr(broken, fail)
+    problem = crew(250, 20_000)
+    with pytest.warns(jaxbound.Notice, match="failed on jax.*out of memory.*go on as native"):
+        assert jaxbound.solve(problem, gap=0.01, schedule=1).status == "gap_reached"
+    with pytest.raises(RuntimeError, match="out of memory"):
+        jaxbound.solve(problem, gap=0.01, schedule=1, device="cpu")
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [lambda: jax.numpy_rank_promotion("raise"), lambda: jax.transfer_guard("disallow"), lambda: jax.debug_infs(True)],
+)
+def test_a_users_strict_settings_do_not_reach_the_kernels(setting):
+    problem = production(2, 2, 2)
+    with setting():
+        values = jaxbound.Evaluator(problem, tighten=False, device="cpu").lines(
+            [0] * problem.shape[0], np.eye(problem.shape[0])
+        )
+        duals = pdhg.Pdhg(problem, pdhg.Scaled(problem.matrix, choice.choose_kernels("cpu"))).run()[1]
+    assert np.isinf(values.values).any() and np.isfinite(duals).all()

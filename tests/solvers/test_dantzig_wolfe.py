@@ -12,11 +12,11 @@ from jaxbound.clock import Deadline
 from jaxbound.model.blocks import Blocks
 from jaxbound.model.examples import crew, production
 from jaxbound.model.problem import minimized
-from jaxbound.solvers.dantzig_wolfe.decomposition import Decomposition
-from jaxbound.solvers.dantzig_wolfe.loop import SEARCHES
-from jaxbound.solvers.dantzig_wolfe.modified import LineSearch
-from jaxbound.solvers.dantzig_wolfe.network import network_pricer
-from jaxbound.solvers.dantzig_wolfe.piecewise import Pieces
+from jaxbound.solvers.methods.dantzig_wolfe.decomposition import Decomposition
+from jaxbound.solvers.methods.dantzig_wolfe.loop import SEARCHES
+from jaxbound.solvers.methods.dantzig_wolfe.modified import LineSearch
+from jaxbound.solvers.methods.dantzig_wolfe.network import network_pricer
+from jaxbound.solvers.methods.dantzig_wolfe.piecewise import Pieces
 from tests.models import INF, SEEDS, block_problem, flow_problem, optimum, restricted_dual, table
 
 

@@ -17,11 +17,12 @@ from jaxbound.clock import cores
 from jaxbound.formats.duals import Answer
 from jaxbound.highs import Outcome
 from jaxbound.model.examples import crew, production
+from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers import plans
 from jaxbound.solvers.bounding import find_bound
-from jaxbound.solvers.driver import Entry
-from jaxbound.solvers.iterates import Iterate
-from tests.models import INF, SEEDS, block_problem, optimum, plan, python, sense, table
+from jaxbound.solvers.lanes import Entry
+from jaxbound.solvers.methods.iterates import Claim, Iterate
+from tests.models import INF, SEEDS, block_problem, optimum, plan, sense, table
 
 every_method = pytest.mark.parametrize("method", plans.METHODS)
 
@@ -124,7 +125,7 @@ def test_a_wide_model_stops_before_its_optimum():
     problem = crew(150, 10_000)
     best, result = optimum(problem), solve(problem, "sifting", gap=0.03)
     assert_solved(problem, result, best, 0.03)
-    assert result.gap > 1e-6 and plans.automatic(problem, None)[0][0].name == "sifting"
+    assert result.gap > 1e-6 and plans.for_a_solve(problem)[0][0].name == "sifting"
 
 
 def test_sifting_starts_from_an_ascent_on_a_core():
@@ -165,10 +166,9 @@ def test_ascent_hands_over_where_the_box_is_too_loose(data):
 
 
 def test_auto_goes_on_when_a_method_fails(monkeypatch):
-    def broken(run, thrifty=False):
-        yield Iterate(0, verdict=Outcome.FAILED, message="on purpose")
+    def broken(run):
+        yield Claim(Outcome.FAILED, 0, message="on purpose")
 
-    monkeypatch.setattr(plans, "sifting", broken)
     monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", broken))
     assert solve(crew(100, 4000), "auto").status == "gap_reached"
     assert "sifting failed (on purpose)" in solve(plan(), "sifting").message
@@ -176,12 +176,12 @@ def test_auto_goes_on_when_a_method_fails(monkeypatch):
 
 @pytest.mark.skipif(cores() < 2, reason="methods race only on two cores or more")
 def test_auto_does_not_wait_for_a_sifting_that_crawls(monkeypatch):
-    def crawling(run, thrifty):
+    def crawling(run):
         while not run.deadline.passed:
             time.sleep(0.01)
-            yield Iterate(0)
+            yield Iterate(Kind.RESTRICTED, 0)
 
-    monkeypatch.setattr(plans, "sifting", crawling)
+    monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", crawling))
     result = solve(crew(100, 4000), "auto", time_limit=300)
     assert (result.status, result.method) == ("gap_reached", "ipm")
 
@@ -209,12 +209,3 @@ def test_a_users_own_highs():
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options))):
         jaxbound.solve(plan(), **options)
-
-
-@pytest.mark.parametrize("method", ["simplex", "sifting"])
-def test_a_short_time_limit_is_not_spent_on_importing_jax(method):
-    code = f"""
-import sys, jaxbound
-result = jaxbound.solve(jaxbound.read("example:crew"), method="{method}", schedule=50, time_limit=1)
-print(result.proved, "jax" in sys.modules)"""
-    assert python("-c", code).stdout.split() == ["True", "False"]

@@ -1,0 +1,84 @@
+"""The compiled baseline: a thread for each line, one sweep of the matrix, and a weighted quickselect."""
+
+import numba
+import numpy as np
+
+from experiments.baselines import Stacked
+
+Array = np.ndarray
+
+
+def numba_lines(model: Stacked, origins: Array, directions: Array) -> Array:
+    """For lines whose best value is finite."""
+    matrix = model.transposed
+    starts, rows = (each.astype(np.int32, copy=False).view(np.uint32) for each in (matrix.indptr, matrix.indices))
+    return _all_lines((starts, rows, matrix.data), model.cost, model.lower, model.upper, origins, directions)
+
+
+@numba.njit(parallel=True, error_model="numpy")
+def _all_lines(matrix: tuple, cost: Array, lower: Array, upper: Array, origins: Array, directions: Array) -> Array:
+    values = np.empty(len(origins))
+    starts, rows, entries = matrix
+    for k in numba.prange(len(origins)):
+        values[k] = _one_line((starts, rows, entries), cost, lower, upper, origins[k], directions[k])
+    return values
+
+
+@numba.njit(error_model="numpy")
+def _one_line(matrix: tuple, cost: Array, lower: Array, upper: Array, origin: Array, direction: Array) -> float:
+    """Each column starts at the bound that it has at very low theta, and every kink that is passed adds its term."""
+    starts, rows, entries = matrix
+    kinks, drops = np.empty(len(cost)), np.empty(len(cost))
+    level, slope, begin, end, count = 0.0, 0.0, -np.inf, np.inf, 0
+    for j in range(len(cost)):
+        reduced, rate = cost[j], 0.0
+        for place in range(starts[j], starts[j + 1]):
+            reduced -= entries[place] * origin[rows[place]]
+            rate += entries[place] * direction[rows[place]]
+        if rate == 0:
+            if reduced != 0:
+                level += reduced * (lower[j] if reduced > 0 else upper[j])
+            continue
+        kink, width = reduced / rate, upper[j] - lower[j]
+        if width < np.inf:
+            held = lower[j] + width * (rate < 0)
+            kinks[count], drops[count] = kink, abs(rate) * width
+            count += width > 0
+        else:
+            held = lower[j] if lower[j] > -np.inf else upper[j] if upper[j] < np.inf else 0.0
+            if np.isinf(lower[j] if rate > 0 else upper[j]):
+                begin = max(begin, kink)
+            if np.isinf(upper[j] if rate > 0 else lower[j]):
+                end = min(end, kink)
+        level += reduced * held
+        slope -= rate * held
+    return _climb(kinks, drops, count, level, slope, begin, end)
+
+
+@numba.njit(error_model="numpy")
+def _climb(kinks: Array, drops: Array, count: int, level: float, slope: float, begin: float, end: float) -> float:
+    theta = end
+    while count:
+        pivot = min(max(kinks[count // 2], begin), end)
+        passed, moment = 0.0, 0.0
+        for k in range(count):
+            drop = drops[k] * (kinks[k] <= pivot)
+            passed += drop
+            moment += drop * kinks[k]
+        rising = passed < slope and pivot < end
+        if not rising:
+            theta = pivot
+        if rising or pivot == begin:
+            level += moment
+            slope -= passed
+            if not rising:
+                break
+        left = 0
+        for k in range(count):
+            kink = kinks[k]
+            kinks[left], drops[left] = kink, drops[k]
+            left += (kink > pivot) if rising else (kink < pivot)
+        count = left
+    if slope <= 0 and begin > -np.inf:
+        theta = begin
+    return level + slope * theta

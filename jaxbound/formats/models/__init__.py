@@ -1,0 +1,58 @@
+"""Reading a model, whatever its format."""
+
+import os
+import re
+
+from jaxbound.errors import InputError, shorten
+from jaxbound.floating import soundly
+from jaxbound.formats.models.lp import parse_lp
+from jaxbound.formats.models.lp_sections import SENSE
+from jaxbound.formats.models.mps import parse_mps
+from jaxbound.formats.source import FilePath, Source, read_text
+from jaxbound.model.examples import example
+from jaxbound.model.problem import Problem, with_sense
+
+EXAMPLE_PREFIX = "example:"
+_FIRST_STATEMENT = re.compile(r"(?m)^[^\S\n]*+([^\s*\\].*)")
+
+
+def read(path: FilePath, *, maximize: bool | None = None) -> Problem:
+    """Read an MPS or CPLEX LP file, packed or not. "-" is standard input, and "example:NAME" a built-in model.
+
+    `maximize` overrides the file's sense, which some writers leave out.
+    """
+    if maximize not in (None, True, False):
+        raise InputError(f"maximize must be True, False or None, not {shorten(repr(maximize))}")
+    if os.fspath(path).startswith(EXAMPLE_PREFIX):
+        return with_sense(example(os.fspath(path).removeprefix(EXAMPLE_PREFIX)), maximize)
+    return parse_model(read_text(path), maximize)
+
+
+def as_problem(problem: Problem | FilePath) -> Problem:
+    if isinstance(problem, str | os.PathLike):
+        return read(problem)
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem or the path of a model, not {type(problem).__name__}")
+    return problem
+
+
+@soundly
+def parse_model(source: Source, maximize: bool | None = None) -> Problem:
+    """The first line that is no comment tells the format."""
+    first = _FIRST_STATEMENT.search(source.text)
+    if first is None:
+        raise InputError(f"{source.name}: the file is empty, apart from comments")
+    text, line = first[1].strip(), source.text.count("\n", 0, first.start()) + 1
+    if re.match(r"(NAME|ROWS|OBJSENSE?|OBJNAME)\b", text, re.IGNORECASE):
+        return parse_mps(source, maximize)
+    c_comment = text.startswith(("/*", "//"))
+    like_lp_solve = c_comment or re.match(rf"{SENSE}\s*:", text, re.IGNORECASE)
+    if like_lp_solve and re.search(r"(?m)^[^\\\n/;]*+;", source.text):
+        raise source.error(line, "this is lp_solve's dialect, not CPLEX LP; convert it with lp_solve's -wfmps")
+    if c_comment:
+        raise source.error(line, f"{text[:2]} starts no comment here: use a backslash in LP files, and * in MPS files")
+    if re.match(rf"{SENSE}\b", text, re.IGNORECASE):
+        return parse_lp(source, maximize)
+    raise source.error(
+        line, f"'{shorten(text)}' starts neither an MPS file (NAME or ROWS) nor an LP file (Minimize or Maximize)"
+    )

@@ -1,0 +1,216 @@
+"""CPLEX LP files. The grammar is a few regular expressions over the letters that lp_tokens.py gives the tokens."""
+
+import re
+
+import numpy as np
+
+from jaxbound.errors import InputError, shorten
+from jaxbound.formats.models.draft import OBJECTIVE, Draft, Limits, as_side, unsupported
+from jaxbound.formats.models.lp_sections import Header, find_sections
+from jaxbound.formats.models.lp_statements import Statements
+from jaxbound.formats.models.lp_tokens import Tokens, tokenise
+from jaxbound.formats.models.words import Words
+from jaxbound.formats.source import Source, finite_number
+from jaxbound.model.arrays import Floats, Indices
+from jaxbound.model.problem import Problem
+
+_LABEL, _SIGN, _COMPARE, _NUMBER, _NAME = "[lL]", "[sS]", "[cC]", "[nN]", "[vViIfF]"
+_VALUE = f"{_SIGN}*+[nNiI]"
+_TERM = rf"(?:{_NUMBER}(?:[tT]?{_NAME})?|{_NAME})\.*+"
+_SUM = f"{_SIGN}*+{_TERM}(?:{_SIGN}++{_TERM})*+"
+_CONSTANT = f"{_SIGN}*+{_NUMBER}(?:{_SIGN}++{_NUMBER})*+"
+_END = r"(?=[A-Zl]|\Z)"
+# After a side that comes first, a lone number may be all there is: then a name on the next line starts another row.
+_AFTER_SIDE = f"{_COMPARE}(?:{_CONSTANT}(?=[VIF])|(?!{_SIGN}*[iI]{_END}){_SUM}(?:{_COMPARE}{_VALUE})?){_END}"
+_SIDE_THEN_NAME = f"{_VALUE}{_COMPARE}{_NAME}"
+# A statement has its usual form, and may have one in which a side comes first, as in "2 <= x + y <= 5".
+Forms = tuple[str, ...]
+_ROW = (
+    f"{_LABEL}?+(?!{_CONSTANT}{_COMPARE})(?:{_SUM})?{_COMPARE}{_VALUE}{_END}",
+    f"{_LABEL}?+(?:{_CONSTANT}|{_VALUE}){_AFTER_SIDE}",
+)
+_BOUND = (f"{_NAME}(?:[fF]|{_COMPARE}(?!{_NAME}{_COMPARE}){_VALUE})", f"{_SIDE_THEN_NAME}(?:{_COMPARE}{_VALUE})?")
+_OBJECTIVE = (rf"(?=.){_LABEL}?(?:{_SUM})?\Z",)
+_LIST = (f"{_NAME}++",)
+# To explain a fault: the parts of each statement in turn, and what is expected where one does not match.
+_SUM_PARTS = ((f"{_LABEL}?(?:{_SUM})?", ""), (f"(?!{_SIGN})", "a number or a column"))
+_SIDE_PARTS = ((_COMPARE, "<=, >= or ="), (_VALUE, "a number"))
+_PARTS: dict[Forms, tuple[tuple[str, str], ...]] = {
+    _OBJECTIVE: (*_SUM_PARTS, (r"\Z", "+, - or Subject To")),
+    _ROW: (
+        *_SUM_PARTS,
+        *_SIDE_PARTS,
+        ("(?!)", "the end of the row (columns belong on one side, and one number on the other)"),
+    ),
+    _BOUND: ((f"(?:{_VALUE}{_COMPARE}(?={_NAME}))?", ""), (_NAME, "a column"), *_SIDE_PARTS),
+    _LIST: ((f"{_NAME}*+", ""), (_NAME, "a column")),
+}
+_REFUSED = {"sos": "SOS constraints", "other": "lazy constraints, user cuts or general constraints"}
+_WRITERS = {"Gurobi": r"LP format - for model browsing", "GLPK": r"\\\* Problem:", "HiGHS": r"File written by HiGHS"}
+_OPENING_COMMENTS = re.compile(r"(?:\s*+\\.*+)*+")
+_GLPK_CONSTANT = re.compile(r"\\\*\s*constant\s+term\s*=\s*(\S+)\s*\*\\", re.IGNORECASE)
+
+
+def parse_lp(source: Source, maximize: bool | None) -> Problem:
+    comments = " ".join(next(_OPENING_COMMENTS.finditer(source.text))[0].split())
+    writer = next((name for name, mark in _WRITERS.items() if re.search(mark, comments, re.IGNORECASE)), "")
+    words = _words(source.text)
+    headers, notices = find_sections(source, words, by_a_program=bool(writer))
+    keywords = np.array([header.first + k for header in headers for k in range(header.length)], dtype=int)
+    tokens = tokenise(source, words, keywords, spaced=writer == "Gurobi")
+    reader = _Reader(source, tokens, writer)
+    for message in filter(None, [*notices, tokens.doubt]):
+        reader.draft.note(message)
+    reader.read(headers)
+    return reader.draft.finish(*reader.bounds(), maximize)
+
+
+def _words(text: str) -> Words:
+    """Without comments, and with each colon joined to its label."""
+    words = Words.of_text(text := re.sub(r"\\.*", "", text))
+    if words.vocabulary.map_shapes(lambda word: word[0] == ":", bool).any():
+        return Words.of_text(re.sub(r"(?<=\S)[ \t]++:", ":", text))
+    return words
+
+
+class _Reader:
+    def __init__(self, source: Source, tokens: Tokens, writer: str) -> None:
+        self.draft = Draft(source, tokens.vocabulary)
+        self._source, self._tokens, self._writer = source, tokens, writer
+        self._binary: list[Indices] = []
+
+    def read(self, headers: list[Header]) -> None:
+        starts, total = self._tokens.starts, len(self._tokens.ids)
+        if not headers or headers[0].kind != "objective" or headers[0].first:
+            raise self._unexpected(0, total, "Minimize or Maximize")
+        self.draft.maximize = headers[0].text.lower().startswith("max")
+        for header, end in zip(headers, [*(int(starts[each.first]) for each in headers[1:]), total]):
+            last_word = header.first + header.length - 1
+            begin = int(starts[last_word] + 1 if header.colon else starts[last_word + 1])
+            if header.kind == "end" and begin < total:
+                raise self._error(begin, f"'{shorten(self._tokens.text(begin))}' stands after End")
+            if begin < end:
+                self._section(header.kind, begin, end)
+        if headers[-1].kind != "end":
+            raise self._error(total, "the file ends before End")
+        if constant := _GLPK_CONSTANT.search(self._source.text):
+            self._add_glpk_constant(constant)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        lower, upper = self.draft.stated_bounds()
+        binary = self.draft.among(self._binary)
+        for j in np.flatnonzero(binary & ((lower < 0) | (upper > 1)))[:1]:
+            name = shorten(self.draft.column_names[j])
+            self.draft.note(f"the declared bounds of binary columns are cut to 0 and 1: the first is {name}")
+        return np.where(binary, np.fmax(lower, 0), lower), np.where(binary, np.fmin(upper, 1), upper)
+
+    def _section(self, kind: str, begin: int, end: int) -> None:
+        if kind in _REFUSED:
+            raise self._error(begin, unsupported(_REFUSED[kind]))
+        if kind == "objective":
+            self._objective(self._statements(_OBJECTIVE, begin, end))
+        elif kind == "rows":
+            self._rows(self._statements(_ROW, begin, end))
+        elif kind == "bounds":
+            self._bounds(self._statements(_BOUND, begin, end))
+        else:
+            listed = self._statements(_LIST, begin, end)
+            columns = self._columns(listed, np.arange(end - begin))
+            (self.draft.semi if kind == "semi" else self.draft.integer).append(columns)
+            if kind == "binary":
+                self._binary.append(columns)
+
+    def _objective(self, whole: Statements) -> None:
+        self._terms(whole, OBJECTIVE)
+        self.draft.offset = float(whole.constants[0, 0])
+
+    def _rows(self, rows: Statements) -> None:
+        draft = self.draft
+        self._terms(rows, 0)
+        draft.row_names = rows.labels()
+        constants = rows.constants[np.arange(len(rows)), rows.side_first.astype(int)]
+        if self._writer == "Gurobi":
+            cause = "Gurobi writes no constant among a row's terms, so this may be a name that looks like a number"
+            draft.refuse(constants != 0, rows.lines, lambda _: f"{cause}: write the model as MPS")
+        lower, upper = rows.sides()
+        draft.row_sides = (
+            np.where(np.isnan(lower), -np.inf, as_side(lower) - constants),
+            np.where(np.isnan(upper), np.inf, as_side(upper) - constants),
+        )
+
+    def _terms(self, statements: Statements, first_row: int) -> None:
+        names, coefficients = statements.terms()
+        self.draft.entries.append(
+            (first_row + statements.owners[names], self._columns(statements, names), coefficients)
+        )
+
+    def _bounds(self, bounds: Statements) -> None:
+        names = bounds.terms()[0]
+        first = np.diff(bounds.owners[names], prepend=-1) > 0
+        free = bounds.owners[names[~first]]  # Only "free" can be a second name.
+        lower, upper = (np.where(np.isnan(side), np.nan, as_side(side)) for side in bounds.sides())
+        lower[free], upper[free] = -np.inf, np.inf
+        self.draft.limits.append(Limits(self._columns(bounds, names[first]), lower, upper, bounds.lines))
+
+    def _columns(self, statements: Statements, places: Indices) -> Indices:
+        ids = statements.ids[places]
+        for place in places[np.isin(ids, self._tokens.nans)][:1].tolist():
+            raise self._error(statements.begin + place, "nan is not a number; a column of that name needs MPS")
+        return self.draft.columns(ids)
+
+    def _statements(self, forms: Forms, begin: int, end: int) -> Statements:
+        """Where no form matches, the scan gives one token, which is no statement."""
+        found = re.compile("|".join([*forms, "."]).encode()).findall(self._tokens.letters, begin, end)
+        usual, lone = re.compile(forms[0].encode()), len(forms) == 1 and len(found) == 1
+
+        def signed_length(statement: bytes) -> int:
+            """Negative if a side comes first, and 0 for a fault."""
+            if len(statement) == 1 and not (lone and usual.fullmatch(statement)):
+                return 0
+            return len(statement) if usual.fullmatch(statement) else -len(statement)
+
+        known = {statement: signed_length(statement) for statement in set(found)}
+        lengths = np.fromiter(map(known.__getitem__, found), np.int32, len(found))
+        starts = begin + np.cumsum(np.abs(lengths)) - np.abs(lengths)
+        if not lengths.all():
+            raise self._explain(forms, int(starts[np.argmax(lengths == 0)]), end)
+        return Statements(self._source, self._tokens, starts, end, lengths < 0)
+
+    def _explain(self, forms: Forms, place: int, end: int) -> InputError:
+        letters = self._tokens.letters
+        for part, wanted in _PARTS[forms]:
+            if (match := re.compile(part.encode()).match(letters, place, end)) is None:
+                while "number" in wanted and place < end and letters[place] in b"sS":
+                    place += 1
+                return self._unexpected(place, end, wanted)
+            place = match.end()
+        return self._unexpected(place, end, "the next statement")
+
+    def _unexpected(self, token: int, end: int, wanted: str) -> InputError:
+        if token == len(self._tokens.ids):
+            return self._error(token, f"the file ends before End: expected {wanted}")
+        text = self._tokens.text(token)
+        if text in ("[", "^", "*"):
+            return self._error(token, unsupported("quadratic terms"))
+        if text.endswith("->"):
+            return self._error(token, unsupported("indicator constraints"))
+        if text == ";":
+            return self._error(token, "';' ends a row in lp_solve's dialect, but this must be CPLEX LP")
+        if token == end:
+            return self._error(token, f"expected {wanted}, but found the next section, '{shorten(text)}'")
+        follows_number = self._tokens.kinds[token] == ord("n") and self._tokens.kinds[token - 1] == ord("n")
+        hint = " (a name may not look like a number: write such a model as MPS)" if follows_number else ""
+        return self._error(token, f"expected {wanted}, but found '{shorten(text)}'{hint}")
+
+    def _add_glpk_constant(self, comment: re.Match[str]) -> None:
+        line = self._source.text.count("\n", 0, comment.start()) + 1
+        if self.draft.offset:
+            raise self._source.error(line, "the objective has a constant, and GLPK's comment gives one too: remove one")
+        try:
+            self.draft.offset = finite_number(comment[1])
+        except InputError as error:
+            raise self._source.error(line, error) from None
+        self.draft.note(f"the objective constant is {self.draft.offset!r}, which GLPK writes only as a comment")
+
+    def _error(self, token: int, cause: object) -> InputError:
+        return self._source.error(int(self._tokens.lines[min(token, len(self._tokens.ids) - 1)]), cause)

@@ -1,0 +1,172 @@
+"""MPS files, free or fixed: their sections, and what depends on who wrote them. mps_data.py reads the data lines.
+
+docs/formats.md gives the reading chosen where dialects disagree.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxbound.errors import InputError, shorten
+from jaxbound.formats.models.draft import unsupported
+from jaxbound.formats.models.mps_data import Data
+from jaxbound.formats.models.words import Line, Words
+from jaxbound.formats.source import LineError, Source
+from jaxbound.model.arrays import Indices
+from jaxbound.model.problem import Problem
+
+_REFUSED = {
+    **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION"], "a quadratic objective"),
+    **dict.fromkeys(["SOS", "SETS"], "SOS constraints"),
+    **dict.fromkeys(["GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"], "general or piecewise-linear constraints"),
+    **dict.fromkeys(["LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"], "lazy constraints or user cuts"),
+    "QCMATRIX": "quadratic constraints",
+    "CSECTION": "conic constraints",
+    "INDICATORS": "indicator constraints",
+}
+_WITH_DATA = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS"}
+_WITH_ARGUMENT = {"OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+_SECTIONS = {"NAME", "ENDATA", *_WITH_DATA, *_WITH_ARGUMENT, *_REFUSED}
+_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, None))
+_OPENING_COMMENTS = re.compile(r"(?:\s*+\*.*+)*+")
+
+
+def parse_mps(source: Source, maximize: bool | None) -> Problem:
+    """Free format, or failing that fixed format, whose names may hold spaces. The error is that of the longer try."""
+    try:
+        reader = _Reader(source, Words.of_text(source.text))
+    except LineError as free_error:
+        try:
+            reader = _Reader(source, Words.of_lines(_fixed_lines(source)))
+        except LineError as fixed_error:
+            raise (fixed_error if fixed_error.line > free_error.line else free_error) from None
+    return reader.finish(maximize)
+
+
+def _fixed_lines(source: Source) -> Iterator[Line]:
+    """A blank column name stands for the one above. A misplaced line becomes one word, which no section takes."""
+    section, name = "", ""
+    for line, text in source.lines():
+        words = text.split()
+        if not words or text[0] == "*":
+            continue
+        indented = text[0].isspace()
+        if words[0].upper() in _SECTIONS and (len(words) == 1 or not indented):
+            section = words[0].upper()
+        elif section in _WITH_DATA:
+            if any(text[start:end].strip() for start, end in _GAPS):
+                yield line, indented, [f"(not in the columns of fixed MPS) {text.strip()}"]
+                return
+            fields = [text[start:end].strip() for start, end in _FIELDS]
+            if section == "COLUMNS" and "'MARKER'" not in text.upper():
+                name = fields[1] = fields[1] or name
+            words = [field for field in fields if field]
+        yield line, indented, words
+
+
+class _Reader:
+    def __init__(self, source: Source, words: Words) -> None:
+        self._source, self._words = source, words
+        self._data = Data(source, words)
+        self._section = ""
+        self._sense_given = False
+        try:
+            self._read_sections()
+        except LineError as error:
+            cut_off = error.line == words.numbers[-1] and not source.text.rstrip().upper().endswith("ENDATA")
+            if cut_off and self._section != "ENDATA":
+                raise source.error(error.line, f"the file ends before ENDATA ({error.cause})") from None
+            raise
+        if self._section != "ENDATA":
+            raise source.error(int(words.numbers[-1]), "the file ends before ENDATA")
+
+    def finish(self, maximize: bool | None) -> Problem:
+        draft, side = self._data.draft, self._data.settle_rows()
+        comments = next(_OPENING_COMMENTS.finditer(self._source.text))[0]
+        by_glpk = all(re.search(rf"(?mi)^\s*\*\s*{field}:", comments) for field in ("Problem", "Format"))
+        by_lp_solve = bool(re.search(r"(?i)<meta\s+creator='lp_solve", comments))
+        draft.offset = -side
+        if side and by_lp_solve and draft.maximize:
+            draft.note(f"the objective constant is {-side!r}, since lp_solve negates it under OBJSENSE MAX")
+        elif side and (by_glpk or by_lp_solve):
+            draft.offset = side
+            writer = "GLPK" if by_glpk else "lp_solve"
+            draft.note(f"the objective constant is {side!r}, since {writer} does not negate it as other writers do")
+        if not self._sense_given:
+            if re.match(r"\s*\*SENSE:Max", comments, re.IGNORECASE):
+                draft.maximize = True
+                draft.sense_doubt = "the objective is maximised, as PuLP's comment *SENSE:Maximize says"
+            elif by_lp_solve and re.search(r"(?i)origsense='MAX'", comments):
+                draft.sense_doubt = "lp_solve has negated the objective, so this minimum is minus the model's maximum"
+            elif by_glpk or self._data.objective == "OBJROW":
+                writer = "GLPK" if by_glpk else "Clp"
+                draft.sense_doubt = f"{writer} writes no sense, so the objective is minimised; else give --maximize"
+        return draft.finish(*self._data.settle_bounds(), maximize)
+
+    def _read_sections(self) -> None:
+        words = self._words
+        flush = np.flatnonzero(~words.indented)
+        kept = np.ones(len(words.firsts), dtype=bool)
+        kept[flush] = words.vocabulary.map(words.at(flush, 0), lambda word: word[0] != "*", bool)
+        lines = np.flatnonzero(kept)
+        maybe = np.flatnonzero((words.counts[lines] < 3) | ~words.indented[lines] | (np.arange(len(lines)) == 0))
+        maybe = maybe[words.vocabulary.map(words.at(lines[maybe], 0), lambda word: word.upper() in _SECTIONS, bool)]
+        key, start = "", 0
+        for place in maybe.tolist():
+            line = int(lines[place])
+            if self._is_header(line, declared=bool(self._data.draft.row_names) or key == "ROWS"):
+                self._read_lines(key, lines[start:place])
+                key, start = self._enter(line), place + 1
+        self._read_lines(key, lines[start:])
+
+    def _is_header(self, line: int, *, declared: bool) -> bool:
+        """A column or a set may be called RHS, so a header stands alone, or with an argument where data cannot."""
+        key, *rest = (word.upper() for word in self._words.line(line))
+        if key == "NAME":
+            return self._section in ("", "ENDATA", "OBJSENSE", "OBJSENS")
+        may_have_argument = key in _WITH_ARGUMENT and not (self._words.indented[line] and declared)
+        return not rest or (may_have_argument and (len(rest) == 1 or key == "CSECTION"))
+
+    def _enter(self, line: int) -> str:
+        key, *rest = self._words.line(line)
+        key = key.upper()
+        if key == "CSECTION" and rest:
+            raise self._error(line, unsupported(_REFUSED[key]))
+        if key in _REFUSED:
+            return key
+        if self._section == "ENDATA":
+            return "ENDATA"
+        self._section = key
+        if key in _WITH_ARGUMENT and rest:
+            self._setting(key, line, rest)
+        return key
+
+    def _read_lines(self, key: str, lines: Indices) -> None:
+        if key in _WITH_DATA:
+            return self._data.read(key, lines)
+        for line in lines.tolist():
+            words = self._words.line(line)
+            if key in _REFUSED:  # Only at its first line of data, since some writers leave such a section empty.
+                raise self._error(line, unsupported(_REFUSED[key]))
+            if key in _WITH_ARGUMENT:
+                self._setting(key, line, words)
+            elif words[0][0] != "*":
+                place = "after ENDATA" if key == "ENDATA" else "outside any section of an MPS file"
+                raise self._error(line, f"'{shorten(' '.join(words))}' stands {place}")
+
+    def _setting(self, key: str, line: int, words: list[str]) -> None:
+        text = " ".join(words)
+        if key == "OBJNAME":
+            if self._data.objective is not None or self._data.draft.row_names:
+                raise self._error(line, "OBJNAME must come before ROWS")
+            self._data.objective = text
+        elif re.fullmatch(r"(MIN|MAX)(IMI[SZ]E)?", text.upper()):
+            self._data.draft.maximize = text.upper().startswith("MAX")
+            self._sense_given = True
+        else:
+            raise self._error(line, f"the objective sense must be MIN or MAX, not '{shorten(text)}'")
+
+    def _error(self, line: int, cause: object) -> InputError:
+        return self._source.error(int(self._words.numbers[line]), cause)

@@ -1,0 +1,99 @@
+"""Kernels on a GPU that nobody asked for by name. If they fail, the work goes on with the CPU."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from jaxbound.errors import notice, shorten
+from jaxbound.kernels.protocol import Batch, Kernels, Lengths, Stepper, Vectors
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem
+
+Made = TypeVar("Made")
+Answer = TypeVar("Answer")
+
+
+class WithFallback:
+    def __init__(self, first: Kernels, second: Callable[[], Kernels]) -> None:
+        self.current, self._first, self._second = first, first, second
+
+    @property
+    def name(self) -> str:
+        return self.current.name
+
+    def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch:
+        return _Batch(self, problem, lower, upper)
+
+    def stepper(self, matrix: Any) -> Stepper:
+        return _Stepper(self, matrix)
+
+    def give_up(self, failed: Kernels, error: Exception) -> None:
+        if failed is not self._first:
+            raise error
+        if self.current is self._first:
+            self.current = self._second()
+            notice(f"the kernels failed on {failed.name} ({shorten(error, 200)}), and go on as {self.current.name}")
+
+
+class _Remade(Generic[Made]):
+    """A batch or a stepper, made again if the kernels that made it are given up."""
+
+    def __init__(self, kernels: WithFallback, make: Callable[[Kernels], Made]) -> None:
+        self._kernels, self._make = kernels, make
+        self.made: tuple[Kernels, Made] | None = None
+
+    def use(self, call: Callable[[Made], Answer]) -> Answer:
+        while True:
+            current = self._kernels.current
+            try:
+                if self.made is None or self.made[0] is not current:
+                    self.made = current, self._make(current)
+                return call(self.made[1])
+            except (RuntimeError, MemoryError, ValueError, TypeError) as error:
+                self._kernels.give_up(current, error)
+
+
+class _Batch:
+    def __init__(self, kernels: WithFallback, problem: Problem, lower: Floats, upper: Floats) -> None:
+        self._kernels, self._problem = kernels, problem
+        self._batch = _Remade(kernels, lambda each: each.batch(problem, lower, upper))
+
+    def simple(self, duals: Floats) -> Floats:
+        return self._batch.use(lambda batch: batch.simple(duals))
+
+    def lines(self, origins: Floats, directions: Floats) -> Floats:
+        return self._batch.use(lambda batch: batch.lines(origins, directions))
+
+    def between(self, duals: Floats) -> Floats:
+        return self._batch.use(lambda batch: batch.between(duals))
+
+    def with_box(self, lower: Floats, upper: Floats) -> Batch:
+        other = _Batch(self._kernels, self._problem, lower, upper)
+        other._batch.made = self._batch.use(lambda batch: (self._kernels.current, batch.with_box(lower, upper)))
+        return other
+
+
+class _Stepper:
+    """A stepper that is made again takes up the walk at its start."""
+
+    def __init__(self, kernels: WithFallback, matrix: Any) -> None:
+        self._matrix, self._stepper = matrix, _Remade(kernels, self._make)
+        self._start: tuple[Vectors, Floats, Floats] | None = None
+
+    def _make(self, kernels: Kernels) -> Stepper:
+        stepper = kernels.stepper(self._matrix)
+        if self._start:
+            stepper.start(*self._start)
+        return stepper
+
+    def start(self, vectors: Vectors, x: Floats, y: Floats) -> None:
+        self._stepper.use(lambda stepper: stepper.start(vectors, x, y))
+        self._start = vectors, x, y
+
+    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> Lengths:
+        return self._stepper.use(lambda stepper: stepper.advance(steps, age, primal_step, dual_step))
+
+    def restart(self) -> None:
+        self._stepper.use(lambda stepper: stepper.restart())
+
+    def image(self) -> tuple[Floats, Floats]:
+        return self._stepper.use(lambda stepper: stepper.image())

@@ -1,0 +1,26 @@
+"""The protocol in pure JAX: for GPUs, and for an installation with no compiler."""
+
+from typing import Any
+
+from jaxbound.kernels.jax import platform
+from jaxbound.kernels.jax.batch import JaxBatch
+from jaxbound.kernels.jax.stepper import JaxStepper
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem
+
+
+class JaxKernels:
+    """The devices are found once, on the caller's thread, since a `jax.default_device` holds for that thread alone."""
+
+    def __init__(self, device: platform.DeviceLike, threads: int) -> None:
+        self.devices, self._threads = platform.find_devices(device), threads
+
+    @property
+    def name(self) -> str:
+        return f"jax ({self.devices[0].platform})"
+
+    def batch(self, problem: Problem, lower: Floats, upper: Floats) -> JaxBatch:
+        return JaxBatch(problem, lower, upper, platform.workers(self.devices, self._threads))
+
+    def stepper(self, matrix: Any) -> JaxStepper:
+        return JaxStepper(matrix, self.devices[0])

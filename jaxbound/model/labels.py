@@ -1,0 +1,56 @@
+"""Dicts and pandas objects, put into the order of a model's names. pandas itself is never imported."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jaxbound.errors import InputError, notice, shorten
+
+Names = tuple[str, ...]
+
+
+class MadeUp(tuple[str, ...]):
+    """Names that jaxbound gave, because the user gave none. Labels are not matched to them."""
+
+
+def labels_of(values: Any, axis: int = -1) -> Names | None:
+    """Along one axis of a Series or a DataFrame. A default index has none."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(values, pandas.Series | pandas.DataFrame):
+        return None
+    index = values.axes[axis]
+    return None if index.equals(pandas.RangeIndex(len(index))) else tuple(map(str, index))
+
+
+def first_labels(*candidates: Any) -> Names | None:
+    return next(filter(None, map(labels_of, candidates)), None)
+
+
+def aligned(values: Any, names: Sequence[str] | None, what: str, unit: str, axis: int = -1) -> Any:
+    """`values` with one axis in the order of `names`, if its labels are those names. Anything else is left as it is."""
+    labels = labels_of(values, axis)
+    if labels is None or names is None or labels == tuple(names):
+        return values
+    places = {label: place for place, label in enumerate(labels)}
+    if isinstance(names, MadeUp) or places.keys().isdisjoint(names):
+        notice(f"the labels of {what} are not the model's {unit} names, so its order is kept")
+        return values
+    for name in (name for name in names if name not in places):
+        raise InputError(f"{what} has labels for only some of the {unit}s: {shorten(name)} is missing")
+    for label in places.keys() - set(names):
+        raise InputError(f"{what} has the label {shorten(label)}, but the model has no such {unit}")
+    if not len(places) == len(labels) == len(names):
+        raise InputError(f"{what} cannot be put into the order of the {unit}s, since a label or a name is repeated")
+    return values.take([places[name] for name in names], axis=axis % values.ndim)
+
+
+def by_name(values: Mapping[Any, Any], names: Sequence[str], what: str, unit: str) -> list[Any]:
+    """A dict's values in the order of `names`, which must be its keys."""
+    given, known = {str(key): value for key, value in values.items()}, set(names)
+    for key in (key for key in given if key not in known):
+        raise InputError(f"{what} has the key {shorten(key)}, but the model has no such {unit}")
+    for name in (name for name in names if name not in given):
+        raise InputError(f"{what} has values for only some of the {unit}s: {shorten(name)} is missing")
+    if len(known) < len(names):
+        raise InputError(f"{what} cannot go by name, since some {unit}s of the model have the same one")
+    return [given[name] for name in names]

@@ -1,0 +1,133 @@
+// The Python face of the kernels. It checks every size and index, so that no call can read out of bounds.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
+
+#include <stdexcept>
+
+#include "batch.hpp"
+#include "stepper.hpp"
+
+namespace nb = nanobind;
+using namespace jaxbound;
+
+// nanobind tells types apart by name, and the modules of several instruction sets may be loaded at once.
+namespace JAXBOUND_NAME {
+
+struct BoundBatch : Batch {
+  using Batch::Batch;
+};
+
+struct BoundStepper : Stepper {
+  using Stepper::Stepper;
+};
+
+}  // namespace JAXBOUND_NAME
+
+using namespace JAXBOUND_NAME;
+
+namespace {
+
+template <class Number, int Dimensions>
+using Array = nb::ndarray<Number, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+using Vector = Array<const double, 1>;
+using Table = Array<const double, 2>;
+using Indices = Array<const int32_t, 1>;
+using Output = Array<double, 1>;
+using Unlocked = nb::call_guard<nb::gil_scoped_release>;
+
+void require(bool condition, const char* complaint) {
+  if (!condition) throw std::invalid_argument(complaint);
+}
+
+template <class Numbers>
+auto* sized(const Numbers& numbers, int64_t size) {
+  require(static_cast<int64_t>(numbers.size()) == size, "a vector has the wrong length");
+  return numbers.data();
+}
+
+Sparse as_sparse(const Indices& starts, const Indices& indices, const Vector& values, int32_t depth) {
+  require(starts.size() > 0 && depth >= 0 && starts.size() + depth < INT32_MAX, "the matrix has a bad shape");
+  const auto lines = static_cast<int32_t>(starts.size() - 1);
+  require(starts(0) == 0 && std::is_sorted(starts.data(), starts.data() + lines + 1), "the starts are not in order");
+  const Sparse matrix{lines, depth, starts.data(), sized(indices, starts(lines)), sized(values, starts(lines))};
+  const auto inside = [=](int32_t index) { return 0 <= index && index < depth; };
+  require(std::all_of(matrix.indices, matrix.indices + indices.size(), inside), "an index is out of range");
+  return matrix;
+}
+
+Vectors as_vectors(const Table& table, int64_t count, int32_t rows) {
+  const auto given = static_cast<int64_t>(table.shape(0));
+  require((given == count || given == 1) && table.shape(1) == static_cast<size_t>(rows), "a batch has the wrong shape");
+  return {table.data(), given == 1 ? 0 : rows};
+}
+
+void make_batch(BoundBatch* self, const Indices& starts, const Indices& indices, const Vector& values, int32_t rows,
+                const Vector& costs, const Vector& lower, const Vector& upper, const Vector& row_lower,
+                const Vector& row_upper, double offset, int threads) {
+  const Sparse matrix = as_sparse(starts, indices, values, rows);
+  const Ranges bounds{sized(lower, matrix.lines), sized(upper, matrix.lines)};
+  const Ranges sides{sized(row_lower, rows), sized(row_upper, rows)};
+  new (self) BoundBatch(Model(matrix, sized(costs, matrix.lines), bounds, sides, offset), threads);
+}
+
+void simple(BoundBatch& batch, const Table& duals, const Output& values) {
+  const auto count = static_cast<int64_t>(values.size());
+  batch.simple(as_vectors(duals, count, batch.rows()), count, values.data());
+}
+
+void lines(BoundBatch& batch, const Table& origins, const Table& directions, const Output& values,
+           const Output& thetas) {
+  const auto count = static_cast<int64_t>(values.size());
+  batch.lines(as_vectors(origins, count, batch.rows()), as_vectors(directions, count, batch.rows()), count,
+              values.data(), sized(thetas, count));
+}
+
+void between(BoundBatch& batch, const Table& points, const Output& values, const Output& thetas) {
+  const auto count = static_cast<int64_t>(points.shape(0));
+  const int64_t pairs = count * (count - 1) / 2;
+  batch.between(as_vectors(points, count, batch.rows()), count, sized(values, pairs), sized(thetas, pairs));
+}
+
+void make_stepper(BoundStepper* self, const Indices& starts, const Indices& indices, const Vector& values,
+                  const Indices& row_starts, const Indices& row_indices, const Vector& row_values, int threads) {
+  const auto count = [](const Indices& each) { return static_cast<int32_t>(each.size()) - 1; };
+  new (self) BoundStepper(as_sparse(starts, indices, values, count(row_starts)),
+                          as_sparse(row_starts, row_indices, row_values, count(starts)), threads);
+}
+
+void start(BoundStepper& stepper, const Vector& costs, const Vector& lower, const Vector& upper,
+           const Vector& row_lower, const Vector& row_upper, const Vector& x, const Vector& y) {
+  const int32_t columns = stepper.columns(), rows = stepper.rows();
+  stepper.start(sized(costs, columns), {sized(lower, columns), sized(upper, columns)},
+                {sized(row_lower, rows), sized(row_upper, rows)}, sized(x, columns), sized(y, rows));
+}
+
+std::array<double, 4> advance(BoundStepper& stepper, int steps, int64_t age, double primal_step, double dual_step) {
+  const auto [x, y] = stepper.advance(steps, age, primal_step, dual_step);
+  return {x.step, y.step, x.travel, y.travel};
+}
+
+void restart(BoundStepper& stepper) { stepper.restart(); }
+
+void image(BoundStepper& stepper, const Output& x, const Output& y) {
+  stepper.image(sized(x, stepper.columns()), sized(y, stepper.rows()));
+}
+
+}  // namespace
+
+#define JAXBOUND_MODULE(name, module) NB_MODULE(name, module)
+
+JAXBOUND_MODULE(JAXBOUND_NAME, module) {
+  nb::class_<BoundBatch>(module, "Batch")
+      .def("__init__", make_batch, Unlocked())
+      .def("simple", simple, Unlocked())
+      .def("lines", lines, Unlocked())
+      .def("between", between, Unlocked());
+  nb::class_<BoundStepper>(module, "Stepper")
+      .def("__init__", make_stepper, Unlocked())
+      .def("start", start, Unlocked())
+      .def("advance", advance, Unlocked())
+      .def("restart", restart, Unlocked())
+      .def("image", image, Unlocked());
+}

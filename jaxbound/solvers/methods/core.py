@@ -1,0 +1,43 @@
+"""Which columns of a wide model are worth working on. Sifting and ascent both keep such a core."""
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats, Indices
+from jaxbound.model.problem import Problem
+
+_SHORTLIST = 6  # Times the number of columns wanted.
+_MOST_PER_ROW = 50  # Each place in a row costs a pass over the rows.
+
+
+class Candidates:
+    """Columns outside a core rest at the point of their range that is nearest to zero."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._matrix, self.rest = problem.matrix, np.clip(0.0, problem.lower, problem.upper)
+        used = problem.matrix @ self.rest
+        self.row_lower, self.row_upper = problem.row_lower - used, problem.row_upper - used
+        self.lower, self.upper = problem.lower - self.rest, problem.upper - self.rest
+        self._norms = np.sqrt(np.maximum(np.diff(problem.matrix.indptr), 1))
+
+    def merits(self, reduced: Floats) -> Floats:
+        """Negative where a column would lower the objective by leaving its rest, and inf where it is fixed."""
+        return np.minimum(np.where(self.upper > 0, reduced, np.inf), np.where(self.lower < 0, -reduced, np.inf))
+
+    def best(self, merits: Floats, count: int, per_row: int = 1) -> Indices:
+        """Up to `count` columns, with the best few of each row first: the best overall tend to crowd on a few rows."""
+        scores, shortlist = merits / self._norms, np.flatnonzero(merits < np.inf)
+        if len(shortlist) > _SHORTLIST * count:
+            shortlist = shortlist[np.argpartition(scores[shortlist], _SHORTLIST * count)[: _SHORTLIST * count]]
+        return self._row_by_row(scores, shortlist, count, per_row)
+
+    def first(self, merits: Floats, count: int) -> Indices:
+        """The columns of a first core. Every row gets its share of them, however poor its best ones are."""
+        per_row = min(_MOST_PER_ROW, max(1, count // max(1, self._matrix.shape[0])))
+        return self._row_by_row(merits / self._norms**2, np.flatnonzero(merits < np.inf), count, per_row)
+
+    def _row_by_row(self, scores: Floats, columns: Indices, count: int, per_row: int) -> Indices:
+        columns = columns[np.argsort(scores[columns], kind="stable")]
+        by_rows, places = self._matrix[:, columns].tocsr(), np.full(len(columns), per_row, dtype=np.int8)
+        for place in reversed(range(per_row)):
+            places[by_rows.indices[by_rows.indptr[:-1][np.diff(by_rows.indptr) > place] + place]] = place
+        return np.sort(columns[np.argsort(places, kind="stable")[:count]])

@@ -1,0 +1,159 @@
+"""A minimisation cut into linking rows, columns of the master, and blocks with their pricers."""
+
+import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from jaxbound.clock import Deadline, cores
+from jaxbound.model.arrays import Floats, Indices, dot
+from jaxbound.model.blocks import MASTER, SHARED, Blocks
+from jaxbound.model.problem import Problem, derived
+from jaxbound.model.rows import clip_duals
+from jaxbound.solvers.methods.dantzig_wolfe.network import network_pricer
+from jaxbound.solvers.methods.dantzig_wolfe.pricers import HighsPricer, Priced, Pricer, PricerFactory, PricingStopped
+
+T = TypeVar("T")
+_MAX_BLOCKS = 2000  # Beyond this, neighbouring blocks are priced together: each has a fixed cost in every round.
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    rows: Indices
+    columns: slice
+    pricer: Pricer
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    """All blocks, priced at the same linking duals. `value` is the classic bound there, in plain floating point."""
+
+    linking: Floats
+    answers: list[Priced]
+    value: float
+
+
+class Decomposition:
+    """Columns are reordered: the master's own first, then block by block.
+
+    A linking variable stays in the master. Each of its blocks gets a copy, tied to it by one more linking row.
+    """
+
+    def __init__(self, problem: Problem, blocks: Blocks, factory: PricerFactory | None, deadline: Deadline) -> None:
+        self.original, self._deadline = problem, deadline
+        whole, row_labels, column_labels = _with_copies(problem, _merged(problem, blocks))
+        self._order = np.argsort(column_labels, kind="stable")
+        self._height, self.linking_rows = whole.shape[0], np.flatnonzero(row_labels == MASTER)
+        matrix = whole.matrix[:, self._order]
+        self.cost, self.lower, self.upper = (each[self._order] for each in (whole.cost, whole.lower, whole.upper))
+        self.links = matrix[self.linking_rows]
+        self.row_lower, self.row_upper = whole.row_lower[self.linking_rows], whole.row_upper[self.linking_rows]
+
+        count = int(row_labels.max()) + 1
+        column_ends = np.searchsorted(column_labels[self._order], np.arange(count + 1)).tolist()
+        by_block = np.argsort(row_labels, kind="stable")
+        row_ends, inside = np.searchsorted(row_labels[by_block], np.arange(count + 1)), matrix[by_block]
+        self.own, self.blocks = slice(0, column_ends[0]), []
+        for k in range(count):
+            self._check_time()
+            span, columns = slice(row_ends[k], row_ends[k + 1]), slice(column_ends[k], column_ends[k + 1])
+            rows = by_block[span]
+            sides = whole.row_lower[rows], whole.row_upper[rows], self.lower[columns], self.upper[columns]
+            block = Problem(self.cost[columns], inside[span, columns], *sides)
+            pricer = (factory and factory(block)) or network_pricer(block, deadline) or HighsPricer(block, deadline)
+            self.blocks.append(Block(rows, columns, pricer))
+        # Shortest paths hold the interpreter's lock, so only other pricers gain from threads.
+        threaded = any(isinstance(block.pricer, HighsPricer) for block in self.blocks) and matrix.nnz > 100 * count
+        self._threads = min(cores(), count) if threaded else 1
+        self._pool = ThreadPoolExecutor(self._threads, "jaxbound-pricer")
+        self.solves = 0
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    def each_block(self, work: Callable[[int], T]) -> list[T]:
+        def share(numbers: Iterable[int]) -> list[T]:
+            return [work(number) for number in numbers]
+
+        if self._threads == 1:
+            return share(range(len(self.blocks)))
+        shares = np.array_split(np.arange(len(self.blocks)), min(len(self.blocks), 4 * self._threads))
+        return [result for results in self._pool.map(share, [each.tolist() for each in shares]) for result in results]
+
+    def solve_block(self, number: int, cost: Floats) -> Priced:
+        self._check_time()
+        self.solves += 1
+        return self.blocks[number].pricer(cost)
+
+    def reduced_costs(self, linking: Floats, weight: float = 1.0) -> Floats:
+        return weight * self.cost - self.links.T @ linking
+
+    def price(self, linking: Floats, weight: float = 1.0) -> Pricing:
+        linking = clip_duals(linking, self.row_lower, self.row_upper)
+        reduced = self.reduced_costs(linking, weight)
+        answers = self.each_block(lambda k: self.solve_block(k, reduced[self.blocks[k].columns]))
+        outside = np.concatenate([reduced[self.own], linking])
+        bounds = np.where(outside > 0, *self.outside_bounds())
+        counted = np.isfinite(bounds) | (np.abs(outside) > 1e-7)  # The prover mends what the master's tolerance leaves.
+        value = (
+            weight * self.original.offset + dot(outside[counted], bounds[counted]) + sum(each.value for each in answers)
+        )
+        return Pricing(linking, answers, -math.inf if math.isnan(value) else value)
+
+    def outside_bounds(self) -> tuple[Floats, Floats]:
+        """Of what lies in no block: the master's own columns, then the linking rows."""
+        return np.append(self.lower[self.own], self.row_lower), np.append(self.upper[self.own], self.row_upper)
+
+    def whole_duals(self, linking: Floats, block_duals: Iterable[Floats | None]) -> Floats:
+        """One dual vector for the original model. The rows that tie copies drop out, which can only raise phi."""
+        duals = np.zeros(self._height)
+        duals[self.linking_rows] = linking
+        for block, each in zip(self.blocks, block_duals):
+            duals[block.rows] = 0.0 if each is None else each
+        return duals[: self.original.shape[0]]
+
+    def original_point(self, x: Floats) -> Floats:
+        restored = np.empty(len(x))
+        restored[self._order] = x
+        return restored[: self.original.shape[1]]
+
+    def _check_time(self) -> None:
+        if self._deadline.passed:
+            raise PricingStopped("time ran out")
+
+
+def _merged(problem: Problem, blocks: Blocks) -> Blocks:
+    """Rows with no entries link, so that every block has columns."""
+    labels = np.where(derived(problem).row_lengths > 0, blocks.rows, MASTER)
+    if blocks.count > _MAX_BLOCKS:
+        labels = np.where(labels < 0, labels, labels * (_MAX_BLOCKS // 4) // blocks.count)
+    return blocks if np.array_equal(labels, blocks.rows) else Blocks.from_labels(problem, labels)
+
+
+def _with_copies(problem: Problem, blocks: Blocks) -> tuple[Problem, Indices, Indices]:
+    if not np.any(blocks.columns == SHARED):
+        return problem, blocks.rows, blocks.columns
+    (height, width), entries = problem.shape, problem.matrix.tocoo()
+    moved = (blocks.columns[entries.col] == SHARED) & (blocks.rows[entries.row] >= 0)
+    pairs = np.stack([entries.col[moved], blocks.rows[entries.row[moved]]])
+    (sources, homes), copy_of_entry = np.unique(pairs, axis=1, return_inverse=True)
+    count, columns = len(sources), entries.col.astype(np.int64)
+    columns[moved] = width + copy_of_entry.ravel()
+    new = np.arange(count)
+    places: Any = (
+        np.concatenate([entries.row, height + new, height + new]),
+        np.concatenate([columns, sources, width + new]),
+    )
+    matrix = sp.coo_array((np.concatenate([entries.data, np.repeat([1.0, -1.0], count)]), places))
+    sides = (np.pad(side, (0, count)) for side in (problem.row_lower, problem.row_upper))
+    bounds = (np.append(bound, bound[sources]) for bound in (problem.lower, problem.upper))
+    whole = Problem(np.pad(problem.cost, (0, count)), matrix, *sides, *bounds)
+    return (
+        whole,
+        np.pad(blocks.rows, (0, count), constant_values=MASTER),
+        np.append(np.maximum(blocks.columns, MASTER), homes),
+    )

@@ -1,0 +1,60 @@
+"""What passes between a method and the driver. A method is a generator of iterates of a minimisation."""
+
+import math
+import threading
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+
+from jaxbound.clock import Deadline
+from jaxbound.highs import Outcome
+from jaxbound.kernels.protocol import Kernels
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem
+from jaxbound.monitor.gap import Target
+from jaxbound.monitor.kinds import Kind
+from jaxbound.proof.evaluate import Proof
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    kind: Kind
+    iterations: int
+    duals: Floats | None = None
+    x: Floats | None = None  # It need not be feasible.
+    pivots: Callable[[], Floats | None] | None = None
+    proof: Proof | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """INFEASIBLE or UNBOUNDED, with a ray if there is one; FAILED; or OPTIMAL, if the bound only seems close enough."""
+
+    outcome: Outcome
+    iterations: int
+    ray: Floats | None = None
+    message: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """The driver's answer. A method only hears it while the gap is open."""
+
+    bound: float = -math.inf
+    duals: Floats | None = None  # Those of the best bound, if this iterate's check searched lines.
+    stride: int | None = None  # Iterations until the schedule wants the next check.
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """When the deadline passes, a method yields what it has and returns. Once the run is `over`, it just returns."""
+
+    problem: Problem
+    target: Target
+    deadline: Deadline
+    kernels: Kernels
+    stride: int | None
+    over: threading.Event = field(default_factory=threading.Event)
+
+
+Iterates = Generator[Iterate | Claim, Advice, None]
+Method = Callable[[Run], Iterates]

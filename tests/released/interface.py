@@ -1,0 +1,71 @@
+"""The public interface as plain data. Run on a release, this prints the interface.json that later ones are held to."""
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import typer
+
+import jaxbound
+from jaxbound import cli, functional, plots
+from jaxbound.monitor.state import State
+
+
+def arguments(function):
+    """Each as a fact: its default, and its place if it may be given by position."""
+    return [
+        f"{each.name}={'' if each.default is each.empty else repr(each.default)}"
+        + ("" if each.kind is each.KEYWORD_ONLY else f" at {place}")
+        for place, each in enumerate(inspect.signature(function).parameters.values())
+        if not each.name.startswith("_")
+    ]
+
+
+def python_names():
+    found = {}
+    things = {
+        f"{each.__name__}.{name}": getattr(each, name)
+        for each in (jaxbound, functional, plots)
+        for name in each.__all__
+    }
+    for name, thing in (things | {"State": State}).items():
+        found[name] = arguments(thing) if inspect.isfunction(thing) else []
+        if inspect.isclass(thing) and not issubclass(thing, BaseException):
+            members = {key: each for key, each in inspect.getmembers(thing) if not key.startswith("_")}
+            found[name] = [*members, *(arguments(thing) if name != "jaxbound.Pricer" else [])]
+            if dataclasses.is_dataclass(thing):
+                found[name] += [each.name for each in dataclasses.fields(thing) if not each.name.startswith("_")]
+            found |= {f"{name}.{key}": arguments(each) for key, each in members.items() if inspect.isfunction(each)}
+    return found | {"a problem": [key for key in vars(jaxbound.read("example:production")) if not key.startswith("_")]}
+
+
+def commands():
+    found = {}
+    for name, command in typer.main.get_command(cli.app).commands.items():
+        found[f"{name} flags"] = [flag for each in command.params for flag in each.opts if flag.startswith("-")]
+    with tempfile.TemporaryDirectory() as folder:
+        answer, proof = (str(Path(folder) / name) for name in ("x.sol", "proof.json"))
+        for name, *words in (
+            ["solve", "--solution", answer, "--certificate", proof],
+            ["bound", "--duals", answer],
+            ["verify", proof],
+            ["inspect"],
+            ["sweep", "--out", folder],
+        ):
+            with contextlib.redirect_stdout(text := io.StringIO()), contextlib.suppress(SystemExit):
+                cli.app([name, "example:production", *words, "--json"])
+            found[f"{name} fields"] = list(fields := json.loads(text.getvalue()))
+            if name == "bound":
+                found["answer fields"] = list(fields["answers"][0])
+        found["certificate fields"] = list(json.loads(Path(proof).read_text()))
+    return found
+
+
+if __name__ == "__main__":
+    lines = [f"{json.dumps(name)}: {json.dumps(facts)}" for name, facts in (python_names() | commands()).items()]
+    sys.stdout.write("{\n" + ",\n".join(lines) + "\n}\n")
