@@ -27,10 +27,12 @@ endfunction()
 function(add_kernels name)
   add_extension(_${name} kernels_module.cpp batch.cpp kinks.cpp model.cpp slices.cpp stepper.cpp team.cpp)
   target_compile_definitions(_${name} PRIVATE JAXBOUND_NAME=_${name})
-  target_compile_options(_${name} PRIVATE -ffp-contract=fast ${ARGN})
+  target_compile_options(_${name} PRIVATE -fno-fast-math -ffp-contract=fast ${ARGN})
 endfunction()
 
-add_extension(_base base_module.cpp words.cpp)
+add_extension(_base base_module.cpp phi.cpp words.cpp)
+# This one proves, so nothing may loosen its arithmetic, whatever flags the environment brings.
+target_compile_options(_base PRIVATE -fno-fast-math -ffp-contract=off)
 
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" JAXBOUND_X86)

@@ -34,7 +34,7 @@ def efforts(problem: jaxbound.Problem, blocks: Blocks, search: str) -> list[floa
                 marks.setdefault(gap, (loop.master_solves, loop.pricing_rounds, check.seconds))
 
     options = resolve(problem, Target.of(GAPS[-1], None), directions="none", schedule=1)
-    Driver(problem, options, 60, note).run([[Entry(search, loop)]])
+    Driver(problem, options, 60, note).run([[Entry(search, loop)]], wants_point=False)
     return [number for gap in GAPS for number in marks.get(gap, [math.inf] * 3)]
 
 

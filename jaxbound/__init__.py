@@ -9,38 +9,49 @@ from typing import TYPE_CHECKING, Any
 from jaxbound.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from jaxbound.checking.check import check
+    from jaxbound.checking.report import Report
     from jaxbound.errors import InputError, Notice
     from jaxbound.evaluator import Evaluator, Lines
+    from jaxbound.formats.answers import read_answer
+    from jaxbound.formats.answers.answer import Answer
     from jaxbound.formats.models import read
     from jaxbound.model.problem import Problem
     from jaxbound.monitor.monitor import Monitor
     from jaxbound.monitor.records import Check
     from jaxbound.monitor.replay import Recording
     from jaxbound.proof.bound import Bound
-    from jaxbound.proof.ladder import prove
     from jaxbound.proof.verifier import verify
+    from jaxbound.proving import prove, refute
+    from jaxbound.solvers.bounding import bound
     from jaxbound.solvers.methods.dantzig_wolfe.pricers import Priced, Pricer
     from jaxbound.solvers.result import Result
     from jaxbound.solvers.solve import solve, solve_highs
     from jaxbound.sweeps.sweep import sweep
 
 __all__ = [
-    "Bound", "Check", "Evaluator", "InputError", "Lines", "Monitor", "Notice", "Priced", "Pricer", "Problem",
-    "Recording", "Result", "__version__", "prove", "read", "solve", "solve_highs", "sweep", "verify",
+    "Answer", "Bound", "Check", "Evaluator", "InputError", "Lines", "Monitor", "Notice", "Priced", "Pricer", "Problem",
+    "Recording", "Report", "Result", "__version__", "bound", "check", "prove", "read", "read_answer", "refute", "solve",
+    "solve_highs", "sweep", "verify",
 ]  # fmt: skip
 
 _HOMES = {
+    "checking.check": ("check",),
+    "checking.report": ("Report",),
     "errors": ("InputError", "Notice"),
     "evaluator": ("Evaluator", "Lines"),
+    "formats.answers": ("read_answer",),
+    "formats.answers.answer": ("Answer",),
     "formats.models": ("read",),
     "model.problem": ("Problem",),
     "monitor.monitor": ("Monitor",),
     "monitor.records": ("Check",),
     "monitor.replay": ("Recording",),
     "proof.bound": ("Bound",),
-    "proof.ladder": ("prove",),
+    "proving": ("prove", "refute"),
     "proof.verifier": ("verify",),
     "solvers.methods.dantzig_wolfe.pricers": ("Priced", "Pricer"),
+    "solvers.bounding": ("bound",),
     "solvers.result": ("Result",),
     "solvers.solve": ("solve", "solve_highs"),
     "sweeps.sweep": ("sweep",),

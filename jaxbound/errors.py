@@ -2,6 +2,7 @@
 
 import importlib
 import warnings
+from contextlib import suppress
 from numbers import Integral, Real
 from types import ModuleType
 
@@ -35,6 +36,15 @@ def as_amount(value: object, what: str) -> float:
     if not isinstance(value, Real) or not float(value) >= 0:
         raise InputError(f"{what} must be a number that is 0 or more, not {value!r}")
     return float(value)
+
+
+def as_gap(gap: object) -> float:
+    """A number, or text such as "0.01" or "1%"."""
+    if isinstance(gap, str):
+        text = gap.strip()
+        with suppress(ValueError):
+            gap = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    return as_amount(gap, "gap")
 
 
 def as_count(value: object, what: str) -> int:

@@ -1,9 +1,11 @@
 """The one wrapper around `highspy.Highs`. It solves minimisations, and nothing that it returns is trusted."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from enum import Enum
+from functools import partial
 from typing import Any, NamedTuple
 
 import highspy
@@ -12,9 +14,12 @@ import numpy as np
 from jaxbound.clock import Deadline
 from jaxbound.errors import InputError
 from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.model.basis import Basis, ranges
 from jaxbound.model.problem import Problem
 
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
+INTERIOR = "ipx"  # By name, since which solver "ipm" stands for can change.
+_CONFIRMING = 100  # Iterations that another scaling may need to see that a basis is optimal.
 _NO_LIMIT = 2**31 - 1
 # HiGHS would otherwise refuse entries over 1e15, and take costs from 1e20 as infinite.
 _FAITHFUL = {"output_flag": False, "large_matrix_value": np.inf, "infinite_cost": np.inf}
@@ -52,7 +57,7 @@ class Solver:
         self._highs = highspy.Highs()
         self.iterations = 0
         self._interior = False
-        self.set(**_FAITHFUL, presolve_rule_off=_DEPENDENT_EQUATIONS, **options)
+        self.set(**_FAITHFUL, presolve_rule_off=_DEPENDENT_EQUATIONS, threads=1, **options)
         # HiGHS drops entries up to 1e-9. A lower limit also changes its presolve, and can double a solve.
         if np.abs(problem.matrix.data).min(initial=1.0) <= 1e-9 or options.get("presolve") == "off":
             self.set(small_matrix_value=1e-12)
@@ -71,7 +76,7 @@ class Solver:
             if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise ValueError(f"HiGHS rejects the option {name}={value!r}")
         if "solver" in options:
-            self._interior = options["solver"] == "ipm"
+            self._interior = options["solver"] == INTERIOR
 
     def set_tolerance(self, tolerance: float) -> None:
         self.set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
@@ -123,14 +128,16 @@ class Solver:
         """A solution of the reduced model, which need not be optimal or basic, in terms of the original one."""
         if reduced.x is None or reduced.duals is None:
             return Solution(None, None)
-        given = _as_highs_solution(problem, *reduced)
-        self._highs.postsolve(given)
-        x = self.solution().x
+        self._highs.postsolve(_as_highs_solution(problem, *reduced))
+        return Solution(self.solution().x, self.postsolve_duals(problem, reduced.x, reduced.duals))
+
+    def postsolve_duals(self, problem: Problem, x: Floats, duals: Floats) -> Floats | None:
         # Postsolve hands a bound's dual back to its row only if the point is at that bound, which an interior point
         # never is. With these tolerances every point is.
         self.set(primal_feasibility_tolerance=1e30, mip_feasibility_tolerance=1e30)
-        self._highs.postsolve(given)
-        return Solution(x, self.solution().duals)
+        self._highs.postsolve(_as_highs_solution(problem, x, duals))
+        found = self._highs.getSolution()
+        return _finite(found.row_dual, found.dual_valid)
 
     def dual_ray(self) -> Floats | None:
         """The ray that the simplex method ended on. Asking where there is none would start another solve."""
@@ -155,6 +162,17 @@ class Solver:
             basic[variables[variables >= 0] if status == highspy.HighsStatus.kOk else slice(None)] = True
         return basic
 
+    def basis(self) -> Basis | None:
+        return self.frozen_basis()()
+
+    def frozen_basis(self) -> Callable[[], Basis | None]:
+        """The basis as it is now, read only if it is asked for: that takes as long as a proof."""
+        return partial(_as_basis, self._highs.getBasis())
+
+    def start_from(self, problem: Problem, basis: Basis) -> None:
+        if self._loaded:
+            self._highs.setBasis(_as_highs_basis(problem, basis))
+
     def refactorise(self) -> None:
         """Makes the next run compute its point afresh, without the errors that updates have piled up."""
         if (basis := self._highs.getBasis()).valid:
@@ -172,6 +190,10 @@ class Solver:
 
     def set_costs(self, cost: Floats) -> None:
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def set_sides(self, values: Floats) -> None:
+        """Makes every row an equation."""
+        self._highs.changeRowsBounds(len(values), np.arange(len(values), dtype=np.int32), values, values)
 
     def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
@@ -196,9 +218,11 @@ class Solver:
         if self._interior:
             highs.cbIpmInterrupt.subscribe(poll)
         try:
-            if threading.current_thread() is not threading.main_thread():
+            if threading.current_thread().name.startswith("jaxbound"):
                 return work()
-            with ThreadPoolExecutor(1, "jaxbound-highs") as pool:  # Ctrl-C only reaches a main thread that waits.
+            # Ctrl-C only reaches a main thread that waits. And HiGHS keeps a pool for each calling thread, whose size
+            # is fixed by its first run there: a user's own runs must not meet ours.
+            with ThreadPoolExecutor(1, "jaxbound-highs") as pool:
                 try:
                     return pool.submit(work).result()
                 finally:
@@ -208,10 +232,47 @@ class Solver:
                 highs.cbIpmInterrupt.unsubscribe(poll)
 
 
-def leave_solution(highs: Any, problem: Problem, x: Floats | None, duals: Floats | None) -> None:
-    """Puts a solution, in the problem's own sense, into a user's `highspy.Highs`."""
+def leave_solution(highs: Any, problem: Problem, x: Floats | None, duals: Floats | None, basis: Basis | None) -> None:
+    """Puts a solution, in the problem's own sense, into a user's `highspy.Highs`.
+
+    `setSolution` would erase the basis, and leave the objective and the reduced costs wrong. So an optimal basis is
+    handed over in its place, and HiGHS confirms it with no iterations.
+    """
+    if basis is not None and not problem.integer.any() and _confirms(highs, _as_highs_basis(problem, basis)):
+        return
     if x is not None or duals is not None:
         highs.setSolution(_as_highs_solution(problem, x, duals))
+
+
+def _confirms(highs: Any, basis: Any) -> bool:
+    ours = {"solver": "simplex", "output_flag": False, "time_limit": np.inf, "simplex_iteration_limit": _CONFIRMING}
+    theirs = {name: highs.getOptionValue(name)[1] for name in ours}
+    try:
+        for name, value in ours.items():
+            highs.setOptionValue(name, value)
+        highs.setBasis(basis)
+        highs.run()
+    finally:
+        for name, value in theirs.items():
+            highs.setOptionValue(name, value)
+    return highs.getModelStatus() == _STATUS.kOptimal
+
+
+def _as_basis(found: Any) -> Basis | None:
+    status = highspy.HighsBasisStatus
+    codes = np.array([each.value for each in (*found.col_status, *found.row_status)])
+    return Basis(codes == int(status.kBasic), codes == int(status.kUpper)) if found.valid else None
+
+
+def _as_highs_basis(problem: Problem, basis: Basis) -> Any:
+    """Marked as alien, so that HiGHS mends one that is singular or of the wrong size."""
+    status, (lower, upper) = highspy.HighsBasisStatus, ranges(problem)
+    at_upper = (basis.at_upper | np.isinf(lower)) & np.isfinite(upper)
+    choices = np.select([basis.basic, at_upper, np.isfinite(lower)], [0, 1, 2], 3)
+    statuses = np.array([status.kBasic, status.kUpper, status.kLower, status.kZero], dtype=object)[choices].tolist()
+    made = highspy.HighsBasis()
+    made.col_status, made.row_status, made.alien = statuses[: problem.shape[1]], statuses[problem.shape[1] :], True
+    return made
 
 
 def _as_highs_solution(problem: Problem, x: Floats | None, duals: Floats | None) -> Any:

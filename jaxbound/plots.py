@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxbound.errors import InputError, import_extra, shorten
-from jaxbound.formats.output import write_atomically
-from jaxbound.formats.source import FilePath
+from jaxbound.files import FilePath, write_atomically
 from jaxbound.model.problem import Problem, as_duals
 from jaxbound.solvers.result import Result
 

@@ -34,8 +34,11 @@ def test_commands_and_links(tmp_path, page):
 @pytest.mark.parametrize(
     "name",
     [
-        "ascent",
+        "anytime",
+        "branching",
         "certificates",
+        "exact",
+        "reach",
         "decomposition",
         "demo",
         "directions",

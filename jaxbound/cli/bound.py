@@ -1,52 +1,58 @@
 """`jaxbound bound`."""
 
 from dataclasses import asdict
-from typing import Annotated
+from pathlib import Path
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 from jaxbound.cli import options
+from jaxbound.cli.files import require_files
 from jaxbound.errors import InputError
 
 
+@click.command(epilog=options.MODEL_HELP)
+@options.model
+@click.argument("more", nargs=-1, metavar="")
+@click.option("--duals", multiple=True, metavar="FILE...", help="Answers with duals or a basis. Several are combined.")
+@options.gap(help="Stop looking for duals once the bound seems this close.")
+@options.threshold
+@click.option("--directions", default="default", metavar="NAMES", help="Direction strategies, with commas between.")
+@options.time_limit
+@options.certificate
+@options.threads
+@options.device
+@options.maximize
+@options.as_json
 def bound(
-    model: options.Model,
-    more: Annotated[list[str] | None, Argument(hidden=True, metavar="FILE")] = None,
-    duals: Annotated[
-        list[str] | None,
-        Option(
-            metavar="FILE...", help="HiGHS, GLPK or Clp solutions, names with values, or .npy. Several are combined."
-        ),
-    ] = None,
-    gap: Annotated[float, Option(metavar="G", help="Stop looking for duals once the bound seems this close.")] = 1e-4,
-    time_limit: options.TimeLimit = None,
-    certificate: options.Certificate = None,
-    device: options.Device = None,
-    maximize: options.Maximize = None,
-    as_json: options.Json = False,
+    model: str,
+    more: tuple[str, ...],
+    duals: tuple[str, ...],
+    gap: str,
+    time_limit: float | None,
+    certificate: Path | None,
+    maximize: bool | None,
+    as_json: bool,
+    **chosen: Any,
 ) -> None:
     """Prove a bound from another solver's duals, or find duals for one.
 
     With both --duals and --time-limit, the time left is used to improve on them.
     """
     from jaxbound.cli import report
-    from jaxbound.formats.duals import read_answer
     from jaxbound.model.problem import FEASIBILITY_TOLERANCE
-    from jaxbound.monitor.gap import relative_gap
-    from jaxbound.solvers.bounding import find_bound
+    from jaxbound.monitor.gap import Target, relative_gap
+    from jaxbound.monitor.options import resolve
+    from jaxbound.solvers.bounding import find_bound, read_duals
 
     if more and not duals:
         raise InputError(f"unexpected argument {more[0]}: files of duals go after --duals")
-    files = [*(duals or []), *(more or [])]
-    if [model, *files].count("-") > 1:
-        raise InputError("standard input (-) can be read only once")
-    report.require_outputs([certificate], [model, *files])
+    require_files([certificate], [model, *duals, *more])
     problem = report.read_model(model, maximize)
-    answers = [read_answer(file, problem) for file in files]
+    answers = [read_duals(file, problem) for file in (*duals, *more)]
+    resolved = resolve(problem, Target.of(gap, None), **chosen)
     with report.progress() as on_check:
-        result, readings = find_bound(
-            problem, answers, gap=gap, time_limit=time_limit, device=device, on_check=on_check
-        )
+        result, readings = find_bound(problem, answers, resolved, time_limit, on_check)
     report.write_certificate(result, certificate)
 
     lines, listed = [], []
@@ -55,7 +61,9 @@ def bound(
         own_gap = relative_gap(reading.objective, result.bound)
         if reading.violation is not None:
             text += f"; its point has objective {reading.objective:.12g}, violation {reading.violation:.1e}"
-            text += " (not feasible)" * (reading.violation > FEASIBILITY_TOLERANCE) + f", gap {own_gap:.3g}"
+            if reading.violation > FEASIBILITY_TOLERANCE:
+                text += " (not feasible)"
+            text += f", gap {own_gap:.3g}"
         lines.append(("duals", text))
         listed.append(asdict(reading) | {"gap": own_gap})
     violations = [reading.violation for reading in readings if reading.violation is not None]

@@ -1,36 +1,37 @@
 """`jaxbound inspect`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Option
+import click
 
 from jaxbound.cli import options
+from jaxbound.cli.files import require_files
 from jaxbound.cli.terminal import show
 from jaxbound.errors import InputError, counted, listing
 
 
-def inspect(
-    model: options.Model,
-    blocks: Annotated[str, Option(metavar="FILE|auto", help="Report this block structure, or look for one.")] = "auto",
-    write_dec: Annotated[Path | None, Option(metavar="FILE", help="Write the block structure as a .dec file.")] = None,
-    maximize: options.Maximize = None,
-    as_json: options.Json = False,
-) -> None:
+@click.command(epilog=options.MODEL_HELP)
+@options.model
+@click.option("--blocks", default="auto", metavar="FILE|auto", help="Report this block structure, or look for one.")
+@options.output("--write-dec", help="Write the block structure as a .dec file.")
+@options.maximize
+@options.as_json
+def inspect(model: str, blocks: str, write_dec: Path | None, maximize: bool | None, as_json: bool) -> None:
     """Report a model's implied bounds, redundant rows and blocks."""
     import numpy as np
 
-    from jaxbound.cli.report import require_outputs
     from jaxbound.clock import Deadline
+    from jaxbound.files import write_atomically
     from jaxbound.formats.blocks import dec_text, read_blocks
     from jaxbound.formats.models import read
-    from jaxbound.formats.output import strict_json, write_atomically
+    from jaxbound.formats.output import strict_json
     from jaxbound.model.blocks import detect
     from jaxbound.model.problem import minimized
     from jaxbound.proof.box import redundant_rows
     from jaxbound.proof.ladder import Ladder
 
-    require_outputs([write_dec], [model])
+    require_files([write_dec], [model])
     problem = read(model, maximize=maximize)
     ladder = Ladder(minimized(problem))
     box, structure = ladder.implied(), detect(problem) if blocks == "auto" else read_blocks(blocks, problem)

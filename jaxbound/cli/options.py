@@ -1,24 +1,23 @@
 """Arguments that several commands share."""
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import click
 
-Model = Annotated[
-    str,
-    Argument(
-        metavar="MODEL",
-        help="An MPS or LP file, packed or not; - for standard input; example:crew or example:production.",
-    ),
-]
-Gap = Annotated[float, Option(metavar="G", help="Stop at this proved relative gap.")]
-TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds, not counting reading.")]
-Certificate = Annotated[Path | None, Option(metavar="FILE", help="Write the proof, for 'jaxbound verify'.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-Device = Annotated[
-    str | None, Option(metavar="NAME", help="Where the kernels run: native, or with JAX cpu, gpu, gpu:1, ...")
-]
-Maximize = Annotated[
-    bool | None, Option("--maximize/--minimize", help="Override the file's sense.", show_default=False)
-]
+output = partial(click.option, type=click.Path(path_type=Path, readable=False), metavar="FILE")
+
+MODEL_HELP = "MODEL is an MPS or LP file, packed or not; - for standard input; example:crew or example:production."
+model = click.argument("model")
+gap = partial(click.option, "--gap", default="1e-4", metavar="G", show_default=True)
+time_limit = click.option("--time-limit", type=float, metavar="S", help="Stop after this long, not counting reading.")
+threshold = click.option(
+    "--threshold", type=float, metavar="V", help="Stop once the optimum is known to lie on one side of this value."
+)
+threads = click.option("--threads", type=int, metavar="N", help="Use at most this many cores.")
+certificate = output("--certificate", help="Write the proof, for 'jaxbound verify'.")
+device = click.option(
+    "--device", metavar="NAME", help="Where the kernels run: native, or with JAX cpu, gpu, gpu:1, ..."
+)
+maximize = click.option("--maximize/--minimize", default=None, help="Override the file's sense.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

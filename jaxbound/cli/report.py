@@ -1,32 +1,24 @@
 """How `solve` and `bound` report: progress, files, the final lines and the exit code."""
 
 import math
-import os
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from jaxbound.cli.terminal import complain, live_line, show
-from jaxbound.errors import InputError
+from jaxbound.files import write_atomically
 from jaxbound.formats.models import read
-from jaxbound.formats.output import require_writable, strict_json, write_atomically
+from jaxbound.formats.output import strict_json
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.records import Check
 from jaxbound.solvers.result import Result, describe
 
+if TYPE_CHECKING:
+    from jaxbound.checking.report import Report
+
 _EXIT_CODES = {"unproved": 1, "time_limit": 1, "interrupted": 130}
-
-
-def require_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | None]) -> None:
-    taken = {os.path.realpath(path) for path in inputs if path}
-    for path in filter(None, outputs):
-        require_writable(path)
-        if os.path.realpath(path) in taken and (path.is_file() or not path.exists()):
-            raise InputError(f"cannot write {path}: this command already reads or writes that file")
-        taken.add(os.path.realpath(path))
 
 
 def read_model(path: str, maximize: bool | None) -> Problem:
@@ -47,7 +39,7 @@ def progress() -> Iterator[Callable[[Check], None]]:
         yield on_check
 
 
-def write_certificate(result: Result, path: Path | None) -> None:
+def write_certificate(result: "Result | Report", path: Path | None) -> None:
     if path and result.certificate:
         write_atomically(path, strict_json(result.certificate) + "\n")
     elif path:
@@ -59,4 +51,4 @@ def finish(result: Result, as_json: bool, fields: dict[str, Any], lines: list[tu
         print(strict_json(result.summary() | fields))
     else:
         show([*describe(result), *lines])
-    raise typer.Exit(_EXIT_CODES.get(result.status, 0))
+    sys.exit(_EXIT_CODES.get(result.status, 0))

@@ -2,11 +2,12 @@
 
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Option
+import click
 
 from jaxbound.cli import options
+from jaxbound.cli.files import require_files
 
 _HIGHS_STATUS = {
     "infeasible": "Infeasible",
@@ -16,63 +17,54 @@ _HIGHS_STATUS = {
 }
 
 
+@click.command(epilog=options.MODEL_HELP)
+@options.model
+@options.gap(help="Stop at this proved relative gap, such as 0.01 or 1%.")
+@click.option("--abs-gap", type=float, metavar="G", help="Or at this difference; by default min(1e-6, gap).")
+@click.option("--exact", is_flag=True, help="Insist on a point that is proved feasible.")
+@options.threshold
+@click.option("--method", default="auto", metavar="M", help="auto, simplex, sifting, dual, ipm or dantzig-wolfe.")
+@click.option("--blocks", metavar="FILE|auto", help="A .dec, .blk or .block file for Dantzig-Wolfe.")
+@click.option("--search", metavar="NAME", help="Its bound: classic, wentges, parametric, window, peaks or tangent.")
+@click.option("--directions", default="default", metavar="NAMES", help="Direction strategies, with commas between.")
+@click.option(
+    "--schedule", default="adaptive", metavar="NAME", help="When to check: adaptive[:SHARE], slowing or every:K."
+)
+@options.time_limit
+@options.output("--solution", help="Write the point and duals in HiGHS's format.")
+@options.certificate
+@options.output("--trace", help="Write each check's numbers as CSV.")
+@options.output("--plot", help="Draw the bounds over time (.png, .svg or .pdf).")
+@options.threads
+@options.device
+@options.maximize
+@options.as_json
 def solve(
-    model: options.Model,
-    gap: options.Gap = 1e-4,
-    abs_gap: Annotated[
-        float | None, Option(metavar="G", help="Or at this difference; by default min(1e-6, gap).")
-    ] = None,
-    method: Annotated[str, Option(metavar="M", help="auto, simplex, sifting, dual, ipm or dantzig-wolfe.")] = "auto",
-    blocks: Annotated[
-        str | None, Option(metavar="FILE|auto", help="A .dec, .blk or .block file for Dantzig-Wolfe.")
-    ] = None,
-    search: Annotated[
-        str | None,
-        Option(metavar="NAME", help="Dantzig-Wolfe's bound: classic, wentges, parametric, window, peaks or tangent."),
-    ] = None,
-    directions: Annotated[
-        str, Option(metavar="NAMES", help="Direction strategies, with commas between them.")
-    ] = "default",
-    schedule: Annotated[
-        str, Option(metavar="NAME", help="When to check: adaptive[:SHARE], slowing or every:K.")
-    ] = "adaptive",
-    time_limit: options.TimeLimit = None,
-    solution: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the point and duals in HiGHS's format.")
-    ] = None,
-    certificate: options.Certificate = None,
-    trace: Annotated[Path | None, Option(metavar="FILE", help="Write each check's numbers as CSV.")] = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the bounds over time (.png, .svg or .pdf).")] = None,
-    device: options.Device = None,
-    maximize: options.Maximize = None,
-    as_json: options.Json = False,
+    model: str,
+    search: str | None,
+    solution: Path | None,
+    certificate: Path | None,
+    trace: Path | None,
+    plot: Path | None,
+    maximize: bool | None,
+    as_json: bool,
+    **chosen: Any,
 ) -> None:
-    """Solve a model until a point is proved to be within the gap."""
+    """Solve a model until a point is within the gap of a proved bound."""
     from jaxbound import plots
     from jaxbound.cli import report
-    from jaxbound.formats.output import csv_text, write_atomically
+    from jaxbound.files import write_atomically
+    from jaxbound.formats.output import csv_text
     from jaxbound.formats.solutions import solution_text
     from jaxbound.monitor.records import Record
     from jaxbound.solvers.solve import DEFAULT_SEARCH, solve
 
-    report.require_outputs([solution, certificate, trace, plot], [model, blocks])
+    require_files([solution, certificate, trace, plot], [model, chosen["blocks"]])
     if plot:
         plots.require_drawable(plot)
     problem = report.read_model(model, maximize)
     with report.progress() as on_check:
-        result = solve(
-            problem,
-            gap=gap,
-            abs_gap=abs_gap,
-            method=method,
-            blocks=blocks,
-            time_limit=time_limit,
-            on_check=on_check,
-            directions=directions,
-            schedule=schedule,
-            search=search or DEFAULT_SEARCH,
-            device=device,
-        )
+        result = solve(problem, on_check=on_check, search=search or DEFAULT_SEARCH, **chosen)
     if solution:
         status = "Optimal" if result.gap <= 1e-9 else _HIGHS_STATUS.get(result.status, "Unknown")
         write_atomically(solution, solution_text(problem, status, result.x, result.duals))

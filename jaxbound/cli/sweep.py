@@ -1,38 +1,46 @@
 """`jaxbound sweep`."""
 
+import sys
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-from typer import Argument, Option
+import click
 
 from jaxbound.cli import options
 from jaxbound.cli.terminal import complain, live_line, show
 
 
+@click.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@options.output("--out", required=True, metavar="DIR", help="Where results.csv goes. Run again to go on after a stop.")
+@options.gap(help="Stop each run at this proved relative gap.")
+@click.option("--method", multiple=True, metavar="M", help="A method to run; repeat it for several.")
+@click.option("--directions", multiple=True, metavar="NAMES", help="A batch of strategies; repeat it to compare.")
+@click.option("--time-limit", type=float, metavar="S", help="Seconds for each run.")
+@click.option("--optima", metavar="FILE", help="A CSV file of names and known optima to check against.")
+@click.option("--workers", type=int, metavar="N", help="Run on a local Dask cluster.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on an existing Dask cluster.")
+@options.output("--plot", help="Draw performance profiles and the gap closed.")
+@options.device
+@options.maximize
+@options.as_json
 def sweep(
-    paths: Annotated[list[str], Argument(metavar="PATH...", help="Model files, or folders of them.")],
-    out: Annotated[Path, Option(metavar="DIR", help="Where results.csv goes. Run again to go on after a stop.")],
-    gap: options.Gap = 1e-4,
-    method: Annotated[list[str] | None, Option(metavar="M", help="A method to run; repeat it for several.")] = None,
-    directions: Annotated[
-        list[str] | None, Option(metavar="NAMES", help="A batch of strategies; repeat it to compare.")
-    ] = None,
-    time_limit: Annotated[float | None, Option(metavar="S", help="Seconds for each run.")] = None,
-    optima: Annotated[
-        Path | None, Option(metavar="FILE", help="A CSV file of names and known optima to check against.")
-    ] = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Run on a local Dask cluster.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on an existing Dask cluster.")] = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw performance profiles and the gap closed.")] = None,
-    as_json: options.Json = False,
+    paths: tuple[str, ...],
+    out: Path,
+    method: tuple[str, ...],
+    directions: tuple[str, ...],
+    plot: Path | None,
+    as_json: bool,
+    **chosen: Any,
 ) -> None:
-    """Run many models, crossed with methods and direction strategies."""
-    import sys
+    """Run many models, crossed with methods and direction strategies.
 
+    Each PATH is a model file, or a folder of them.
+    """
     from jaxbound import plots
-    from jaxbound.formats.output import require_writable, strict_json
+    from jaxbound.files import require_writable
+    from jaxbound.formats.output import strict_json
     from jaxbound.sweeps.sweep import sweep
 
     if plot:
@@ -46,16 +54,7 @@ def sweep(
             (update if sys.stderr.isatty() else complain)(text)
 
         rows = sweep(
-            paths,
-            out,
-            gap=gap,
-            methods=method or ["auto"],
-            directions=directions or ["default"],
-            time_limit=time_limit,
-            optima=optima,
-            workers=workers,
-            scheduler=scheduler,
-            on_row=on_row,
+            paths, out, methods=method or ["auto"], directions=directions or ["default"], on_row=on_row, **chosen
         )
     if plot:
         plots.save(plots.plot_sweep(rows), plot)
@@ -69,4 +68,4 @@ def sweep(
         )
     else:
         show([("results", out / "results.csv"), *statuses.most_common(), *(("disagrees", name) for name in wrong)])
-    raise typer.Exit(1 if statuses["error"] or wrong else 0)
+    sys.exit(1 if statuses["error"] or wrong else 0)

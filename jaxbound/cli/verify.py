@@ -1,28 +1,40 @@
 """`jaxbound verify`."""
 
+import sys
 from dataclasses import asdict
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
 from jaxbound.cli import options
+from jaxbound.cli.files import require_files
 from jaxbound.cli.terminal import show
 
 
-def verify(
-    model: options.Model,
-    certificate: Annotated[str, typer.Argument(metavar="CERTIFICATE", help="A file written by --certificate.")],
-    maximize: options.Maximize = None,
-    as_json: options.Json = False,
-) -> None:
-    """Replay a certificate in exact rationals."""
+@click.command(epilog=options.MODEL_HELP)
+@options.model
+@click.argument("certificate")
+@options.output("--vipr", help="Also write the proof in VIPR, for another checker.")
+@options.maximize
+@options.as_json
+def verify(model: str, certificate: str, vipr: Path | None, maximize: bool | None, as_json: bool) -> None:
+    """Replay a certificate in exact rationals.
+
+    CERTIFICATE is a file written by --certificate.
+    """
+    from jaxbound.files import write_atomically
     from jaxbound.formats.models import read
     from jaxbound.formats.output import strict_json
-    from jaxbound.proof.verifier import verify
+    from jaxbound.proof.verifier import judge
+    from jaxbound.proof.vipr import vipr_text
 
-    verdict = verify(read(model, maximize=maximize), certificate)
+    require_files([vipr], [model, certificate])
+    problem = read(model, maximize=maximize)
+    verdict, content = judge(problem, certificate)
+    if vipr and verdict:
+        write_atomically(vipr, vipr_text(problem, content))
     if as_json:
         print(strict_json(asdict(verdict)))
     else:
         show([("valid" if verdict else "rejected", verdict.reason)])
-    raise typer.Exit(0 if verdict else 1)
+    sys.exit(0 if verdict else 1)

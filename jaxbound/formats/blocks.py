@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxbound.errors import InputError, shorten
+from jaxbound.files import FilePath
 from jaxbound.formats.names import Names
 from jaxbound.formats.solutions import one_word
-from jaxbound.formats.source import FilePath, Source, read_text
+from jaxbound.formats.source import Source, read_text
 from jaxbound.model.arrays import Indices
 from jaxbound.model.blocks import MASTER, SHARED, Blocks, common_label
 from jaxbound.model.problem import Problem

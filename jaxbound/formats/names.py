@@ -1,5 +1,6 @@
 """Matching the names in a duals or block file to those of the model."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -30,6 +31,27 @@ class Names:
         if place == _AMBIGUOUS:
             raise InputError(f"the model has several {self.unit}s named {shorten(name)}")
         return place
+
+
+class AnswerNames(Names):
+    """Also a name from before a writer changed it: Pyomo's `c_u_limit(saw)_` for `limit[saw]`, or `saw#0` for `saw`."""
+
+    @cached_property
+    def _plain(self) -> dict[str, int]:
+        return _index([_plainly(name) for name in self.names])
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or (bool(_plainly(str(name))) and _plainly(str(name)) in self._plain)
+
+    def find(self, name: str) -> int:
+        place = self._plain.get(_plainly(name), _AMBIGUOUS) if not super().__contains__(name) else _AMBIGUOUS
+        return super().find(name) if place == _AMBIGUOUS else place
+
+
+def _plainly(name: str) -> str:
+    inner = re.fullmatch(r"c_[elu]_(.*)_|_?(.*)#\d+|@_(.*)", name, re.IGNORECASE)
+    plain = inner[inner.lastindex or 0] if inner else name
+    return re.sub(r"[^\w()]", "_", plain.replace("[", "(").replace("]", ")").replace("'", "")).casefold()
 
 
 def _loosely(name: str) -> str:

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxbound.errors import InputError
-from jaxbound.formats.output import write_atomically
-from jaxbound.formats.source import FilePath
+from jaxbound.files import FilePath, write_atomically
 from jaxbound.model.arrays import Floats
 
 VERSION = 1

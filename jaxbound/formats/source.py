@@ -16,8 +16,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxbound.errors import InputError, notice, shorten
-
-FilePath = str | os.PathLike[str]
+from jaxbound.files import FilePath
 
 MAX_BYTES = 2 << 30
 MAX_EXPANSION = 400  # Real models pack by 5 to 50 times. The limit only applies beyond FREE_BYTES.
@@ -62,6 +61,9 @@ class Source:
             lines = self.text[start:end].split("\n")
             yield from enumerate(lines, number)
             start, number = end + 1, number + len(lines)
+
+    def filled_lines(self) -> list[tuple[int, str]]:
+        return [(line, text) for line, text in self.lines() if text and not text.isspace()]
 
     def error(self, line: int, cause: object) -> LineError:
         error = LineError(f"{self.name}, line {line}: {cause}")

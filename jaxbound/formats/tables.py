@@ -11,8 +11,9 @@ from jaxbound.formats.output import unescape_cell
 from jaxbound.formats.source import Source, finite_number
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_VALUE_HEADING = re.compile(r"dual|marginal|shadow|optim|^pi?$|^y$", re.IGNORECASE)
-_NAME_HEADING = re.compile(r"name|row|constr|model", re.IGNORECASE)
+DUAL_HEADING = re.compile(r"dual|marginal|shadow|optim|^pi?$|^y$", re.IGNORECASE)
+_NAME_HEADING = re.compile(r"name|row|constr|model|^var|^col|label", re.IGNORECASE)
+_HEADING = re.compile(rf"{DUAL_HEADING.pattern}|value|primal", re.IGNORECASE)
 _NUMERIC = re.compile(r"[+-]?([.,]?\d[\d.,/]*([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _MAX_TITLE_LINES = 10
 Row = tuple[int, list[str]]
@@ -24,9 +25,17 @@ class Entry(NamedTuple):
     line: int
     name: str | None
     value: float
+    text: str
 
 
-def read_table(source: Source, known: Container[str]) -> list[Entry]:
+def entry(source: Source, line: int, name: str | None, token: str) -> Entry:
+    try:
+        return Entry(line, name, finite_number(token), token)
+    except InputError as error:
+        raise source.error(line, f"{shorten(name)}: {error}" if name else error) from None
+
+
+def read_table(source: Source, known: Container[str], wanted: re.Pattern[str] = DUAL_HEADING) -> list[Entry]:
     """Titles, a header, comments and empty rows are passed over. A line that starts with a known name never is."""
     lines = [
         (line, text)
@@ -36,7 +45,7 @@ def read_table(source: Source, known: Container[str]) -> list[Entry]:
     if not lines:
         raise InputError(f"{source.name}: the file is empty, apart from comments")
     for delimiter in _DELIMITERS:
-        if found := _header(lines, delimiter, known):
+        if found := _header(lines, delimiter, known, wanted):
             first, name_at, value_at, width = found
             rows = [(line, _cells(text, delimiter)) for line, text in lines[first:]]
             picked = [(line, _picked(cells, name_at, value_at, width)) for line, cells in rows]
@@ -54,11 +63,27 @@ def read_table(source: Source, known: Container[str]) -> list[Entry]:
     return _entries(source, rows[start:], delimiter, known)
 
 
-def _header(lines: list[tuple[int, str]], delimiter: str, known: Container[str]) -> tuple[int, int, int, int] | None:
+def without_blanks(source: Source) -> Source:
+    """With the lines emptied whose value is an empty cell: the one under a heading for values, or else the second."""
+    lines, place = source.text.split("\n"), 1
+    delimiter = max(_DELIMITERS[:-1], key=source.text.count)
+    for number, text in enumerate(lines):
+        cells = _cells(text, delimiter)
+        headed = [k for k, cell in enumerate(cells) if k and DUAL_HEADING.search(cell)]
+        if headed and number <= _MAX_TITLE_LINES and not any(_NUMERIC.fullmatch(cell[:100]) for cell in cells):
+            place = headed[0]
+        elif delimiter in text and not "".join(cells[place : place + 1]):
+            lines[number] = ""
+    return Source(source.name, "\n".join(lines))
+
+
+def _header(
+    lines: list[tuple[int, str]], delimiter: str, known: Container[str], wanted: re.Pattern[str]
+) -> tuple[int, int, int, int] | None:
     """Where the data starts, the places of the names and values, and the width, if a header says so."""
     top = [_cells(text, delimiter) for _, text in lines[: _MAX_TITLE_LINES + 2]]
     for start, (header, first) in enumerate(pairwise(top), 1):
-        value_at = [k for k, heading in enumerate(header) if _VALUE_HEADING.search(heading)]
+        value_at = [k for k, heading in enumerate(header) if wanted.search(heading)]
         name_at = [k for k, heading in enumerate(header) if _NAME_HEADING.search(heading) and k not in value_at]
         if len(header) == 3 and not header[0]:  # The unnamed index that pandas writes.
             name_at, value_at = [1], [2]
@@ -96,7 +121,7 @@ def _ends_in_number(cells: list[str]) -> bool:
 def _is_data(cells: list[str], known: Container[str]) -> bool:
     numeric = any(_NUMERIC.fullmatch(cell[:100]) for cell in cells)
     named = any(unescape_cell(cell) in known for cell in cells[:2]) or " ".join(cells[:-1]) in known
-    return (named and (numeric or not _VALUE_HEADING.search(cells[-1]))) and len(cells) > 1
+    return (named and (numeric or not _HEADING.search(cells[-1]))) and len(cells) > 1
 
 
 def _fit(rows: list[list[str]], known: Container[str]) -> tuple[int, int]:
@@ -110,15 +135,18 @@ def _entries(source: Source, rows: list[Row], delimiter: str, known: Container[s
     for line, cells in rows:
         if delimiter == " " and len(cells) > 2 and " ".join(cells[:-1]) in known:
             cells = [" ".join(cells[:-1]), cells[-1]]
+        if len(cells) == 2 and _ends_in_number(cells[:1]) and cells[1] in known and not _ends_in_number(cells):
+            cells = cells[::-1]
         name = unescape_cell(cells[0]) if width > 1 else None
         try:
             if len(cells) != min(width, 2):
                 raise InputError(
                     f"expected {'one name and ' * (width > 1)}one number, not '{shorten(delimiter.join(cells))}'"
                 )
-            entries.append(Entry(line, name, finite_number(_with_point(cells[-1], delimiter))))
+            token = _with_point(cells[-1], delimiter)
         except InputError as error:
             raise source.error(line, f"{shorten(name)}: {error}" if name else error) from None
+        entries.append(entry(source, line, name, token))
     return entries
 
 

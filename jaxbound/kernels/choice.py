@@ -14,6 +14,9 @@ from jaxbound.kernels.native import NativeKernels
 from jaxbound.kernels.protocol import Kernels
 
 _LARGE = 20_000  # Nonzeros. On a smaller model, slower kernels lose too little to mention.
+_forked_from_jax: list[bool] = []  # JAX hangs in a forked child, so there the native kernels stand in for it.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _forked_from_jax.append(True) if "jax" in sys.modules else None)
 
 
 def choose_kernels(device: Any, threads: int | None = None, nonzeros: int = 0) -> Kernels:
@@ -21,6 +24,8 @@ def choose_kernels(device: Any, threads: int | None = None, nonzeros: int = 0) -
     threads = threads or cores()
     if isinstance(device, str) and device.lower().partition(":")[0] == "native":
         return _native(device.lower().partition(":")[2], threads)
+    if device is None and _forked_from_jax and native.instruction_sets():
+        return _native("", threads)
     if device is not None or _has_default_device():
         return _jax(device, threads)
     if gpu := _gpu(threads):

@@ -26,6 +26,10 @@ class WithFallback:
     def stepper(self, matrix: Any) -> Stepper:
         return _Stepper(self, matrix)
 
+    def alone(self) -> Kernels:
+        """A GPU takes no cores from other work."""
+        return self
+
     def give_up(self, failed: Kernels, error: Exception) -> None:
         if failed is not self._first:
             raise error

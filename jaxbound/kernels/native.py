@@ -26,6 +26,9 @@ class NativeKernels:
     def stepper(self, matrix: Any) -> "NativeStepper":
         return NativeStepper(self, matrix)
 
+    def alone(self) -> "NativeKernels":
+        return NativeKernels(self.instruction_set, 1)
+
 
 class NativeBatch:
     def __init__(self, kernels: NativeKernels, problem: Problem, lower: Floats, upper: Floats) -> None:

@@ -4,6 +4,7 @@ It seeks a saddle point of  c.x - y.Ax + sum_i min(y_i L_i, y_i U_i)  over x in 
 is where a line search gains most.
 """
 
+import copy
 import math
 from typing import Any
 
@@ -27,8 +28,15 @@ class Scaled:
     """A matrix with its rows and columns scaled, on the device. It carries one walk at a time."""
 
     def __init__(self, matrix: Any, kernels: Kernels) -> None:
-        scaled, self.rows, self.columns = _equilibrated(matrix)
-        self.stepper = kernels.stepper(scaled)
+        self._kernels = kernels
+        self._matrix, self.rows, self.columns = _equilibrated(matrix)
+        self.stepper = kernels.stepper(self._matrix)
+
+    def twin(self) -> "Scaled":
+        """For a second walk."""
+        other = copy.copy(self)
+        other.stepper = self._kernels.stepper(self._matrix)
+        return other
 
 
 class Pdhg:
@@ -43,6 +51,7 @@ class Pdhg:
         x: Floats | None = None,
         weight: float | None = None,
         epoch: int = 0,
+        adapts: bool = True,
     ) -> None:
         rows, columns = scaled.rows, scaled.columns
         with np.errstate(all="ignore"):
@@ -52,7 +61,7 @@ class Pdhg:
             scaled.stepper.start(vectors, start, np.zeros(len(rows)) if duals is None else duals / rows)
             self.weight = weight or _first_weight(problem, rows, columns)  # Of the dual step against the primal one.
         self.steps = 0
-        self._scaled = scaled
+        self.scaled, self._adapts = scaled, adapts
         self._head_start = max(0, int(epoch / _EPOCH) - epoch)
         self._age = 0
         self._first_residual = self._last_residual = math.inf
@@ -61,12 +70,12 @@ class Pdhg:
         """x and y after `looks * STEPS` more steps."""
         for _ in range(looks):
             self._look()
-        x, y = self._scaled.stepper.image()
+        x, y = self.scaled.stepper.image()
         with np.errstate(all="ignore"):
-            return x * self._scaled.columns, y * self._scaled.rows
+            return x * self.scaled.columns, y * self.scaled.rows
 
     def _look(self) -> None:
-        stepper = self._scaled.stepper
+        stepper = self.scaled.stepper
         lengths = stepper.advance(STEPS, self._age, _STEP_SIZE / self.weight, _STEP_SIZE * self.weight)
         residual = math.sqrt(self.weight * lengths.primal_step + lengths.dual_step / self.weight)
         if self._age == 0:
@@ -79,7 +88,8 @@ class Pdhg:
         if fallen or stalled or self._age >= _EPOCH * (self.steps + self._head_start):
             stepper.restart()
             self._age = 0
-            if _LEAST_TRAVEL < lengths.primal_travel < math.inf and _LEAST_TRAVEL < lengths.dual_travel < math.inf:
+            travels = lengths.primal_travel, lengths.dual_travel
+            if self._adapts and all(_LEAST_TRAVEL < each < math.inf for each in travels):
                 balanced = math.sqrt(lengths.dual_travel) / math.sqrt(lengths.primal_travel)
                 self.weight = math.sqrt(self.weight) * math.sqrt(balanced)
 

@@ -70,3 +70,6 @@ class Kernels(Protocol):
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch: ...
 
     def stepper(self, matrix: Any) -> Stepper: ...
+
+    def alone(self) -> "Kernels":
+        """On one thread, for work that shares the cores with other work."""

@@ -27,7 +27,7 @@ def as_vector(values: Any, what: str, length: int, unit: str) -> Floats:
     array = as_floats(values, what)
     if array.ndim and array.shape != (length,):
         raise InputError(f"{what} has shape {array.shape}, but the model has {length} {unit}s")
-    vector = np.broadcast_to(array, (length,)) + 0.0  # Adding zero copies, and turns -0.0 into 0.0.
+    vector = (array if array.ndim else np.full(length, array)) + 0.0  # Adding zero copies, and turns -0.0 into 0.0.
     vector.flags.writeable = False
     return vector
 

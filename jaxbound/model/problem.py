@@ -1,7 +1,10 @@
 """The linear program."""
 
+import gzip
 import hashlib
 import math
+import os
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,13 +14,17 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from jaxbound.errors import InputError, shorten
+from jaxbound.files import FilePath, require_writable, write_atomically
 from jaxbound.floating import soundly
 from jaxbound.model import convert
 from jaxbound.model.arrays import Floats, Mask, as_floats, as_vector, dot, refuse_first
 from jaxbound.model.derived import Derived
 from jaxbound.model.labels import MadeUp, Names, aligned, by_name, first_labels, labels_of
+from jaxbound.model.writing import lp_lines, mps_lines
 
 FEASIBILITY_TOLERANCE = 1e-7
+_LEAST_SIDE = 10.0  # So that the tolerance is 1e-6 beside a small side, as in most solvers' checks.
+_ACTIVITY_NOISE = 1e-15  # Of a row's terms: a few roundings.
 _UNITS = {"cost": "column", "row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
 _READ_ONLY = {*_UNITS, "matrix", "offset", "maximize", "integer", "row_names", "column_names", "fingerprint"}
 
@@ -41,6 +48,7 @@ class Problem:
     integer: Mask
     _names: dict[str, Names]
     _derived: Derived
+    _root: "Problem | None" = None  # The first problem that `replace` led from to this one.
 
     @soundly
     def __init__(
@@ -119,10 +127,20 @@ class Problem:
     ) -> "Problem":
         """Another problem with these parts. It shares the matrix, and all that was worked out from that."""
         given = {"cost": cost, "row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper}
-        other = _altered(self)
+        other = _altered(self, _root=self._root or self)
         changes = {name: values for name, values in given.items() if values is not None}
         other._take(self.offset if offset is None else offset, **changes)
         return other
+
+    @soundly
+    def write(self, path: FilePath) -> None:
+        """As the name ends: .mps or .lp, with or without .gz. The file reads back to the same fingerprint."""
+        ending = re.search(r"\.(mps|lp)(\.gz)?$", os.fspath(path).lower())
+        if ending is None:
+            raise InputError(f"cannot write {path}: its name must end in .mps or .lp, or in those and .gz")
+        require_writable(path)
+        content = "\n".join([*(mps_lines if ending[1] == "mps" else lp_lines)(self), ""]).encode()
+        write_atomically(path, gzip.compress(content) if ending[2] else content)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -163,9 +181,7 @@ class Problem:
         point = as_entries(self, x, "x", "column")
         if not np.isfinite(point).all():
             return math.inf
-        noise = 1e-15 * (self._derived.sizes @ np.abs(point))
-        rows = _excess(self.matrix @ point, self.row_lower, self.row_upper, noise)
-        return max(rows, _excess(point, self.lower, self.upper, 0.0))
+        return max(float(each.max(initial=0.0)) for each in excesses(self, point))
 
     def __repr__(self) -> str:
         rows, columns = self.shape
@@ -229,13 +245,17 @@ def with_sense(problem: Problem, maximize: bool | None) -> Problem:
     return problem if maximize is None else _altered(problem, maximize=bool(maximize))
 
 
+def root_of(problem: Problem) -> Problem | None:
+    return problem._root
+
+
 def derived(problem: Problem) -> Derived:
     return problem._derived
 
 
 def _altered(problem: Problem, **changes: Any) -> Problem:
     other = object.__new__(type(problem))
-    vars(other).update(vars(problem), **changes)
+    vars(other).update(vars(problem), **{"_root": None, **changes})
     vars(other).pop("fingerprint", None)
     return other
 
@@ -276,9 +296,18 @@ def _show(number: float) -> str:
     return "NaN" if math.isnan(number) else repr(float(number)).removesuffix(".0")
 
 
-def _excess(values: Floats, lower: Floats, upper: Floats, noise: Floats | float) -> float:
-    nearest = np.clip(values, lower, upper)
-    return float(((np.abs(values - nearest) - noise) / np.maximum(10.0, np.abs(nearest))).max(initial=0.0))
+def excesses(problem: Problem, x: Floats, errors: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    """What `Problem.violation` is the largest of, for the rows and the bounds, if x may be off by `errors`."""
+
+    def excess(values: Floats, lower: Floats, upper: Floats, noise: Floats | float) -> Floats:
+        nearest = np.clip(values, lower, upper)
+        shares = (np.abs(values - nearest) - noise) / np.maximum(_LEAST_SIDE, np.abs(nearest))
+        return np.where(np.isnan(shares), np.inf, shares)
+
+    with np.errstate(all="ignore"):
+        noise = problem._derived.sizes @ (_ACTIVITY_NOISE * np.abs(x) + errors)
+        rows = excess(problem.matrix @ x, problem.row_lower, problem.row_upper, noise)
+        return rows, excess(x, problem.lower, problem.upper, errors)
 
 
 def _as_matrix(matrix: Any, columns: int) -> Any:

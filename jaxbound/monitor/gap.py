@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from jaxbound.errors import as_amount
+from jaxbound.errors import as_amount, as_gap
 
 _USUAL_ABS_GAP = 1e-6
 _ROUNDING_SHARE = 0.05  # Of the slack, which leaves nearly all of it to the method.
@@ -23,10 +23,12 @@ def relative_gap(objective: float | None, bound: float) -> float:
 class Target:
     gap: float
     abs_gap: float
+    threshold: float | None = None  # Of the minimised problem.
+    exact: bool = False  # Whether the objective counts only if its point is proved feasible.
 
     @staticmethod
-    def of(gap: float, abs_gap: float | None) -> "Target":
-        relative = as_amount(gap, "gap")
+    def of(gap: float | str, abs_gap: float | None) -> "Target":
+        relative = as_gap(gap)
         return Target(relative, min(_USUAL_ABS_GAP, relative) if abs_gap is None else as_amount(abs_gap, "abs_gap"))
 
     def slack(self, objective: float) -> float:
@@ -42,3 +44,9 @@ class Target:
         if objective is None or math.isinf(bound):
             return False
         return relative_gap(objective, bound) <= self.gap or abs(objective - bound) <= self.abs_gap
+
+    def decided(self, objective: float | None, bound: float) -> bool:
+        """Whether the bound or the objective has passed the threshold."""
+        if self.threshold is None:
+            return False
+        return bound > self.threshold or (objective is not None and objective < self.threshold)

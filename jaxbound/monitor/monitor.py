@@ -29,7 +29,7 @@ class Monitor:
         self,
         problem: Problem,
         *,
-        gap: float = 1e-4,
+        gap: float | str = 1e-4,
         abs_gap: float | None = None,
         directions: Directions = "default",
         rounds: int = DEFAULT_ROUNDS,

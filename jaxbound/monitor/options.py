@@ -1,12 +1,15 @@
 """A user's options, checked and resolved once. `solve`, `bound`, `Monitor` and replays all start here."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
-from jaxbound.errors import as_count
+from jaxbound.clock import cores
+from jaxbound.errors import InputError, as_count
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.protocol import Kernels
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, sign
 from jaxbound.monitor.directions import Directions, as_strategies
 from jaxbound.monitor.gap import Target
 from jaxbound.monitor.schedules import Schedule, as_schedule
@@ -21,6 +24,7 @@ class Options:
     strategies: dict[str, Strategy]
     rounds: int
     schedule: Schedule
+    threads: int
     kernels: Kernels
 
 
@@ -32,6 +36,16 @@ def resolve(
     rounds: int = DEFAULT_ROUNDS,
     schedule: Schedule | str | int = "adaptive",
     device: Any = None,
+    threads: int | None = None,
+    threshold: float | None = None,
+    exact: bool = False,
 ) -> Options:
+    target = replace(target, exact=bool(exact))
+    if threshold is not None:
+        if not isinstance(threshold, Real) or not math.isfinite(threshold):
+            raise InputError(f"threshold must be a finite number, not {threshold!r}")
+        target = replace(target, threshold=sign(problem) * float(threshold))
     checked = as_strategies(directions), as_count(rounds, "rounds"), as_schedule(schedule)
-    return Options(target, *checked, choose_kernels(device, nonzeros=problem.matrix.nnz))
+    count = cores() if threads is None else min(as_count(threads, "threads"), cores())
+    kernels = choose_kernels(device, count, problem.matrix.nnz)
+    return Options(target, *checked, count, kernels)

@@ -3,9 +3,9 @@
 from typing import Any
 
 from jaxbound.errors import InputError
+from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.recordings import Frame, read_recording, write_recording
-from jaxbound.formats.source import FilePath
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, sign
 from jaxbound.monitor.checker import Checker

@@ -1,38 +1,65 @@
-"""The best point and the best proof so far, and the status that they come to. No clocks, threads or methods."""
+"""The best point and the best proof so far. It knows of no clocks, threads or methods."""
 
 import math
-from enum import Enum
 
 from jaxbound.model.arrays import Floats
+from jaxbound.model.doubt import ROUNDING, TRUSTED, doubt
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, sign
 from jaxbound.monitor.gap import Target, relative_gap
+from jaxbound.monitor.kinds import Need
 from jaxbound.proof.bound import as_bound
 from jaxbound.proof.evaluate import Proof, better
+from jaxbound.proof.exactly import Point
 
-
-class Ending(Enum):
-    """Why a run ended."""
-
-    FINISHED = "finished"
-    TIME_LIMIT = "time_limit"
-    INTERRUPTED = "interrupted"
+_PROGRESS = 0.002  # Of the gap. Less than this, in several times the run so far, is a crawl.
 
 
 class Standing:
-    """`best` and `objective` are those of the minimised problem. `bound` and `shown_objective` are the user's."""
+    """`best`, `point` and `objective` are those of the minimised problem. `bound` and `shown_objective` are the user's."""
 
     def __init__(self, problem: Problem, target: Target, first: Proof) -> None:
         self.problem, self.target = problem, target
         self.best, self.bound = first, as_bound(problem, first)
         self.objective: float | None = None
         self.x: Floats | None = None
-        self.violation: float | None = None
+        self.point: Point | None = None  # The best that is proved feasible.
+        self.doubted: Floats | None = None  # The last that was within the tolerance only by the scale of its rows.
         self.claim: str | None = None  # A solver's word that the model is "infeasible" or "unbounded".
+        self.infeasible_by_rounding = False
         self.failures: list[str] = []
 
     @property
     def done(self) -> bool:
-        return self.best.value == math.inf or self.target.met(self.objective, self.best.value)
+        """Whether the methods can stop."""
+        return self.has_verdict or self._ends_at(self.objective)
+
+    @property
+    def two_sided(self) -> bool:
+        """Whether that holds by proofs alone."""
+        return self.has_verdict or self._ends_at(None if self.point is None else self.point.value)
+
+    @property
+    def has_verdict(self) -> bool:
+        return self.best.value == math.inf or (self.point is not None and self.point.ray is not None)
+
+    @property
+    def has_point(self) -> bool:
+        return self.objective is not None or self.doubted is not None
+
+    @property
+    def need(self) -> Need:
+        if self.two_sided:
+            return Need.NOTHING
+        if self.target.exact:
+            return Need.INSISTED
+        if self.done:
+            return Need.POINT
+        return Need.DOUBT if self.claim or self.doubted is not None or self.objective is None else Need.SHORTFALL
+
+    @property
+    def goal(self) -> float | None:
+        """A bound that would end the run: the objective, or the threshold if that is lower."""
+        return min((each for each in (self.objective, self.target.threshold) if each is not None), default=None)
 
     @property
     def gap(self) -> float:
@@ -42,58 +69,75 @@ class Standing:
     def shown_objective(self) -> float | None:
         return None if self.objective is None else sign(self.problem) * self.objective + 0.0
 
+    @property
+    def primal_bound(self) -> float | None:
+        return None if self.point is None or self.has_verdict else sign(self.problem) * self.point.value + 0.0
+
+    @property
+    def sides(self) -> tuple[float, float]:
+        return self.best.value, math.inf if self.objective is None else self.objective
+
+    def gained_on(self, before: tuple[float, float]) -> bool:
+        """Whether a side has become finite, or has moved by a share of the gap that is worth waiting for."""
+        low, high = self.sides
+        scale = min(high - low, max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0))
+        return any(then != now and abs(now - then) > _PROGRESS * scale for then, now in zip(before, self.sides))
+
     def keep(self, proof: Proof, pair: int | None = None, theta: float | None = None) -> Proof:
-        if better(self.best, proof) is proof:
+        """A model that only the rounding of its decimals makes infeasible counts as feasible, unless `exact`."""
+        may_excuse = proof.value == math.inf and not self.target.exact
+        if may_excuse and self.x is not None and doubt(self.problem, self.x) <= ROUNDING:
+            self.infeasible_by_rounding = True
+        elif better(self.best, proof) is proof:
             self.best, self.bound = proof, as_bound(self.problem, proof, pair, theta)
+        if self.claim == "unbounded" and self.best.value > -math.inf:
+            self.claim = None
         return proof
+
+    def keep_point(self, point: Point | None) -> None:
+        if point is None:
+            return
+        if self.point is None or point.value <= self.point.value or point.ray is not None:
+            self.point = point
+        if self.claim == "infeasible":
+            self.claim = None
+        self.offer_proved_point()
+
+    def offer_proved_point(self) -> None:
+        """It takes the place of a point that is not proved, unless that one is better and the gap needs it."""
+        point = self.point
+        if point and (self.target.exact or self.target.met(point.value, self.best.value) or self.offer(point.value)):
+            self.objective, self.x = point.value, point.x
 
     def offer(self, objective: float) -> bool:
         """Whether this is the objective to keep. One that beats the bound was not quite feasible, and gives way."""
-        held, bound = self.objective, self.best.value
-        if held is not None and min(held, objective) < bound - self.target.slack(held):
+        bound, held = self.sides
+        if self.objective is not None and min(held, objective) < bound - self.target.slack(held):
             keep = abs(objective - bound) < abs(held - bound) or held < bound <= objective
         else:
-            keep = objective < (math.inf if held is None else held)
+            keep = objective < held
         if keep:
             self.objective = objective
         return keep
 
     def offer_point(self, x: Floats | None) -> bool:
-        if x is None or x is self.x or (violation := self.problem.violation(x)) > FEASIBILITY_TOLERANCE:
+        if x is None or x is self.x or self.problem.violation(x) > FEASIBILITY_TOLERANCE:
+            return False
+        if doubt(self.problem, x) > TRUSTED:
+            self.doubted = x
             return False
         if kept := self.offer(sign(self.problem) * self.problem.objective(x)):
-            self.x, self.violation = x, violation
+            self.x = x
+            self.claim = None if self.claim == "infeasible" else self.claim
         return kept
 
     def hear(self, claim: str, source: str) -> None:
         """A claim stands unless a point or a bound contradicts it."""
         contradicted = self.x is not None if claim == "infeasible" else self.best.value > -math.inf
-        if contradicted and self.best.value < math.inf:
+        if contradicted and not self.has_verdict:
             self.failures.append(f"{source} called the model {claim}, which it is not")
         else:
             self.claim = claim
 
-
-def status(standing: Standing, ending: Ending) -> tuple[str, str]:
-    """The status and its message."""
-    objective, bound = standing.objective, standing.best.value
-    beaten = objective is not None and objective < bound
-    if bound == math.inf:
-        return "infeasible", "the model is proved to have no feasible point"
-    if standing.claim:
-        return standing.claim, f"the solver says that the model is {standing.claim}; that is not proved"
-    if standing.done:
-        remark = "; it passes the bound by using its tolerance" if beaten else ""
-        return "gap_reached", f"the point is proved to be within the gap{remark}"
-    if ending is not Ending.FINISHED:
-        cause = "time ran out" if ending is Ending.TIME_LIMIT else "stopped on request"
-        return ending.value, f"{cause}, with the best point and bound so far"
-    if objective is None:
-        cause = "no point met the feasibility tolerance; rescale the model, or try another method"
-    elif bound == -math.inf:
-        cause = "the blocking columns keep the bound infinite; finite bounds on them would give a proof"
-    elif beaten:
-        cause = "the point passes the proved bound by using its feasibility tolerance; ask for a wider gap"
-    else:
-        cause = "the proof falls short of the gap; ask for a wider one, or give the columns tighter bounds"
-    return "unproved", "; ".join([*standing.failures, cause])
+    def _ends_at(self, objective: float | None) -> bool:
+        return self.target.decided(objective, self.best.value) or self.target.met(objective, self.best.value)

@@ -10,7 +10,9 @@ import numpy as np
 from jaxbound.floating import soundly
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
+from jaxbound.proof.elimination import Sparse
 from jaxbound.proof.evaluate import Proof
+from jaxbound.proof.exactly import Point
 from jaxbound.proof.rounding import exact
 from jaxbound.proof.verifier import VERSION
 
@@ -49,9 +51,37 @@ def as_bound(problem: Problem, proof: Proof, pair: int | None = None, theta: flo
 
 
 @soundly
+def with_point(bound: Bound, point: Point | None) -> dict[str, Any] | None:
+    """The bound's certificate with the other side added, or with a ray, that of unboundedness."""
+    problem, certificate = bound._problem, bound.certificate
+    if point is None:
+        return certificate
+
+    def written(vector: Sparse) -> list[int | str]:
+        return [_rational(vector[j]) if j in vector else 0 for j in range(problem.shape[1])]
+
+    if point.ray is None:
+        other_side = {"point": written(point.rationals), "primal_bound": sign(problem) * point.value + 0.0}
+        return certificate and certificate | other_side
+    blank = {"version": VERSION, "fingerprint": problem.fingerprint, "claim": "unbounded", "bound": None}
+    return blank | {
+        "cutoff": None,
+        "duals": [],
+        "steps": [],
+        "point": written(point.rationals),
+        "ray": written(point.ray),
+    }
+
+
+def _rational(value: Any) -> int | str:
+    """A form that every JSON reader takes exactly."""
+    return int(value.p) if value.q == 1 and abs(value.p) < 2**53 else str(value)
+
+
+@soundly
 def _certificate(problem: Problem, proof: Proof) -> dict[str, Any]:
     flip, infeasible, steps = int(sign(problem)), proof.value == math.inf, _steps(proof)
-    duals = [_written(y) for y in (flip * proof.duals).tolist()]
+    duals = [_rational(exact(y)) if y else 0 for y in (flip * proof.duals).tolist()]
     for i, y in proof.rationals.items():
         duals[i] = str(flip * y)
     return {
@@ -63,11 +93,6 @@ def _certificate(problem: Problem, proof: Proof) -> dict[str, Any]:
         "duals": duals,
         "steps": steps,
     }
-
-
-def _written(value: float) -> int | str:
-    """A form that every JSON reader takes exactly."""
-    return int(value) if value.is_integer() and abs(value) < 2**53 else str(exact(value))
 
 
 def _steps(proof: Proof) -> list[dict[str, Any]]:

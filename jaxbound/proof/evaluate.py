@@ -33,6 +33,7 @@ class Proof:
     errors: Floats  # The exact reduced costs are within this of `reduced`.
     small: Mask  # Reduced costs that look like zeros, blurred by rounding or by a solver's tolerance.
     hope: float  # No bound: what phi would be without the small reduced costs and the blocking columns.
+    margin: float = 0.0  # Of a proof of infeasibility, if known: every point within the bounds breaks a row by this.
 
     @cached_property
     def used_slots(self) -> Mask:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -10,32 +11,25 @@ from typing import Any
 import numpy as np
 
 from jaxbound.clock import Deadline
-from jaxbound.errors import InputError, as_time_limit
-from jaxbound.floating import soundly
+from jaxbound.errors import InputError
 from jaxbound.highs import Solver
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, as_duals, derived, minimized, sign, with_cost
-from jaxbound.proof.bound import Bound, as_bound
+from jaxbound.model.problem import Problem, derived, sign, with_cost
 from jaxbound.proof.box import Box, tighten
 from jaxbound.proof.evaluate import Phi, Proof, better
 from jaxbound.proof.interior import elastic, interior_duals, least_step
 from jaxbound.proof.repair import repair
 
+# Proposes duals near the given ones at which no reduced cost meets an infinite bound. Nothing about it is trusted.
+Polisher = Callable[[Floats, Deadline], Floats]
+
 PROOF_SECONDS = 8.0
+_POLISHING_SHARE = 0.5  # Of the time left. The rest is for the proof of what comes out.
+_LEAST_SIZE = 1e-3  # Stands for the size of a bound that is near zero.
+_HEADROOM = 0.1  # Of a first guess at a cutoff, beyond what the duals could prove.
+_MOST_GUESSES = 8  # At a cutoff. Each is over ten times the last.
 _TIGHT = 1e-10  # What `prove` may give away, as a share of the bound.
 _LOOSE = 1e-4  # A bound that falls further short of its hope than this is worth a solve.
-
-
-@soundly
-def prove(problem: Problem, duals: Any, *, cutoff: float | None = None, time_limit: float = PROOF_SECONDS) -> Bound:
-    """A proved bound from one dual vector, which may come from anywhere and need not be feasible.
-
-    Any `cutoff` is safe, and caps the bound. One just beyond the optimum makes the proof easiest. Without it, one
-    is picked if the proof needs it. `time_limit` is for the costly steps.
-    """
-    own = sign(problem) * as_duals(problem, duals)
-    deadline = Deadline(as_time_limit(time_limit))
-    return as_bound(problem, Ladder(minimized(problem)).prove(own, deadline, as_cutoff(problem, cutoff)))
 
 
 def as_cutoff(problem: Problem, cutoff: float | None) -> float:
@@ -50,7 +44,8 @@ def as_cutoff(problem: Problem, cutoff: float | None) -> float:
 class Ladder:
     """Proofs for one minimisation. It keeps the boxes, which cost more than the proofs that use them."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, polisher: Polisher | None = None) -> None:
+        self._polisher = polisher
         self.problem, self.phi, self.declared = problem, Phi(problem), Box.declared(problem)
         # Rows rarely tighten a unit box, and the wide models that have one have most to lose by trying.
         self.unit_box = bool(np.abs(self.declared.limits).max(initial=0.0) <= 1)
@@ -73,16 +68,33 @@ class Ladder:
         box = self.implied(deadline)
         return box if cutoff == math.inf or len(box.crossed) else tighten(self.problem, box, cutoff, deadline)
 
+    def polish(self, duals: Floats, deadline: Deadline) -> Floats | None:
+        """None if there is no polisher, or if the duals are as feasible as a solver's last ones."""
+        if self._polisher is None or self.phi.evaluate(duals, self.declared).nearly_finite:
+            return None
+        return self.phi.clip(self._polisher(duals, deadline.within(_POLISHING_SHARE * deadline.left)))
+
     def prove(self, duals: Floats, deadline: Deadline, cutoff: float = math.inf, *, resolve: bool = True) -> Proof:
         """As tight a bound as these duals allow."""
         duals = self.phi.clip(duals)
         rough = self.phi.evaluate(duals, replace(self.declared, cutoff=cutoff))
-        tolerance = _TIGHT * max(abs(rough.hope), 1e-3)
-        if rough.value >= rough.hope - tolerance and rough.small[self._at_far_bounds(rough)].all():
-            return rough
-        guess = cutoff if cutoff < math.inf else rough.hope + 0.1 * abs(rough.hope) + 1.0
-        best = rough
-        for _ in range(8):
+        polished = None if rough.nearly_finite else self.polish(duals, deadline)
+        if polished is None:
+            return self._prove(rough, deadline, cutoff, resolve=resolve)
+        best = self._prove(self.phi.evaluate(polished, rough.box), deadline, cutoff, resolve=resolve, rough=True)
+        # Over a tight box the duals as they were may do better.
+        box = best.box if best.box.system else self.under(cutoff, deadline)
+        return better(self.phi.evaluate(duals, box), best)
+
+    def _prove(self, first: Proof, deadline: Deadline, cutoff: float, *, resolve: bool, rough: bool = False) -> Proof:
+        """From `rough` duals, the last digits of the bound are not worth a repair."""
+        duals = first.duals
+        tolerance = (_LOOSE if rough else _TIGHT) * max(abs(first.hope), _LEAST_SIZE)
+        if first.value >= first.hope - tolerance and first.small[self._at_far_bounds(first)].all():
+            return first
+        guess = cutoff if cutoff < math.inf else first.hope + _HEADROOM * abs(first.hope) + 1.0
+        best = first
+        for _ in range(_MOST_GUESSES):
             proof = self.phi.evaluate(duals, self.under(guess, deadline), tolerance, deadline=deadline)
             if proof.value < min(guess, proof.hope - tolerance):
                 enough = proof.hope - _LOOSE * max(abs(proof.hope), 1.0)

@@ -6,6 +6,7 @@ Nothing here needs to be trusted. It only proposes duals, which `Phi.evaluate` t
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -21,6 +22,7 @@ _MAX_ROUNDS = 200
 _MAX_IDLE_ROUNDS = 12  # Rounds that neither raise a finite bound nor find a new independent column.
 _LEAST_PIVOT = 1e-11  # Of its column's largest entry. A smaller one would move the duals far.
 _PIVOT_THRESHOLD = 0.02
+_LONG = 20  # Times the mean length. Such an equation comes last, or it would fill in all that follow it.
 
 
 def repair(phi: Phi, start: Proof, tolerance: float, deadline: Deadline) -> Proof:
@@ -37,7 +39,7 @@ def repair(phi: Phi, start: Proof, tolerance: float, deadline: Deadline) -> Proo
             if not np.isfinite(duals).all():
                 break
             proof = phi.evaluate(duals, start.box, tolerance, rationals, deadline)
-            if proof.value > best.value and _fits_a_certificate(rationals):
+            if proof.value > best.value and fits_a_certificate(rationals):
                 best = proof
             elif best.value > -np.inf or len(state.held) == held:
                 idle += 1
@@ -58,6 +60,7 @@ class _Repair:
         self.held: list[int] = []  # The faults whose reduced cost the system sets.
         self.origins: list[fmpq] = []  # Their reduced costs at the start.
         self.targets: list[fmpq] = []  # What they are set to: zero, or a little on their safe side.
+        self.long = _LONG * problem.matrix.nnz / max(1, self.columns)
         self.seen: set[int] = set()
         self.may_fall = np.isfinite(np.concatenate([start.box.upper, problem.row_upper]))
         self.may_rise = np.isfinite(np.concatenate([start.box.lower, problem.row_lower]))
@@ -87,9 +90,10 @@ class _Repair:
         self.seen.update(faults)
         origins = self._at_start(faults)
         equations = {fault: self._equation(fault) for fault in faults}
-        pending = Counter(i for equation in equations.values() for i in equation)
+        short = {fault: equation for fault, equation in equations.items() if len(equation) <= self.long}
+        pending = Counter(i for equation in short.values() for i in equation)
         before = list(self.targets)
-        for fault in _peeling_order(equations, pending):
+        for fault in chain(_peeling_order(short, pending), (each for each in equations if each not in short)):
             weights = self.system.add(equations[fault], partial(self._choose_pivot, equations[fault], pending))
             if weights is None:
                 self.held.append(fault)
@@ -164,7 +168,7 @@ def _peeling_order(equations: dict[int, Sparse], pending: Counter[int]) -> Itera
             yield fault
 
 
-def _fits_a_certificate(rationals: Sparse) -> bool:
+def fits_a_certificate(rationals: Sparse) -> bool:
     common, allowed = fmpz(1), MAX_BITS - 2200  # Leaves room for the doubles among the duals, and for numerators.
     for value in rationals.values():
         common = common.lcm(value.q)

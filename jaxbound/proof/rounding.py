@@ -50,3 +50,12 @@ def nearest(value: fmpq) -> float:
     if rounded == 0 and value != 0:
         return sys.float_info.min if value > 0 else -sys.float_info.min
     return rounded
+
+
+def rounded_down(value: fmpq) -> float:
+    rounded = nearest(value)
+    if math.isinf(rounded):
+        return min(rounded, sys.float_info.max)
+    if abs(value) < exact(sys.float_info.min):  # There `nearest` may be off by more than one step.
+        return 0.0 if value >= 0 else -sys.float_info.min
+    return rounded if exact(rounded) <= value else math.nextafter(rounded, -math.inf)

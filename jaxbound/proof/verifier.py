@@ -5,6 +5,9 @@ Take a minimisation, and any feasible x whose objective is at most the cutoff.
 2. For any duals y, and z = c - A'y:  c.x + offset = offset + z.x + y.(Ax) >= phi, which takes each term at its least.
 So every feasible point has an objective of at least min(cutoff, phi). With c = 0, offset = 0 and no cutoff, phi > 0
 says 0 > 0 of any feasible point, so there is none. A maximisation is negated first.
+
+A point that keeps to every row and bound limits the optimum from the other side. If a ray keeps to them too, with
+their finite ends taken as zero, and lowers the objective, there is no optimum.
 """
 
 import json
@@ -19,8 +22,10 @@ from fractions import Fraction
 from typing import Any
 
 from jaxbound.errors import InputError, shorten
+from jaxbound.files import FilePath
 from jaxbound.floating import soundly
-from jaxbound.formats.source import FilePath, read_text
+from jaxbound.formats.models import as_problem
+from jaxbound.formats.source import read_text
 from jaxbound.model.problem import Problem
 
 VERSION = 1
@@ -37,6 +42,8 @@ class Verdict:
     bound: float | None
     infeasible: bool
     reason: str
+    primal_bound: float | None = None  # The other side, if the certificate has a feasible point.
+    unbounded: bool = False
 
     def __bool__(self) -> bool:
         return self.valid
@@ -46,13 +53,19 @@ class _Rejected(Exception):
     pass
 
 
-@soundly
-def verify(problem: Problem, certificate: Mapping[str, Any] | FilePath) -> Verdict:
+def verify(problem: Problem | FilePath, certificate: Mapping[str, Any] | FilePath) -> Verdict:
     """Check a certificate, or a file that holds one, against a problem."""
+    return judge(as_problem(problem), certificate)[0]
+
+
+@soundly
+def judge(problem: Problem, certificate: Any) -> tuple[Verdict, Any]:
+    """The verdict, and the very content that it is about."""
     try:
-        return _replay(problem, _load(certificate) if isinstance(certificate, str | os.PathLike) else certificate)
+        content = _load(certificate) if isinstance(certificate, str | os.PathLike) else certificate
+        return _replay(problem, content), content
     except _Rejected as rejection:
-        return Verdict(False, None, False, str(rejection))
+        return Verdict(False, None, False, str(rejection)), None
 
 
 def _replay(problem: Problem, certificate: Any) -> Verdict:
@@ -64,15 +77,22 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
         type(version) is int and version == VERSION, f"the format version is not {VERSION}, which this release reads"
     )
     _require(certificate["fingerprint"] == problem.fingerprint, "it is for another model: the fingerprints differ")
-    _require(claim in ("bound", "infeasible"), "the claim must be 'bound' or 'infeasible'")
+    _require(claim in ("bound", "infeasible", "unbounded"), "the claim must be 'bound', 'infeasible' or 'unbounded'")
+    if claim == "unbounded":
+        _require(certificate["bound"] is None, "a proof of unboundedness claims no bound")
+        _objective(problem, certificate.get("point"), "point")
+        _require(_objective(problem, certificate.get("ray"), "ray") < 0, "the ray does not improve the objective")
+        return Verdict(True, None, False, "the model is unbounded", unbounded=True)
+    has_point = certificate.get("point") is not None or certificate.get("primal_bound") is not None
+    _require(claim == "bound" or not has_point, "a proof of infeasibility has no point")
     infeasible, sign = claim == "infeasible", -1 if problem.maximize else 1
     _require(not infeasible or cutoff is None, "a proof of infeasibility may not use a cutoff")
     _require(not infeasible or certificate["bound"] is None, "a proof of infeasibility claims no bound")
 
     weight = 0 if infeasible else sign
     costs, offset = [weight * Fraction(c) for c in problem.cost.tolist()], weight * Fraction(problem.offset)
-    cutoff = None if cutoff is None else sign * _number(cutoff, "cutoff")
-    duals = [sign * y for y in _duals(certificate["duals"], problem.shape[0])]
+    cutoff = None if cutoff is None else sign * as_number(cutoff, "cutoff")
+    duals = [sign * y for y in _vector(certificate["duals"], problem.shape[0], "duals")[0]]
     lower, upper = _limits(problem.lower), _limits(problem.upper)
     row_lower, row_upper = _limits(problem.row_lower), _limits(problem.row_upper)
     matrix = problem.matrix.tocsr()
@@ -112,12 +132,43 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
     if infeasible:
         _require(phi is None or phi > 0, "the duals do not show that the model is infeasible")
         return Verdict(True, None, True, "the model is infeasible")
-    bound = sign * _number(certificate["bound"], "bound")
+    bound = sign * as_number(certificate["bound"], "bound")
     _require(cutoff is None or bound <= cutoff, "the claimed bound goes beyond the cutoff")
     _require(phi is None or bound <= phi, "the claimed bound is stronger than the duals prove")
-    _require(abs(bound) <= sys.float_info.max, "the claimed bound is beyond the range of a double")
-    shown = sign * (float(bound) if float(bound) <= bound else math.nextafter(float(bound), -math.inf)) + 0.0
-    return Verdict(True, shown, False, f"the optimum is at {'most' if problem.maximize else 'least'} {shown!r}")
+    shown, (least, most) = sign * _down(bound) + 0.0, ("most", "least") if problem.maximize else ("least", "most")
+    if not has_point:
+        return Verdict(True, shown, False, f"the optimum is at {least} {shown!r}")
+    ceiling = sign * as_number(certificate.get("primal_bound"), "primal_bound")
+    _require(_objective(problem, certificate.get("point"), "point") <= ceiling, "the point does not reach primal_bound")
+    other = -sign * _down(-ceiling) + 0.0
+    return Verdict(True, shown, False, f"the optimum is at {least} {shown!r}, and at {most} {other!r}", other)
+
+
+def _down(value: Fraction) -> float:
+    _require(abs(value) <= sys.float_info.max, "a claimed bound is beyond the range of a double")
+    return float(value) if float(value) <= value else math.nextafter(float(value), -math.inf)
+
+
+def _objective(problem: Problem, listed: Any, what: str) -> Fraction:
+    """The minimised objective of a feasible "point", or its rate along a "ray". Sums are kept over one denominator."""
+    vector, common = _vector(listed, problem.shape[1], what)
+    whole, matrix = [x.numerator * (common // x.denominator) for x in vector], problem.matrix
+    activities = [Fraction(0)] * problem.shape[0]
+    for j, x in enumerate(whole):
+        part = slice(matrix.indptr[j], matrix.indptr[j + 1] if x else 0)
+        for i, a in zip(matrix.indices[part].tolist(), matrix.data[part].tolist()):
+            activities[i] += Fraction(a) * x
+    scale = common if what == "point" else 0
+    ranges: dict[str, Any] = {
+        "column": (whole, problem.lower, problem.upper),
+        "row": (activities, problem.row_lower, problem.row_upper),
+    }
+    for unit, (values, lower, upper) in ranges.items():
+        for k, (value, low, high) in enumerate(zip(values, _limits(lower), _limits(upper))):
+            inside = (low is None or low * scale <= value) and (high is None or value <= high * scale)
+            _require(inside, f"the {what} leaves the range of {unit} {k}")
+    total = Fraction(problem.offset) * scale + sum(Fraction(c) * x for c, x in zip(problem.cost.tolist(), whole) if x)
+    return (-total if problem.maximize else total) / common
 
 
 def _tighten(
@@ -129,7 +180,7 @@ def _tighten(
     _require(isinstance(claims, list), f"{place} needs a list of bounds")
     for claim in claims:
         _require(isinstance(claim, list) and len(claim) == 2, f"{place}: a bound is a column and a number")
-        j, value = claim[0], _number(claim[1], place)
+        j, value = claim[0], as_number(claim[1], place)
         _require(type(j) is int and j in entries, f"{place} bounds a column that is not in its row")
         _require(value.denominator.bit_count() == 1, f"{place}: the denominator of a bound must be a power of two")
         _require(len(least) - (j in least) == len(entries) - 1, f"{place}: another column of the row is unbounded")
@@ -151,19 +202,19 @@ def _limits(values: Any) -> list[Limit]:
     return [Fraction(value) if math.isfinite(value) else None for value in values.tolist()]
 
 
-def _duals(listed: Any, rows: int) -> list[Fraction]:
-    _require(isinstance(listed, list) and len(listed) == rows, f"'duals' must be a list of {rows} numbers")
-    duals, common = [], 1
-    for i, each in enumerate(listed):
-        duals.append(_number(each, f"dual {i}"))
-        common = math.lcm(common, duals[-1].denominator)
-        _require(
-            common.bit_length() <= MAX_BITS, f"the duals' common denominator is over the limit of {MAX_DIGITS} digits"
-        )
-    return duals
+def _vector(listed: Any, size: int, field: str) -> tuple[list[Fraction], int]:
+    """The numbers, and their common denominator."""
+    _require(isinstance(listed, list) and len(listed) == size, f"'{field}' must be a list of {size} numbers")
+    numbers, common = [], 1
+    for k, each in enumerate(listed):
+        numbers.append(as_number(each, f"{field.removesuffix('s')} {k}"))
+        common = math.lcm(common, numbers[-1].denominator)
+        if common.bit_length() > MAX_BITS:
+            raise _Rejected(f"the common denominator of '{field}' is over the limit of {MAX_DIGITS} digits")
+    return numbers, common
 
 
-def _number(value: Any, place: str) -> Fraction:
+def as_number(value: Any, place: str) -> Fraction:
     """An integer, a double, or a string "p" or "p/q". Decimal reads integers that are too long for int()."""
     if isinstance(value, float) and math.isfinite(value):
         return Fraction(value)

@@ -1,27 +1,33 @@
 """A bound without a solve of one's own: from other solvers' answers, or from none."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from jaxbound.errors import as_time_limit
+from jaxbound.errors import InputError, as_time_limit
+from jaxbound.files import FilePath
 from jaxbound.floating import soundly
-from jaxbound.formats.duals import Answer
+from jaxbound.formats.answers import read_preferring
+from jaxbound.formats.answers.answer import Answer
+from jaxbound.formats.models import as_problem
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, sign
+from jaxbound.model.basis import solve_basis
+from jaxbound.model.problem import Problem, as_duals, require_finite, sign
+from jaxbound.monitor.directions import Directions
 from jaxbound.monitor.gap import Target
 from jaxbound.monitor.kinds import Kind
-from jaxbound.monitor.options import resolve
+from jaxbound.monitor.options import Options, resolve
 from jaxbound.proof.evaluate import Proof
 from jaxbound.proof.ladder import PROOF_SECONDS, Ladder
 from jaxbound.proof.signs import either_sign
 from jaxbound.proof.winner import prove_near
 from jaxbound.solvers import plans
 from jaxbound.solvers.driver import Driver, OnCheck
-from jaxbound.solvers.lanes import Entry
+from jaxbound.solvers.lanes import Entry, always
 from jaxbound.solvers.methods.ascent import ascent
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
 from jaxbound.solvers.result import Result
@@ -39,18 +45,52 @@ class Reading:
     violation: float | None
 
 
+def bound(
+    problem: Problem | FilePath,
+    duals: Any = None,
+    *,
+    gap: float | str = 1e-4,
+    time_limit: float | None = None,
+    threshold: float | None = None,
+    on_check: OnCheck = None,
+    directions: Directions = "default",
+    device: Any = None,
+    threads: int | None = None,
+) -> Result:
+    """A proved bound, with no solve where that can be avoided.
+
+    `duals` are one vector or several, or the paths of answer files, and either sign is tried. Without them, duals are
+    looked for until the bound seems within `gap`. With them, so is any time that a `time_limit` leaves.
+    """
+    problem = as_problem(problem)
+    files = [duals] if isinstance(duals, str | os.PathLike) else duals
+    if isinstance(files, list | tuple) and files and all(isinstance(each, str | os.PathLike) for each in files):
+        answers = [read_duals(file, problem) for file in files]
+    else:
+        vectors = np.zeros((0, problem.shape[0])) if duals is None else as_duals(problem, duals, batch=True)
+        require_finite(problem, vectors, "duals")
+        answers = [Answer("duals", "array", each, None) for each in vectors]
+    target = Target.of(gap, None)
+    options = resolve(problem, target, directions=directions, device=device, threads=threads, threshold=threshold)
+    return find_bound(problem, answers, options, time_limit, on_check)[0]
+
+
+def read_duals(path: FilePath, problem: Problem) -> Answer:
+    answer = read_preferring(path, problem, "row")
+    if answer.basis is not None:
+        x, duals = solve_basis(problem, answer.basis, answer.name)
+        return replace(answer, x=x, duals=duals)
+    if answer.duals is None:
+        advice = "give it to `jaxbound check`, or write duals too (Clp: -printingOptions all; GLPK on a MIP: --nomip)"
+        raise InputError(f"{answer.name} holds a point but no duals: {advice}")
+    return answer
+
+
 @soundly
 def find_bound(
-    problem: Problem,
-    answers: Sequence[Answer] = (),
-    *,
-    gap: float = 1e-4,
-    time_limit: float | None = None,
-    device: Any = None,
-    on_check: OnCheck = None,
+    problem: Problem, answers: Sequence[Answer], options: Options, time_limit: float | None, on_check: OnCheck
 ) -> tuple[Result, list[Reading]]:
     """With no answers, ascent or HiGHS finds duals. With some, and a time limit, ascent polishes the best of them."""
-    options = resolve(problem, Target.of(gap, None), device=device)
     driver = Driver(problem, options, as_time_limit(time_limit), on_check)
     ladder, standing = driver.checker.ladder, driver.checker.standing
     readings: list[Reading] = []
@@ -59,7 +99,7 @@ def find_bound(
         points = []
         for count, answer in enumerate(answers):
             share = run.deadline.within(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)))
-            proof, duals, way = either_sign(ladder, sign(problem) * answer.duals, share)
+            proof, duals, way = either_sign(ladder, sign(problem) * np.asarray(answer.duals), share)
             points.append(proof.duals if proof.value > -math.inf else duals)
             objective, violation = (
                 (None, None) if answer.x is None else (problem.objective(answer.x), problem.violation(answer.x))
@@ -69,10 +109,10 @@ def find_bound(
         if len(points) > 1 and (joint := _between(run, ladder, np.array(points), standing.best)) is not None:
             yield Iterate(Kind.PROVED, 0, joint.duals, proof=joint)
 
-    plan = [[Entry("duals", given, exhaustive=True)]] if answers else list(plans.for_a_bound(problem))
+    plan = [[Entry("duals", given, exhaustive=True)]] if answers else list(plans.for_a_bound(problem, options.threads))
     if answers and time_limit:
-        plan.append([Entry("ascent", lambda run: ascent(run, standing.best.duals))])
-    result = driver.run(plan)
+        plan.append([Entry("ascent", lambda run: ascent(run, standing.best.duals), gives_way=always)])
+    result = driver.run(plan, wants_point=False)
     if result.status in ("gap_reached", "unproved", "time_limit") and result.proved:
         result = replace(result, status="bounded", message="the bound is proved")
     elif result.status == "unproved" and result.blocking:

@@ -1,18 +1,21 @@
 """The one loop: wait for a method's iterate, check it if the budget says so, and send advice back."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
 from jaxbound.highs import Outcome
+from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.checker import Checker
+from jaxbound.monitor.kinds import Kind, Need, Role
 from jaxbound.monitor.options import Options
 from jaxbound.monitor.records import Check, Record
 from jaxbound.monitor.replay import Recording, frame_of
-from jaxbound.monitor.standing import Ending
-from jaxbound.solvers.lanes import Entry, Lane, first_ready, start_due
+from jaxbound.monitor.status import Ending
+from jaxbound.solvers.lanes import Entry, Lane, first_ready, goes_on, resume_rested
+from jaxbound.solvers.methods.exact import exact
 from jaxbound.solvers.methods.iterates import Advice, Claim, Iterate, Run
 from jaxbound.solvers.result import Result, result_of
 
@@ -33,25 +36,51 @@ class Driver:
         self.checker = checker = Checker(problem, options, time_limit)
         self._standing, self._budget = checker.standing, checker.budget
         self._run = Run(
-            checker.ladder.problem, options.target, self._budget.deadline, options.kernels, self._budget.stride(0)
+            checker.ladder.problem,
+            options.target,
+            self._budget.deadline,
+            options.kernels,
+            options.threads,
+            self._budget.stride(0),
         )
         self._on_check, self._recording = on_check, recording
         self._history: list[Record] = []
+        self._basis: Callable[[], Basis | None] | None = None
         self._iterations, self._winner = 0, ""
         self._interrupted = self._satisfied = False
+        self._gained = 0.0, self._standing.sides  # When the last real progress was, and to where.
 
-    def run(self, plan: Plan) -> Result:
+    def run(self, plan: Plan, *, wants_point: bool) -> Result:
         for stage in plan:
-            if stage[0].exhaustive or not (self._finished or self._run.deadline.passed):
-                self._race(stage)
-        if not self._finished and self._standing.best.value == -math.inf:
+            if stage[0].exhaustive or not (self._methods_can_stop() or self._run.deadline.passed):
+                self._race(stage, self._run, self._methods_can_stop)
+        if wants_point or self._standing.claim:
+            with self._interruptibly():
+                self._settle()
+        if not self._methods_can_stop() and self._standing.best.value == -math.inf:
             self.checker.try_zero_duals(self._budget.for_proof(last=False))
         work = self._winner or plan[0][0].name, self._iterations, self._budget.seconds
-        return result_of(self._standing, self._ending, *work, self._history)
+        return replace(result_of(self._standing, self._ending, *work, self._history), _basis=self._basis)
 
-    @property
-    def _finished(self) -> bool:
+    def _methods_can_stop(self) -> bool:
+        """A claim, or a last point that is in doubt, is for the exact method to settle."""
         return self._standing.done or self._standing.claim is not None or self._satisfied
+
+    def _settle(self) -> None:
+        """Refinement that ends a doubt leaves a point, which then has its own chance of a proof."""
+        standing, need = self._standing, None
+        while need is None or (need is not Need.POINT and standing.need is Need.POINT):
+            self.checker.prove_point()
+            need, winner = standing.need, self._winner
+            if (seconds := self._budget.for_exact_method(need)) and not self._run.deadline.passed:
+                self._finish_exactly(seconds, proofs_only=need in (Need.POINT, Need.INSISTED))
+            if need is Need.POINT:
+                self._winner = winner
+
+    def _finish_exactly(self, seconds: float, *, proofs_only: bool) -> None:
+        standing, run = self._standing, replace(self._run, deadline=self._run.deadline.within(seconds))
+        self._race([Entry("exact", exact)], run, lambda: standing.two_sided if proofs_only else standing.done)
+        standing.offer_proved_point()
 
     @property
     def _ending(self) -> Ending:
@@ -59,27 +88,30 @@ class Driver:
             return Ending.INTERRUPTED
         return Ending.TIME_LIMIT if self._budget.limit.passed else Ending.FINISHED
 
-    def _race(self, stage: Sequence[Entry]) -> None:
-        lanes = [Lane(entry, self._run, self._budget.delay(entry.role)) for entry in stage]
+    def _race(self, stage: Sequence[Entry], run: Run, finished: Callable[[], bool]) -> None:
+        lanes = [Lane(entry, run, self._budget.rest(entry.role, 0.0)) for entry in stage]
+        self._gained = self._budget.seconds, self._standing.sides
         with ExitStack() as threads:
             for lane in lanes:
                 threads.enter_context(closing(lane))
-            try:
-                while lanes and (stage[0].exhaustive or not self._finished):
-                    try:
-                        self._serve(lanes)
-                    except KeyboardInterrupt:
-                        if self._interrupted:
-                            raise
-                        self._interrupt()
-                    lanes = [lane for lane in lanes if lane.step or not self._run.deadline.passed]
-            finally:
-                if lanes:
-                    self._run.over.set()
-                    self._run.deadline.cancel()
+            for lane in lanes:
+                threads.callback(lane.stop)
+            while goes_on(lanes, run.deadline, finished=finished()):
+                with self._interruptibly():
+                    self._serve(lanes)
+
+    @contextmanager
+    def _interruptibly(self) -> Iterator[None]:
+        """The first Ctrl-C ends the run with what it has, and a second one at once."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self._interrupted:
+                raise
+            self._interrupt()
 
     def _serve(self, lanes: list[Lane]) -> None:
-        start_due(lanes)
+        resume_rested(lanes, self._run.deadline)
         self.checker.ladder.prepare(self._run.deadline)  # While the methods make their first run.
         lane = first_ready(lanes)
         if lane is None or lane.step is None:
@@ -88,17 +120,23 @@ class Driver:
             return lanes.remove(lane)
         self._iterations += news.iterations - lane.iterations
         lane.iterations = news.iterations
-        standing, searched = self._standing, False
-        before = standing.objective, standing.best.value, standing.claim
+        standing, searched, begun = self._standing, False, self._budget.seconds
+        before, claim = standing.sides, standing.claim
         if isinstance(news, Claim):
-            self._hear(news, lane.entry.name)
+            self._hear(news, lane.entry)
         else:
             searched = self._take(news)
-        if before != (standing.objective, standing.best.value, standing.claim):
+        lane.worked += self._budget.seconds - begun
+        if (before, claim) != (standing.sides, standing.claim):
             self._winner = lane.entry.name
-        if lane.entry.exhaustive or not self._finished:
-            duals = standing.best.duals if searched and standing.best.value > -math.inf else None
-            lane.resume(Advice(standing.best.value, duals, self._budget.stride(self._iterations)))
+        if standing.gained_on(self._gained[1]):
+            self._gained = self._budget.seconds, standing.sides
+        if lane.entry.gives_way(standing) and self._budget.stalled(self._gained[0]):
+            lane.stop()
+            return lanes.remove(lane)
+        duals = standing.best.duals if searched and standing.best.value > -math.inf else None
+        advice = Advice(standing.best.value, duals, self._budget.stride(self._iterations))
+        lane.rest(self._budget.rest(lane.entry.role, lane.worked), advice)
 
     def _take(self, iterate: Iterate) -> bool:
         """Whether lines were searched."""
@@ -107,8 +145,11 @@ class Driver:
         if not self._budget.due(iterate.kind, self._iterations, objective):
             return False
         standing.offer_point(iterate.x)
+        self._basis = iterate.basis or self._basis
         if iterate.proof is not None:
             standing.keep(iterate.proof)
+        self.checker.take_exactly(iterate.exact_x, iterate.exact_duals)
+        self._satisfied |= iterate.kind is Kind.FINAL and iterate.x is not None and iterate.x is standing.doubted
         if iterate.duals is None:
             return False
         allowance = self._budget.allow(iterate.kind, self._iterations)
@@ -125,15 +166,17 @@ class Driver:
             self._interrupt()
         return allowance.rounds > 0
 
-    def _hear(self, claim: Claim, name: str) -> None:
+    def _hear(self, claim: Claim, entry: Entry) -> None:
         if claim.outcome is Outcome.OPTIMAL:
-            self._satisfied = True
+            self._satisfied |= entry.role is not Role.BACKGROUND
         elif claim.outcome is Outcome.FAILED:
-            self._standing.failures.append(f"{name} failed ({claim.message})")
+            self._standing.failures.append(f"{entry.name} failed ({claim.message})")
+        elif claim.exact_ray is not None:
+            self.checker.take_ray(claim.exact_ray, dual=claim.outcome is Outcome.INFEASIBLE)
         else:
             if claim.outcome is Outcome.INFEASIBLE:
                 self.checker.refute(claim.ray, self._budget.for_proof(last=True))
-            self._standing.hear(claim.outcome.value, name)
+            self._standing.hear(claim.outcome.value, entry.name)
 
     def _interrupt(self) -> None:
         self._interrupted = True

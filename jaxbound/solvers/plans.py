@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from jaxbound.clock import cores
 from jaxbound.model.problem import Problem
+from jaxbound.monitor.kinds import Role
 from jaxbound.solvers.driver import Plan
-from jaxbound.solvers.lanes import Entry
+from jaxbound.solvers.lanes import Entry, always
 from jaxbound.solvers.methods.ascent import ascent
 from jaxbound.solvers.methods.dantzig_wolfe.network import mostly_networks
 from jaxbound.solvers.methods.empty import best_bounds
@@ -19,29 +19,38 @@ ENTRIES = {
 }
 METHODS = ("auto", *ENTRIES, "dantzig-wolfe")
 _PRESOLVED = Entry("dual", presolved_simplex)
+_LAST_RESORT = replace(ENTRIES["simplex"], gives_way=lambda standing: standing.has_point)
 _WIDE = 10  # Columns for each row, from which sifting's core is much smaller than the model.
+_LIVE = 2000  # Nonzeros. A smaller model is solved before a first bound could be shown.
 _LARGE = 20_000  # Nonzeros. HiGHS solves a smaller model before another method is set up.
 
 
-def for_a_solve(problem: Problem, method: str = "auto", decomposition: Entry | None = None) -> Plan:
+def for_a_solve(problem: Problem, threads: int, method: str = "auto", decomposition: Entry | None = None) -> Plan:
     """Each stage after the first is only reached if those before fail or fall short."""
     if not problem.matrix.nnz:
         return [[Entry("simplex" if method == "auto" else method, best_bounds)]]
     if method != "auto":
         return [[decomposition or ENTRIES[method]]]
-    plan = [*_side_by_side(_PRESOLVED, replace(ENTRIES["ipm"], role="rival")), [ENTRIES["simplex"]]]
+    live = [Entry("ascent", ascent, Role.BACKGROUND)] if problem.matrix.nnz >= _LIVE else []
+    if threads > 1:
+        plan = [[_PRESOLVED, replace(ENTRIES["ipm"], role=Role.RIVAL), *live], [_LAST_RESORT]]
+    else:
+        plan = [[_PRESOLVED, *live], [ENTRIES["ipm"]], [_LAST_RESORT]]
     if decomposition is not None:
-        return [[decomposition], *plan]
+        return [[replace(decomposition, gives_way=always)], *plan]
     if _suits_sifting(problem):
         # Sifting is soon done, unless most columns must leave the bound at which they start. Then the IPM takes over.
-        return [_side_by_side(ENTRIES["sifting"], replace(ENTRIES["ipm"], role="rescue"))[0], *plan]
+        rescue = [replace(ENTRIES["ipm"], role=Role.RESCUE)] if threads > 1 else []
+        return [[replace(ENTRIES["sifting"], gives_way=always), *rescue], *plan]
     return plan
 
 
-def for_a_bound(problem: Problem) -> Plan:
+def for_a_bound(problem: Problem, threads: int) -> Plan:
     """Ascent first, unless the model is too small for it, or sifting starts with an ascent of its own if that pays."""
-    plan = for_a_solve(problem)
-    return plan if problem.matrix.nnz < _LARGE or _suits_sifting(problem) else [[Entry("ascent", ascent)], *plan]
+    plan = for_a_solve(problem, threads)
+    if problem.matrix.nnz < _LARGE or _suits_sifting(problem):
+        return plan
+    return [[Entry("ascent", ascent, gives_way=always)], *plan]
 
 
 def suits_decomposition(problem: Problem) -> bool:
@@ -51,7 +60,3 @@ def suits_decomposition(problem: Problem) -> bool:
 
 def _suits_sifting(problem: Problem) -> bool:
     return problem.shape[1] >= _WIDE * problem.shape[0] and problem.matrix.nnz >= _LARGE
-
-
-def _side_by_side(first: Entry, second: Entry) -> Plan:
-    return [[first, second]] if cores() > 1 else [[first], [second]]

@@ -2,19 +2,24 @@
 
 import html
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from jaxbound.errors import counted, listing
 from jaxbound.model.arrays import Floats
+from jaxbound.model.basis import Basis
 from jaxbound.model.problem import sign
 from jaxbound.monitor.records import Record
-from jaxbound.monitor.standing import Ending, Standing, status
-from jaxbound.proof.bound import Bound
+from jaxbound.monitor.standing import Standing
+from jaxbound.monitor.status import Ending, status
+from jaxbound.proof.bound import Bound, with_point
+from jaxbound.proof.exactly import Point
 
 SUMMARY_FIELDS = (
     *("status", "sense", "objective", "bound", "gap", "proved", "method"),
-    *("iterations", "checks", "seconds", "blocking", "violation", "message"),
+    *("iterations", "checks", "seconds", "blocking", "violation", "message", "primal_bound"),
 )
 
 
@@ -22,8 +27,9 @@ SUMMARY_FIELDS = (
 class Result:
     """`bound` is proved, and `objective` is that of `x`, which is feasible within `violation`.
 
-    `status` is gap_reached, infeasible, unbounded, unproved, time_limit or interrupted, and `message` says what it
-    means here. `proved` says whether there is a certificate.
+    `primal_bound` is a proved limit on the other side of the optimum, if a point was proved feasible. `status` is
+    gap_reached, decided, bounded, infeasible, unbounded, unproved, time_limit or interrupted, and `message` says what
+    it means here. `proved` says whether there is a certificate of the bound or the verdict.
     """
 
     status: str
@@ -43,10 +49,30 @@ class Result:
     duals: Floats | None
     history: tuple[Record, ...]
     _bound: Bound = field(repr=False)
+    primal_bound: float | None = None
+    _point: Point | None = None
+    _basis: Callable[[], Basis | None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """HiGHS's basis cannot be pickled, and only `solve_highs` needs it."""
+        return vars(self) | {"_basis": None}
+
+    @cached_property
+    def certificate(self) -> dict[str, Any] | None:
+        return with_point(self._bound, self._point) if self.proved else None
 
     @property
-    def certificate(self) -> dict[str, Any] | None:
-        return self._bound.certificate if self.proved else None
+    def reduced_costs(self) -> Floats | None:
+        problem = self._bound._problem
+        return None if self.duals is None else problem.cost - problem.matrix.T @ self.duals
+
+    @property
+    def x_by_name(self) -> dict[str, float] | None:
+        return None if self.x is None else dict(zip(self._bound._problem.column_names, self.x.tolist()))
+
+    @property
+    def duals_by_name(self) -> dict[str, float] | None:
+        return None if self.duals is None else dict(zip(self._bound._problem.row_names, self.duals.tolist()))
 
     def summary(self) -> dict[str, Any]:
         """The fields of `jaxbound solve --json`."""
@@ -68,12 +94,12 @@ def result_of(
 ) -> Result:
     word, message = status(standing, ending)
     bound, solved = standing.bound, word not in ("infeasible", "unbounded")
-    proved = math.isfinite(bound.value) if solved else standing.best.value == math.inf
+    proved = math.isfinite(bound.value) if solved else standing.has_verdict
     return Result(
         status=word,
         sense=standing.problem.sense,
         objective=standing.shown_objective if solved else None,
-        bound=bound.value if proved else -sign(standing.problem) * math.inf,
+        bound=bound.value if proved or word == "unbounded" else -sign(standing.problem) * math.inf,
         gap=standing.gap if solved else math.inf,
         proved=proved,
         method=method,
@@ -81,12 +107,14 @@ def result_of(
         checks=len(history),
         seconds=seconds,
         blocking=list(bound.blocking) if solved else [],
-        violation=standing.violation if solved else None,
+        violation=standing.problem.violation(standing.x) if solved and standing.x is not None else None,
         message=message,
         x=standing.x if solved else None,
-        duals=bound.duals if proved or (solved and history) else None,
+        duals=bound.duals if word != "unbounded" and (proved or (solved and history)) else None,
         history=tuple(history),
         _bound=bound,
+        primal_bound=standing.primal_bound,
+        _point=standing.point,
     )
 
 
@@ -97,6 +125,8 @@ def describe(result: Result) -> list[tuple[str, str]]:
         lines += [("objective", f"{result.objective!r} ({result.sense}, violation {result.violation:.1e})")]
     if math.isfinite(result.bound):
         lines += [("bound", f"{result.bound!r} (proved {'upper' if result.sense == 'max' else 'lower'} bound)")]
+    if result.primal_bound is not None:
+        lines += [("primal bound", f"{result.primal_bound!r} (proved by an exactly feasible point)")]
     if math.isfinite(result.gap):
         lines += [("gap", f"{result.gap:.3g}")]
     if result.blocking:

@@ -5,11 +5,12 @@ from numbers import Real
 from typing import Any
 
 from jaxbound.errors import InputError, as_time_limit, notice, require_choice
+from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.models import as_problem
-from jaxbound.formats.source import FilePath
 from jaxbound.highs import leave_solution
+from jaxbound.model.basis import guess_basis
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.directions import Directions
@@ -25,12 +26,14 @@ from jaxbound.solvers.methods.dantzig_wolfe.network import all_networks
 from jaxbound.solvers.methods.dantzig_wolfe.pricers import PricerFactory
 from jaxbound.solvers.result import Result
 
+_OPTIMAL = 1e-9  # Within this gap a run has ended on the optimum.
+
 
 @soundly
 def solve(
     problem: Problem | FilePath,
     *,
-    gap: float = 1e-4,
+    gap: float | str = 1e-4,
     abs_gap: float | None = None,
     method: str = "auto",
     blocks: Any = None,
@@ -44,12 +47,17 @@ def solve(
     pricer: PricerFactory | None = None,
     record: Recording | None = None,
     device: Any = None,
+    threshold: float | None = None,
+    exact: bool = False,
+    threads: int | None = None,
 ) -> Result:
-    """Solve until a feasible point is proved to be within `gap` of the optimum, or within `abs_gap`.
+    """Solve until a feasible point is within `gap` of a proved bound, or within `abs_gap`.
 
     `method` is auto, simplex, sifting, dual, ipm or dantzig-wolfe. `on_check(check)` may return True to stop. That,
     Ctrl-C and `time_limit` all return the best point and bound so far. `directions`, `rounds`, `schedule` and
-    `device` are as for `Monitor`, and `record` collects the duals of each check.
+    `device` are as for `Monitor`, and `record` collects the duals of each check. With a `threshold`, the run also
+    stops once the optimum is known to lie on one side of it. `exact` insists on a point that is proved feasible.
+    `threads` limits the cores that are used.
 
     For Dantzig-Wolfe, `blocks` is a block file, a label for each row, or "auto". `search` and `window` choose how
     its bound is found, and `pricer(block)` may supply a pricer for any block.
@@ -60,21 +68,35 @@ def solve(
     if len(window) != 2 or not all(isinstance(end, Real) for end in window) or not window[0] <= window[1]:
         raise InputError(f"window must be two numbers S <= T, not {window!r}")
     target = Target.of(gap, abs_gap)
-    options = resolve(problem, target, directions=directions, rounds=rounds, schedule=schedule, device=device)
+    options = resolve(
+        problem,
+        target,
+        directions=directions,
+        rounds=rounds,
+        schedule=schedule,
+        device=device,
+        threads=threads,
+        threshold=threshold,
+        exact=exact,
+    )
     driver = Driver(problem, options, as_time_limit(time_limit), on_check, record)
     structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
     decomposition = Entry("dantzig-wolfe", Loop(structure, search, window, pricer)) if structure else None
-    return driver.run(plans.for_a_solve(problem, method, decomposition))
+    return driver.run(plans.for_a_solve(problem, options.threads, method, decomposition), wants_point=True)
 
 
 def solve_highs(highs: Any, **options: Any) -> Result:
     """`solve` for the model in a `highspy.Highs`, whose `getSolution()` then gives the point and the duals.
 
-    The work is done on a copy, so its model and options stay as they were.
+    The work is done on a copy, so its model and options stay as they were. A run that ends on the optimum
+    leaves its basis there too, and HiGHS confirms it.
     """
     problem = Problem.from_highs(highs)
     result = solve(problem, **options)
-    leave_solution(highs, problem, result.x, result.duals)
+    basis = result._basis() if result._basis and result.status == "gap_reached" else None
+    if basis is None and result.x is not None and result.gap <= _OPTIMAL:
+        basis = guess_basis(problem, result.x, 0.0)
+    leave_solution(highs, problem, result.x, result.duals, basis)
     return result
 
 

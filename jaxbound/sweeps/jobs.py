@@ -1,6 +1,7 @@
 """One run of a sweep, as it is sent to a worker and as it comes back."""
 
 import math
+import os
 import platform
 import warnings
 from dataclasses import dataclass
@@ -30,6 +31,8 @@ class Job:
     directions: Directions
     gap: float
     time_limit: float | None
+    device: str | None = None
+    maximize: bool | None = None
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -47,12 +50,24 @@ class Job:
 
 
 def run_job(job: Job, content: bytes | None) -> Row:
+    # By default the first process to use a GPU reserves most of it, and leaves the other workers none.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", Notice)
             name = Path(job.path).name
-            problem = read(job.path) if content is None else parse_model(decode(unpack(content, name), name))
-        result = solve(problem, gap=job.gap, method=job.method, directions=job.directions, time_limit=job.time_limit)
+            if content is None:
+                problem = read(job.path, maximize=job.maximize)
+            else:
+                problem = parse_model(decode(unpack(content, name), name), job.maximize)
+        result = solve(
+            problem,
+            gap=job.gap,
+            method=job.method,
+            directions=job.directions,
+            time_limit=job.time_limit,
+            device=job.device,
+        )
     except Exception as error:  # Whatever goes wrong, in a user's strategy too, belongs in this run's row.
         return (
             job.failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}") | machine()

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxbound.errors import InputError
-from jaxbound.formats.output import csv_text, unescape_cell, write_atomically
+from jaxbound.files import write_atomically
+from jaxbound.formats.output import csv_text, unescape_cell
 from jaxbound.formats.source import read_text
 from jaxbound.sweeps.jobs import Row
 

@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
-from jaxbound.errors import InputError, as_amount, as_time_limit, import_extra, notice, require_choice
+from jaxbound.errors import InputError, as_gap, as_time_limit, import_extra, notice, require_choice
+from jaxbound.files import FilePath
 from jaxbound.formats.models import EXAMPLE_PREFIX
-from jaxbound.formats.source import FilePath, read_text
-from jaxbound.formats.tables import read_table
+from jaxbound.formats.source import read_text
+from jaxbound.formats.tables import read_table, without_blanks
 from jaxbound.monitor.directions import Directions, as_strategies, label
 from jaxbound.solvers.plans import METHODS
 from jaxbound.sweeps.executors import in_one_process, on_dask
@@ -28,7 +29,7 @@ def sweep(
     paths: FilePath | Iterable[FilePath],
     out: FilePath,
     *,
-    gap: float = 1e-4,
+    gap: float | str = 1e-4,
     methods: Sequence[str] = ("auto",),
     directions: Sequence[Directions] = ("default",),
     time_limit: float | None = None,
@@ -36,6 +37,8 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     on_row: Callable[[Row, int, int], object] | None = None,
+    device: str | None = None,
+    maximize: bool | None = None,
 ) -> list[Row]:
     """Solve each model with each method and each batch of `directions`, and return the rows of `out/results.csv`.
 
@@ -43,14 +46,16 @@ def sweep(
     an existing one. `optima` is a CSV file of names and known optima. `on_row(row, done, total)` reports progress.
     """
     _check_cluster(workers, scheduler)
-    gap, time_limit = as_amount(gap, "gap"), as_time_limit(time_limit)
+    if not isinstance(device, str | None):
+        raise InputError(f"a sweep's device must be a name such as 'gpu:0', which each worker looks up, not {device!r}")
+    gap, time_limit = as_gap(gap), as_time_limit(time_limit)
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in methods:
         require_choice(method, METHODS, "method")
     models, batches = _find_models(paths), _label_batches(directions)
     known = {} if optima is None else _read_optima(optima, models)
     jobs = [
-        Job(*model, method, *batch, gap, time_limit)
+        Job(*model, method, *batch, gap, time_limit, device, maximize)
         for model in models.items()
         for method in methods
         for batch in batches.items()
@@ -59,9 +64,10 @@ def sweep(
     identities |= {f"directions {name}": _definition(batch) for name, batch in batches.items()}
 
     with claimed(Path(out)):
-        store = Store(Path(out), {"gap": gap, "time_limit": time_limit}, identities)
+        store = Store(Path(out), {"gap": gap, "time_limit": time_limit, "maximize": maximize}, identities)
         for row in store.rows.values():
-            row.update(_comparison(row, known))
+            if row["model"] in models:
+                row.update(_comparison(row, known))
         store.save()
         left = [job for job in jobs if job.key not in store.rows]
         if left:
@@ -138,7 +144,9 @@ def _definition(batch: Directions) -> str:
 
 def _read_optima(path: FilePath, models: dict[str, str]) -> dict[str, float]:
     stems = {name: _SUFFIX.sub("", Path(file).name) for name, file in models.items()}
-    listed = {entry.name: entry.value for entry in read_table(read_text(path), {*models, *stems.values()})}
+    listed = {
+        entry.name: entry.value for entry in read_table(without_blanks(read_text(path)), {*models, *stems.values()})
+    }
     listed = {_SUFFIX.sub("", str(name)): value for name, value in listed.items()} | listed
     known = {name: listed[key] for name in models for key in (stems[name], name) if key in listed}
     if len(known) < len(models):
@@ -149,7 +157,7 @@ def _read_optima(path: FilePath, models: dict[str, str]) -> dict[str, float]:
 def _comparison(row: Row, known: dict[str, float]) -> Row:
     """Whether the listed optimum lies between the bound and the objective."""
     if row["model"] not in known or row["status"] == "error":
-        return {}
+        return {"optimum": None, "agrees": None}
     optimum, flip = known[row["model"]], -1 if row["sense"] == "max" else 1
     slack, objective = _OPTIMUM_TOLERANCE * max(1.0, abs(optimum)), row["objective"]
     between = (

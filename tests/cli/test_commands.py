@@ -121,4 +121,25 @@ def test_what_needs_no_jax_loads_none(folder, words):
     (folder / "proof.json").write_text(json.dumps(jaxbound.solve(jaxbound.read("plan.lp")).certificate))
     run = python("-X", "importtime", "-m", "jaxbound", *words.split())
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
-    assert run.returncode == 0 and "typer" in loaded and not loaded & {"jax", "flint", "highspy"}
+    assert run.returncode == 0 and "click" in loaded and not loaded & {"jax", "flint", "highspy"}
+
+
+def test_check_passes_fails_and_refuses(folder):
+    assert command("solve", "plan.lp", "--exact", "--solution", "x.sol").returncode == 0
+    passed = strict(command("check", "plan.lp", "x.sol", "--certificate", "proof.json", "--json"))
+    assert (passed["passed"], passed["objective"], passed["primal_bound"], passed["worst"]) == (
+        True,
+        112.5,
+        112.5,
+        None,
+    )
+    assert command("verify", "plan.lp", "proof.json", "--vipr", "proof.vipr").returncode == 0
+    assert (folder / "proof.vipr").read_text().startswith("VER 1.0")
+    (folder / "poor.txt").write_text("chairs 9\ntables 15\n")
+    assert [command("check", "plan.lp", "poor.txt", *gap).returncode for gap in ([], ["--gap", "3%"])] == [1, 0]
+    assert command("check", "plan.lp", "plan.lp").returncode == 2
+
+
+def test_the_sense_and_a_negative_threshold():
+    decided = strict(command("bound", "plan.lp", "--minimize", "--threshold", "-1e3", "--threads", "1", "--json"))
+    assert (decided["sense"], decided["status"]) == ("min", "decided")

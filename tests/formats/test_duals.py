@@ -7,10 +7,16 @@ import pytest
 
 import jaxbound
 from jaxbound import InputError
-from jaxbound.formats.duals import read_answer
 from jaxbound.formats.solutions import solution_text
-from jaxbound.solvers.bounding import find_bound
+from jaxbound.monitor.gap import Target
+from jaxbound.monitor.options import resolve
+from jaxbound.solvers.bounding import find_bound, read_duals
 from tests.models import PLAN_LP, plan
+
+
+def bound_from(*paths):
+    answers = [read_duals(path, plan()) for path in paths]
+    return find_bound(plan(), answers, resolve(plan(), Target.of(1e-4, None)), None, None)
 
 
 @pytest.fixture
@@ -27,7 +33,7 @@ def highs_with(model):
 
 
 def assert_optimal(path):
-    result, (reading,) = find_bound(plan(), [read_answer(path, plan())])
+    result, (reading,) = bound_from(path)
     assert result.status == "bounded"
     assert 112.5 <= result.bound < 112.5001
     assert reading.objective == pytest.approx(112.5) and reading.violation < 1e-7
@@ -82,7 +88,7 @@ def test_highs_reads_our_solution(model):
 )
 def test_tables(tmp_path, text):
     (path := tmp_path / "duals").write_text(text, encoding="utf-16")
-    assert read_answer(path, plan()).duals.tolist() == [0.25, 1.5]
+    assert read_duals(path, plan()).duals.tolist() == [0.25, 1.5]
 
 
 @pytest.mark.parametrize(
@@ -101,21 +107,21 @@ def test_tables(tmp_path, text):
 def test_bad_tables(tmp_path, text, message):
     (path := tmp_path / "duals").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_answer(path, plan())
+        read_duals(path, plan())
 
 
 def test_npy_and_the_other_sign(tmp_path):
     np.save(path := tmp_path / "duals.npy", [0.0, -1.0])
-    result, (reading,) = find_bound(plan(), [read_answer(path, plan())])
+    result, (reading,) = bound_from(path)
     assert (reading.sign, result.bound) == ("negated", pytest.approx(112.5))
     np.save(path, [0.0, np.nan])
     with pytest.raises(InputError, match="row labour"):
-        read_answer(path, plan())
+        read_duals(path, plan())
 
 
 def test_the_line_between_two_answers_beats_both(tmp_path):
     for name, duals in (("a", [0, 0.4]), ("b", [0, 1.7])):
         np.save(tmp_path / name, duals)
-    result, readings = find_bound(plan(), [read_answer(tmp_path / f"{name}.npy", plan()) for name in "ab"])
+    result, readings = bound_from(tmp_path / "a.npy", tmp_path / "b.npy")
     assert min(reading.bound for reading in readings) > 119
     assert result.bound == pytest.approx(112.5) and jaxbound.verify(plan(), result.certificate)

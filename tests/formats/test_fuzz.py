@@ -11,11 +11,12 @@ from hypothesis import given
 
 import jaxbound
 from experiments.common import as_highs
-from jaxbound import InputError, native
+from jaxbound import InputError, native, read_answer
 from jaxbound.formats.blocks import read_blocks
-from jaxbound.formats.duals import read_answer
 from jaxbound.formats.models.words import Words
 from jaxbound.formats.solutions import solution_text
+from jaxbound.solvers.bounding import read_duals
+from tests.answers import ANSWERS
 from tests.models import PLAN_LP, PLAN_MPS, SEEDS, needs_native, optimum, plan, random_problem
 
 SCRAPS = [
@@ -51,10 +52,11 @@ def verified(path, problem):
 SAMPLES = {
     "lp": (PLAN_LP, lambda path, _: jaxbound.read(path)),
     "mps": (PLAN_MPS, lambda path, _: jaxbound.read(path)),
-    "csv": ("title\nname; dual\nwood; 0,5\nlabour; 1\n", read_answer),
-    "highs": (solution_text(plan(), "Optimal", np.ones(2), np.ones(2)), read_answer),
-    "glpk": ("s bas 2 2 f f 112.5\ni 1 b 87.5 0\ni 2 u 60 1\nj 1 b 10 0\nj 2 u 15 3.5\ne o f\n", read_answer),
-    "clp": ("Optimal - objective value 1\n 0 wood 87 0\n 1 labour 60 1\n 0 chairs 10 0\n 1 tables 15 3\n", read_answer),
+    "csv": ("title\nname; dual\nwood; 0,5\nlabour; 1\n", read_duals),
+    "highs": (solution_text(plan(), "Optimal", np.ones(2), np.ones(2)), read_duals),
+    "glpk": ("s bas 2 2 f f 112.5\ni 1 b 87.5 0\ni 2 u 60 1\nj 1 b 10 0\nj 2 u 15 3.5\ne o f\n", read_duals),
+    "clp": ("Optimal - objective value 1\n 0 wood 87 0\n 1 labour 60 1\n 0 chairs 10 0\n 1 tables 15 3\n", read_duals),
+    **{name: (text, read_answer) for name, text in ANSWERS.items()},
     "dec": ("PRESOLVED 0\nNBLOCKS 1\nBLOCK 1\nwood\nMASTERCONSS\nlabour\n", read_blocks),
     "dip": ("0 1\n0\n1 1\n1\n", read_blocks),
     "certificate": (json.dumps(jaxbound.prove(plan(), [0, 0.9]).certificate, indent=0), verified),
@@ -64,7 +66,7 @@ SAMPLES = {
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_no_traceback(tmp_path, kind):
     (text, reader), rng, path = SAMPLES[kind], random.Random(0), tmp_path / "file"
-    for _ in range(1500):
+    for _ in range(1500 if kind not in ANSWERS else 400):
         path.write_text(damaged(text, rng), encoding="utf-8")
         with suppress(InputError):
             reader(path, plan())

@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-from jaxbound.formats.output import csv_text, strict_json, unescape_cell, write_atomically
+from jaxbound.files import write_atomically
+from jaxbound.formats.output import csv_text, strict_json, unescape_cell
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 import json
 import os
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -10,7 +11,7 @@ from jaxbound import native
 from jaxbound.kernels import choice, pdhg
 from jaxbound.kernels.jax import JaxKernels, platform, stepper, tiles
 from jaxbound.model.examples import crew, production
-from tests.models import needs_native, plan, python
+from tests.models import command, needs_native, plan, python
 
 AGREE = """
 import json, jax, numpy as np, jaxbound
@@ -158,3 +159,64 @@ def test_a_users_strict_settings_do_not_reach_the_kernels(setting):
         )
         duals = pdhg.Pdhg(problem, pdhg.Scaled(problem.matrix, choice.choose_kernels("cpu"))).run()[1]
     assert np.isinf(values.values).any() and np.isfinite(duals).all()
+
+
+def test_a_default_device_holds_on_a_solves_own_threads():
+    code = """
+import jax, jaxbound
+from jaxbound.kernels.jax import batch, stepper
+seen = set()
+for kind, name in ((batch.JaxBatch, "lines"), (stepper.JaxStepper, "advance")):
+    def spy(self, *arguments, call=getattr(kind, name)):
+        seen.add((type(self).__name__, (self._benches[0].device if hasattr(self, "_benches") else self._device).id))
+        return call(self, *arguments)
+    setattr(kind, name, spy)
+with jax.default_device(jax.devices("cpu")[1]):
+    jaxbound.bound(jaxbound.read("example:crew"), [0] * 300, gap=0.05, time_limit=100)
+print(sorted(seen))"""
+    run = python("-c", code, env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"})
+    assert run.stdout.strip() == "[('JaxBatch', 1), ('JaxStepper', 1)]", run.stderr
+
+
+def test_a_device_without_doubles_is_refused(monkeypatch):
+    monkeypatch.setattr(platform, "find_devices", lambda _: [SimpleNamespace(platform="metal")])
+    with pytest.raises(jaxbound.InputError, match="cannot compute in float64"):
+        jaxbound.Evaluator(plan(), device="metal")
+
+
+def test_cut_off_files_in_the_compilation_cache_do_not_matter(tmp_path):
+    settings = os.environ | {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    words = "solve", "example:production", "--method", "simplex", "--device", "cpu", "--gap", "5%"
+    assert command(*words, env=settings).returncode == 0
+    sizes = {path: path.stat().st_size for path in tmp_path.glob("*search_lines*-cache")}
+    for path in tmp_path.glob("*-cache"):
+        path.write_bytes(path.read_bytes()[:40])
+    for _ in range(2):
+        run = command(*words, env=settings)
+        assert (run.returncode, run.stderr) == (0, "")
+    assert sizes and all(path.stat().st_size > size / 2 for path, size in sizes.items())
+
+
+@needs_native
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+@pytest.mark.parametrize("device", [None, "cpu"])
+def test_a_fork_after_a_solve_does_not_hang(device):
+    code = f"""
+import os, signal, jaxbound
+problem = jaxbound.read("example:crew")
+def work(**options):
+    return jaxbound.solve(problem, gap=0.05, method="simplex", **options).status
+work(device={device!r})
+if not os.fork():
+    signal.alarm(100)
+    print(work(), flush=True)
+    try:
+        print(work(device={device!r}), flush=True)
+    except RuntimeError as error:
+        print("fork" in str(error), flush=True)
+    os._exit(0)
+os.wait()"""
+    assert python("-c", code).stdout.split() == ["gap_reached", "True" if device else "gap_reached"]

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from jaxbound.monitor.budget import Budget
-from jaxbound.monitor.kinds import Kind
+from jaxbound.monitor.kinds import Kind, Role
 from jaxbound.monitor.schedules import Adaptive, Every
 
 
@@ -77,3 +77,19 @@ def test_once_time_is_up_all_proofs_share_one_grace(clock):
     assert budget.due(Kind.VERTEX, 2, None) and first.rounds == 0 and 0 < first.deadline.left < 1
     clock.now += 1
     assert budget.allow(Kind.FINAL, 2).deadline.passed
+
+
+def test_the_background_method_keeps_to_its_share_until_a_limit_is_near(clock):
+    endless, limited = make(clock), make(clock, time_limit=100)
+    assert endless.rest(Role.LEAD, 0) == endless.rest(Role.RIVAL, 1) == 0 < endless.rest(Role.BACKGROUND, 0)
+    clock.now += 50
+    assert endless.rest(Role.BACKGROUND, 1) == 0 and endless.rest(Role.BACKGROUND, 4) == 50
+    assert 0 < limited.rest(Role.BACKGROUND, 4) < 50
+    clock.now += 45
+    assert limited.rest(Role.BACKGROUND, 40) == 0
+
+
+def test_patience_grows_with_the_time_that_progress_took(clock):
+    budget = make(clock)
+    clock.now += 30
+    assert [budget.stalled(gained_at) for gained_at in (0, 5, 10, 29)] == [True, True, False, False]

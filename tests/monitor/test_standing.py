@@ -7,7 +7,8 @@ import pytest
 
 from jaxbound import Problem
 from jaxbound.monitor.gap import Target
-from jaxbound.monitor.standing import Ending, Standing, status
+from jaxbound.monitor.standing import Standing
+from jaxbound.monitor.status import Ending, status
 from jaxbound.proof.box import Box
 from jaxbound.proof.evaluate import Phi
 from tests.models import INF
@@ -34,7 +35,6 @@ def standing(bound=-INF, x=None):
         (5, 10, Ending.FINISHED, "unproved", "falls short"),
         (5, 9, Ending.FINISHED, "unproved", "no point"),
         (-INF, 10, Ending.FINISHED, "unproved", "blocking"),
-        (INF, None, Ending.INTERRUPTED, "infeasible", "is proved"),
     ],
 )
 def test_the_status(bound, x, ending, expected, words):
@@ -64,3 +64,10 @@ def test_a_claim_stands_unless_it_is_contradicted():
         "the solver says that the model is unbounded; that is not proved",
     )
     assert "dual called the model unbounded, which it is not" in status(refuted, Ending.FINISHED)[1]
+
+
+def test_a_point_that_only_its_scale_excuses_is_not_kept():
+    tiny = Problem([1], [[1e-9]], 1e-8, INF, 0, INF)
+    held = Standing(tiny, Target.of(0.01, None), proof(0))
+    assert tiny.violation([0]) < 1e-7 and not held.offer_point(np.zeros(1))
+    assert "all tiny" in status(held, Ending.FINISHED)[1]

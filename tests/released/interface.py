@@ -5,11 +5,10 @@ import dataclasses
 import inspect
 import io
 import json
+import re
 import sys
 import tempfile
 from pathlib import Path
-
-import typer
 
 import jaxbound
 from jaxbound import cli, functional, plots
@@ -44,10 +43,16 @@ def python_names():
     return found | {"a problem": [key for key in vars(jaxbound.read("example:production")) if not key.startswith("_")]}
 
 
+def printed(*words):
+    with contextlib.redirect_stdout(text := io.StringIO()), contextlib.suppress(SystemExit):
+        cli.app(list(words))
+    return text.getvalue()
+
+
 def commands():
     found = {}
-    for name, command in typer.main.get_command(cli.app).commands.items():
-        found[f"{name} flags"] = [flag for each in command.params for flag in each.opts if flag.startswith("-")]
+    for name in ("solve", "bound", "verify", "inspect", "sweep"):
+        found[f"{name} flags"] = re.findall(r"(?m)^  (--[a-z-]+)", printed(name, "--help"))
     with tempfile.TemporaryDirectory() as folder:
         answer, proof = (str(Path(folder) / name) for name in ("x.sol", "proof.json"))
         for name, *words in (
@@ -57,9 +62,7 @@ def commands():
             ["inspect"],
             ["sweep", "--out", folder],
         ):
-            with contextlib.redirect_stdout(text := io.StringIO()), contextlib.suppress(SystemExit):
-                cli.app([name, "example:production", *words, "--json"])
-            found[f"{name} fields"] = list(fields := json.loads(text.getvalue()))
+            found[f"{name} fields"] = list(fields := json.loads(printed(name, "example:production", *words, "--json")))
             if name == "bound":
                 found["answer fields"] = list(fields["answers"][0])
         found["certificate fields"] = list(json.loads(Path(proof).read_text()))

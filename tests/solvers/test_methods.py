@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import pickle
 import signal
 import threading
 import time
@@ -14,15 +15,13 @@ import jaxbound
 from experiments.common import as_highs
 from jaxbound import InputError, Problem
 from jaxbound.clock import cores
-from jaxbound.formats.duals import Answer
 from jaxbound.highs import Outcome
 from jaxbound.model.examples import crew, production
 from jaxbound.monitor.kinds import Kind
-from jaxbound.solvers import plans
-from jaxbound.solvers.bounding import find_bound
+from jaxbound.solvers import driver, plans
 from jaxbound.solvers.lanes import Entry
 from jaxbound.solvers.methods.iterates import Claim, Iterate
-from tests.models import INF, SEEDS, block_problem, optimum, plan, sense, table
+from tests.models import INF, ROOT, SEEDS, block_problem, optimum, plan, python, sense, table
 
 every_method = pytest.mark.parametrize("method", plans.METHODS)
 
@@ -52,7 +51,8 @@ def test_random_models_with_every_kind_of_bound(method, seed):
     problem, labels = block_problem(seed)
     best, result = optimum(problem), solve(problem, method, labels, gap=1e-7)
     if math.isinf(best):
-        assert (result.status, result.proved, result.x) == ("unbounded", False, None)
+        assert (result.status, result.proved, result.x) == ("unbounded", True, None)
+        assert jaxbound.verify(problem, result.certificate).unbounded
     else:
         assert_solved(problem, result, best, 1e-7)
 
@@ -125,7 +125,7 @@ def test_a_wide_model_stops_before_its_optimum():
     problem = crew(150, 10_000)
     best, result = optimum(problem), solve(problem, "sifting", gap=0.03)
     assert_solved(problem, result, best, 0.03)
-    assert result.gap > 1e-6 and plans.for_a_solve(problem)[0][0].name == "sifting"
+    assert result.gap > 1e-6 and plans.for_a_solve(problem, 2)[0][0].name == "sifting"
 
 
 def test_sifting_starts_from_an_ascent_on_a_core():
@@ -142,7 +142,7 @@ def test_ascent_polishes_poor_duals(duties, way):
     bounds, used = sorted([shift, way + shift]), way * base.matrix @ np.full(base.shape[1], shift)
     offset = -way * shift * base.cost.sum()
     problem = Problem(way * base.cost, way * base.matrix, base.row_lower + used, INF, *bounds, offset=offset)
-    result, _ = find_bound(problem, [Answer("zeros", "npy", np.zeros(100), None)], gap=0.01, time_limit=300)
+    result = jaxbound.bound(problem, np.zeros(100), gap=0.01, time_limit=300)
     assert (result.status, result.method) == ("bounded", "ascent")
     assert 0.98 * optimum(base) <= result.bound <= optimum(base)
 
@@ -150,19 +150,18 @@ def test_ascent_polishes_poor_duals(duties, way):
 def test_ascent_on_a_wide_model_whose_columns_are_all_fixed():
     base = crew(100, 12_000)
     problem = Problem(base.cost, base.matrix, base.row_lower, INF, 1, 1)
-    poor = Answer("ones", "npy", np.ones(100), None)
-    assert find_bound(problem, [poor], time_limit=300)[0].bound == pytest.approx(base.cost.sum(), rel=1e-3)
+    assert jaxbound.bound(problem, np.ones(100), time_limit=300).bound == pytest.approx(base.cost.sum(), rel=1e-3)
 
 
 def test_ascent_alone_gives_a_bound():
-    result, _ = find_bound(problem := crew(500, 4000), gap=0.01)
+    result = jaxbound.bound(problem := crew(500, 4000), gap=0.01)
     assert (result.status, result.method) == ("bounded", "ascent")
     assert 0.98 * optimum(problem) <= result.bound <= optimum(problem)
 
 
-def test_ascent_hands_over_where_the_box_is_too_loose(data):
-    result, _ = find_bound(jaxbound.read(data / "netlib/greenbeb.mps.gz"))
-    assert result.method != "ascent" and result.bound == pytest.approx(-4302260.26, rel=2e-4)
+def test_a_bound_where_the_box_is_loose(data):
+    result = jaxbound.bound(jaxbound.read(data / "netlib/greenbeb.mps.gz"))
+    assert result.bound == pytest.approx(-4302260.26, rel=2e-4)
 
 
 def test_auto_goes_on_when_a_method_fails(monkeypatch):
@@ -171,6 +170,8 @@ def test_auto_goes_on_when_a_method_fails(monkeypatch):
 
     monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", broken))
     assert solve(crew(100, 4000), "auto").status == "gap_reached"
+    assert solve(plan(), "sifting").method == "exact"
+    monkeypatch.setattr(driver, "exact", broken)
     assert "sifting failed (on purpose)" in solve(plan(), "sifting").message
 
 
@@ -186,9 +187,11 @@ def test_auto_does_not_wait_for_a_sifting_that_crawls(monkeypatch):
     assert (result.status, result.method) == ("gap_reached", "ipm")
 
 
-def test_unproved_names_the_blocking_columns():
+def test_unproved_names_the_blocking_columns(monkeypatch):
     """In doubles this model is unbounded, by far less than HiGHS's tolerance."""
     problem = Problem([1, -1 - 2**-50], [[1, -1]], 1, 1, 0, INF, column_names=["x", "y"])
+    assert solve(problem, "simplex").status == "unbounded"
+    monkeypatch.setattr(driver, "exact", lambda run: (each for each in ()))
     result = solve(problem, "simplex")
     assert (result.status, result.bound, result.proved, result.certificate) == ("unproved", -INF, False, None)
     assert result.blocking in (["x"], ["y"])
@@ -200,12 +203,93 @@ def test_a_users_own_highs():
     result = jaxbound.solve_highs(highs, gap=1e-8)
     assert highs.getSolution().col_value == pytest.approx([10, 15])
     assert highs.getSolution().row_dual == pytest.approx([0, 1])
-    assert highs.getOptionValue("time_limit")[1] == 77 and "gap_reached" in result._repr_html_()
+    assert highs.getSolution().col_dual == pytest.approx([0, 3.5]) and highs.getObjectiveValue() == 112.5
+    assert highs.getBasis().valid and highs.getInfo().simplex_iteration_count == 0
+    assert (
+        highs.getOptionValue("solver")[1] == "choose"
+        and highs.getOptionValue("time_limit")[1] == 77
+        and "gap_reached" in result._repr_html_()
+    )
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "x"}, {"gap": -1}, {"time_limit": math.nan}, {"search": "x"}, {"schedule": 0}]
+    "options",
+    [
+        {"method": "x"},
+        {"gap": -1},
+        {"time_limit": math.nan},
+        {"search": "x"},
+        {"schedule": 0},
+        {"threads": 0},
+        {"threshold": INF},
+        {"gap": "one"},
+    ],
 )
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options))):
         jaxbound.solve(plan(), **options)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_sifting_with_no_progress_gives_way_to_the_next_stage(monkeypatch, threads):
+    def stuck(run):
+        while not run.deadline.passed:
+            time.sleep(0.01)
+            yield Iterate(Kind.RESTRICTED, 0)
+
+    for name in ("sifting", "ipm"):
+        monkeypatch.setitem(
+            plans.ENTRIES, name, Entry(name, stuck if name == "sifting" else lambda run: (x for x in ()))
+        )
+    result = solve(crew(100, 4000), "auto", time_limit=300, threads=threads)
+    assert (result.status, result.method) == ("gap_reached", "dual")
+
+
+def test_auto_has_a_bound_while_highs_has_none(monkeypatch):
+    def silent(run):
+        while not run.deadline.passed:
+            time.sleep(0.01)
+        yield from ()
+
+    monkeypatch.setattr(plans, "_PRESOLVED", Entry("dual", silent))
+    monkeypatch.setitem(plans.ENTRIES, "ipm", Entry("ipm", silent))
+    problem = production()
+    best = optimum(problem)
+    result = solve(problem, "auto", on_check=lambda check: check.bound.value < 1.02 * best, time_limit=300)
+    assert (result.status, result.method) == ("interrupted", "ascent") and best <= result.bound < 1.02 * best
+
+
+@pytest.mark.parametrize("problem", [crew(60, 900), production(4, 4, 3)], ids=["min", "max"])
+@pytest.mark.parametrize(("share", "side"), [(0.8, "above"), (1.2, "below")])
+def test_a_threshold_is_decided_on_the_right_side(problem, share, side):
+    best = optimum(problem)
+    for result in (solve(problem, "simplex", threshold=share * best), jaxbound.bound(problem, threshold=share * best)):
+        assert result.status == "decided" and f"{side} {share * best!r}" in result.message
+        assert sense(problem) * result.bound <= sense(problem) * best + 1e-9
+
+
+def test_paths_percentages_and_names(tmp_path):
+    plan().write(path := tmp_path / "plan.mps")
+    result = jaxbound.solve(path, gap="0.001%")
+    assert result.x_by_name == pytest.approx({"chairs": 10, "tables": 15})
+    assert result.reduced_costs == pytest.approx([0, 3.5], abs=1e-9)
+    assert jaxbound.verify(path, jaxbound.prove(str(path), result.duals_by_name).certificate).bound == pytest.approx(
+        112.5
+    )
+    assert jaxbound.bound(path, {"labour": -1, "wood": 0}).bound == pytest.approx(112.5)
+    assert pickle.loads(pickle.dumps(result)).primal_bound == 112.5
+
+
+def test_a_users_own_pool_of_highs_threads_does_not_meet_ours():
+    code = """
+import threading, jaxbound
+from experiments.common import as_highs
+def work():
+    highs = as_highs(problem := jaxbound.read("example:production"))
+    highs.setOptionValue("threads", 3)
+    highs.run()
+    print(jaxbound.solve(problem, method="dantzig-wolfe").method, jaxbound.prove(problem, [1e3] * problem.shape[0]).value < 1e99)
+    print(highs.run().name)
+thread = threading.Thread(target=work)
+thread.start()"""
+    assert python("-c", code, cwd=ROOT).stdout.split() == ["dantzig-wolfe", "True", "kOk"]

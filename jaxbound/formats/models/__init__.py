@@ -4,11 +4,12 @@ import os
 import re
 
 from jaxbound.errors import InputError, shorten
+from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.models.lp import parse_lp
 from jaxbound.formats.models.lp_sections import SENSE
 from jaxbound.formats.models.mps import parse_mps
-from jaxbound.formats.source import FilePath, Source, read_text
+from jaxbound.formats.source import Source, read_text
 from jaxbound.model.examples import example
 from jaxbound.model.problem import Problem, with_sense
 

@@ -11,8 +11,8 @@ from jaxbound.formats.models.words import Vocabulary
 from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.problem import Problem
+from jaxbound.model.writing import INFINITY
 
-INFINITY = 1e20  # In a file, a side or a bound this large means "none".
 OBJECTIVE = -1  # The row number under which costs are collected.
 
 

@@ -13,7 +13,9 @@ class JaxKernels:
     """The devices are found once, on the caller's thread, since a `jax.default_device` holds for that thread alone."""
 
     def __init__(self, device: platform.DeviceLike, threads: int) -> None:
+        platform.require_own_process()
         self.devices, self._threads = platform.find_devices(device), threads
+        platform.require_float64(self.devices[0])
 
     @property
     def name(self) -> str:
@@ -24,3 +26,6 @@ class JaxKernels:
 
     def stepper(self, matrix: Any) -> JaxStepper:
         return JaxStepper(matrix, self.devices[0])
+
+    def alone(self) -> "JaxKernels":
+        return JaxKernels(self.devices[0], 1)

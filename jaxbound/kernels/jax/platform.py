@@ -1,5 +1,6 @@
 """Devices, tile sizes and compiler options: all that differs between a CPU and a GPU."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -11,6 +12,7 @@ import numpy as np
 from jaxbound.errors import InputError
 
 DeviceLike = Any  # None for the default, a name such as "cpu" or "gpu:1", or a jax.Device.
+_PROCESS = os.getpid()
 
 
 class Tiling(NamedTuple):
@@ -32,9 +34,35 @@ _CPU_OPTIONS = {
 }
 
 
+def require_own_process() -> None:
+    if os.getpid() != _PROCESS:
+        raise RuntimeError(
+            "JAX's threads do not survive a fork: use device='native' here, or start processes by 'spawn'"
+        )
+
+
+def require_float64(device: Any) -> None:
+    """Some devices refuse doubles, and others compute in less without a word."""
+    try:
+        with settings():
+            fits = device.platform == "cpu" or _keeps_last_bit(device)
+    except (RuntimeError, TypeError, ValueError):
+        fits = False
+    if not fits:
+        raise InputError(
+            f"the device {device} cannot compute in float64, which the kernels need: use 'native' or 'cpu'"
+        )
+
+
+def _keeps_last_bit(device: Any) -> bool:
+    least = np.finfo(np.float64).eps
+    return float(jax.device_put(np.float64(1), device) + least) == 1 + least
+
+
 @contextmanager
 def settings() -> Iterator[None]:
     """What the kernels need of JAX, on this thread alone and whatever the user has set for other code."""
+    require_own_process()
     with (
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
@@ -42,6 +70,7 @@ def settings() -> Iterator[None]:
         jax.transfer_guard("allow"),
         jax.debug_infs(False),
         jax.debug_nans(False),
+        jax.disable_jit(False),
     ):
         yield
 

@@ -1,14 +1,13 @@
-// The Python face of what runs on any processor: splitting text, and asking which kernels may be loaded.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
+// The Python face of what runs on any processor: splitting text, proving phi, and asking which kernels may be loaded.
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
-#include <stdexcept>
-
+#include "arrays.hpp"
+#include "phi.hpp"
 #include "words.hpp"
 
-namespace nb = nanobind;
+using namespace jaxbound;
 
 namespace {
 
@@ -19,15 +18,35 @@ auto as_array(std::vector<Number>& numbers) {
   return nb::ndarray<nb::numpy, Number, nb::ndim<1>>(kept->data(), {kept->size()}, owner);
 }
 
-nb::tuple split(std::string_view text) {
+nb::tuple split_text(std::string_view text) {
   if (text.size() >= UINT32_MAX) throw std::length_error("the text is too long to split");
-  jaxbound::Words words;
+  Words words;
   {
     nb::gil_scoped_release unlocked;
-    words = jaxbound::split(text);
+    words = split(text);
   }
   return nb::make_tuple(words.distinct, as_array(words.ids), as_array(words.firsts), as_array(words.numbers),
                         as_array(words.indented));
+}
+
+// Keeps the arrays alive. They are read-only, so what was checked once stays true.
+struct Matrix {
+  Matrix(Indices starts, Indices indices, Vector values, int32_t rows)
+      : starts(starts), indices(indices), values(values), view(as_sparse(starts, indices, values, rows)) {}
+
+  Indices starts, indices;
+  Vector values;
+  Sparse view;
+};
+
+std::pair<double, double> prove(const Matrix& matrix, const Vector& costs, const Vector& lower, const Vector& upper,
+                                const Vector& limits, const Vector& row_lower, const Vector& row_upper, double offset,
+                                const Vector& duals, const Output& reduced, const Output& errors) {
+  const int64_t columns = matrix.view.lines, rows = matrix.view.depth;
+  const Proved proved = prove_phi(matrix.view, sized(costs, columns), {sized(lower, columns), sized(upper, columns)},
+                                  sized(limits, 2 * columns), {sized(row_lower, rows), sized(row_upper, rows)}, offset,
+                                  sized(duals, rows), sized(reduced, columns), sized(errors, columns));
+  return {proved.value, proved.waste};
 }
 
 // The widest first. These are the features that CMakeLists.txt compiles each of them with.
@@ -48,6 +67,9 @@ std::vector<std::string_view> instruction_sets() {
 }  // namespace
 
 NB_MODULE(_base, module) {
-  module.def("split", split);
+  nb::class_<Matrix>(module, "Matrix")
+      .def(nb::init<Indices, Indices, Vector, int32_t>())
+      .def("prove_phi", prove, Unlocked());
+  module.def("split", split_text);
   module.def("instruction_sets", instruction_sets);
 }

@@ -1,48 +1,83 @@
-"""Ascent on the device: PDHG's iterates go to the monitor, whose line searches turn them into bounds."""
+"""Ascent: PDHG on the presolved model. Now and then its duals are polished, and both forms go to be checked.
 
-import math
+Presolve is not rigorous, so it only helps to find duals. They are carried back, and proved on the original model.
+"""
+
+import time
 
 import numpy as np
 
-from jaxbound.highs import Outcome
+from jaxbound.clock import Deadline
+from jaxbound.highs import Outcome, Solver
+from jaxbound.kernels.pdhg import Pdhg
+from jaxbound.kernels.polish import MOST_STEPS, Polisher
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers.methods.iterates import Claim, Iterate, Iterates, Run
 from jaxbound.solvers.methods.walks import walk_for
 
-_TRIAL_STEPS = 400  # By then a usable box has given a bound of the right size.
-_GROWTH = 1.3  # Of the number of steps from one check to the next, since a check costs as much as a hundred steps.
-_LOOSE_DOUBTS = 10  # The box is too loose if the bound is this many doubts from the estimate,
-_LOOSE_SHARE = 0.3  # and this share of it.
-_LEAST_PROGRESS = 3  # The factor by which the shortfall must fall while the steps double twice.
+_PRESOLVE_SHARE = 0.3  # Of the time left. If presolve takes longer, the walk is on the model as it is.
+_PRESOLVE_SECONDS = 0.3  # So it is if presolve takes longer than this,
+_PRESOLVE_PER_NONZERO = 2e-6  # and this much more for each nonzero: about a thousand steps.
+_FIRST_STEPS = 200  # Earlier duals are not worth a polish and a check, which cost as much as some hundred steps.
+_GROWTH = 2.0  # Of the steps from one check to the next, so that checks take a small share of a long run.
+_POLISHING_SHARE = 0.5  # Of the steps since the last check,
+_LEAST_POLISHING = 400  # or this many.
+_LAST_SHARE = 0.25  # Of the time to a limit, which is kept for the last polish and its check.
+_LOOKS = 3  # Between two readings of the walk, each of which costs about two steps.
+_BREATH = 0.05  # Seconds between chances for the driver to pause the walk.
+
+
+class _Space:
+    """The model that the walk is on, and the way back from it."""
+
+    def __init__(self, run: Run, *, presolve: bool) -> None:
+        self._solver = Solver(run.problem) if presolve else None
+        patience = _PRESOLVE_SECONDS + _PRESOLVE_PER_NONZERO * run.problem.matrix.nnz
+        deadline = run.deadline.within(min(patience, _PRESOLVE_SHARE * run.deadline.left))
+        reduced = self._solver and self._solver.presolve(deadline)
+        self.problem = reduced if reduced and reduced.matrix.nnz else run.problem
+        self._reduced = self.problem is not run.problem
+
+    def original(self, x: Floats, duals: Floats) -> Floats | None:
+        return self._solver.postsolve_duals(self.problem, x, duals) if self._solver and self._reduced else duals
 
 
 def ascent(run: Run, start: Floats | None = None) -> Iterates:
-    """Ends when the bound seems within the gap, which it then says, or when the box is too loose or progress stalls."""
+    """Ends when the bound seems within the gap, which it then says. Duals to start from rule out presolve."""
     if not run.problem.matrix.nnz:
         return
-    walker = walk_for(run.problem, start, run.kernels, run.deadline)
-    marks: list[tuple[int, float]] = []  # The shortfall, each time that the number of steps has doubled.
+    paused = time.perf_counter()
+    space = _Space(run, presolve=start is None)
+    walking = run.deadline.within((1 - _LAST_SHARE) * run.deadline.left)
+    walker = walk_for(space.problem, start, run.kernels, run.deadline)
+    polish = Polisher(space.problem, run.kernels, walker.scaled if isinstance(walker, Pdhg) else None)
     while not run.deadline.passed:
-        due = _GROWTH * walker.steps
+        checked, breath = walker.steps, Deadline(_BREATH)
         x, y = walker.run()
-        while walker.steps < due and not run.deadline.passed:
-            x, y = walker.run()
-        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        due = Deadline(time.perf_counter() - paused)  # It walks for at least as long as it has just stood still.
+        while (walker.steps < max(_FIRST_STEPS, _GROWTH * checked) or not due.passed) and not walking.passed:
+            if breath.passed:
+                yield Iterate(Kind.ROUGH, walker.steps)
+                breath = Deadline(_BREATH)
+            x, y = walker.run(_LOOKS)
+        if run.over.is_set() or not (np.isfinite(x).all() and np.isfinite(y).all()):
             return
-        advice = yield Iterate(Kind.ROUGH, walker.steps, y)
-        estimate, doubt = _estimate(run.problem, x, y)
-        shortfall = abs(estimate - advice.bound) + doubt
-        if shortfall <= run.target.slack(estimate):
+        paused = time.perf_counter()
+        most = max(_LEAST_POLISHING, int(_POLISHING_SHARE * (walker.steps - checked)))
+        polished = polish(y, run.deadline, MOST_STEPS if walking.passed else most)
+        if run.over.is_set():
+            return
+        if polished is not y and not run.deadline.passed:
+            yield Iterate(Kind.RAW, walker.steps, space.original(x, y))
+        advice = yield Iterate(Kind.POLISHED, walker.steps, space.original(x, polished))
+        estimate, doubt = _estimate(space.problem, x, y)
+        if abs(estimate - advice.bound) + doubt <= run.target.slack(estimate):
             yield Claim(Outcome.OPTIMAL, walker.steps)
             return
-        if walker.steps >= (2 * marks[-1][0] if marks else _TRIAL_STEPS):
-            too_loose = estimate - advice.bound > max(_LOOSE_DOUBTS * doubt, _LOOSE_SHARE * abs(estimate))
-            stalled = len(marks) > 1 and shortfall > marks[-2][1] / _LEAST_PROGRESS
-            if advice.bound == -math.inf or too_loose or stalled:
-                return
-            marks.append((walker.steps, shortfall))
+        if walking.passed:
+            walking = run.deadline.within((1 - _LAST_SHARE) * run.deadline.left)
 
 
 def _estimate(problem: Problem, x: Floats, y: Floats) -> tuple[float, float]:

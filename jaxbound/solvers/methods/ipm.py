@@ -5,7 +5,7 @@ Presolve is not rigorous, so it only helps to find duals. They are carried back,
 
 import numpy as np
 
-from jaxbound.highs import Outcome, Solver
+from jaxbound.highs import INTERIOR, Outcome, Solver
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
@@ -24,7 +24,7 @@ def ipm(run: Run) -> Iterates:
     if run.deadline.passed:
         return
     if reduced is not None:
-        solver = Solver(reduced, solver="ipm", presolve="off", run_crossover="off")
+        solver = Solver(reduced, solver=INTERIOR, presolve="off", run_crossover="off")
         solver.set(ipm_optimality_tolerance=min(run.target.gap / 2, _WIDEST_GAP))
         solver.set_tolerance(_feasibility_tolerance(reduced))
         outcome, iterations = solver.run(run.deadline), solver.iterations
@@ -33,7 +33,7 @@ def ipm(run: Run) -> Iterates:
         if outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             x, duals = original.postsolve(reduced, solver.solution())
             yield Iterate(Kind.INTERIOR, iterations, duals, x)
-    solver = Solver(run.problem, solver="ipm")
+    solver = Solver(run.problem, solver=INTERIOR)
     yield from conclude(run, solver, solver.run(run.deadline), iterations)
 
 

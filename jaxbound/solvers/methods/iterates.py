@@ -9,9 +9,11 @@ from jaxbound.clock import Deadline
 from jaxbound.highs import Outcome
 from jaxbound.kernels.protocol import Kernels
 from jaxbound.model.arrays import Floats
+from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.gap import Target
 from jaxbound.monitor.kinds import Kind
+from jaxbound.proof.elimination import Sparse
 from jaxbound.proof.evaluate import Proof
 
 
@@ -23,6 +25,9 @@ class Iterate:
     x: Floats | None = None  # It need not be feasible.
     pivots: Callable[[], Floats | None] | None = None
     proof: Proof | None = None
+    basis: Callable[[], Basis | None] | None = None  # Of the whole model, if it is optimal.
+    exact_x: Sparse | None = None
+    exact_duals: Sparse | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,7 @@ class Claim:
     iterations: int
     ray: Floats | None = None
     message: str = ""
+    exact_ray: Sparse | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,7 @@ class Run:
     target: Target
     deadline: Deadline
     kernels: Kernels
+    threads: int
     stride: int | None
     over: threading.Event = field(default_factory=threading.Event)
 

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
+from jaxbound.model.basis import Basis
 from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers.methods.iterates import Claim, Iterate, Iterates, Run
 
@@ -29,6 +30,13 @@ def dual_simplex(run: Run) -> Iterates:
 def presolved_simplex(run: Run) -> Iterates:
     """What HiGHS does by default: the fastest simplex, but with no duals until it ends."""
     solver = Solver(run.problem)
+    yield from conclude(run, solver, solver.run(run.deadline))
+
+
+def warm_simplex(run: Run, basis: Basis) -> Iterates:
+    """From a basis that is thought to be at or near the optimum."""
+    solver = Solver(run.problem, solver="simplex", presolve="off")
+    solver.start_from(run.problem, basis)
     yield from conclude(run, solver, solver.run(run.deadline))
 
 
@@ -71,7 +79,8 @@ def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) ->
     for tolerance in _TOLERANCES:
         if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             break
-        yield Iterate(Kind.OPTIMAL, iterations + solver.iterations, duals, x)
+        basis = solver.frozen_basis() if outcome is Outcome.OPTIMAL else None
+        yield Iterate(Kind.OPTIMAL, iterations + solver.iterations, duals, x, basis=basis)
         if run.deadline.passed:
             return
         solver.refactorise()

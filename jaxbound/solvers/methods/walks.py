@@ -45,7 +45,8 @@ class CoreWalk:
         self._core: Indices = np.zeros(0, dtype=np.int64)
         self.steps = 0
 
-    def run(self) -> tuple[Floats, Floats]:
+    def run(self, looks: int = 1) -> tuple[Floats, Floats]:
+        """One core's steps, however few `looks` are asked for."""
         problem, candidates = self._problem, self._candidates
         self._core = core = self._next_core()
         sides = candidates.row_lower, candidates.row_upper, candidates.lower[core], candidates.upper[core]

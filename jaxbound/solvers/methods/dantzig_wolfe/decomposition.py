@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.clock import Deadline, cores
+from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats, Indices, dot
 from jaxbound.model.blocks import MASTER, SHARED, Blocks
 from jaxbound.model.problem import Problem, derived
@@ -43,7 +43,9 @@ class Decomposition:
     A linking variable stays in the master. Each of its blocks gets a copy, tied to it by one more linking row.
     """
 
-    def __init__(self, problem: Problem, blocks: Blocks, factory: PricerFactory | None, deadline: Deadline) -> None:
+    def __init__(
+        self, problem: Problem, blocks: Blocks, factory: PricerFactory | None, deadline: Deadline, threads: int = 1
+    ) -> None:
         self.original, self._deadline = problem, deadline
         whole, row_labels, column_labels = _with_copies(problem, _merged(problem, blocks))
         self._order = np.argsort(column_labels, kind="stable")
@@ -68,7 +70,7 @@ class Decomposition:
             self.blocks.append(Block(rows, columns, pricer))
         # Shortest paths hold the interpreter's lock, so only other pricers gain from threads.
         threaded = any(isinstance(block.pricer, HighsPricer) for block in self.blocks) and matrix.nnz > 100 * count
-        self._threads = min(cores(), count) if threaded else 1
+        self._threads = min(threads, count) if threaded else 1
         self._pool = ThreadPoolExecutor(self._threads, "jaxbound-pricer")
         self.solves = 0
 

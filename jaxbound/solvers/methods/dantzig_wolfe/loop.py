@@ -54,7 +54,7 @@ class Loop:
         self._run, self._started = run, time.perf_counter()
         self._columns: Columns | None = None
         try:
-            self._split = Decomposition(run.problem, self._blocks, self._factory, run.deadline)
+            self._split = Decomposition(run.problem, self._blocks, self._factory, run.deadline, run.threads)
             with closing(self._split):
                 yield from self._iterate()
         except PricingStopped as error:

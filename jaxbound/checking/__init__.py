@@ -1,0 +1,1 @@
+"""`check`: the whole verdict on another solver's answer."""

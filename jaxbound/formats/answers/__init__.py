@@ -1,0 +1,102 @@
+"""Another solver's answer, as that solver wrote it. The format is told from the content."""
+
+import io
+import re
+import tokenize
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxbound.errors import InputError, shorten
+from jaxbound.files import FilePath
+from jaxbound.floating import soundly
+from jaxbound.formats.answers import bases, glpk, highs, lines
+from jaxbound.formats.answers.answer import Answer, Found, as_answer
+from jaxbound.formats.answers.cplex import cplex
+from jaxbound.formats.answers.documents import document
+from jaxbound.formats.answers.plain import table, unit_by_length
+from jaxbound.formats.models import as_problem
+from jaxbound.formats.source import Source, decode, name_of, read_packed, unpack
+from jaxbound.model.arrays import as_floats, refuse_first
+from jaxbound.model.problem import Problem
+
+_OPENING = 4000  # Characters that are enough to tell the format.
+_MPS_NAME = r"(?:\*.*\n\s*)*name\b.*\n\s*"
+# The pattern that the text starts with, the format's name, and its reader.
+_READERS: tuple[tuple[str, str, Callable[[Source, Problem], Found]], ...] = (
+    (r"model\s+status\s*\n", "highs", highs.raw),
+    (r"columns\s+index\s", "highs", highs.pretty),
+    (r"\d{1,12}\s+\d{1,12}\s+:\s+number\s+of\s+columns", "highs", highs.old_raw),
+    (r"highs(?:_basis_file)?\s+v\d", "highs basis", bases.highs_basis),
+    (r"(?:.*\n)*?[ \t]*s\s+(?:bas|ipt|mip)\s+\d+\s+\d+\s", "glpk", glpk.written),
+    (r"problem:.*\n\s*rows:", "glpk report", glpk.report),
+    (r"(?:<\?xml|<!doctype|<cplexsolution)", "cplex", cplex),
+    (r"#\s*(?:solution|attribute\s+file)\s+for\s+model|#\s*objective\s+value\s*=", "gurobi", lines.commented),
+    (r"#\s*objective\s+value\s", "copt", lines.commented),
+    (r"(?:solution\s+status|objective\s+value)\s*:|no\s+solution\s+available", "scip", lines.scip),
+    (r"[^#\n].*objective\s+value\s+\S+\s*(?:\n\s*(?:\*\*)?\s*\d+\s+\S+\s+\S+\s+\S|\Z)", "clp", lines.clp),
+    (rf"{_MPS_NAME}[cdsr]\s", "xpress", lines.slx),
+    (rf"{_MPS_NAME}(?:(?:xu|xl|ul|ll)\s|endata)", "mps basis", bases.mps_basis),
+)
+_XPRESS_ADVICE = "write a .slx file instead, with writeslxsol and the flag d for duals"
+_REFUSED = (
+    (r"problem\s+statistics", f"Xpress's printed report (.prt); {_XPRESS_ADVICE}"),
+    (r'\d+,"[^"]*","[a-z]","[a-z*]{2}",', f"Xpress's .asc; {_XPRESS_ADVICE}"),
+    (
+        r"(?:.*\n)*?\s*value\s+of\s+objective\s+function:",
+        "lp_solve's printout; write its basis with -wbas instead, or a CSV file of names and values",
+    ),
+    (
+        rf"{_MPS_NAME}(?:rows|objsense)\s|(?:\\.*\n\s*)*(?:min|max)(?:imi[sz]e)?\s*\n",
+        "a model, and not an answer to one",
+    ),
+)
+
+
+def read_answer(path: FilePath, problem: Problem | FilePath) -> Answer:
+    """A solver's own solution or basis file, or a table or JSON of values by name, in the order of the model."""
+    return read_preferring(path, as_problem(problem), "")
+
+
+@soundly
+def read_preferring(path: FilePath, problem: Problem, unit: str) -> Answer:
+    """Values that could be of rows or of columns are taken to be of `unit`, if it is given."""
+    packed, name = read_packed(path), name_of(path)
+    if packed.startswith(b"PK") and b"xl/workbook" in packed:
+        raise InputError(f"{name}: this is an Excel workbook (.xlsx); save the sheet as CSV instead")
+    data = unpack(packed, name)
+    if data.startswith(b"\x93NUMPY"):
+        return _npy(data, name, problem, unit)
+    source = decode(data, name)
+    return as_answer(source, *_find(source, problem, unit), problem)
+
+
+def _find(source: Source, problem: Problem, unit: str) -> tuple[str, Found]:
+    opening = source.text.lstrip()[:_OPENING]
+    for pattern, kind, reader in _READERS:
+        if re.match(pattern, opening, re.IGNORECASE):
+            return kind, reader(source, problem)
+    for pattern, description in _REFUSED:
+        if re.match(pattern, opening, re.IGNORECASE):
+            raise InputError(f"{source.name}: this is {description}")
+    if re.match(r'\{|\[\s*(?:[{"\]]|[-\d.e+]+\s*[,\]]\s*(?:[-\d]|\Z))', opening):
+        return document(source, problem, unit)
+    if lines.is_scip_duals(source, problem):
+        return "scip", lines.scip_duals(source, problem)
+    return "table", table(source, problem, unit)
+
+
+def _npy(data: bytes, name: str, problem: Problem, unit: str) -> Answer:
+    try:
+        array = as_floats(np.load(io.BytesIO(data), allow_pickle=False), "it")
+    except (ValueError, EOFError, SyntaxError, TypeError, MemoryError, OverflowError, tokenize.TokenError) as error:
+        raise InputError(f"{name}: not a readable .npy array of numbers ({shorten(error, 100)})") from None
+    values = array.ravel() if array.ndim == 2 and 1 in array.shape else array
+    if values.ndim != 1 or (unit == "row" and len(values) != problem.shape[0]):
+        raise InputError(f"{name} has shape {array.shape}, but the model has {problem.shape[0]} rows")
+    unit = unit or unit_by_length(problem, len(values), name)
+    names = problem.row_names if unit == "row" else problem.column_names
+    refuse_first(~np.isfinite(values), lambda k: f"{name}[{k}] ({unit} {shorten(names[k])}) is {values[k]}")
+    if unit == "row":
+        return Answer(name, "npy", duals=values)
+    return Answer(name, "npy", x=values)

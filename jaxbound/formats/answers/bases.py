@@ -1,0 +1,60 @@
+"""Basis files: MPS's, which most solvers write, and HiGHS's own."""
+
+import re
+
+import numpy as np
+
+from jaxbound.errors import InputError, shorten
+from jaxbound.formats.answers.answer import Found, cut_off
+from jaxbound.formats.names import AnswerNames
+from jaxbound.formats.source import Source
+from jaxbound.model.basis import Basis
+from jaxbound.model.problem import Problem
+
+_HIGHS_BASIC, _HIGHS_UPPER = "1", "2"
+
+
+def mps_basis(source: Source, problem: Problem) -> Found:
+    """From the basis of all the rows: XU and XL swap a column in for a row, and UL puts a column at its upper bound."""
+    (height, width), lines = problem.shape, source.filled_lines()
+    basic, at_upper = np.arange(width + height) >= width, np.zeros(width + height, dtype=bool)
+    columns, rows = AnswerNames(problem.column_names, "column"), AnswerNames(problem.row_names, "row")
+    for line, text in lines:
+        kind, *names = text.split()
+        kind = kind.upper()
+        try:
+            if kind == "ENDATA":
+                return Found(basis=Basis(basic, at_upper))
+            if kind in ("XU", "XL") and len(names) > 1:
+                row = width + rows.find(names[1])
+                basic[columns.find(names[0])], basic[row], at_upper[row] = True, False, kind == "XU"
+            elif kind in ("UL", "LL") and names:
+                at_upper[columns.find(names[0])] = kind == "UL"
+            elif kind != "NAME" and kind[0] != "*":
+                raise InputError(f"expected XU, XL, UL or LL and names, not '{shorten(text.strip())}'")
+        except InputError as error:
+            raise source.error(line, error) from None
+    raise cut_off(source, "ENDATA")
+
+
+def highs_basis(source: Source, problem: Problem) -> Found:
+    """Version 1 has the statuses on one line, and version 2 a name and a status on each."""
+    lines, codes = source.filled_lines(), []
+    has_names = "v1" not in lines[0][1].lower()
+    headings = [at for at, (_, text) in enumerate(lines) if re.match(r"(?i)#\s+(columns|rows)\s+\d+\s*$", text)]
+    if len(headings) != 2:
+        raise source.error(lines[-1][0], "expected the statuses of columns and rows; it is cut off, or has no basis")
+    parts = lines[headings[0] + 1 : headings[1]], lines[headings[1] + 1 :]
+    for part, names, unit in zip(parts, (problem.column_names, problem.row_names), ("column", "row")):
+        listed = [word for _, text in part for word in text.split()[-1 if has_names else 0 :]]
+        if len(listed) != len(names) or not set(listed) <= set("01234"):
+            counts = f"a status from 0 to 4 for each of the model's {len(names)} {unit}s, but found {len(listed)} words"
+            raise source.error(part[-1][0] if part else lines[-1][0], f"expected {counts}; it may be cut off")
+        known, ordered = AnswerNames(names, unit), list(listed)
+        for (line, text), code in zip(part if has_names else [], listed):
+            try:
+                ordered[known.find(" ".join(text.split()[:-1]))] = code
+            except InputError as error:
+                raise source.error(line, error) from None
+        codes += ordered
+    return Found(basis=Basis(np.array(codes) == _HIGHS_BASIC, np.array(codes) == _HIGHS_UPPER))

@@ -1,0 +1,27 @@
+"""How far a point is from feasible, by a measure that no scaling of a row or a column changes."""
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, derived
+
+TRUSTED = 1e-6  # A point with less doubt is feasible for a model whose numbers differ in their sixth digit.
+ROUNDING = 1e-12  # With less, it is feasible for one that differs only as decimals do from doubles.
+_NOISE = 1e-5  # The weight of what a row's columns could add, so that a row of mere rounding errors does not count.
+
+
+def doubt(problem: Problem, x: Floats) -> float:
+    """With x put within its bounds: the most by which a row is broken, as a share of that row's own terms."""
+    sizes = derived(problem).sizes
+    with np.errstate(all="ignore"):
+        x = np.clip(x, problem.lower, problem.upper)
+        activities = problem.matrix @ x
+        nearest = np.clip(activities, problem.row_lower, problem.row_upper)
+        excess, terms = np.abs(activities - nearest), sizes @ np.abs(x) + np.abs(nearest)
+        if not excess.any():
+            return 0.0
+        # A column's reach is the size at which it would outweigh all the terms of every row that it is in.
+        reach, filled = np.zeros(len(x)), np.flatnonzero(derived(problem).column_lengths)
+        reach[filled] = np.maximum.reduceat(terms[sizes.indices] / sizes.data, sizes.indptr[filled])
+        shares = excess / (terms + _NOISE * (sizes @ np.where(x == 0, 0.0, reach)))
+    return float(np.nan_to_num(shares[excess != 0], nan=np.inf).max())

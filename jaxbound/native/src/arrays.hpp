@@ -1,0 +1,43 @@
+// NumPy arrays as the numerical code takes them. Every size and index is checked, so no call can read out of bounds.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <stdexcept>
+
+#include "sparse.hpp"
+
+namespace nb = nanobind;
+
+namespace jaxbound {
+
+template <class Number, int Dimensions>
+using Array = nb::ndarray<Number, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+using Vector = Array<const double, 1>;
+using Table = Array<const double, 2>;
+using Indices = Array<const int32_t, 1>;
+using Output = Array<double, 1>;
+using Unlocked = nb::call_guard<nb::gil_scoped_release>;
+
+inline void require(bool condition, const char* complaint) {
+  if (!condition) throw std::invalid_argument(complaint);
+}
+
+template <class Numbers>
+auto* sized(const Numbers& numbers, int64_t size) {
+  require(static_cast<int64_t>(numbers.size()) == size, "a vector has the wrong length");
+  return numbers.data();
+}
+
+inline Sparse as_sparse(const Indices& starts, const Indices& indices, const Vector& values, int32_t depth) {
+  require(starts.size() > 0 && depth >= 0 && starts.size() + depth < INT32_MAX, "the matrix has a bad shape");
+  const auto lines = static_cast<int32_t>(starts.size() - 1);
+  require(starts(0) == 0 && std::is_sorted(starts.data(), starts.data() + lines + 1), "the starts are not in order");
+  const Sparse matrix{lines, depth, starts.data(), sized(indices, starts(lines)), sized(values, starts(lines))};
+  const auto inside = [=](int32_t index) { return 0 <= index && index < depth; };
+  require(std::all_of(matrix.indices, matrix.indices + indices.size(), inside), "an index is out of range");
+  return matrix;
+}
+
+}  // namespace jaxbound

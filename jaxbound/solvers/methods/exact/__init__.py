@@ -1,0 +1,39 @@
+"""The method of last resort: scale, refine, and finish in exact rationals."""
+
+from contextlib import suppress
+
+from jaxbound.highs import Outcome
+from jaxbound.monitor.kinds import Kind
+from jaxbound.proof.elimination import OutOfTime
+from jaxbound.proof.exactly import as_doubles
+from jaxbound.solvers.methods.exact.form import Form
+from jaxbound.solvers.methods.exact.pivots import Pivots
+from jaxbound.solvers.methods.exact.refinement import Refinement
+from jaxbound.solvers.methods.iterates import Claim, Iterate, Iterates, Run
+
+
+def exact(run: Run) -> Iterates:
+    with suppress(OutOfTime):
+        yield from _iterates(run)
+
+
+def _iterates(run: Run) -> Iterates:
+    form, (rows, columns) = Form(run.problem), run.problem.shape
+    refinement = Refinement(form.problem, run.deadline)
+    for z, y in refinement.solutions() if rows else ():
+        duals, x = as_doubles(form.duals(y), rows), as_doubles(form.point(z), columns)
+        yield Iterate(Kind.REFINED, refinement.solver.iterations, duals, x)
+    pivots = Pivots(form.problem, refinement.basis, run.deadline)
+    for outcome, z, other in pivots.vertices():
+        iterations = refinement.solver.iterations + pivots.count
+        if outcome is Outcome.INFEASIBLE:
+            yield Claim(outcome, iterations, exact_ray=form.duals(other))
+        elif outcome is Outcome.UNBOUNDED:
+            yield Claim(outcome, iterations, exact_ray=form.point(other))
+        elif outcome is Outcome.OPTIMAL:
+            exactly = form.duals(other)
+            yield Iterate(
+                Kind.PROVED, iterations, as_doubles(exactly, rows), exact_x=form.point(z), exact_duals=exactly
+            )
+        else:
+            yield Iterate(Kind.PROVED, iterations, exact_x=form.point(z))

@@ -1,0 +1,92 @@
+"""Iterative refinement (Gleixner, Steffy and Wolter), on a model whose rows are all `= 0`.
+
+The errors of a solution are worked out exactly and magnified, and HiGHS solves for their correction from the same
+basis. Each round gains about as many digits as the first solve did.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxbound.clock import Deadline
+from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
+from jaxbound.model.arrays import Floats
+from jaxbound.model.basis import Basis
+from jaxbound.model.problem import Problem, derived
+from jaxbound.proof.elimination import Sparse
+from jaxbound.proof.exactly import as_doubles, as_rationals, combine
+from jaxbound.proof.rounding import exact, nearest
+
+_ROUNDS = 4  # By then the basis rarely changes, and exact pivots take over.
+_TOLERANCE = 1e-9
+_MOST_GROWTH = 2.0**30  # Of a magnification in one round: what a solve to that tolerance can be trusted for.
+_LARGEST = 1e12  # A magnified cost or distance beyond this only has to be large, and would harm HiGHS's accuracy.
+_SPARE_ITERATIONS = 1000
+
+
+class Refinement:
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        self._problem, self._deadline = problem, deadline
+        self.solver = Solver(problem, solver="simplex", simplex_strategy=DUAL_SIMPLEX)
+        self.basis: Basis | None = None
+        self._z: Sparse = {}
+        self._y: Sparse = {}
+
+    def solutions(self) -> Iterator[tuple[Sparse, Sparse]]:
+        """Ever closer points and duals. Wherever that ends, `basis` is the one to go on from."""
+        outcome, scales = self._first_solve(), (1.0, 1.0)
+        self.solver.set_tolerance(_TOLERANCE)
+        for _ in range(_ROUNDS):
+            z, y = self.solver.solution()
+            if outcome is not Outcome.FAILED or self.basis is None:
+                self.basis = self.solver.basis() or self.basis
+            if outcome is not Outcome.OPTIMAL or z is None or y is None or self.basis is None:
+                return
+            for total, correction, scale in zip((self._z, self._y), (z, y), scales):
+                for place, value in as_rationals(correction).items():
+                    total[place] = total.get(place, 0) + value / exact(scale)
+            yield self._z, self._y
+            scales = self._magnify(*scales, self.basis)
+            outcome = self.solver.run(self._deadline, _SPARE_ITERATIONS + self._problem.shape[0])
+
+    def _first_solve(self) -> Outcome:
+        """Presolve leaves no basis when it finds no optimum. The primal simplex then ends where exact pivots will."""
+        outcome = self.solver.run(self._deadline)
+        self.solver.set(presolve="off")
+        if outcome not in (Outcome.OPTIMAL, Outcome.STOPPED):
+            self.solver.restart()
+            self.solver.set(simplex_strategy=PRIMAL_SIMPLEX)
+            outcome = self.solver.run(self._deadline)
+        return outcome
+
+    def _magnify(self, primal: float, dual: float, basis: Basis) -> tuple[float, float]:
+        problem, (rows, columns) = self._problem, self._problem.shape
+        residuals = -as_doubles(combine(problem.matrix, self._z, self._deadline), rows)
+        lower, upper = _less(problem.lower, self._z), _less(problem.upper, self._z)
+        reduced = _less(problem.cost, combine(derived(problem).by_rows, self._y, self._deadline))
+        wrong = np.where(basis.basic[:columns], np.abs(reduced), np.where(basis.at_upper[:columns], reduced, -reduced))
+        primal = _scale(primal, np.concatenate([np.abs(residuals), lower, -upper]))
+        dual = _scale(dual, wrong[problem.lower < problem.upper])
+        with np.errstate(over="ignore"):
+            lower, upper = (
+                np.where(np.isinf(ends), ends, np.clip(primal * ends, -_LARGEST, _LARGEST)) for ends in (lower, upper)
+            )
+            self.solver.set_bounds(np.arange(columns), lower, upper)
+            self.solver.set_sides(np.clip(primal * residuals, -_LARGEST, _LARGEST))
+            self.solver.set_costs(np.clip(dual * reduced, -_LARGEST, _LARGEST))
+        return primal, dual
+
+
+def _less(doubles: Floats, vector: Sparse) -> Floats:
+    """The difference, rounded once."""
+    result = doubles.copy()
+    for place, value in vector.items():
+        if np.isfinite(result[place]):
+            result[place] = nearest(exact(float(result[place])) - value)
+    return result
+
+
+def _scale(last: float, errors: Floats) -> float:
+    """The power of two that brings the largest error to about 1."""
+    largest = max(float(errors.max(initial=0.0)), 1 / (last * _MOST_GROWTH))
+    return float(2.0 ** np.floor(-np.log2(min(largest, 1.0))))

@@ -1,0 +1,166 @@
+"""Verdicts and both sides of the gap, against a simplex method in fractions that owes nothing to jaxbound."""
+
+import json
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import jaxbound
+from jaxbound import InputError, Problem
+from jaxbound.model.doubt import doubt
+from jaxbound.proof.vipr import vipr_text
+from tests.models import INF, SEEDS, plan, random_problem, sense, table
+from tests.proof.vipr_checker import check_vipr
+
+
+def tableau_optimum(problem):
+    """Two phases and Bland's rule on `G (p - q) <= h`. Of the minimised problem, so inf if it is infeasible."""
+    width, dense = problem.shape[1], np.vstack([problem.matrix.toarray(), np.eye(problem.shape[1])])
+    ends = zip(dense, [*problem.row_lower, *problem.lower], [*problem.row_upper, *problem.upper])
+    limits = [(way * row, way * end) for row, *both in ends for way, end in zip((-1, 1), both) if math.isfinite(end)]
+    count = len(limits)
+    rows = [[Fraction(a) for a in (*row, *-row, *np.eye(count)[i], -1.0, end)] for i, (row, end) in enumerate(limits)]
+    basis, extra = list(range(2 * width, 2 * width + count)), 2 * width + count
+
+    def pivot(i, j):
+        rows[i] = [a / rows[i][j] for a in rows[i]]
+        rows[:] = [row if k == i else [a - row[j] * b for a, b in zip(row, rows[i])] for k, row in enumerate(rows)]
+        basis[i] = j
+
+    def minimise(cost, columns):
+        while True:
+            reduced = (cost[j] - sum(cost[b] * row[j] for b, row in zip(basis, rows)) for j in range(columns))
+            j = next((j for j, value in enumerate(reduced) if value < 0), None)
+            if j is None:
+                return sum(cost[b] * row[-1] for b, row in zip(basis, rows))
+            ratios = [(row[-1] / row[j], basis[i], i) for i, row in enumerate(rows) if row[j] > 0]
+            if not ratios:
+                return -INF
+            pivot(min(ratios)[2], j)
+
+    if any(row[-1] < 0 for row in rows):
+        pivot(min(range(count), key=lambda i: rows[i][-1]), extra)
+        if minimise([0] * extra + [1], extra + 1) > 0:
+            return INF
+        if extra in basis:
+            pivot(basis.index(extra), next(j for j in range(extra) if rows[basis.index(extra)][j]))
+    cost = [sense(problem) * Fraction(c) for c in problem.cost]
+    return minimise([*cost, *(-c for c in cost), *[0] * (count + 1)], extra) + sense(problem) * Fraction(problem.offset)
+
+
+def ill_scaled(seed):
+    rng, base = np.random.default_rng(seed), random_problem(seed, 3, 4, open_share=0.35)
+    rows, columns = (10.0 ** rng.integers(-11, 12, size) for size in base.shape)
+    nudge = rng.choice([0, 0, 1e-12, -1e-12, 4], 3)
+    matrix = rows[:, None] * base.matrix.toarray() * columns * (1 + rng.choice([0, 0, 1e-13], base.shape))
+    sides = (rows * (side + nudge) for side in (base.row_lower, base.row_upper))
+    bounds = base.lower / columns, base.upper / columns
+    return Problem(base.cost * columns, matrix, *sides, *bounds, offset=base.offset, maximize=base.maximize)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@settings(max_examples=150)
+@given(seed=SEEDS)
+def test_every_status_and_both_sides(seed, exact):
+    problem = ill_scaled(seed)
+    best, flip, result = tableau_optimum(problem), sense(problem), jaxbound.solve(problem, gap=1e-6, exact=exact)
+    if best == INF and not exact and result.status != "infeasible":
+        assert result.primal_bound is None and (result.x is None or doubt(problem, result.x) <= 1e-6)
+        return
+    verdict = jaxbound.verify(problem, certificate := json.loads(json.dumps(result.certificate)))
+    assert result.status == {INF: "infeasible", -INF: "unbounded"}.get(best, "gap_reached"), result.message
+    assert (verdict.valid, verdict.infeasible, verdict.unbounded) == (True, best == INF, best == -INF)
+    if math.isfinite(best):
+        assert flip * verdict.bound <= best <= flip * verdict.primal_bound == flip * result.primal_bound
+        assert result.primal_bound == pytest.approx(result.bound, rel=2e-6, abs=2e-6)
+        low, high = check_vipr(vipr_text(problem, certificate))
+        assert low <= flip * best - Fraction(problem.offset) <= high
+    elif best == INF:
+        assert check_vipr(vipr_text(problem, certificate)) == "infeas"
+
+
+@given(SEEDS)
+def test_vipr_takes_the_cutoff_and_the_steps_out_of_a_proof(seed):
+    problem, rng = random_problem(seed, open_share=0.4), np.random.default_rng(seed)
+    evaluator = jaxbound.Evaluator(problem, cutoff=float(rng.integers(-20, 20)))
+    bound = evaluator.tightest(*rng.integers(-2, 3, (2, 3, 4)))
+    if math.isfinite(bound.value):
+        ends = check_vipr(vipr_text(problem, bound.certificate))
+        assert ends[problem.maximize] == Fraction(bound.value) - Fraction(problem.offset)
+
+
+def test_the_vipr_checker_agrees_with_the_real_one(data):
+    for path in data.glob("vipr/*.vipr"):
+        text = path.read_text().partition("\nVER")[2]
+        if "spoiled" in path.name:
+            with pytest.raises(AssertionError):
+                check_vipr("VER" + text)
+        else:
+            assert check_vipr("VER" + text)
+
+
+UNBOUNDED = Problem([-1, 0], [[1, -1]], -INF, 1, 0, INF)
+
+
+@pytest.mark.parametrize(
+    ("problem", "forgery", "reason"),
+    [
+        (plan(), {"point": [10, "15000000000000000001/1000000000000000000"]}, "leaves the range of column 1"),
+        (plan(), {"point": [11, 15]}, "leaves the range of row 1"),
+        (plan(), {"point": [9, 15]}, "does not reach"),
+        (plan(), {"point": None}, "must be a list"),
+        (plan(), {"primal_bound": None}, "not a finite number"),
+        (plan(), {"claim": "unbounded", "bound": None, "ray": [1, 0]}, "the ray leaves the range of row 0"),
+        (UNBOUNDED, {"ray": [0, 1]}, "does not improve"),
+        (UNBOUNDED, {"ray": [2, 1]}, "the ray leaves"),
+        (UNBOUNDED, {"point": [2, 0]}, "the point leaves"),
+    ],
+)
+def test_forged_points_and_rays(problem, forgery, reason):
+    certificate = jaxbound.solve(problem).certificate
+    assert jaxbound.verify(problem, certificate)
+    verdict = jaxbound.verify(problem, certificate | forgery)
+    assert not verdict and reason in verdict.reason
+
+
+def test_vipr_has_no_unboundedness():
+    with pytest.raises(InputError, match="unbounded"):
+        vipr_text(UNBOUNDED, jaxbound.solve(UNBOUNDED).certificate)
+
+
+def test_a_model_that_only_rounding_makes_infeasible():
+    problem = Problem([1, 1], [[1, 0], [0, 1], [1, 1]], [0.1, 0.2, 0.3], [0.1, 0.2, 0.3], 0, 1)
+    usual, strict = jaxbound.solve(problem), jaxbound.solve(problem, exact=True)
+    assert (usual.status, usual.primal_bound) == ("gap_reached", None) and "only within the tolerance" in usual.message
+    assert strict.status == "infeasible" and "margin of 9.3e-18" in strict.message
+
+
+def test_infeasibility_names_what_it_uses_with_the_largest_weights_first():
+    names = {"row_names": ["idle", "need", "cap"], "column_names": ["a", "b"]}
+    problem = Problem([1, 1], [[1, -1], [10, 10], [0, 0.5]], [-99, 30, -INF], [INF, INF, 0.5], 0, [1, 50], **names)
+    assert jaxbound.solve(problem).message.endswith("uses row cap, upper bound of a, row need")
+
+
+@given(SEEDS)
+def test_no_scaling_changes_the_doubt(seed):
+    base, rng = random_problem(seed), np.random.default_rng(seed)
+    rows, columns, x = 2.0 ** rng.integers(-60, 60, 4), 2.0 ** rng.integers(-60, 60, 6), rng.normal(size=6)
+    ends = base.row_lower * rows, base.row_upper * rows, base.lower / columns, base.upper / columns
+    assert doubt(Problem(base.cost, rows[:, None] * base.matrix.toarray() * columns, *ends), x / columns) == doubt(
+        base, x
+    )
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_ill_conditioned_models(data, exact):
+    for entry in table(data / "numerics/expected.csv"):
+        problem = jaxbound.read(data / "numerics" / entry["file"])
+        result = jaxbound.solve(problem, gap=1e-6, exact=exact, method="simplex" if "klee" in entry["file"] else "auto")
+        assert jaxbound.verify(problem, result.certificate), entry
+        if entry["optimum"]:
+            assert (result.bound, result.primal_bound) == pytest.approx((float(entry["optimum"]),) * 2, rel=1e-6), entry
+        elif exact or entry["file"] != "barely-infeasible.lp":
+            assert result.status == entry["status"]
