@@ -1,27 +1,29 @@
-"""Solves the crew example with the primal simplex, and shows both bounds closing on the objective."""
+"""Finds a bound for the production example with no solve, and shows it closing on the optimum."""
 
 import sys
 
 import jaxbound
 from jaxbound import plots
-
-
-def show(check: jaxbound.Check) -> None:
-    objective = "none yet" if check.objective is None else f"{check.objective:.2f}"
-    print(f"{check.iteration:>10} {objective:>12} {check.simple:>14.2f} {check.modified:>15.2f} {check.gap:>11.2%}")
+from jaxbound.kernels.choice import describe_default
+from jaxbound.model.examples import production
 
 
 def main() -> None:
-    problem = jaxbound.read("example:crew")
-    jaxbound.Monitor(problem).check([0.0] * problem.shape[0])  # Compiles, so that the times below are the solve's.
-    print(f"{problem}\n\n iteration    objective   simple bound  modified bound  proved gap")
-    result = jaxbound.solve(problem, gap=0.02, method="simplex", schedule="every:100", on_check=show)
-    print(f"\n{result.status}: {result.message}")
+    problem = production(60, 12, 8)
+    print(f"{problem}, on the kernels: {describe_default()}")
+    solved = jaxbound.solve(problem, gap=1e-9)
+    print(f"The optimum, for comparison: {solved.objective:.2f}\n\n     steps   simple bound   proved bound   distance")
+
+    def show(check: jaxbound.Check) -> None:
+        distance = check.bound.value / solved.objective - 1
+        print(f"{check.iteration:>10} {check.simple:>14.2f} {check.bound.value:>14.2f} {distance:>10.4%}")
+
+    result = jaxbound.bound(problem, gap="0.01%", on_check=show)
     verdict = jaxbound.verify(problem, result.certificate)
-    print(f"The certificate, replayed in exact rationals: {verdict.reason}")
+    print(f"\nThe certificate, replayed in exact rationals: {verdict.reason}")
     if len(sys.argv) > 1:
-        plots.save(plots.plot_history(result, title="example:crew, primal simplex"), sys.argv[1])
-    sys.exit(0 if verdict and result.status == "gap_reached" else 1)
+        plots.save(plots.plot_history(result, title="A bound with no solve", optimum=solved.objective), sys.argv[1])
+    sys.exit(0 if verdict and result.bound < 1.001 * solved.objective else 1)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from jaxbound.model.basis import Basis, ranges
 from jaxbound.model.problem import Problem
 
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
+FITTING_SIMPLEX = 0  # The primal one from a feasible basis, and else the dual one.
 INTERIOR = "ipx"  # By name, since which solver "ipm" stands for can change.
 _CONFIRMING = 100  # Iterations that another scaling may need to see that a basis is optimal.
 _NO_LIMIT = 2**31 - 1

@@ -20,11 +20,16 @@ __all__ = ["plot_history", "plot_line", "plot_sweep"]
 _FORMATS = (".png", ".svg", ".pdf")
 
 
-def plot_history(result: Result, *, title: str = "") -> Any:
-    """The objective and each check's simple and modified bound over time, and beside it their distance to the end."""
+def plot_history(result: Result, *, title: str = "", optimum: float | None = None) -> Any:
+    """The objective and each check's simple and modified bound over time, and beside it their distance to the end.
+
+    The end is `optimum`, if that is known.
+    """
     figure, (values, distances) = _figure(2, title)
     seconds = [record.seconds for record in result.history]
-    end = result.bound if result.objective is None else result.objective
+    end = next(each for each in (optimum, result.objective, result.bound) if each is not None)
+    if optimum is not None:
+        values.axhline(optimum, color="k", linewidth=0.8, label="optimum")
     shown = []
     for field, name, style in (
         ("objective", "objective", "k.-"),
@@ -35,9 +40,12 @@ def plot_history(result: Result, *, title: str = "") -> Any:
         if field == "modified":  # A check that made no search would show as a plunge to its simple bound.
             series[[not record.gain and record.modified != record.bound for record in result.history]] = np.nan
         series[np.isinf(series)] = np.nan
-        values.plot(seconds, series, style, label=name)
+        known = ~np.isnan(series)
+        if not known.any() and optimum is not None:
+            continue
+        values.plot(np.compress(known, seconds), series[known], style, label=name)
         share = np.abs(series - end) / (abs(end) or 1.0) if math.isfinite(end) else series * np.nan
-        distances.plot(seconds, np.where(share > 1e-9, share, np.nan), style)
+        distances.plot(np.compress(known, seconds), np.where(share > 1e-9, share, np.nan)[known], style)
         shown += series[np.isfinite(series)].tolist()
     if shown and math.isfinite(end):  # The first bounds can be so far off that they would flatten all the rest.
         reach = 3 * float(np.median(np.abs(np.array(shown) - end))) or abs(end) * 0.01 or 1.0
@@ -46,6 +54,7 @@ def plot_history(result: Result, *, title: str = "") -> Any:
             distances.set_yscale("log")
     values.set(xlabel="seconds", ylabel="value")
     distances.set(xlabel="seconds", ylabel="relative distance to the final value")
+    values.ticklabel_format(axis="y", useOffset=False)
     values.legend()
     return figure
 

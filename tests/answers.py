@@ -15,8 +15,10 @@ ANSWERS = {
     "cbc": "Optimal - objective value 112.5\n 0 chairs 10 0\n 1 tables 15 3.5\n",
     "basis": "NAME plan\n XL chairs labour\n UL tables\nENDATA\n",
     "highs basis": "HiGHS_basis_file v2\nValid\n# Columns 2\nchairs 1\ntables 2\n# Rows 2\nwood 1\nlabour 2\n",
-    "highs old": "2 2 : Number of columns and rows\nT Primal\nT Dual\nF Basis\nColumns\n10 0\n15 3.5\nRows\n87.5 0\n60 1\n",
-    "highs pretty": "Columns\n Index Status Lower Upper Primal Dual Name\n 0 BS 0 inf 10 0 chairs\n 1 UB 0 15 15 3.5 tables\n"
+    "highs old": "2 2 : Number of columns and rows\nT Primal\nT Dual\nF Basis\n"
+    "Columns\n10 0\n15 3.5\nRows\n87.5 0\n60 1\n",
+    "highs pretty": "Columns\n Index Status Lower Upper Primal Dual Name\n 0 BS 0 inf 10 0 chairs\n"
+    " 1 UB 0 15 15 3.5 tables\n"
     "Rows\n Index Status Lower Upper Primal Dual Name\n 0 BS -inf 90 87.5 0 wood\n 1 UB -inf 60 60 1 labour\n",
     "glpk report": "Problem: plan\nRows: 2\nObjective: profit = 112.5 (MAXimum)\n\n"
     "   No.   Row name   St   Activity    Marginal\n------ ------------ -- ---------- ----------\n"

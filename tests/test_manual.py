@@ -17,6 +17,8 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_python_examples(tmp_path, name):
+    if "import gurobipy" in EXAMPLES[name]:
+        pytest.importorskip("gurobipy")
     run = python("-c", EXAMPLES[name], cwd=tmp_path)
     assert run.returncode == 0, run.stderr
 
@@ -37,6 +39,7 @@ def test_commands_and_links(tmp_path, page):
         "anytime",
         "branching",
         "certificates",
+        "checking",
         "exact",
         "reach",
         "decomposition",
@@ -53,4 +56,4 @@ def test_commands_and_links(tmp_path, page):
 def test_experiments(name):
     run = python("-m", f"experiments.{name}", *["--quick"] * (name != "demo"), cwd=ROOT)
     assert run.returncode == 0, run.stderr
-    assert ("modified bound" if name == "demo" else "| --- |") in run.stdout
+    assert ("proved bound" if name == "demo" else "| --- |") in run.stdout

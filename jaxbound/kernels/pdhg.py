@@ -29,7 +29,8 @@ class Scaled:
 
     def __init__(self, matrix: Any, kernels: Kernels) -> None:
         self._kernels = kernels
-        self._matrix, self.rows, self.columns = _equilibrated(matrix)
+        with np.errstate(all="ignore"):
+            self._matrix, self.rows, self.columns = _equilibrated(matrix)
         self.stepper = kernels.stepper(self._matrix)
 
     def twin(self) -> "Scaled":

@@ -45,12 +45,13 @@ class Polisher:
         return self._like.twin() if self._like else Scaled(self._problem.matrix, self._kernels)
 
     @cached_property
+    @np.errstate(over="ignore")
     def _cone(self) -> Problem:
         problem = self._problem
         lower, upper = self._open_sides
         ways = np.isinf(upper).astype(float) - np.isinf(lower)
         return problem.replace(
-            cost=problem.cost - ways * _MARGIN * (np.abs(problem.cost) + self._usual_cost),
+            cost=np.nan_to_num(problem.cost - ways * (_MARGIN * np.abs(problem.cost) + _MARGIN * self._usual_cost)),
             lower=lower,
             upper=upper,
             row_lower=np.where(np.isinf(problem.row_lower), -np.inf, 0.0),
@@ -64,7 +65,7 @@ class Polisher:
     @cached_property
     def _usual_cost(self) -> float:
         costs = np.abs(self._problem.cost)
-        return float(np.median(costs[costs > 0])) if costs.any() else 1.0
+        return float(np.quantile(costs[costs > 0], 0.5, method="lower")) if costs.any() else 1.0
 
     def _violation(self, duals: Floats) -> float:
         with np.errstate(all="ignore"):

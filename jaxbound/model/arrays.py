@@ -14,6 +14,8 @@ Mask = NDArray[np.bool_]
 
 
 def as_floats(values: Any, what: str) -> Floats:
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")

@@ -217,7 +217,8 @@ class Problem:
                 return f"{self._place(unit, k)}: the upper bound is {_show(upper[k])}"
             return f"{self._place(unit, k)}: lower bound {_show(lower[k])} is above upper bound {_show(upper[k])}"
 
-        refuse_first(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf)), describe)
+        with np.errstate(all="ignore"):  # Two equal infinities, and any NaN, give NaN.
+            refuse_first(~(upper - lower >= 0), describe)
 
     def _describe_entry(self, k: int) -> str:
         j = int(np.searchsorted(self.matrix.indptr, k, side="right")) - 1
@@ -266,6 +267,8 @@ def as_entries(problem: Problem, values: Any, what: str, unit: str) -> Floats:
 
 
 def _in_order(problem: Problem, values: Any, what: str, unit: str) -> Any:
+    if isinstance(values, np.ndarray):
+        return values
     if isinstance(values, Mapping):
         return by_name(values, problem._names_of(unit), what, unit)
     return values if labels_of(values) is None else aligned(values, problem._names_of(unit), what, unit)

@@ -69,6 +69,7 @@ class Allowance(NamedTuple):
     resolve: bool
     polish: bool
     last: bool  # Repair is worth trying even if it cannot close the gap.
+    hasty: bool = False  # A solve for interior duals should not wait long for the repair.
 
 
 class Budget:
@@ -120,8 +121,8 @@ class Budget:
         share = _REPAIR_SHARE * self.seconds
         overspent = terms.rounds > 0 and self._spent["repair"] > share
         repair = 0.0 if overspent or not terms.repair else max(terms.repair, share)
-        resolve = terms.resolve or (kind is Kind.OPTIMAL and self.seconds < _QUICK_SOLVE)
-        return Allowance(self.for_proof(last=last), rounds, repair, resolve, terms.polish, last)
+        hasty = kind is Kind.OPTIMAL and self.seconds < _QUICK_SOLVE
+        return Allowance(self.for_proof(last=last), rounds, repair, terms.resolve or hasty, terms.polish, last, hasty)
 
     def for_proof(self, *, last: bool) -> Deadline:
         if self.deadline.passed:

@@ -146,7 +146,8 @@ class Checker:
         tolerance = max(self._tolerance(proof.hope), (proof.hope - enough) / 2)
         deadline = allowance.deadline.within(allowance.repair)
         with self.budget.spending("repair"):
-            climbed = self.ladder.climb(proof, tolerance, deadline, enough if allowance.resolve else -math.inf)
+            needed = enough if allowance.resolve else -math.inf
+            climbed = self.ladder.climb(proof, tolerance, deadline, needed, hasty=allowance.hasty)
         return standing.keep(climbed)
 
     def _search(self, proof: Proof, before: Proof, pivots: Floats | None, allowance: Allowance) -> Found | None:
@@ -156,7 +157,8 @@ class Checker:
         with self.budget.spending("search"):
             found = self._searcher.search(proof.value, best, pivots, self._box, allowance.rounds, allowance.deadline)
         if found and found.value > self.standing.best.value:
-            step = found.theta * found.direction
+            with np.errstate(over="ignore"):
+                step = found.theta * found.direction
             proved, share = prove_near(self.ladder, self._box, found.origin, step, self._tolerance(found.value))
             if proved.value > self.standing.best.value:
                 self.standing.keep(proved, found.pair, found.theta * share)

@@ -15,7 +15,7 @@ _PROGRESS = 0.002  # Of the gap. Less than this, in several times the run so far
 
 
 class Standing:
-    """`best`, `point` and `objective` are those of the minimised problem. `bound` and `shown_objective` are the user's."""
+    """`best`, `point` and `objective` are of the minimised problem. `bound` and `shown_objective` are the user's."""
 
     def __init__(self, problem: Problem, target: Target, first: Proof) -> None:
         self.problem, self.target = problem, target

@@ -47,7 +47,8 @@ class Bound:
 
 @soundly
 def as_bound(problem: Problem, proof: Proof, pair: int | None = None, theta: float | None = None) -> Bound:
-    return Bound(sign(problem) * proof.value + 0.0, sign(problem) * proof.duals + 0.0, pair, theta, problem, proof)
+    duals = 0.0 - proof.duals if problem.maximize else proof.duals + 0.0
+    return Bound(sign(problem) * proof.value + 0.0, duals, pair, theta, problem, proof)
 
 
 @soundly

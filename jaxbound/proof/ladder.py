@@ -27,6 +27,9 @@ PROOF_SECONDS = 8.0
 _POLISHING_SHARE = 0.5  # Of the time left. The rest is for the proof of what comes out.
 _LEAST_SIZE = 1e-3  # Stands for the size of a bound that is near zero.
 _HEADROOM = 0.1  # Of a first guess at a cutoff, beyond what the duals could prove.
+_REPAIR_SHARE = 0.3  # Of the time left, for a repair that a solve can follow.
+_HASTY_SHARE = 0.05  # In its place, where the repair is unlikely to succeed, or the solve is known to be quick.
+_SOLVE_SHARE = 0.8  # Of what is then left. The interior duals still need a short repair.
 _MOST_GUESSES = 8  # At a cutoff. Each is over ten times the last.
 _TIGHT = 1e-10  # What `prove` may give away, as a share of the bound.
 _LOOSE = 1e-4  # A bound that falls further short of its hope than this is worth a solve.
@@ -105,17 +108,17 @@ class Ladder:
             guess += 10 * abs(guess) + 10.0  # The guess itself was proved, so the optimum lies further on.
         return best
 
-    def climb(self, start: Proof, tolerance: float, deadline: Deadline, enough: float) -> Proof:
+    def climb(self, start: Proof, tolerance: float, deadline: Deadline, enough: float, *, hasty: bool = False) -> Proof:
         """Repairs the duals, and if the bound is then still below `enough`, moves them into the interior."""
         one_sided = np.any(np.isinf(start.box.lower) != np.isinf(start.box.upper))
         if start.nearly_finite and start.value == -math.inf and not one_sided:
             enough = -math.inf  # Only free columns block, and no margin can help those.
         may_resolve = enough > -math.inf
-        share = 0.3 if start.nearly_finite else 0.05
+        share = _REPAIR_SHARE if start.nearly_finite and not hasty else _HASTY_SHARE
         best = repair(self.phi, start, tolerance, deadline.within(deadline.left * share) if may_resolve else deadline)
         if best.value >= enough:
             return best
-        inside = interior_duals(self.problem, start.box, deadline.within(deadline.left * 0.8))
+        inside = interior_duals(self.problem, start.box, deadline.within(deadline.left * _SOLVE_SHARE))
         return best if inside is None else better(self._towards(start, inside, tolerance, deadline, enough), best)
 
     def refute(self, ray: Floats | None, deadline: Deadline, *, resolve: bool = True) -> Proof | None:

@@ -13,7 +13,6 @@ import numpy as np
 from jaxbound import native
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, minimized, root_of
-from jaxbound.model.rows import clip_duals
 from jaxbound.proof.box import Box, tighten
 from jaxbound.proof.evaluate import Phi, Proof
 
@@ -41,11 +40,11 @@ def quick_proof(problem: Problem, duals: Floats, cutoff: float = math.inf, *, as
     if (kept := _kept.get(root)) is None:
         matrix = compiled.Matrix(root.matrix.indptr, root.matrix.indices, root.matrix.data, root.shape[0])
         kept = _kept[root] = _Kept(matrix, Box(np.full(2 * root.shape[1], np.inf)))
-    own, duals = minimized(problem), clip_duals(duals, problem.row_lower, problem.row_upper)
+    own, duals = minimized(problem), duals.copy()
     cost, offset = (np.zeros(len(own.cost)), 0.0) if as_ray else (own.cost, own.offset)
 
     def over(box: Box) -> Proof | None:
-        reduced, errors = np.empty((2, len(cost)))
+        reduced, errors = np.empty(len(cost)), np.empty(len(cost))
         vectors = cost, own.lower, own.upper, box.limits, own.row_lower, own.row_upper
         value, waste = kept.matrix.prove_phi(*vectors, offset, duals, reduced, errors)
         if as_ray:

@@ -67,7 +67,8 @@ def prove_winner(
             if refuted := ladder.refute(math.copysign(1, theta) * direction, deadline, resolve=False):
                 yield refuted, pair, theta
             theta = math.copysign(1e9, theta)  # Under a cutoff, any point far enough along the line proves it.
-        proof, share = prove_near(ladder, box, origin, theta * direction, tolerance)
+        with np.errstate(over="ignore"):
+            proof, share = prove_near(ladder, box, origin, theta * direction, tolerance)
         yield proof, pair, theta * share
         if proof.value == -math.inf:  # A free column leaves the line one finite point, which is rarely a double.
             yield repair(ladder.phi, proof, tolerance, deadline), pair, theta

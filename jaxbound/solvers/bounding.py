@@ -100,13 +100,13 @@ def find_bound(
         for count, answer in enumerate(answers):
             share = run.deadline.within(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)))
             proof, duals, way = either_sign(ladder, sign(problem) * np.asarray(answer.duals), share)
-            points.append(proof.duals if proof.value > -math.inf else duals)
+            points += [ladder.phi.clip(duals), proof.duals]
             objective, violation = (
                 (None, None) if answer.x is None else (problem.objective(answer.x), problem.violation(answer.x))
             )
             readings.append(Reading(answer.name, answer.format, way, sign(problem) * proof.value, objective, violation))
             yield Iterate(Kind.PROVED, 0, duals, answer.x, proof=proof)
-        if len(points) > 1 and (joint := _between(run, ladder, np.array(points), standing.best)) is not None:
+        if len(answers) > 1 and (joint := _between(run, ladder, np.array(points), standing.best)) is not None:
             yield Iterate(Kind.PROVED, 0, joint.duals, proof=joint)
 
     plan = [[Entry("duals", given, exhaustive=True)]] if answers else list(plans.for_a_bound(problem, options.threads))

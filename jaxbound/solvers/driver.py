@@ -48,7 +48,7 @@ class Driver:
         self._basis: Callable[[], Basis | None] | None = None
         self._iterations, self._winner = 0, ""
         self._interrupted = self._satisfied = False
-        self._gained = 0.0, self._standing.sides  # When the last real progress was, and to where.
+        self._gained: tuple[float, tuple[float, float]] | None = None  # When the last real progress was, and to where.
 
     def run(self, plan: Plan, *, wants_point: bool) -> Result:
         for stage in plan:
@@ -90,7 +90,7 @@ class Driver:
 
     def _race(self, stage: Sequence[Entry], run: Run, finished: Callable[[], bool]) -> None:
         lanes = [Lane(entry, run, self._budget.rest(entry.role, 0.0)) for entry in stage]
-        self._gained = self._budget.seconds, self._standing.sides
+        self._gained = None
         with ExitStack() as threads:
             for lane in lanes:
                 threads.enter_context(closing(lane))
@@ -129,14 +129,20 @@ class Driver:
         lane.worked += self._budget.seconds - begun
         if (before, claim) != (standing.sides, standing.claim):
             self._winner = lane.entry.name
-        if standing.gained_on(self._gained[1]):
-            self._gained = self._budget.seconds, standing.sides
-        if lane.entry.gives_way(standing) and self._budget.stalled(self._gained[0]):
+        if self._crawls(news) and lane.entry.gives_way(standing):
             lane.stop()
             return lanes.remove(lane)
         duals = standing.best.duals if searched and standing.best.value > -math.inf else None
         advice = Advice(standing.best.value, duals, self._budget.stride(self._iterations))
         lane.rest(self._budget.rest(lane.entry.role, lane.worked), advice)
+
+    def _crawls(self, news: Iterate | Claim) -> bool:
+        """A first-order method is judged by its polished duals, and no method before it has shown something."""
+        if isinstance(news, Claim) or news.kind in (Kind.ROUGH, Kind.RAW):
+            return False
+        if self._gained is None or self._standing.gained_on(self._gained[1]):
+            self._gained = self._budget.seconds, self._standing.sides
+        return self._budget.stalled(self._gained[0])
 
     def _take(self, iterate: Iterate) -> bool:
         """Whether lines were searched."""

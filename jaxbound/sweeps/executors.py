@@ -84,7 +84,7 @@ def on_dask(jobs: list[Job], workers: int | None, scheduler: str | None) -> Gene
                 else:
                     payload = cloudpickle.dumps(partial(run_job, job, content))
                     running[client.submit(run, payload, key=f"jaxbound-{uuid.uuid4().hex}")] = job
-            for future in _some_finished(distributed, list(running)):
+            for future in _some_finished(distributed, client, list(running)):
                 job = running.pop(future)
                 try:
                     _require_jaxbound({"one that joined later": (row := future.result())})
@@ -126,11 +126,12 @@ def _capacity(client: Any) -> tuple[int, str]:
     return 0, "all its workers are paused, perhaps for lack of memory" if known else "it has no workers"
 
 
-def _some_finished(distributed: Any, futures: list[Any]) -> list[Any]:
+def _some_finished(distributed: Any, client: Any, futures: list[Any]) -> list[Any]:
     if not futures:
         time.sleep(_LOOK_SECONDS)
-    with suppress(TimeoutError):
-        return list(distributed.wait(futures, _LOOK_SECONDS, "FIRST_COMPLETED").done) if futures else []
+        return []
+    with suppress(TimeoutError), client.as_current():
+        return list(distributed.wait(futures, _LOOK_SECONDS, "FIRST_COMPLETED").done)
     return []
 
 

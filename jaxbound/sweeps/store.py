@@ -58,7 +58,7 @@ class Store:
     def add(self, row: Row) -> Row:
         whole = (
             dict.fromkeys(FIELDS)
-            | {name: value for name, value in row.items() if value != ""}
+            | {name: value for name, value in row.items() if value != "" and name in FIELDS}
             | {"format_version": VERSION}
         )
         self.rows[row["model"], row["method"], row["directions"]] = whole

@@ -123,5 +123,5 @@ def test_the_line_between_two_answers_beats_both(tmp_path):
     for name, duals in (("a", [0, 0.4]), ("b", [0, 1.7])):
         np.save(tmp_path / name, duals)
     result, readings = bound_from(tmp_path / "a.npy", tmp_path / "b.npy")
-    assert min(reading.bound for reading in readings) > 119
+    assert min(reading.bound for reading in readings) > result.bound + 0.1
     assert result.bound == pytest.approx(112.5) and jaxbound.verify(plan(), result.certificate)

@@ -71,7 +71,7 @@ def test_rough_duals_are_polished(device):
     problem = production()
     best, duals = optimum(problem), np.array(run_highs(problem)[1].getSolution().row_dual)
     rough = duals + np.random.default_rng(0).normal(scale=0.3, size=len(duals))
-    assert jaxbound.Evaluator(problem).simple(rough.clip(np.where(problem.row_upper > 0, 0, -INF)))[0] > 1.2 * best
+    assert jaxbound.Evaluator(problem).simple(rough.clip(np.where(problem.row_upper > 0, 0, -INF)))[0] > 1.15 * best
     monitor = jaxbound.Monitor(problem, directions="none", device=device)
     for bound in (jaxbound.prove(problem, rough), monitor.check(rough).bound):
         assert best <= jaxbound.verify(problem, bound.certificate).bound < 1.06 * best

@@ -288,8 +288,10 @@ def work():
     highs = as_highs(problem := jaxbound.read("example:production"))
     highs.setOptionValue("threads", 3)
     highs.run()
-    print(jaxbound.solve(problem, method="dantzig-wolfe").method, jaxbound.prove(problem, [1e3] * problem.shape[0]).value < 1e99)
+    print(jaxbound.solve(problem, method="dantzig-wolfe").method)
+    print(jaxbound.prove(problem, [1e3] * problem.shape[0]).value < 1e99)
     print(highs.run().name)
 thread = threading.Thread(target=work)
-thread.start()"""
+thread.start()
+thread.join()"""
     assert python("-c", code, cwd=ROOT).stdout.split() == ["dantzig-wolfe", "True", "kOk"]

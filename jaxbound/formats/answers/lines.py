@@ -15,7 +15,7 @@ _SCIP_NAME, _SCIP_VALUE = 32, 21  # The widths of the two fields.
 
 
 def clp(source: Source, problem: Problem) -> Found:
-    """The columns, or with `-printingOptions all` the rows and then the columns. Without that, zeros may be left out."""
+    """The columns, perhaps without their zeros; or with `-printingOptions all`, the rows and then the columns."""
     lines = source.filled_lines()
     require_solution(source, *lines[0])
     tables: list[list[tuple[int, re.Match[str]]]] = []

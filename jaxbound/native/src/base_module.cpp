@@ -41,7 +41,7 @@ struct Matrix {
 
 std::pair<double, double> prove(const Matrix& matrix, const Vector& costs, const Vector& lower, const Vector& upper,
                                 const Vector& limits, const Vector& row_lower, const Vector& row_upper, double offset,
-                                const Vector& duals, const Output& reduced, const Output& errors) {
+                                const Output& duals, const Output& reduced, const Output& errors) {
   const int64_t columns = matrix.view.lines, rows = matrix.view.depth;
   const Proved proved = prove_phi(matrix.view, sized(costs, columns), {sized(lower, columns), sized(upper, columns)},
                                   sized(limits, 2 * columns), {sized(row_lower, rows), sized(row_upper, rows)}, offset,

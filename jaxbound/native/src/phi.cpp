@@ -8,8 +8,11 @@ namespace {
 // As in proof/rounding.py and proof/evaluate.py.
 constexpr double kEpsilon = 0x1p-52;
 constexpr double kTiny = 0x1p-1021;
+constexpr double kSafeProduct = 1e-280;
 constexpr double kNearlyZero = 2e-5;
 constexpr double kSolverTolerance = 2e-7;
+// Over a wider range, a reduced cost of doubtful sign costs enough to be worked out exactly.
+constexpr double kWide = 1e6;
 
 // A sum of products. Each product, and each addition, errs by at most half an epsilon of `size`, or by an underflow.
 struct Sum {
@@ -26,20 +29,46 @@ struct Sum {
   double error() const { return static_cast<double>(terms + 3) * (kEpsilon * size + kTiny); }
 };
 
-// Then its reduced cost is its cost, and no product has underflowed.
-bool has_no_duals(const Sparse& matrix, int32_t column, const double* duals) {
-  const auto is_zero = [=](int32_t row) { return duals[row] == 0; };
-  return std::all_of(matrix.indices + matrix.starts[column], matrix.indices + matrix.starts[column + 1], is_zero);
+// Adds to a sum that is kept exactly, as parts that do not overlap and are not zero (Knuth; Shewchuk).
+void add_exactly(std::vector<double>& parts, double term) {
+  size_t kept = 0;
+  for (const double part : parts) {
+    const double sum = term + part, virtual_part = sum - term;
+    const double lost = (term - (sum - virtual_part)) + (part - virtual_part);
+    if (lost != 0) parts[kept++] = lost;
+    term = sum;
+  }
+  parts.resize(kept);
+  if (term != 0) parts.push_back(term);
+}
+
+// A reduced cost from terms that no longer cancel. It has none if it is exactly zero. `rough` stands where a product's
+// own rounding error could underflow.
+Sum without_cancellation(const Sparse& matrix, int32_t column, double cost, const double* duals, Sum rough) {
+  std::vector<double> parts;
+  add_exactly(parts, cost);
+  for (int32_t k = matrix.starts[column]; k < matrix.starts[column + 1]; k++) {
+    const double entry = -matrix.values[k], dual = duals[matrix.indices[k]], product = entry * dual;
+    if (dual == 0) continue;
+    if (std::abs(product) < kSafeProduct) return rough;
+    add_exactly(parts, product);
+    add_exactly(parts, std::fma(entry, dual, -product));
+  }
+  Sum sum;
+  for (const double part : parts) sum.add(part);
+  return sum;
 }
 
 }  // namespace
 
 Proved prove_phi(const Sparse& matrix, const double* costs, Ranges bounds, const double* limits, Ranges sides,
-                 double offset, const double* duals, double* reduced, double* errors) {
+                 double offset, double* duals, double* reduced, double* errors) {
   Sum phi;
   phi.add(offset);
   for (int32_t row = 0; row < matrix.depth; row++) {
-    if (duals[row] != 0) phi.add(duals[row] * (duals[row] > 0 ? sides.lower[row] : sides.upper[row]));
+    const double side = duals[row] > 0 ? sides.lower[row] : sides.upper[row];
+    if (std::isinf(side)) duals[row] = 0;
+    if (duals[row] != 0) phi.add(duals[row] * side);
   }
   double losses = 0, waste = 0;
   for (int32_t column = 0; column < matrix.lines; column++) {
@@ -48,21 +77,21 @@ Proved prove_phi(const Sparse& matrix, const double* costs, Ranges bounds, const
     for (int32_t k = matrix.starts[column]; k < matrix.starts[column + 1]; k++) {
       cost.add(-matrix.values[k] * duals[matrix.indices[k]]);
     }
-    if (cost.size == 0 && has_no_duals(matrix, column, duals)) {
-      reduced[column] = errors[column] = 0;
-      continue;
-    }
-    const double z = reduced[column] = cost.total;
-    const double error = errors[column] = cost.error();
     const double lower = std::max(bounds.lower[column], -limits[matrix.lines + column]);
     const double upper = std::min(bounds.upper[column], limits[column]);
+    const double size = cost.size;
+    if (std::abs(cost.total) < cost.error() && upper - lower > kWide) {
+      cost = without_cancellation(matrix, column, costs[column], duals, cost);
+    }
+    const double z = reduced[column] = cost.total;
+    const double error = errors[column] = cost.terms ? cost.error() : 0;
     if (!(lower <= upper && error < INFINITY)) return {-INFINITY, INFINITY};
-    if (z > error && lower == 0 && bounds.lower[column] == 0) continue;
+    if (error == 0 || (z > error && lower == 0 && bounds.lower[column] == 0)) continue;
     const double end = z > 0 ? lower : upper;
     const double reach = std::abs(z) < error ? std::max(std::abs(lower), std::abs(upper)) : std::abs(end);
     phi.add(z * end);
     losses += error * reach + kTiny;
-    if (std::abs(z) <= kNearlyZero * cost.size + kSolverTolerance) {
+    if (std::abs(z) <= kNearlyZero * size + kSolverTolerance) {
       waste += std::abs(z * (end - std::clamp(0.0, lower, upper)));
     } else if (std::isinf(z > 0 ? bounds.lower[column] : bounds.upper[column])) {
       waste = INFINITY;

@@ -12,8 +12,8 @@ struct Proved {
 };
 
 // `limits` is a box that was derived for wider bounds: upper bounds, and then negated lower ones. Each column keeps to
-// both. `reduced` gets the reduced costs, and `errors` their error bounds. The duals' signs must suit their rows.
+// both. `reduced` gets the reduced costs, and `errors` their error bounds. Wrong-signed duals are set to zero.
 Proved prove_phi(const Sparse& matrix, const double* costs, Ranges bounds, const double* limits, Ranges sides,
-                 double offset, const double* duals, double* reduced, double* errors);
+                 double offset, double* duals, double* reduced, double* errors);
 
 }  // namespace jaxbound

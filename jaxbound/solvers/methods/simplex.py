@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
+from jaxbound.highs import DUAL_SIMPLEX, FITTING_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
 from jaxbound.model.basis import Basis
 from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers.methods.iterates import Claim, Iterate, Iterates, Run
@@ -35,7 +35,7 @@ def presolved_simplex(run: Run) -> Iterates:
 
 def warm_simplex(run: Run, basis: Basis) -> Iterates:
     """From a basis that is thought to be at or near the optimum."""
-    solver = Solver(run.problem, solver="simplex", presolve="off")
+    solver = Solver(run.problem, solver="simplex", simplex_strategy=FITTING_SIMPLEX, presolve="off")
     solver.start_from(run.problem, basis)
     yield from conclude(run, solver, solver.run(run.deadline))
 
