@@ -26,6 +26,7 @@ ANSWERS = {
     "   No. Column name  St   Activity    Marginal\n------ ------------ -- ---------- ----------\n"
     "     1 chairs       B          10\n     2 tables       NU         15        3.5\n",
     "point table": "Plan for May\n\nvalue;variable\n15,0;tables\n10,0;chairs\n",
+    "reordered": "dual,slack,constraint,\n1,0,labour,1\n0,2.5,wood,0\n",
     "records": '[{"constraint": "labour", "slack": 0, "dual": 1}, {"constraint": "wood", "slack": 2.5, "dual": 0}]',
     "by name": '{"x": {"tables": 15, "chairs": 10}, "duals": {"wood": 0, "labour": 1}}',
 }

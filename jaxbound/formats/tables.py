@@ -89,9 +89,10 @@ def _header(
             name_at, value_at = [1], [2]
         if _is_data(header, known):
             return None
-        fits = name_at and len(value_at) == 1 and max(name_at[0], value_at[0]) < len(first) <= len(header)
+        width = len(header) + lines[start - 1][1].rstrip(" ").endswith(delimiter)  # The last may have no heading.
+        fits = name_at and len(value_at) == 1 and max(name_at[0], value_at[0]) < len(first) <= width
         if fits and _ends_in_number([first[value_at[0]]]) and not _ends_in_number(header):
-            return start, name_at[0], value_at[0], len(header)
+            return start, name_at[0], value_at[0], width
     return None
 
 

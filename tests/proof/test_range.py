@@ -60,7 +60,7 @@ def anywhere(rng):
         return np.ldexp(rng.uniform(0.5, 1, np.shape(exponents)), np.clip(exponents, -1074, 1022))
 
     lower, matrix = sized(scales), sized(rows[:, None] - scales) * rng.choice([-1, 0, 1], (2, 2))
-    cost, duals = sized(whole - scales), sized(whole - rows) * rng.choice([0, 1], 2)
+    cost, duals = sized(whole - scales) * [1, rng.integers(2)], sized(whole - rows) * rng.choice([0, 0, 1], 2)
     with np.errstate(all="ignore"):
         sides, offset = np.nan_to_num([*matrix @ lower, -cost @ lower], posinf=0, neginf=0)[:2], -cost @ lower
     problem = Problem(cost, matrix, sides, INF, lower, 2 * lower, offset=offset if math.isfinite(offset) else 0)

@@ -21,6 +21,8 @@ def raw(source: Source, problem: Problem) -> Found:
         if words[0] == "#" and words[1:2] in (["primal"], ["dual"], ["basis"]):
             part = words[1]
         elif count := re.match(r"# (columns|rows) (-?)(\d{1,12})", " ".join(words)):
+            if not part:
+                raise source.error(lines[at - 1][0], "expected '# Primal solution values' before this line")
             listed, at = lines[at : at + int(count[3])], at + int(count[3])
             if at > len(lines) or (at == len(lines) and not source.text.endswith("\n")):
                 raise cut_off(source, f"the last of its {count[3]} {part} values of {count[1]}")

@@ -24,7 +24,7 @@ constexpr int kBisections = 16;
 constexpr int32_t kLargestKey = 0x7f000000;
 
 inline Floats twice(Doubles value) {
-  Floats both;
+  Floats both{};
   for (int lane = 0; lane < kWidth; lane++) both[lane] = both[kWidth + lane] = static_cast<float>(value[lane]);
   return both;
 }
