@@ -163,9 +163,8 @@ class Driver:
         if self._recording is not None:
             self._recording.add(standing.problem, frame_of(standing, self._iterations, iterate.duals, pivots))
         check = self.checker.check(iterate.duals, self._iterations, allowance, pivots)
-        if not check.done and standing.offer_point(
-            iterate.x
-        ):  # The bound has shown the earlier point to be infeasible.
+        # The new bound may have shown the earlier point to be infeasible.
+        if not check.done and standing.offer_point(iterate.x):
             check = replace(check, objective=standing.shown_objective, gap=standing.gap, done=standing.done)
         self._history.append(check.numbers())
         if self._on_check and self._on_check(check):

@@ -80,10 +80,11 @@ def goes_on(lanes: list[Lane], deadline: Deadline, *, finished: bool) -> bool:
 def resume_rested(lanes: list[Lane], deadline: Deadline) -> None:
     """A method does not wait if no other that could end the run is left, or if it has something to hand in late."""
     for lane in lanes:
-        alone = not any(each.step and each.entry.role is not Role.BACKGROUND for each in lanes)
-        needed = deadline.passed or (alone and lane.entry.role is not Role.BACKGROUND)
-        if lane.step is None and (lane.rested.passed or needed):
+        if lane.step is None and (lane.rested.passed or deadline.passed):
             lane.resume()
+    finishers = [lane for lane in lanes if lane.entry.role is not Role.BACKGROUND]
+    if finishers and not any(lane.step for lane in finishers):
+        finishers[0].resume()
 
 
 def first_ready(lanes: list[Lane]) -> Lane | None:

@@ -17,6 +17,7 @@ from jaxbound import InputError, Problem
 from jaxbound.clock import cores
 from jaxbound.highs import Outcome
 from jaxbound.model.examples import crew, production
+from jaxbound.monitor import budget
 from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers import driver, plans
 from jaxbound.solvers.lanes import Entry
@@ -295,3 +296,15 @@ thread = threading.Thread(target=work)
 thread.start()
 thread.join()"""
     assert python("-c", code, cwd=ROOT).stdout.split() == ["dantzig-wolfe", "True", "kOk"]
+
+
+def test_a_rescue_waits_while_the_lead_is_being_checked(monkeypatch):
+    started = []
+
+    def rescue(run):
+        started.append(True)
+        yield from ()
+
+    monkeypatch.setattr(budget, "_RESCUE_DELAY", 1e4)
+    monkeypatch.setitem(plans.ENTRIES, "ipm", Entry("ipm", rescue))
+    assert solve(crew(100, 4000), "auto").method == "sifting" and not started
