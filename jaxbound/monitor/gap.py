@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass
 
 from jaxbound.errors import as_amount, as_gap
+from jaxbound.model.doubt import TRUSTED
 
 _USUAL_ABS_GAP = 1e-6
 _ROUNDING_SHARE = 0.05  # Of the slack, which leaves nearly all of it to the method.
+_DOUBT_SHARE = 0.1  # Of the gap: by how much a row may be off, as a share of its own terms.
+_MOST_DOUBT = 1e-3  # However wide the gap. A point that a tolerance has fooled is off by whole terms.
 _TIGHTEST = 1e-12  # Doubles allow no proof within a smaller share of the objective.
 _LOOSEST = 1e-4  # Even under a wide gap, a bound should not give away more.
 
@@ -34,6 +37,11 @@ class Target:
     def slack(self, objective: float) -> float:
         """How far from this objective the bound may be."""
         return max(self.abs_gap, self.gap * abs(objective) if objective else 0.0)
+
+    @property
+    def most_doubt(self) -> float:
+        """An interior point that was stopped at a wide gap has errors to match, in the rows that it hardly uses."""
+        return min(max(TRUSTED, _DOUBT_SHARE * self.gap), _MOST_DOUBT)
 
     def rounding(self, objective: float) -> float:
         """What a proof may give away to rounding."""
