@@ -17,7 +17,7 @@ from jaxbound.floating import soundly
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.formats.models import as_problem
 from jaxbound.model.basis import guess_basis
-from jaxbound.model.doubt import TRUSTED, doubt
+from jaxbound.model.doubt import TRUSTED, cleaned
 from jaxbound.model.problem import Problem, sign
 from jaxbound.monitor.gap import Target, relative_gap
 from jaxbound.monitor.kinds import Kind
@@ -111,7 +111,7 @@ class _Check:
         """From the answer's duals; then from the basis that its point suggests; and only then from nothing."""
         problem, answer = self._problem, self._answer
         printed = float(np.max(answer.x_errors / np.maximum(np.abs(x), 1.0), initial=0.0))
-        trusted = usable and doubt(problem, x) <= max(TRUSTED, self._tolerance, _PRINTED_DOUBT * printed)
+        trusted = usable and cleaned(problem, x, max(TRUSTED, self._tolerance, _PRINTED_DOUBT * printed)) is not None
         if trusted and not self._small:
             self._driver.checker.standing.offer(self._sign * objective)
 

@@ -7,6 +7,7 @@ from jaxbound.model.problem import Problem, derived
 
 TRUSTED = 1e-6  # A point with less doubt is feasible for a model whose numbers differ in their sixth digit.
 ROUNDING = 1e-12  # With less, it is feasible for one that differs only as decimals do from doubles.
+_SPECKS = (1e-13, 1e-11, 1e-9)  # From a few roundings up to the tightest of HiGHS's usual tolerances.
 _NOISE = 1e-5  # The weight of what a row's columns could add, so that a row of mere rounding errors does not count.
 
 
@@ -25,3 +26,16 @@ def doubt(problem: Problem, x: Floats) -> float:
         reach[filled] = np.maximum.reduceat(terms[sizes.indices] / sizes.data, sizes.indptr[filled])
         shares = excess / (terms + _NOISE * (sizes @ np.where(x == 0, 0.0, reach)))
     return float(np.nan_to_num(shares[excess != 0], nan=np.inf).max())
+
+
+def cleaned(problem: Problem, x: Floats, most_doubt: float) -> Floats | None:
+    """The point, or else the point without its tiniest values, if that leaves no more than this doubt.
+
+    A solver's rounding errors can be all that a row holds. Which values to drop depends on the scale, but is only a
+    proposal: the measure that judges it does not.
+    """
+    for least in (0.0, *_SPECKS):
+        candidate = np.where(np.abs(x) < least, 0.0, x) if least else x
+        if doubt(problem, candidate) <= most_doubt:
+            return candidate
+    return None

@@ -3,7 +3,7 @@
 import math
 
 from jaxbound.model.arrays import Floats
-from jaxbound.model.doubt import ROUNDING, doubt
+from jaxbound.model.doubt import ROUNDING, cleaned, doubt
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, sign
 from jaxbound.monitor.gap import Target, relative_gap
 from jaxbound.monitor.kinds import Need
@@ -123,11 +123,12 @@ class Standing:
     def offer_point(self, x: Floats | None) -> bool:
         if x is None or x is self.x or self.problem.violation(x) > FEASIBILITY_TOLERANCE:
             return False
-        if doubt(self.problem, x) > self.target.most_doubt:
+        clean = cleaned(self.problem, x, self.target.most_doubt)
+        if clean is None or (clean is not x and self.problem.violation(clean) > FEASIBILITY_TOLERANCE):
             self.doubted = x
             return False
-        if kept := self.offer(sign(self.problem) * self.problem.objective(x)):
-            self.x = x
+        if kept := self.offer(sign(self.problem) * self.problem.objective(clean)):
+            self.x = clean
             self.claim = None if self.claim == "infeasible" else self.claim
         return kept
 

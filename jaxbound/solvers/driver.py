@@ -47,12 +47,12 @@ class Driver:
         self._history: list[Record] = []
         self._basis: Callable[[], Basis | None] | None = None
         self._iterations, self._winner = 0, ""
-        self._interrupted = self._satisfied = False
+        self._interrupted = self._satisfied = self._in_doubt = False
         self._gained: tuple[float, tuple[float, float]] | None = None  # When the last real progress was, and to where.
 
     def run(self, plan: Plan, *, wants_point: bool) -> Result:
         for stage in plan:
-            if stage[0].exhaustive or not (self._methods_can_stop() or self._run.deadline.passed):
+            if stage[0].exhaustive or not (self._methods_can_stop() or self._in_doubt or self._run.deadline.passed):
                 self._race(stage, self._run, self._methods_can_stop)
         if wants_point or self._standing.claim:
             with self._interruptibly():
@@ -63,7 +63,7 @@ class Driver:
         return replace(result_of(self._standing, self._ending, *work, self._history), _basis=self._basis)
 
     def _methods_can_stop(self) -> bool:
-        """A claim, or a last point that is in doubt, is for the exact method to settle."""
+        """A claim is for the exact method to settle. So is a last point in doubt, once its stage has ended."""
         return self._standing.done or self._standing.claim is not None or self._satisfied
 
     def _settle(self) -> None:
@@ -155,7 +155,7 @@ class Driver:
         if iterate.proof is not None:
             standing.keep(iterate.proof)
         self.checker.take_exactly(iterate.exact_x, iterate.exact_duals)
-        self._satisfied |= iterate.kind is Kind.FINAL and iterate.x is not None and iterate.x is standing.doubted
+        self._in_doubt |= iterate.kind is Kind.FINAL and iterate.x is not None and iterate.x is standing.doubted
         if iterate.duals is None:
             return False
         allowance = self._budget.allow(iterate.kind, self._iterations)

@@ -71,3 +71,9 @@ def test_a_point_that_only_its_scale_excuses_is_not_kept():
     held = Standing(tiny, Target.of(0.01, None), proof(0))
     assert tiny.violation([0]) < 1e-7 and not held.offer_point(np.zeros(1))
     assert "all tiny" in status(held, Ending.FINISHED)[1]
+
+
+def test_a_row_of_nothing_but_rounding_error_is_cleaned():
+    problem = Problem([1, 0], [[1, 0], [0, 1]], [10, 0], [INF, 0], 0, INF)
+    held = Standing(problem, Target.of(1e-6, None), proof(10))
+    assert held.offer_point(np.array([10, 5e-13])) and held.x.tolist() == [10, 0]
