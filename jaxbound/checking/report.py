@@ -1,11 +1,10 @@
 """What `check` returns."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from jaxbound.checking.point import Offender
-from jaxbound.solvers.result import Result
+from jaxbound.solvers.result import Result, describe_bounds
 
 _FIELDS = (
     *("passed", "sense", "objective", "bound", "primal_bound", "gap", "violation"),
@@ -54,12 +53,7 @@ def describe(report: Report) -> list[tuple[str, str]]:
     lines = [("passed" if report.passed else "failed", report.message)]
     if report.objective is not None:
         lines.append(("objective", f"{report.objective!r} ({report.sense})"))
-    if math.isfinite(report.bound):
-        lines.append(("bound", f"{report.bound!r} (proved {'upper' if report.sense == 'max' else 'lower'} bound)"))
-    if report.primal_bound is not None:
-        lines.append(("primal bound", f"{report.primal_bound!r} (proved by an exactly feasible point)"))
-    if math.isfinite(report.gap):
-        lines.append(("gap", f"{report.gap:.3g}"))
+    lines += describe_bounds(report.sense, report.bound, report.primal_bound, report.gap)
     if report.violation is not None:
         lines.append(("violation", f"{report.violation:.1e}" + (f" at {report.worst}" if report.worst else "")))
     return [*lines, ("format", report.format)]

@@ -119,17 +119,24 @@ def result_of(
 
 
 def describe(result: Result) -> list[tuple[str, str]]:
-    """The lines of a report. The bound keeps all its digits, since a rounded one is no longer proved."""
+    """The lines of a report."""
     lines = [("status", f"{result.status}: {result.message}")]
     if result.objective is not None:
         lines += [("objective", f"{result.objective!r} ({result.sense}, violation {result.violation:.1e})")]
-    if math.isfinite(result.bound):
-        lines += [("bound", f"{result.bound!r} (proved {'upper' if result.sense == 'max' else 'lower'} bound)")]
-    if result.primal_bound is not None:
-        lines += [("primal bound", f"{result.primal_bound!r} (proved by an exactly feasible point)")]
-    if math.isfinite(result.gap):
-        lines += [("gap", f"{result.gap:.3g}")]
+    lines += describe_bounds(result.sense, result.bound, result.primal_bound, result.gap)
     if result.blocking:
         lines += [("blocking", listing(result.blocking))]
     work = f"{counted(result.iterations, 'iteration')}, {counted(result.checks, 'check')}, {result.seconds:.2f} s"
     return [*lines, ("method", f"{result.method} ({work})")]
+
+
+def describe_bounds(sense: str, bound: float, primal_bound: float | None, gap: float) -> list[tuple[str, str]]:
+    """A bound keeps all its digits, since a rounded one is no longer proved."""
+    lines = []
+    if math.isfinite(bound):
+        lines.append(("bound", f"{bound!r} (proved {'upper' if sense == 'max' else 'lower'} bound)"))
+    if primal_bound is not None:
+        lines.append(("primal bound", f"{primal_bound!r} (proved by an exactly feasible point)"))
+    if math.isfinite(gap):
+        lines.append(("gap", f"{gap:.3g}"))
+    return lines
