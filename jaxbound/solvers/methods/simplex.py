@@ -48,7 +48,8 @@ def _resumed(run: Run, strategy: int) -> Iterates:
     while True:
         growth = _GROWTH if feasible else _EARLY_GROWTH
         usual = max(_LEAST_RUN, int(_RUN_PER_ROW * problem.shape[0]), int(growth * solver.iterations))
-        outcome = solver.run(run.deadline, max(least, stride or usual))
+        length = max(least, stride or usual)
+        outcome = solver.run(run.deadline, length)
         if outcome is not Outcome.PAUSED:
             break
         x, duals = solver.solution()
@@ -60,7 +61,7 @@ def _resumed(run: Run, strategy: int) -> Iterates:
         if improved or standing[0] < record[0] * (1 - _FEASIBILITY_PROGRESS):
             record, least = standing, max(1, least // 2)
         else:
-            least = 2 * max(least, stride or usual)
+            least = 2 * length
         feasible = primal and not infeasibility
         pivots = partial(solver.inverse_rows, _PIVOTS, solver.iterations)
         stride = (yield Iterate(Kind.VERTEX, solver.iterations, duals, x if feasible else None, pivots)).stride
