@@ -5,7 +5,19 @@ import json
 from functools import partial
 
 import jaxbound
-from experiments.common import QUICK, arguments, collection, data, heading, load, present, row, shortfall, timed
+from experiments.common import (
+    QUICK,
+    SLOW_FOR_SIMPLEX,
+    arguments,
+    collection,
+    data,
+    heading,
+    load,
+    present,
+    row,
+    shortfall,
+    timed,
+)
 
 SETS = {  # The folder, the method and the gap.
     "netlib": ("netlib", "auto", 1e-9),
@@ -24,7 +36,7 @@ def cases(name: str, only: list[str] | None) -> object:
                 model, blocks = (data() / "blocks" / entry[key] for key in ("model", "decomposition"))
                 yield blocks.name, jaxbound.read(model), float(entry["optimum"]), blocks
         return
-    left_out = ("qap12", "qap15", "dfl001") if name == "netlib-simplex" else ()
+    left_out = SLOW_FOR_SIMPLEX if name == "netlib-simplex" else ()
     for model in QUICK if name == "quick" else only or present(collection(SETS[name][0])):
         if model not in left_out:
             yield model, *load(model), None

@@ -26,6 +26,7 @@ from jaxbound.sweeps.jobs import machine
 
 _SUFFIX = re.compile(r"\.(mps|lp|txt)(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 _LONGEST_SOLVE = 3600.0
+SLOW_FOR_SIMPLEX = ("qap12", "qap15", "dfl001")  # HiGHS's simplex alone needs more than a benchmark's time.
 QUICK = {"crew": lambda: examples.crew(60, 1500), "production": lambda: examples.production(4, 4, 3)}
 
 

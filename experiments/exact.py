@@ -11,10 +11,20 @@ from pathlib import Path
 from statistics import median
 
 import jaxbound
-from experiments.common import QUICK, arguments, collection, heading, load, present, row, shortfall, timed
+from experiments.common import (
+    QUICK,
+    SLOW_FOR_SIMPLEX,
+    arguments,
+    collection,
+    heading,
+    load,
+    present,
+    row,
+    shortfall,
+    timed,
+)
 
 GAP, SECONDS = 1e-9, 15.0
-LEFT_OUT = ("qap12", "qap15", "dfl001")  # HiGHS's simplex alone needs more than the time.
 
 
 def in_fractions(problem: jaxbound.Problem) -> str:
@@ -57,7 +67,11 @@ def peer(problem: jaxbound.Problem) -> tuple[float, str]:
 
 def main() -> None:
     chosen = arguments(__doc__)
-    names = QUICK if chosen.quick else chosen.models or present(n for n in collection("netlib") if n not in LEFT_OUT)
+    names = (
+        QUICK
+        if chosen.quick
+        else chosen.models or present(n for n in collection("netlib") if n not in SLOW_FOR_SIMPLEX)
+    )
     heading("Models that either side does not finish", ["model", "jaxbound", "QSopt_ex"])
     ours, theirs = {}, {}
     for name in names:
