@@ -32,6 +32,15 @@ def python_names():
         for each in (jaxbound, functional, plots)
         for name in each.__all__
     }
+    problem = jaxbound.read("example:production")
+    result = jaxbound.solve(problem)
+    returned = {
+        "a verdict": jaxbound.verify(problem, result.certificate),
+        "a record": result.history[0],
+        "an offender": jaxbound.check(problem, 0 * result.x - 1).offenders[0],
+    }
+    for name, thing in returned.items():
+        found[name] = [key for key in dir(thing) if not key.startswith("_")]
     for name, thing in (things | {"State": State}).items():
         found[name] = arguments(thing) if inspect.isfunction(thing) else []
         if inspect.isclass(thing) and not issubclass(thing, BaseException):
@@ -40,7 +49,7 @@ def python_names():
             if dataclasses.is_dataclass(thing):
                 found[name] += [each.name for each in dataclasses.fields(thing) if not each.name.startswith("_")]
             found |= {f"{name}.{key}": arguments(each) for key, each in members.items() if inspect.isfunction(each)}
-    return found | {"a problem": [key for key in vars(jaxbound.read("example:production")) if not key.startswith("_")]}
+    return found | {"a problem": [key for key in vars(problem) if not key.startswith("_")]}
 
 
 def printed(*words):
@@ -51,7 +60,7 @@ def printed(*words):
 
 def commands():
     found = {}
-    for name in ("solve", "bound", "verify", "inspect", "sweep"):
+    for name in sorted(cli.app.commands):
         found[f"{name} flags"] = re.findall(r"(?m)^  (--[a-z-]+)", printed(name, "--help"))
     with tempfile.TemporaryDirectory() as folder:
         answer, proof = (str(Path(folder) / name) for name in ("x.sol", "proof.json"))
@@ -59,6 +68,7 @@ def commands():
             ["solve", "--solution", answer, "--certificate", proof],
             ["bound", "--duals", answer],
             ["verify", proof],
+            ["check", answer],
             ["inspect"],
             ["sweep", "--out", folder],
         ):

@@ -38,3 +38,11 @@ def test_a_sweep_goes_on_from_its_folder(release, tmp_path):
     rows = jaxbound.sweep(release / "model.lp", folder, methods=["auto", "ipm"])
     assert [row["status"] for row in rows] == ["gap_reached"] * 2
     assert table(folder / "results.csv")[0].items() >= before.items()
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/*.certificate.json")), ids=lambda path: path.name)
+def test_certificates_of_each_claim_still_open(path):
+    claim = path.name.removesuffix(".certificate.json")
+    verdict = jaxbound.verify(path.with_name(f"{claim}.lp"), path)
+    assert verdict.valid and (verdict.infeasible, verdict.unbounded) == (claim == "infeasible", claim == "unbounded")
+    assert verdict.primal_bound == (pytest.approx(1 / 3) if claim == "point" else None)
