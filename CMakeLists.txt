@@ -25,12 +25,12 @@ endfunction()
 # A module for each instruction set. In a shared one, the linker could give all of them the widest copy of an inline
 # function. The kernels only search, so they may fuse multiplications with additions.
 function(add_kernels name)
-  add_extension(_${name} kernels_module.cpp batch.cpp kinks.cpp model.cpp slices.cpp stepper.cpp team.cpp)
+  add_extension(_${name} kernels_module.cpp batch.cpp breakpoints.cpp model.cpp slices.cpp stepper.cpp team.cpp)
   target_compile_definitions(_${name} PRIVATE JAXBOUND_NAME=_${name})
   target_compile_options(_${name} PRIVATE -fno-fast-math -ffp-contract=fast ${ARGN})
 endfunction()
 
-add_extension(_base base_module.cpp phi.cpp words.cpp)
+add_extension(_base base_module.cpp lagrangian.cpp words.cpp)
 # This one proves, so nothing may loosen its arithmetic, whatever flags the environment brings.
 target_compile_options(_base PRIVATE -fno-fast-math -ffp-contract=off)
 

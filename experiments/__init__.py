@@ -1,1 +1,1 @@
-"""Benchmarks and studies. Run each from the top folder as `python -m experiments.NAME`."""
+"""The benchmarks. Run each from the top folder as `python -m experiments.NAME`."""

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxbound
-from experiments.common import (
+from experiments.support.common import (
     QUICK,
     arguments,
     as_highs,

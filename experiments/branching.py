@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 import jaxbound
-from experiments.common import QUICK, arguments, as_highs, geometric_mean, heading, load, present, row, timed
+from experiments.support.common import QUICK, arguments, as_highs, geometric_mean, heading, load, present, row, timed
 from jaxbound.model.problem import minimized
 
 MODELS = ("sp150x300d", "exp-1-500-5-5", "mad", "timtab1", "tulipa-eu-investment-24h", "seymour", "rail507")

@@ -5,7 +5,7 @@ import json
 from functools import partial
 
 import jaxbound
-from experiments.common import (
+from experiments.support.common import (
     QUICK,
     SLOW_FOR_SIMPLEX,
     arguments,

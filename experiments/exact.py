@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 import jaxbound
-from experiments.common import (
+from experiments.support.common import (
     QUICK,
     SLOW_FOR_SIMPLEX,
     arguments,

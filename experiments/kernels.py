@@ -14,7 +14,7 @@ import numpy as np
 
 import jaxbound
 from experiments import baselines, workloads
-from experiments.common import QUICK, arguments, geometric_mean, heading, load, present, row, run_highs, timed
+from experiments.support.common import QUICK, arguments, geometric_mean, heading, load, present, row, run_highs, timed
 from jaxbound import native
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
@@ -67,7 +67,7 @@ def main() -> None:
     chosen = arguments(__doc__, devices={"nargs": "+", "default": usual})
     baseline = baselines.sorted_lines
     if not chosen.quick:
-        from experiments.compiled import numba_lines as baseline
+        from experiments.support.numba_baseline import numba_lines as baseline
     names = QUICK if chosen.quick else chosen.models or present(MODELS)
     problems = {name: minimized(load(name)[0]) for name in names}
     ratios = [f"{PAIRS} pairs", f"{CHECK} pairs", f"between {POINTS}"]

@@ -11,7 +11,7 @@ import tempfile
 from functools import partial
 
 import jaxbound
-from experiments.common import (
+from experiments.support.common import (
     QUICK,
     arguments,
     collection,

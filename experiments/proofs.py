@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import jaxbound
-from experiments.common import (
+from experiments.support.common import (
     QUICK,
     arguments,
     collection,

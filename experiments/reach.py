@@ -3,7 +3,18 @@
 from functools import partial
 
 import jaxbound
-from experiments.common import QUICK, arguments, collection, faster_highs, heading, load, present, row, shortfall, timed
+from experiments.support.common import (
+    QUICK,
+    arguments,
+    collection,
+    faster_highs,
+    heading,
+    load,
+    present,
+    row,
+    shortfall,
+    timed,
+)
 
 FOLDERS = ("netlib", "kennington", "large", "energy", "stalls")
 PATIENCE = 2  # Times the allowed seconds, before a run is stopped.

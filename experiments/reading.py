@@ -7,7 +7,18 @@ from pathlib import Path
 import highspy
 
 import jaxbound
-from experiments.common import QUICK, arguments, as_highs, geometric_mean, heading, load, path_of, present, row, timed
+from experiments.support.common import (
+    QUICK,
+    arguments,
+    as_highs,
+    geometric_mean,
+    heading,
+    load,
+    path_of,
+    present,
+    row,
+    timed,
+)
 
 MODELS = ("80bau3b", "pilot87", "dfl001", "rail507", "osa-30", "ken-18", "pds-30", "nsct2", "spineopt-electrolyzer")
 

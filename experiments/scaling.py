@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import jaxbound
-from experiments.common import arguments, heading, path_of, present, row, timed
+from experiments.support.common import arguments, heading, path_of, present, row, timed
 
 PER_COLUMN = 10
 

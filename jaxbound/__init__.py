@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jaxbound.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from jaxbound.checking.check import check
-    from jaxbound.checking.report import Report
+    from jaxbound.control.records import Check
     from jaxbound.errors import InputError, Notice
     from jaxbound.evaluator import Evaluator, Lines
     from jaxbound.formats.answers import read_answer
@@ -18,9 +17,8 @@ if TYPE_CHECKING:
     from jaxbound.formats.models import read
     from jaxbound.model.problem import Problem
     from jaxbound.monitor.monitor import Monitor
-    from jaxbound.monitor.records import Check
     from jaxbound.monitor.replay import Recording
-    from jaxbound.proof.bound import Bound
+    from jaxbound.proof.certificates.bound import Bound
     from jaxbound.proof.verifier import verify
     from jaxbound.proving import prove, refute
     from jaxbound.solvers.bounding import bound
@@ -28,16 +26,40 @@ if TYPE_CHECKING:
     from jaxbound.solvers.result import Result
     from jaxbound.solvers.solve import solve, solve_highs
     from jaxbound.sweeps.sweep import sweep
+    from jaxbound.validation.check import check
+    from jaxbound.validation.report import Report
 
 __all__ = [
-    "Answer", "Bound", "Check", "Evaluator", "InputError", "Lines", "Monitor", "Notice", "Priced", "Pricer", "Problem",
-    "Recording", "Report", "Result", "__version__", "bound", "check", "prove", "read", "read_answer", "refute", "solve",
-    "solve_highs", "sweep", "verify",
-]  # fmt: skip
+    "Answer",
+    "Bound",
+    "Check",
+    "Evaluator",
+    "InputError",
+    "Lines",
+    "Monitor",
+    "Notice",
+    "Priced",
+    "Pricer",
+    "Problem",
+    "Recording",
+    "Report",
+    "Result",
+    "__version__",
+    "bound",
+    "check",
+    "prove",
+    "read",
+    "read_answer",
+    "refute",
+    "solve",
+    "solve_highs",
+    "sweep",
+    "verify",
+]
 
 _HOMES = {
-    "checking.check": ("check",),
-    "checking.report": ("Report",),
+    "validation.check": ("check",),
+    "validation.report": ("Report",),
     "errors": ("InputError", "Notice"),
     "evaluator": ("Evaluator", "Lines"),
     "formats.answers": ("read_answer",),
@@ -45,9 +67,9 @@ _HOMES = {
     "formats.models": ("read",),
     "model.problem": ("Problem",),
     "monitor.monitor": ("Monitor",),
-    "monitor.records": ("Check",),
+    "control.records": ("Check",),
     "monitor.replay": ("Recording",),
-    "proof.bound": ("Bound",),
+    "proof.certificates.bound": ("Bound",),
     "proving": ("prove", "refute"),
     "proof.verifier": ("verify",),
     "solvers.methods.dantzig_wolfe.pricers": ("Priced", "Pricer"),

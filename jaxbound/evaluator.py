@@ -13,9 +13,9 @@ from jaxbound.floating import soundly
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, minimized, require_finite, sign
-from jaxbound.proof.bound import Bound, as_bound
-from jaxbound.proof.ladder import Ladder, as_cutoff
-from jaxbound.proof.winner import prove_winner
+from jaxbound.proof.certificates.bound import Bound, as_bound
+from jaxbound.proof.dual.lines import prove_winner
+from jaxbound.proof.dual.prover import Prover, as_cutoff
 
 _REPAIR_SECONDS = 1.0
 
@@ -44,11 +44,13 @@ class Evaluator:
         self, problem: Problem, *, tighten: bool = True, cutoff: float | None = None, device: Any = None
     ) -> None:
         self.problem, self._sign = problem, sign(problem)
-        self._ladder, own_cutoff = Ladder(minimized(problem)), as_cutoff(problem, cutoff)
-        self._box = self._ladder.under(own_cutoff) if tighten else replace(self._ladder.declared, cutoff=own_cutoff)
-        searched = self._ladder.declared if len(self._box.crossed) else self._box
+        self._prover, own_cutoff = Prover(minimized(problem)), as_cutoff(problem, cutoff)
+        self._column_bounds = (
+            self._prover.under(own_cutoff) if tighten else replace(self._prover.declared, cutoff=own_cutoff)
+        )
+        searched = self._prover.declared if len(self._column_bounds.crossed) else self._column_bounds
         kernels = choose_kernels(device, nonzeros=problem.matrix.nnz)
-        self._batch = kernels.batch(self._ladder.problem, searched.lower, searched.upper)
+        self._batch = kernels.batch(self._prover.problem, searched.lower, searched.upper)
 
     def simple(self, duals: ArrayLike) -> Floats:
         """phi at each of (k, m) duals."""
@@ -76,13 +78,13 @@ class Evaluator:
         values, thetas = self._search(starts, ways)
         starts, ways = self._own(starts), self._own(ways)
         found = prove_winner(
-            self._ladder,
-            self._box,
+            self._prover,
+            self._column_bounds,
             starts,
             ways,
             values,
             thetas,
-            self._batch.simple(self._ladder.phi.clip(starts)),
+            self._batch.simple(self._prover.lagrangian.clip(starts)),
             Deadline(_REPAIR_SECONDS),
         )
         return as_bound(self.problem, *found)
@@ -111,8 +113,8 @@ class Evaluator:
         return -vectors if self.problem.maximize else vectors
 
     def _values(self, own: Floats) -> Floats:
-        capped = np.full_like(own, math.inf) if len(self._box.crossed) else own
-        return self._sign * np.minimum(capped, self._box.cutoff) + 0.0
+        capped = np.full_like(own, math.inf) if len(self._column_bounds.crossed) else own
+        return self._sign * np.minimum(capped, self._column_bounds.cutoff) + 0.0
 
     def _lines(self, found: Floats) -> Lines:
         return Lines(self._values(found[0]), found[1] + 0.0)

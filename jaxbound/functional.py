@@ -11,10 +11,18 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbound.kernels.jax.line import Line, as_ordered, box_minimum, breakpoints, edges, from_ordered, slope_terms
+from jaxbound.kernels.jax.line import (
+    Line,
+    as_ordered,
+    breakpoints,
+    edges,
+    from_ordered,
+    minimum_over_bounds,
+    slope_terms,
+)
 from jaxbound.model.problem import Problem, minimized, sign
-from jaxbound.proof.box import Box
-from jaxbound.proof.box import tighten as implied_box
+from jaxbound.proof.dual.implied_bounds import ColumnBounds
+from jaxbound.proof.dual.implied_bounds import tighten as implied_bounds
 
 __all__ = ["Model", "as_model", "modified_bound", "simple_bound"]
 
@@ -36,31 +44,31 @@ class Model(NamedTuple):
 
 def as_model(problem: Problem, *, tighten: bool = False) -> Model:
     """`tighten=True` takes the bounds that the rows imply, which hold only as long as the sides stay the same."""
-    box = implied_box(minimized(problem)) if tighten else Box.declared(problem)
-    box = Box.declared(problem) if len(box.crossed) else box
+    column_bounds = implied_bounds(minimized(problem)) if tighten else ColumnBounds.declared(problem)
+    column_bounds = ColumnBounds.declared(problem) if len(column_bounds.crossed) else column_bounds
     matrix = problem.matrix.tocoo()
-    vectors = (problem.cost, problem.row_lower, problem.row_upper, box.lower, box.upper)
+    vectors = (problem.cost, problem.row_lower, problem.row_upper, column_bounds.lower, column_bounds.upper)
     return Model(*map(jnp.asarray, (*vectors, problem.offset, sign(problem), matrix.row, matrix.col, matrix.data)))
 
 
 def simple_bound(model: Model, duals: jax.Array) -> jax.Array:
     """phi at one (m,) vector of duals, in the model's sense."""
-    return _phi(model, _reduced_costs(model, duals))
+    return _lagrangian(model, _reduced_costs(model, duals))
 
 
 def modified_bound(model: Model, origin: jax.Array, direction: jax.Array) -> jax.Array:
     """The best phi on the line `origin + theta * direction`, in the model's sense."""
     reduced, rates = _reduced_costs(model, origin), _rates(model, direction)
     line = breakpoints(*lax.stop_gradient((reduced, rates, *_bounds(model))))
-    if not line.kinks.size:
-        return _phi(model, reduced)
-    active, finite, endless = _best_kink(line)
+    if not line.thetas.size:
+        return _lagrangian(model, reduced)
+    active, finite, endless = _best_breakpoint(line)
     # Theta sits on a kink and moves with it, so the gradient has to pass through that column's ratio.
     moves = line.rates[active] != 0
     theta = jnp.where(moves, reduced[active] / jnp.where(moves, rates[active], 1), 0)
     at_theta = reduced - theta * rates
     # Each column takes its side from its kink, so that rounding cannot push it over to an infinite bound.
-    side = jnp.where(line.rates == 0, line.kinks, jnp.sign(line.rates) * (line.kinks - line.kinks[active]))
+    side = jnp.where(line.rates == 0, line.thetas, jnp.sign(line.rates) * (line.thetas - line.thetas[active]))
     lower, upper = _bounds(model)
     bounds = jnp.where(finite, jnp.where(side > 0, lower, jnp.where(side < 0, upper, 0)), 0)
     best = model.offset + model.sign * (at_theta * bounds).sum()
@@ -84,14 +92,14 @@ def _bounds(model: Model) -> tuple[jax.Array, jax.Array]:
     return jnp.concatenate([model.lower, model.row_lower]), jnp.concatenate([model.upper, model.row_upper])
 
 
-def _phi(model: Model, reduced: jax.Array) -> jax.Array:
+def _lagrangian(model: Model, reduced: jax.Array) -> jax.Array:
     """Where a reduced cost is zero, any point of the column's range gives a subgradient; the nearest to 0 is taken."""
     lower, upper = _bounds(model)
     ties = jnp.where(reduced == 0, reduced * jnp.clip(0, lower, upper), 0).sum()
-    return model.offset + model.sign * (box_minimum(reduced, lower, upper) + ties)
+    return model.offset + model.sign * (minimum_over_bounds(reduced, lower, upper) + ties)
 
 
-def _best_kink(line: Line) -> tuple[jax.Array, jax.Array, jax.Array]:
+def _best_breakpoint(line: Line) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The column whose kink is best, whether phi is finite anywhere, and whether it grows without end.
 
     A bisection on the bits of theta, whose fixed length suits `vmap`, finds the first theta at which phi stops rising.
@@ -109,9 +117,9 @@ def _best_kink(line: Line) -> tuple[jax.Array, jax.Array, jax.Array]:
         onwards = rises(from_ordered(middle), 1.0) & (low < high)
         return jnp.where(onwards, middle + 1, low), jnp.where(onwards, high, middle)
 
-    least, most = jnp.where(moving, line.kinks, jnp.inf).min(), jnp.where(moving, line.kinks, -jnp.inf).max()
+    least, most = jnp.where(moving, line.thetas, jnp.inf).min(), jnp.where(moving, line.thetas, -jnp.inf).max()
     ends = (jnp.maximum(first, least), jnp.minimum(last, most))
-    low, _ = lax.fori_loop(0, jnp.finfo(line.kinks.dtype).bits, halve, tuple(map(as_ordered, ends)))
+    low, _ = lax.fori_loop(0, jnp.finfo(line.thetas.dtype).bits, halve, tuple(map(as_ordered, ends)))
     theta = from_ordered(low)
-    active = jnp.argmin(jnp.where(moving, jnp.abs(line.kinks - theta), jnp.inf))
+    active = jnp.argmin(jnp.where(moving, jnp.abs(line.thetas - theta), jnp.inf))
     return active, (first <= last) & (first < jnp.inf), rises(most, 1.0) | rises(least, -1.0)

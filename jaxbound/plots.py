@@ -68,18 +68,20 @@ def plot_line(problem: Problem, origin: ArrayLike, direction: ArrayLike, *, tigh
     best = evaluator.lines(start, way)
     theta = float(best.thetas[0]) if np.isfinite(best.thetas[0]) else 0.0
     low, high = min(0.0, theta) - (abs(theta) or 1.0) / 2, max(0.0, theta) + (abs(theta) or 1.0) / 2
-    kinked = np.append(problem.lower < problem.upper, problem.row_lower < problem.row_upper)
+    has_breakpoint = np.append(problem.lower < problem.upper, problem.row_lower < problem.row_upper)
     with np.errstate(all="ignore"):
-        kinks = np.append(problem.cost - problem.matrix.T @ start, start) / np.append(problem.matrix.T @ way, -way)
-    kinks = np.unique(kinks[kinked & (low <= kinks) & (kinks <= high)])
-    marked = kinks[:: max(1, len(kinks) // 200)]
+        breakpoints = np.append(problem.cost - problem.matrix.T @ start, start) / np.append(
+            problem.matrix.T @ way, -way
+        )
+    breakpoints = np.unique(breakpoints[has_breakpoint & (low <= breakpoints) & (breakpoints <= high)])
+    marked = breakpoints[:: max(1, len(breakpoints) // 200)]
     thetas = np.union1d(np.linspace(low, high, 101), [*marked, theta, 0.0])
     values = evaluator.simple(start + thetas[:, None] * way)
     values[np.isinf(values)] = np.nan
 
     figure, (axes,) = _figure(1, "")
     axes.plot(thetas, values, "C0-")
-    note = f" ({len(marked)} of {len(kinks):,})" if len(marked) < len(kinks) else ""
+    note = f" ({len(marked)} of {len(breakpoints):,})" if len(marked) < len(breakpoints) else ""
     axes.plot(marked, values[np.isin(thetas, marked)], "C0|", label="breakpoints" + note)
     axes.plot([0.0], values[thetas == 0], "C1o", label="simple bound")
     axes.plot([theta], best.values, "C3*", markersize=12, label="modified bound")

@@ -13,9 +13,9 @@ from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.polish import Polisher
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, minimized, sign
-from jaxbound.proof.bound import Bound, as_bound
-from jaxbound.proof.ladder import PROOF_SECONDS, Ladder, as_cutoff
-from jaxbound.proof.nodes import quick_proof
+from jaxbound.proof.certificates.bound import Bound, as_bound
+from jaxbound.proof.dual.nodes import quick_proof
+from jaxbound.proof.dual.prover import PROOF_SECONDS, Prover, as_cutoff
 
 
 @soundly
@@ -38,7 +38,7 @@ def prove(
         """Good duals need no kernels, so those are only chosen here."""
         return Polisher(own, choose_kernels(None, nonzeros=own.matrix.nnz))(rough, deadline)
 
-    return as_bound(problem, Ladder(own, polish).prove(given, deadline, own_cutoff))
+    return as_bound(problem, Prover(own, polish).prove(given, deadline, own_cutoff))
 
 
 @soundly
@@ -48,6 +48,6 @@ def refute(problem: Problem | FilePath, ray: Any) -> Bound:
     given = as_duals(problem, ray, "ray")
     if quick := quick_proof(problem, given, as_ray=True) or quick_proof(problem, -given, as_ray=True):
         return as_bound(problem, quick)
-    ladder = Ladder(minimized(problem))
-    proof = ladder.refute(given, Deadline(PROOF_SECONDS), resolve=False)
-    return as_bound(problem, proof or replace(ladder.phi.evaluate(0 * given, ladder.declared), value=-math.inf))
+    prover = Prover(minimized(problem))
+    proof = prover.prove_infeasible(given, Deadline(PROOF_SECONDS), resolve=False)
+    return as_bound(problem, proof or replace(prover.lagrangian.evaluate(0 * given, prover.declared), value=-math.inf))

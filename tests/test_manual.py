@@ -33,26 +33,10 @@ def test_commands_and_links(tmp_path, page):
         assert (page.parent / target).exists()
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "anytime",
-        "branching",
-        "certificates",
-        "checking",
-        "exact",
-        "reach",
-        "decomposition",
-        "demo",
-        "directions",
-        "kernels",
-        "methods",
-        "proofs",
-        "reading",
-        "scaling",
-        "tuning",
-    ],
-)
+SCRIPTS = [path for path in sorted((ROOT / "experiments").rglob("*.py")) if "__main__" in path.read_text()]
+
+
+@pytest.mark.parametrize("name", [".".join(path.relative_to(ROOT).with_suffix("").parts[1:]) for path in SCRIPTS])
 def test_experiments(name):
     run = python("-m", f"experiments.{name}", *["--quick"] * (name != "demo"), cwd=ROOT)
     assert run.returncode == 0, run.stderr

@@ -34,7 +34,15 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
 
 
 @click.group(
-    commands=[solve, check, bound, verify, inspect, sweep], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[
+        solve,
+        check,
+        bound,
+        verify,
+        inspect,
+        sweep,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.option(
     "--version",

@@ -40,9 +40,9 @@ def bound(
     With both --duals and --time-limit, the time left is used to improve on them.
     """
     from jaxbound.cli import report
+    from jaxbound.control.criteria import TerminationCriteria, relative_gap
+    from jaxbound.control.options import resolve
     from jaxbound.model.problem import FEASIBILITY_TOLERANCE
-    from jaxbound.monitor.gap import Target, relative_gap
-    from jaxbound.monitor.options import resolve
     from jaxbound.solvers.bounding import find_bound, read_duals
 
     if more and not duals:
@@ -50,7 +50,7 @@ def bound(
     require_files([certificate], [model, *duals, *more])
     problem = report.read_model(model, maximize)
     answers = [read_duals(file, problem) for file in (*duals, *more)]
-    resolved = resolve(problem, Target.of(gap, None), **chosen)
+    resolved = resolve(problem, TerminationCriteria.of(gap, None), **chosen)
     with report.progress() as on_check:
         result, readings = find_bound(problem, answers, resolved, time_limit, on_check)
     report.write_certificate(result, certificate)

@@ -34,10 +34,10 @@ def check(
     An ANSWER is a solution or basis file as the solver wrote it, or a table or JSON of values by name. A point and
     duals may come in two files.
     """
-    from jaxbound.checking.check import check
-    from jaxbound.checking.report import describe
     from jaxbound.cli import report
     from jaxbound.formats.output import strict_json
+    from jaxbound.validation.check import check
+    from jaxbound.validation.report import describe
 
     require_files([certificate], [model, *answers])
     problem = report.read_model(model, maximize)

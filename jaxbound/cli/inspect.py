@@ -28,13 +28,13 @@ def inspect(model: str, blocks: str, write_dec: Path | None, maximize: bool | No
     from jaxbound.formats.output import strict_json
     from jaxbound.model.blocks import detect
     from jaxbound.model.problem import minimized
-    from jaxbound.proof.box import redundant_rows
-    from jaxbound.proof.ladder import Ladder
+    from jaxbound.proof.dual.implied_bounds import redundant_rows
+    from jaxbound.proof.dual.prover import Prover
 
     require_files([write_dec], [model])
     problem = read(model, maximize=maximize)
-    ladder = Ladder(minimized(problem))
-    box, structure = ladder.implied(), detect(problem) if blocks == "auto" else read_blocks(blocks, problem)
+    prover = Prover(minimized(problem))
+    column_bounds, structure = prover.implied(), detect(problem) if blocks == "auto" else read_blocks(blocks, problem)
     if write_dec and structure is None:
         raise InputError(f"the model has no useful block structure, so {write_dec} is not written")
     if write_dec and structure:
@@ -46,11 +46,13 @@ def inspect(model: str, blocks: str, write_dec: Path | None, maximize: bool | No
         "columns": problem.shape[1],
         "nonzeros": problem.matrix.nnz,
         "fingerprint": problem.fingerprint,
-        "tightened_bounds": int(np.sum(box.limits < ladder.declared.limits)),
-        "unbounded_columns": [problem.column_names[j] for j in np.flatnonzero(np.isinf(box.upper - box.lower))],
+        "tightened_bounds": int(np.sum(column_bounds.limits < prover.declared.limits)),
+        "unbounded_columns": [
+            problem.column_names[j] for j in np.flatnonzero(np.isinf(column_bounds.upper - column_bounds.lower))
+        ],
         "redundant_rows": [problem.row_names[i] for i in redundant_rows(problem)],
-        "inconsistent": ladder.refute(None, Deadline(), resolve=False) is not None,
-        "crossed_columns": [problem.column_names[j] for j in box.crossed],
+        "inconsistent": prover.prove_infeasible(None, Deadline(), resolve=False) is not None,
+        "crossed_columns": [problem.column_names[j] for j in column_bounds.crossed],
         "structure": structure and structure.summary(),
     }
     if as_json:
@@ -61,7 +63,7 @@ def inspect(model: str, blocks: str, write_dec: Path | None, maximize: bool | No
         return f"{counted(len(names), unit)}: {listing(names)}" if names else "none"
 
     state = f"the rows tighten {counted(facts['tightened_bounds'], 'bound')}"
-    if len(box.crossed):
+    if len(column_bounds.crossed):
         state = f"inconsistent: the implied bounds of {listing(facts['crossed_columns'])} cross"
     elif facts["inconsistent"]:
         state = "inconsistent: an empty row cannot hold"

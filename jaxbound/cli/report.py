@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxbound.cli.terminal import complain, live_line, show
+from jaxbound.control.records import Check
 from jaxbound.files import write_atomically
 from jaxbound.formats.models import read
 from jaxbound.formats.output import strict_json
 from jaxbound.model.problem import Problem
-from jaxbound.monitor.records import Check
 from jaxbound.solvers.result import Result, describe
 
 if TYPE_CHECKING:
-    from jaxbound.checking.report import Report
+    from jaxbound.validation.report import Report
 
 _EXIT_CODES = {"unproved": 1, "time_limit": 1, "interrupted": 130}
 

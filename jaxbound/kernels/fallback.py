@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from jaxbound.errors import notice, shorten
-from jaxbound.kernels.protocol import Batch, Kernels, Lengths, Stepper, Vectors
+from jaxbound.kernels.pool import BestOfPool, DualPool
+from jaxbound.kernels.protocol import Batch, IterationStats, Kernels, Stepper, Vectors, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -25,6 +26,10 @@ class WithFallback:
 
     def stepper(self, matrix: Any) -> Stepper:
         return _Stepper(self, matrix)
+
+    def pool(self, pool: DualPool) -> BestOfPool:
+        placed = _Remade(self, lambda kernels: kernels.pool(pool))
+        return lambda scenarios: placed.use(lambda best: best(scenarios))
 
     def alone(self) -> Kernels:
         """A GPU takes no cores from other work."""
@@ -70,9 +75,9 @@ class _Batch:
     def between(self, duals: Floats) -> Floats:
         return self._batch.use(lambda batch: batch.between(duals))
 
-    def with_box(self, lower: Floats, upper: Floats) -> Batch:
+    def with_bounds(self, lower: Floats, upper: Floats) -> Batch:
         other = _Batch(self._kernels, self._problem, lower, upper)
-        other._batch.made = self._batch.use(lambda batch: (self._kernels.current, batch.with_box(lower, upper)))
+        other._batch.made = self._batch.use(lambda batch: (self._kernels.current, batch.with_bounds(lower, upper)))
         return other
 
 
@@ -81,7 +86,7 @@ class _Stepper:
 
     def __init__(self, kernels: WithFallback, matrix: Any) -> None:
         self._matrix, self._stepper = matrix, _Remade(kernels, self._make)
-        self._start: tuple[Vectors, Floats, Floats] | None = None
+        self._start: tuple[Vectors, Floats, Floats, Weights] | None = None
 
     def _make(self, kernels: Kernels) -> Stepper:
         stepper = kernels.stepper(self._matrix)
@@ -89,11 +94,11 @@ class _Stepper:
             stepper.start(*self._start)
         return stepper
 
-    def start(self, vectors: Vectors, x: Floats, y: Floats) -> None:
-        self._stepper.use(lambda stepper: stepper.start(vectors, x, y))
-        self._start = vectors, x, y
+    def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
+        self._stepper.use(lambda stepper: stepper.start(vectors, x, y, weights))
+        self._start = vectors, x, y, weights
 
-    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> Lengths:
+    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
         return self._stepper.use(lambda stepper: stepper.advance(steps, age, primal_step, dual_step))
 
     def restart(self) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxbound import native
-from jaxbound.kernels.protocol import Lengths, Vectors
+from jaxbound.kernels.pool import BestOfPool, DualPool, best_of_pool
+from jaxbound.kernels.protocol import IterationStats, Vectors, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -26,6 +27,9 @@ class NativeKernels:
     def stepper(self, matrix: Any) -> "NativeStepper":
         return NativeStepper(self, matrix)
 
+    def pool(self, pool: DualPool) -> BestOfPool:
+        return best_of_pool(pool, self.threads)
+
     def alone(self) -> "NativeKernels":
         return NativeKernels(self.instruction_set, 1)
 
@@ -38,7 +42,7 @@ class NativeBatch:
             *_compressed(problem.matrix), problem.shape[0], *vectors, problem.offset, kernels.threads
         )
 
-    def with_box(self, lower: Floats, upper: Floats) -> "NativeBatch":
+    def with_bounds(self, lower: Floats, upper: Floats) -> "NativeBatch":
         return NativeBatch(self._kernels, self._problem, lower, upper)
 
     def simple(self, duals: Floats) -> Floats:
@@ -59,24 +63,43 @@ class NativeBatch:
 
 class NativeStepper:
     def __init__(self, kernels: NativeKernels, matrix: Any) -> None:
-        self._shape = matrix.shape
+        self._matrix = matrix
         self._compiled = native.kernels(kernels.instruction_set).Stepper(
             *_compressed(matrix), *_compressed(matrix.tocsr()), kernels.threads
         )
 
-    def start(self, vectors: Vectors, x: Floats, y: Floats) -> None:
+    def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
+        self._vectors, self._weights = vectors, weights
         self._compiled.start(*_packed(*vectors, x, y))
 
-    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> Lengths:
-        return Lengths(*self._compiled.advance(steps, age, primal_step, dual_step))
+    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
+        return IterationStats._make(
+            [*self._compiled.advance(steps, age, primal_step, dual_step), self._infeasibility()]
+        )
 
     def restart(self) -> None:
         self._compiled.restart()
 
     def image(self) -> tuple[Floats, Floats]:
-        y, x = map(np.empty, self._shape)
+        y, x = map(np.empty, self._matrix.shape)
         self._compiled.image(x, y)
         return x, y
+
+    @np.errstate(all="ignore")
+    def _infeasibility(self) -> float:
+        (rows, columns), vectors, largest = self._weights, self._vectors, [0.0]
+        if rows is None and columns is None:
+            return 0.0
+        x, y = self.image()
+        if rows is not None:
+            activities = self._matrix @ x
+            excess = np.maximum(vectors.row_lower - activities, activities - vectors.row_upper)
+            largest.append((excess * rows).max(initial=0.0))
+        if columns is not None:
+            reduced = vectors.cost - self._matrix.T @ y
+            unbounded = np.isinf(np.where(reduced > 0, vectors.lower, vectors.upper))
+            largest.append((np.abs(reduced) * unbounded * columns).max(initial=0.0))
+        return float(np.max(largest))
 
 
 def _packed(*arrays: Floats) -> list[Floats]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.kernels.protocol import Kernels, Vectors
+from jaxbound.kernels.protocol import Kernels, Vectors, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -53,15 +53,19 @@ class Pdhg:
         weight: float | None = None,
         epoch: int = 0,
         adapts: bool = True,
+        weights: Weights | None = None,
     ) -> None:
         rows, columns = scaled.rows, scaled.columns
         with np.errstate(all="ignore"):
             bounds = problem.lower / columns, problem.upper / columns
             vectors = Vectors(problem.cost * columns, *bounds, problem.row_lower * rows, problem.row_upper * rows)
             start = np.clip(0.0 if x is None else x / columns, *bounds)
-            scaled.stepper.start(vectors, start, np.zeros(len(rows)) if duals is None else duals / rows)
+            measured = Weights(
+                *(None if each is None else each / scale for each, scale in zip(weights or (), (rows, columns)))
+            )
+            scaled.stepper.start(vectors, start, np.zeros(len(rows)) if duals is None else duals / rows, measured)
             self.weight = weight or _first_weight(problem, rows, columns)  # Of the dual step against the primal one.
-        self.steps = 0
+        self.steps, self.infeasibility = 0, math.inf
         self.scaled, self._adapts = scaled, adapts
         self._head_start = max(0, int(epoch / _EPOCH) - epoch)
         self._age = 0
@@ -70,15 +74,16 @@ class Pdhg:
     def run(self, looks: int = 1) -> tuple[Floats, Floats]:
         """x and y after `looks * STEPS` more steps."""
         for _ in range(looks):
-            self._look()
+            self.advance()
         x, y = self.scaled.stepper.image()
         with np.errstate(all="ignore"):
             return x * self.scaled.columns, y * self.scaled.rows
 
-    def _look(self) -> None:
+    def advance(self) -> None:
         stepper = self.scaled.stepper
         lengths = stepper.advance(STEPS, self._age, _STEP_SIZE / self.weight, _STEP_SIZE * self.weight)
         residual = math.sqrt(self.weight * lengths.primal_step + lengths.dual_step / self.weight)
+        self.infeasibility = lengths.infeasibility
         if self._age == 0:
             self._first_residual = residual
         self._age += STEPS

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxbound.clock import Deadline
-from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
-from jaxbound.kernels.protocol import Kernels
+from jaxbound.kernels.pdhg import Pdhg, Scaled
+from jaxbound.kernels.protocol import Kernels, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived
 
@@ -28,17 +28,24 @@ class Polisher:
         self.steps = 0
 
     def __call__(self, duals: Floats, deadline: Deadline, most_steps: int = MOST_STEPS) -> Floats:
-        """The most nearly feasible duals that were met."""
-        best, least = duals, self._violation(duals)
-        if not least > _FEASIBLE or deadline.passed:
+        """The duals after as many steps as make them feasible, or as the limits allow."""
+        if not self._violation(duals) > _FEASIBLE or deadline.passed:
             return duals
-        walk = Pdhg(self._cone, self._scaled, duals, weight=1.0, adapts=False)
-        while least > _FEASIBLE and walk.steps < most_steps and not deadline.passed:
-            found = walk.run(1 + walk.steps // (10 * STEPS))[1]
-            if (violation := self._violation(found)) < least:
-                best, least = found, violation
-        self.steps += walk.steps
-        return best
+        pdhg = Pdhg(self._cone, self._scaled, duals, weight=1.0, adapts=False, weights=self._weights)
+        while pdhg.infeasibility > 1 and pdhg.steps < most_steps and not deadline.passed:
+            pdhg.advance()
+        self.steps += pdhg.steps
+        found = pdhg.run(0)[1]
+        return found if self._violation(found) < self._violation(duals) else duals
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _weights(self) -> Weights:
+        """With these, the cone's infeasibility is 1 where the problem's own duals count as feasible."""
+        one_sided = np.not_equal(*map(np.isinf, self._recession_bounds))
+        return Weights(
+            columns=1 / ((_FEASIBLE + _MARGIN * one_sided) * (np.abs(self._problem.cost) + self._usual_cost))
+        )
 
     @cached_property
     def _scaled(self) -> Scaled:
@@ -48,7 +55,7 @@ class Polisher:
     @np.errstate(over="ignore")
     def _cone(self) -> Problem:
         problem = self._problem
-        lower, upper = self._open_sides
+        lower, upper = self._recession_bounds
         ways = np.isinf(upper).astype(float) - np.isinf(lower)
         return problem.replace(
             cost=np.nan_to_num(problem.cost - ways * (_MARGIN * np.abs(problem.cost) + _MARGIN * self._usual_cost)),
@@ -59,7 +66,7 @@ class Polisher:
         )
 
     @cached_property
-    def _open_sides(self) -> tuple[Any, Any]:
+    def _recession_bounds(self) -> tuple[Any, Any]:
         return np.where(self._problem.lower < -_FAR, -np.inf, 0.0), np.where(self._problem.upper > _FAR, np.inf, 0.0)
 
     @cached_property
@@ -70,5 +77,5 @@ class Polisher:
     def _violation(self, duals: Floats) -> float:
         with np.errstate(all="ignore"):
             reduced = self._problem.cost - derived(self._problem).transposed @ duals
-            wrong = np.abs(np.clip(-reduced, *self._open_sides))
+            wrong = np.abs(np.clip(-reduced, *self._recession_bounds))
             return float((wrong / (np.abs(self._problem.cost) + self._usual_cost)).max(initial=0.0))

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
+from jaxbound.kernels.pool import BestOfPool, DualPool
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -18,7 +19,7 @@ class Batch(Protocol):
     def between(self, duals: Floats) -> Floats:
         """The same for the line from each of the duals to each later one."""
 
-    def with_box(self, lower: Floats, upper: Floats) -> "Batch":
+    def with_bounds(self, lower: Floats, upper: Floats) -> "Batch":
         """The same matrix under other column bounds."""
 
 
@@ -32,13 +33,25 @@ class Vectors(NamedTuple):
     row_upper: Any
 
 
-class Lengths(NamedTuple):
-    """Squared lengths: of the last step, and of the way from the anchor to its image."""
+class Weights(NamedTuple):
+    """The factors of each row's primal infeasibility and of each column's dual infeasibility. None stands for zeros.
+
+    A row's infeasibility is the distance of its activity from its bounds. A column's is the size of its reduced cost,
+    if that points at an infinite bound.
+    """
+
+    rows: Floats | None = None
+    columns: Floats | None = None
+
+
+class IterationStats(NamedTuple):
+    """The first four are squared lengths: of the last step, and of the way from the anchor to its image."""
 
     primal_step: float
     dual_step: float
     primal_travel: float
     dual_travel: float
+    infeasibility: float  # The largest weighted infeasibility at the image.
 
 
 class Stepper(Protocol):
@@ -49,10 +62,10 @@ class Stepper(Protocol):
     The next z lies between 2z' - z and the anchor, whose weight is 1 / (age + 2), `age` steps after a restart.
     """
 
-    def start(self, vectors: Vectors, x: Floats, y: Floats) -> None:
+    def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
         """Anchors a new walk at this point."""
 
-    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> Lengths:
+    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
         """Takes one step or more."""
 
     def restart(self) -> None:
@@ -70,6 +83,8 @@ class Kernels(Protocol):
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch: ...
 
     def stepper(self, matrix: Any) -> Stepper: ...
+
+    def pool(self, pool: DualPool) -> BestOfPool: ...
 
     def alone(self) -> "Kernels":
         """On one thread, for work that shares the cores with other work."""

@@ -20,10 +20,10 @@ from jaxbound.model import convert
 from jaxbound.model.arrays import Floats, Mask, as_floats, as_vector, dot, refuse_first
 from jaxbound.model.derived import Derived
 from jaxbound.model.labels import MadeUp, Names, aligned, by_name, first_labels, labels_of
-from jaxbound.model.writing import lp_lines, mps_lines
+from jaxbound.writers.models import lp_lines, mps_lines
 
 FEASIBILITY_TOLERANCE = 1e-7
-_LEAST_SIDE = 10.0  # So that the tolerance is 1e-6 beside a small side, as in most solvers' checks.
+_LEAST_ROW_BOUND = 10.0  # So that the tolerance is 1e-6 beside a small side, as in most solvers' checks.
 _ACTIVITY_NOISE = 1e-15  # Of a row's terms: a few roundings.
 _UNITS = {"cost": "column", "row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
 _READ_ONLY = {*_UNITS, "matrix", "offset", "maximize", "integer", "row_names", "column_names", "fingerprint"}
@@ -205,11 +205,11 @@ class Problem:
             cost = self.cost
             refuse_first(~np.isfinite(cost), lambda j: f"{self._place('column', j)}: the cost is {_show(cost[j])}")
         if taken.keys() & {"lower", "upper"}:
-            self._check_sides(self.lower, self.upper, "column")
+            self._require_ordered_bounds(self.lower, self.upper, "column")
         if taken.keys() & {"row_lower", "row_upper"}:
-            self._check_sides(self.row_lower, self.row_upper, "row")
+            self._require_ordered_bounds(self.row_lower, self.row_upper, "row")
 
-    def _check_sides(self, lower: Floats, upper: Floats, unit: str) -> None:
+    def _require_ordered_bounds(self, lower: Floats, upper: Floats, unit: str) -> None:
         def describe(k: int) -> str:
             if not lower[k] < np.inf:
                 return f"{self._place(unit, k)}: the lower bound is {_show(lower[k])}"
@@ -304,7 +304,7 @@ def excesses(problem: Problem, x: Floats, errors: Floats | float = 0.0) -> tuple
 
     def excess(values: Floats, lower: Floats, upper: Floats, noise: Floats | float) -> Floats:
         nearest = np.clip(values, lower, upper)
-        shares = (np.abs(values - nearest) - noise) / np.maximum(_LEAST_SIDE, np.abs(nearest))
+        shares = (np.abs(values - nearest) - noise) / np.maximum(_LEAST_ROW_BOUND, np.abs(nearest))
         return np.where(np.isnan(shares), np.inf, shares)
 
     with np.errstate(all="ignore"):

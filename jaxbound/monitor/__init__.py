@@ -1,1 +1,1 @@
-"""When to check, along which directions, and the best bound so far."""
+"""`Monitor` and `Recording`: proved bounds for a loop that the user owns, and replays of recorded duals."""

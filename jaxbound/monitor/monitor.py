@@ -4,17 +4,17 @@ import math
 from numbers import Real
 from typing import Any
 
+from jaxbound.control.criteria import TerminationCriteria
+from jaxbound.control.kinds import Kind
+from jaxbound.control.options import DEFAULT_ROUNDS, resolve
+from jaxbound.control.records import Check
+from jaxbound.control.schedules import Schedule
+from jaxbound.control.tracker import BoundTracker
+from jaxbound.directions.strategies import Directions
 from jaxbound.errors import InputError
 from jaxbound.floating import soundly
 from jaxbound.model.problem import Problem, as_duals, sign
-from jaxbound.monitor.checker import Checker
-from jaxbound.monitor.directions import Directions
-from jaxbound.monitor.gap import Target
-from jaxbound.monitor.kinds import Kind
-from jaxbound.monitor.options import DEFAULT_ROUNDS, resolve
-from jaxbound.monitor.records import Check
-from jaxbound.monitor.schedules import Schedule
-from jaxbound.proof.bound import Bound
+from jaxbound.proof.certificates.bound import Bound
 
 
 class Monitor:
@@ -37,27 +37,27 @@ class Monitor:
         device: Any = None,
     ) -> None:
         self.problem = problem
-        target = Target.of(gap, abs_gap)
-        options = resolve(problem, target, directions=directions, rounds=rounds, schedule=schedule, device=device)
-        self._checker = Checker(problem, options)
+        criteria = TerminationCriteria.of(gap, abs_gap)
+        options = resolve(problem, criteria, directions=directions, rounds=rounds, schedule=schedule, device=device)
+        self._tracker = BoundTracker(problem, options)
 
     @property
     def bound(self) -> Bound:
         """The best bound so far."""
-        return self._checker.standing.bound
+        return self._tracker.incumbents.bound
 
     def due(self, iteration: int, *, objective: float | None = None) -> bool:
         """Whether the schedule asks for a check at this iteration."""
-        return self._checker.budget.due(Kind.VERTEX, iteration, objective)
+        return self._tracker.budget.due(Kind.VERTEX, iteration, objective)
 
     @soundly
     def check(self, duals: Any, *, objective: float | None = None, iteration: int | None = None) -> Check:
         """Take in duals, and the objective of a feasible point if there is one. A wrong one harms only the gap."""
-        flip, checker = sign(self.problem), self._checker
+        flip, tracker = sign(self.problem), self._tracker
         own = flip * as_duals(self.problem, duals)
         if objective is not None:
             if not isinstance(objective, Real) or not flip * objective > -math.inf:
                 raise InputError(f"objective must be a finite number or None, not {objective!r}")
-            checker.standing.offer(flip * float(objective))
-        count = checker.checks + 1 if iteration is None else iteration
-        return checker.check(own, count, checker.budget.allow(Kind.OUTSIDE, count))
+            tracker.incumbents.offer(flip * float(objective))
+        count = tracker.checks + 1 if iteration is None else iteration
+        return tracker.evaluate(own, count, tracker.budget.allow(Kind.OUTSIDE, count))

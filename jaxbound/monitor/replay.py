@@ -2,26 +2,26 @@
 
 from typing import Any
 
+from jaxbound.control.criteria import TerminationCriteria
+from jaxbound.control.incumbents import Incumbents
+from jaxbound.control.kinds import Kind
+from jaxbound.control.options import DEFAULT_ROUNDS, resolve
+from jaxbound.control.records import Record
+from jaxbound.control.tracker import BoundTracker
+from jaxbound.directions.strategies import Directions
 from jaxbound.errors import InputError
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.recordings import Frame, read_recording, write_recording
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, sign
-from jaxbound.monitor.checker import Checker
-from jaxbound.monitor.directions import Directions
-from jaxbound.monitor.gap import Target
-from jaxbound.monitor.kinds import Kind
-from jaxbound.monitor.options import DEFAULT_ROUNDS, resolve
-from jaxbound.monitor.records import Record
-from jaxbound.monitor.standing import Standing
 
-_TARGET = Target(1e-7, 0.0)  # So narrow that the checks go on searching to the end.
+_CRITERIA = TerminationCriteria(1e-7, 0.0)  # So narrow that the checks go on searching to the end.
 
 
-def frame_of(standing: Standing, iteration: int, duals: Floats, pivots: Floats | None) -> Frame:
-    flip = sign(standing.problem)
-    return Frame(iteration, standing.shown_objective, flip * duals, None if pivots is None else flip * pivots)
+def frame_of(incumbents: Incumbents, iteration: int, duals: Floats, pivots: Floats | None) -> Frame:
+    flip = sign(incumbents.problem)
+    return Frame(iteration, incumbents.shown_objective, flip * duals, None if pivots is None else flip * pivots)
 
 
 class Recording:
@@ -45,14 +45,16 @@ class Recording:
     ) -> list[Record]:
         """The checks of a fresh monitor that is handed the frames one by one, so that no strategy sees the future."""
         self._require(problem)
-        checker = Checker(problem, resolve(problem, _TARGET, directions=directions, rounds=rounds, device=device))
+        tracker = BoundTracker(
+            problem, resolve(problem, _CRITERIA, directions=directions, rounds=rounds, device=device)
+        )
         flip, records = sign(problem), []
         for iteration, objective, duals, pivots in self.frames:
             if objective is not None:
-                checker.standing.offer(flip * objective)
+                tracker.incumbents.offer(flip * objective)
             own, own_pivots = flip * as_duals(problem, duals), None if pivots is None else flip * pivots
-            allowance = checker.budget.allow(Kind.REPLAYED, iteration)
-            records.append(checker.check(own, iteration, allowance, own_pivots).numbers())
+            allowance = tracker.budget.allow(Kind.REPLAYED, iteration)
+            records.append(tracker.evaluate(own, iteration, allowance, own_pivots).numbers())
         return records
 
     def save(self, path: FilePath) -> None:

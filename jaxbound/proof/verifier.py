@@ -119,22 +119,24 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
             entries, limit = {j: -a for j, a in entries.items()}, -limit
         _tighten(entries, limit, step.get("bounds"), lower, upper, place)
 
-    phi: Limit = None  # Over an empty box phi is +infinity.
+    dual_bound: Limit = None  # Over an empty box phi is +infinity.
     if not any(low is not None and high is not None and low > high for low, high in zip(lower, upper)):
-        phi, reduced = offset, list(costs)
+        dual_bound, reduced = offset, list(costs)
         for i, y in enumerate(duals):
             if y:
-                phi += _least(y, row_lower[i], row_upper[i], "the dual of row", i)
+                dual_bound += _least(y, row_lower[i], row_upper[i], "the dual of row", i)
                 for j, a in row(i).items():
                     reduced[j] -= a * y
-        phi += sum(_least(z, lower[j], upper[j], "the reduced cost of column", j) for j, z in enumerate(reduced) if z)
+        dual_bound += sum(
+            _least(z, lower[j], upper[j], "the reduced cost of column", j) for j, z in enumerate(reduced) if z
+        )
 
     if infeasible:
-        _require(phi is None or phi > 0, "the duals do not show that the model is infeasible")
+        _require(dual_bound is None or dual_bound > 0, "the duals do not show that the model is infeasible")
         return Verdict(True, None, True, "the model is infeasible")
     bound = sign * as_number(certificate["bound"], "bound")
     _require(cutoff is None or bound <= cutoff, "the claimed bound goes beyond the cutoff")
-    _require(phi is None or bound <= phi, "the claimed bound is stronger than the duals prove")
+    _require(dual_bound is None or bound <= dual_bound, "the claimed bound is stronger than the duals prove")
     shown, (least, most) = sign * _down(bound) + 0.0, ("most", "least") if problem.maximize else ("least", "most")
     if not has_point:
         return Verdict(True, shown, False, f"the optimum is at {least} {shown!r}")

@@ -8,6 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxbound.control.criteria import TerminationCriteria
+from jaxbound.control.kinds import Kind
+from jaxbound.control.options import Options, resolve
+from jaxbound.directions.strategies import Directions
 from jaxbound.errors import InputError, as_time_limit
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
@@ -17,20 +21,16 @@ from jaxbound.formats.models import as_problem
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import solve_basis
 from jaxbound.model.problem import Problem, as_duals, require_finite, sign
-from jaxbound.monitor.directions import Directions
-from jaxbound.monitor.gap import Target
-from jaxbound.monitor.kinds import Kind
-from jaxbound.monitor.options import Options, resolve
-from jaxbound.proof.evaluate import Proof
-from jaxbound.proof.ladder import PROOF_SECONDS, Ladder
-from jaxbound.proof.signs import either_sign
-from jaxbound.proof.winner import prove_near
+from jaxbound.proof.dual.lagrangian import Proof
+from jaxbound.proof.dual.lines import prove_near
+from jaxbound.proof.dual.prover import PROOF_SECONDS, Prover
+from jaxbound.proof.dual.signs import either_sign
 from jaxbound.solvers import plans
 from jaxbound.solvers.driver import Driver, OnCheck
-from jaxbound.solvers.lanes import Entry, always
-from jaxbound.solvers.methods.ascent import ascent
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
+from jaxbound.solvers.methods.pdhg import ascent
 from jaxbound.solvers.result import Result
+from jaxbound.solvers.workers import Task, always
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ def bound(
         vectors = np.zeros((0, problem.shape[0])) if duals is None else as_duals(problem, duals, batch=True)
         require_finite(problem, vectors, "duals")
         answers = [Answer("duals", "array", each, None) for each in vectors]
-    target = Target.of(gap, None)
-    options = resolve(problem, target, directions=directions, device=device, threads=threads, threshold=threshold)
+    criteria = TerminationCriteria.of(gap, None)
+    options = resolve(problem, criteria, directions=directions, device=device, threads=threads, threshold=threshold)
     return find_bound(problem, answers, options, time_limit, on_check)[0]
 
 
@@ -92,26 +92,26 @@ def find_bound(
 ) -> tuple[Result, list[Reading]]:
     """With no answers, ascent or HiGHS finds duals. With some, and a time limit, ascent polishes the best of them."""
     driver = Driver(problem, options, as_time_limit(time_limit), on_check)
-    ladder, standing = driver.checker.ladder, driver.checker.standing
+    prover, incumbents = driver.tracker.prover, driver.tracker.incumbents
     readings: list[Reading] = []
 
     def given(run: Run) -> Iterates:
         points = []
         for count, answer in enumerate(answers):
             share = run.deadline.within(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)))
-            proof, duals, way = either_sign(ladder, sign(problem) * np.asarray(answer.duals), share)
-            points += [ladder.phi.clip(duals), proof.duals]
+            proof, duals, way = either_sign(prover, sign(problem) * np.asarray(answer.duals), share)
+            points += [prover.lagrangian.clip(duals), proof.duals]
             objective, violation = (
                 (None, None) if answer.x is None else (problem.objective(answer.x), problem.violation(answer.x))
             )
             readings.append(Reading(answer.name, answer.format, way, sign(problem) * proof.value, objective, violation))
             yield Iterate(Kind.PROVED, 0, duals, answer.x, proof=proof)
-        if len(answers) > 1 and (joint := _between(run, ladder, np.array(points), standing.best)) is not None:
+        if len(answers) > 1 and (joint := _between(run, prover, np.array(points), incumbents.best)) is not None:
             yield Iterate(Kind.PROVED, 0, joint.duals, proof=joint)
 
-    plan = [[Entry("duals", given, exhaustive=True)]] if answers else list(plans.for_a_bound(problem, options.threads))
+    plan = [[Task("duals", given, exhaustive=True)]] if answers else list(plans.for_a_bound(problem, options.threads))
     if answers and time_limit:
-        plan.append([Entry("ascent", lambda run: ascent(run, standing.best.duals), gives_way=always)])
+        plan.append([Task("ascent", lambda run: ascent(run, incumbents.best.duals), dropped_on_stall=always)])
     result = driver.run(plan, wants_point=False)
     if result.status in ("gap_reached", "unproved", "time_limit") and result.proved:
         result = replace(result, status="bounded", message="the bound is proved")
@@ -121,19 +121,19 @@ def find_bound(
     return result, readings
 
 
-def _between(run: Run, ladder: Ladder, points: Floats, best: Proof) -> Proof | None:
+def _between(run: Run, prover: Prover, points: Floats, best: Proof) -> Proof | None:
     """The best point on the lines between the answers, if it beats them all."""
     # The best proof's own cutoff may be all that it proved, and would then cap every line.
     cutoff = best.value + abs(best.value) + 1 if math.isfinite(best.value) else math.inf
-    box = ladder.under(cutoff, run.deadline)
-    if len(box.crossed):
+    column_bounds = prover.under(cutoff, run.deadline)
+    if len(column_bounds.crossed):
         return None
-    values, thetas = run.kernels.batch(run.problem, box.lower, box.upper).between(points)
+    values, thetas = run.kernels.batch(run.problem, column_bounds.lower, column_bounds.upper).between(points)
     pair = int(np.where(np.isfinite(values), values, -np.inf).argmax())
     if not best.value < values[pair] < math.inf:
         return None
     i, j = (each[pair] for each in np.triu_indices(len(points), 1))
     proof, _ = prove_near(
-        ladder, box, points[i], thetas[pair] * (points[j] - points[i]), run.target.rounding(values[pair])
+        prover, column_bounds, points[i], thetas[pair] * (points[j] - points[i]), run.criteria.rounding(values[pair])
     )
     return proof

@@ -5,22 +5,22 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
-from jaxbound.highs import Outcome
+from jaxbound.control.kinds import Kind, Need, Role
+from jaxbound.control.options import Options
+from jaxbound.control.records import Check, Record
+from jaxbound.control.status import TerminationReason
+from jaxbound.control.tracker import BoundTracker
+from jaxbound.highs.solver import Outcome
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
-from jaxbound.monitor.checker import Checker
-from jaxbound.monitor.kinds import Kind, Need, Role
-from jaxbound.monitor.options import Options
-from jaxbound.monitor.records import Check, Record
 from jaxbound.monitor.replay import Recording, frame_of
-from jaxbound.monitor.status import Ending
-from jaxbound.solvers.lanes import Entry, Lane, first_ready, goes_on, resume_rested
 from jaxbound.solvers.methods.exact import exact
-from jaxbound.solvers.methods.iterates import Advice, Claim, Iterate, Run
+from jaxbound.solvers.methods.iterates import Feedback, Iterate, Run, SolverStatus
 from jaxbound.solvers.result import Result, result_of
+from jaxbound.solvers.workers import Task, Worker, first_ready, goes_on, resume_rested
 
 # The entries of a stage run side by side. The next stage starts if they all fall short.
-Plan = Sequence[Sequence[Entry]]
+Plan = Sequence[Sequence[Task]]
 OnCheck = Callable[[Check], object] | None
 
 
@@ -33,11 +33,11 @@ class Driver:
         on_check: OnCheck = None,
         recording: Recording | None = None,
     ) -> None:
-        self.checker = checker = Checker(problem, options, time_limit)
-        self._standing, self._budget = checker.standing, checker.budget
+        self.tracker = tracker = BoundTracker(problem, options, time_limit)
+        self._incumbents, self._budget = tracker.incumbents, tracker.budget
         self._run = Run(
-            checker.ladder.problem,
-            options.target,
+            tracker.prover.problem,
+            options.criteria,
             self._budget.deadline,
             options.kernels,
             options.threads,
@@ -47,58 +47,60 @@ class Driver:
         self._history: list[Record] = []
         self._basis: Callable[[], Basis | None] | None = None
         self._iterations, self._winner = 0, ""
-        self._interrupted = self._satisfied = self._in_doubt = False
+        self._interrupted = self._satisfied = self._ended_on_suspect_point = False
         self._gained: tuple[float, tuple[float, float]] | None = None  # When the last real progress was, and to where.
 
     def run(self, plan: Plan, *, wants_point: bool) -> Result:
         for stage in plan:
-            if stage[0].exhaustive or not (self._methods_can_stop() or self._in_doubt or self._run.deadline.passed):
-                self._race(stage, self._run, self._methods_can_stop)
-        if wants_point or self._standing.claim:
+            if stage[0].exhaustive or not (
+                self._methods_can_stop() or self._ended_on_suspect_point or self._run.deadline.passed
+            ):
+                self._run_stage(stage, self._run, self._methods_can_stop)
+        if wants_point or self._incumbents.reported:
             with self._interruptibly():
                 self._settle()
-        if not self._methods_can_stop() and self._standing.best.value == -math.inf:
-            self.checker.try_zero_duals(self._budget.for_proof(last=False))
+        if not self._methods_can_stop() and self._incumbents.best.value == -math.inf:
+            self.tracker.try_zero_duals(self._budget.for_proof(last=False))
         work = self._winner or plan[0][0].name, self._iterations, self._budget.seconds
-        return replace(result_of(self._standing, self._ending, *work, self._history), _basis=self._basis)
+        return replace(result_of(self._incumbents, self._termination_reason, *work, self._history), _basis=self._basis)
 
     def _methods_can_stop(self) -> bool:
         """A claim is for the exact method to settle. So is a last point in doubt, once its stage has ended."""
-        return self._standing.done or self._standing.claim is not None or self._satisfied
+        return self._incumbents.done or self._incumbents.reported is not None or self._satisfied
 
     def _settle(self) -> None:
         """Refinement that ends a doubt leaves a point, which then has its own chance of a proof."""
-        standing, need = self._standing, None
-        while need is None or (need is not Need.POINT and standing.need is Need.POINT):
-            self.checker.prove_point()
-            need, winner = standing.need, self._winner
+        incumbents, need = self._incumbents, None
+        while need is None or (need is not Need.POINT and incumbents.need is Need.POINT):
+            self.tracker.prove_point()
+            need, winner = incumbents.need, self._winner
             if (seconds := self._budget.for_exact_method(need)) and not self._run.deadline.passed:
-                self._finish_exactly(seconds, proofs_only=need in (Need.POINT, Need.INSISTED))
+                self._finish_exactly(seconds, proofs_only=need in (Need.POINT, Need.EXACT))
             if need is Need.POINT:
                 self._winner = winner
 
     def _finish_exactly(self, seconds: float, *, proofs_only: bool) -> None:
-        standing, run = self._standing, replace(self._run, deadline=self._run.deadline.within(seconds))
-        self._race([Entry("exact", exact)], run, lambda: standing.two_sided if proofs_only else standing.done)
-        standing.offer_proved_point()
+        incumbents, run = self._incumbents, replace(self._run, deadline=self._run.deadline.within(seconds))
+        self._run_stage([Task("exact", exact)], run, lambda: incumbents.two_sided if proofs_only else incumbents.done)
+        incumbents.offer_proved_point()
 
     @property
-    def _ending(self) -> Ending:
+    def _termination_reason(self) -> TerminationReason:
         if self._interrupted:
-            return Ending.INTERRUPTED
-        return Ending.TIME_LIMIT if self._budget.limit.passed else Ending.FINISHED
+            return TerminationReason.INTERRUPTED
+        return TerminationReason.TIME_LIMIT if self._budget.limit.passed else TerminationReason.FINISHED
 
-    def _race(self, stage: Sequence[Entry], run: Run, finished: Callable[[], bool]) -> None:
-        lanes = [Lane(entry, run, self._budget.rest(entry.role, 0.0)) for entry in stage]
+    def _run_stage(self, stage: Sequence[Task], run: Run, finished: Callable[[], bool]) -> None:
+        workers = [Worker(task, run, self._budget.rest(task.role, 0.0)) for task in stage]
         self._gained = None
         with ExitStack() as threads:
-            for lane in lanes:
-                threads.enter_context(closing(lane))
-            for lane in lanes:
-                threads.callback(lane.stop)
-            while goes_on(lanes, run.deadline, finished=finished()):
+            for worker in workers:
+                threads.enter_context(closing(worker))
+            for worker in workers:
+                threads.callback(worker.stop)
+            while goes_on(workers, run.deadline, finished=finished()):
                 with self._interruptibly():
-                    self._serve(lanes)
+                    self._serve(workers)
 
     @contextmanager
     def _interruptibly(self) -> Iterator[None]:
@@ -110,78 +112,80 @@ class Driver:
                 raise
             self._interrupt()
 
-    def _serve(self, lanes: list[Lane]) -> None:
-        resume_rested(lanes, self._run.deadline)
-        self.checker.ladder.prepare(self._run.deadline)  # While the methods make their first run.
-        lane = first_ready(lanes)
-        if lane is None or lane.step is None:
+    def _serve(self, workers: list[Worker]) -> None:
+        resume_rested(workers, self._run.deadline)
+        self.tracker.prover.prepare(self._run.deadline)  # While the methods make their first run.
+        worker = first_ready(workers)
+        if worker is None or worker.step is None:
             return
-        if (news := lane.step.result()) is None:
-            return lanes.remove(lane)
-        self._iterations += news.iterations - lane.iterations
-        lane.iterations = news.iterations
-        standing, searched, begun = self._standing, False, self._budget.seconds
-        before, claim = standing.sides, standing.claim
-        if isinstance(news, Claim):
-            self._hear(news, lane.entry)
+        if (event := worker.step.result()) is None:
+            return workers.remove(worker)
+        self._iterations += event.iterations - worker.iterations
+        worker.iterations = event.iterations
+        incumbents, searched, begun = self._incumbents, False, self._budget.seconds
+        before, reported = incumbents.sides, incumbents.reported
+        if isinstance(event, SolverStatus):
+            self._record_status(event, worker.task)
         else:
-            searched = self._take(news)
-        lane.worked += self._budget.seconds - begun
-        if (before, claim) != (standing.sides, standing.claim):
-            self._winner = lane.entry.name
-        if self._crawls(news) and lane.entry.gives_way(standing):
-            lane.stop()
-            return lanes.remove(lane)
-        duals = standing.best.duals if searched and standing.best.value > -math.inf else None
-        advice = Advice(standing.best.value, duals, self._budget.stride(self._iterations))
-        lane.rest(self._budget.rest(lane.entry.role, lane.worked), advice)
+            searched = self._take(event)
+        worker.worked += self._budget.seconds - begun
+        if (before, reported) != (incumbents.sides, incumbents.reported):
+            self._winner = worker.task.name
+        if self._stalled(event) and worker.task.dropped_on_stall(incumbents):
+            worker.stop()
+            return workers.remove(worker)
+        duals = incumbents.best.duals if searched and incumbents.best.value > -math.inf else None
+        feedback = Feedback(incumbents.best.value, duals, self._budget.stride(self._iterations))
+        worker.rest(self._budget.rest(worker.task.role, worker.worked), feedback)
 
-    def _crawls(self, news: Iterate | Claim) -> bool:
+    def _stalled(self, event: Iterate | SolverStatus) -> bool:
         """A first-order method is judged by its polished duals, and no method before it has shown something."""
-        if isinstance(news, Claim) or news.kind in (Kind.ROUGH, Kind.RAW):
+        if isinstance(event, SolverStatus) or event.kind in (Kind.ROUGH, Kind.RAW):
             return False
-        if self._gained is None or self._standing.gained_on(self._gained[1]):
-            self._gained = self._budget.seconds, self._standing.sides
+        if self._gained is None or self._incumbents.gained_on(self._gained[1]):
+            self._gained = self._budget.seconds, self._incumbents.sides
         return self._budget.stalled(self._gained[0])
 
     def _take(self, iterate: Iterate) -> bool:
         """Whether lines were searched."""
-        standing = self._standing
+        incumbents = self._incumbents
         objective = None if iterate.x is None else self._run.problem.objective(iterate.x)
         if not self._budget.due(iterate.kind, self._iterations, objective):
             return False
-        standing.offer_point(iterate.x)
+        incumbents.offer_point(iterate.x)
         self._basis = iterate.basis or self._basis
         if iterate.proof is not None:
-            standing.keep(iterate.proof)
-        self.checker.take_exactly(iterate.exact_x, iterate.exact_duals)
-        self._in_doubt |= iterate.kind is Kind.FINAL and iterate.x is not None and iterate.x is standing.doubted
+            incumbents.keep(iterate.proof)
+        self.tracker.take_exactly(iterate.exact_x, iterate.exact_duals)
+        self._ended_on_suspect_point |= (
+            iterate.kind is Kind.FINAL and iterate.x is not None and iterate.x is incumbents.suspect_point
+        )
         if iterate.duals is None:
             return False
         allowance = self._budget.allow(iterate.kind, self._iterations)
         pivots = iterate.pivots() if iterate.pivots and allowance.rounds else None
         if self._recording is not None:
-            self._recording.add(standing.problem, frame_of(standing, self._iterations, iterate.duals, pivots))
-        check = self.checker.check(iterate.duals, self._iterations, allowance, pivots)
+            self._recording.add(incumbents.problem, frame_of(incumbents, self._iterations, iterate.duals, pivots))
+        check = self.tracker.evaluate(iterate.duals, self._iterations, allowance, pivots)
         # The new bound may have shown the earlier point to be infeasible.
-        if not check.done and standing.offer_point(iterate.x):
-            check = replace(check, objective=standing.shown_objective, gap=standing.gap, done=standing.done)
+        if not check.done and incumbents.offer_point(iterate.x):
+            check = replace(check, objective=incumbents.shown_objective, gap=incumbents.gap, done=incumbents.done)
         self._history.append(check.numbers())
         if self._on_check and self._on_check(check):
             self._interrupt()
         return allowance.rounds > 0
 
-    def _hear(self, claim: Claim, entry: Entry) -> None:
-        if claim.outcome is Outcome.OPTIMAL:
-            self._satisfied |= entry.role is not Role.BACKGROUND
-        elif claim.outcome is Outcome.FAILED:
-            self._standing.failures.append(f"{entry.name} failed ({claim.message})")
-        elif claim.exact_ray is not None:
-            self.checker.take_ray(claim.exact_ray, dual=claim.outcome is Outcome.INFEASIBLE)
+    def _record_status(self, reported: SolverStatus, task: Task) -> None:
+        if reported.outcome is Outcome.OPTIMAL:
+            self._satisfied |= task.role is not Role.BACKGROUND
+        elif reported.outcome is Outcome.FAILED:
+            self._incumbents.failures.append(f"{task.name} failed ({reported.message})")
+        elif reported.exact_ray is not None:
+            self.tracker.take_ray(reported.exact_ray, dual=reported.outcome is Outcome.INFEASIBLE)
         else:
-            if claim.outcome is Outcome.INFEASIBLE:
-                self.checker.refute(claim.ray, self._budget.for_proof(last=True))
-            self._standing.hear(claim.outcome.value, entry.name)
+            if reported.outcome is Outcome.INFEASIBLE:
+                self.tracker.prove_infeasible(reported.ray, self._budget.for_proof(last=True))
+            self._incumbents.record_status(reported.outcome.value, task.name)
 
     def _interrupt(self) -> None:
         self._interrupted = True

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from jaxbound.control.incumbents import Incumbents
+from jaxbound.control.records import Record
+from jaxbound.control.status import TerminationReason, status
 from jaxbound.errors import counted, listing
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import sign
-from jaxbound.monitor.records import Record
-from jaxbound.monitor.standing import Standing
-from jaxbound.monitor.status import Ending, status
-from jaxbound.proof.bound import Bound, with_point
-from jaxbound.proof.exactly import Point
+from jaxbound.proof.certificates.bound import Bound, with_point
+from jaxbound.proof.primal.points import Point
 
 SUMMARY_FIELDS = (
     *("status", "sense", "objective", "bound", "gap", "proved", "method"),
@@ -90,31 +90,36 @@ class Result:
 
 
 def result_of(
-    standing: Standing, ending: Ending, method: str, iterations: int, seconds: float, history: list[Record]
+    incumbents: Incumbents,
+    reason: TerminationReason,
+    method: str,
+    iterations: int,
+    seconds: float,
+    history: list[Record],
 ) -> Result:
-    word, message = status(standing, ending)
-    bound, solved = standing.bound, word not in ("infeasible", "unbounded")
-    proved = math.isfinite(bound.value) if solved else standing.has_verdict
+    word, message = status(incumbents, reason)
+    bound, solved = incumbents.bound, word not in ("infeasible", "unbounded")
+    proved = math.isfinite(bound.value) if solved else incumbents.has_verdict
     return Result(
         status=word,
-        sense=standing.problem.sense,
-        objective=standing.shown_objective if solved else None,
-        bound=bound.value if proved or word == "unbounded" else -sign(standing.problem) * math.inf,
-        gap=standing.gap if solved else math.inf,
+        sense=incumbents.problem.sense,
+        objective=incumbents.shown_objective if solved else None,
+        bound=bound.value if proved or word == "unbounded" else -sign(incumbents.problem) * math.inf,
+        gap=incumbents.gap if solved else math.inf,
         proved=proved,
         method=method,
         iterations=iterations,
         checks=len(history),
         seconds=seconds,
         blocking=list(bound.blocking) if solved else [],
-        violation=standing.problem.violation(standing.x) if solved and standing.x is not None else None,
+        violation=incumbents.problem.violation(incumbents.x) if solved and incumbents.x is not None else None,
         message=message,
-        x=standing.x if solved else None,
+        x=incumbents.x if solved else None,
         duals=bound.duals if word != "unbounded" and (proved or (solved and history)) else None,
         history=tuple(history),
         _bound=bound,
-        primal_bound=standing.primal_bound,
-        _point=standing.point,
+        primal_bound=incumbents.primal_bound,
+        _point=incumbents.point,
     )
 
 

@@ -4,27 +4,27 @@ import os
 from numbers import Real
 from typing import Any
 
+from jaxbound.control.criteria import TerminationCriteria
+from jaxbound.control.options import DEFAULT_ROUNDS, resolve
+from jaxbound.control.schedules import Schedule
+from jaxbound.directions.strategies import Directions
 from jaxbound.errors import InputError, as_time_limit, notice, require_choice
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.models import as_problem
-from jaxbound.highs import leave_solution
+from jaxbound.highs.handover import leave_solution
 from jaxbound.model.basis import guess_basis
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.model.problem import Problem
-from jaxbound.monitor.directions import Directions
-from jaxbound.monitor.gap import Target
-from jaxbound.monitor.options import DEFAULT_ROUNDS, resolve
 from jaxbound.monitor.replay import Recording
-from jaxbound.monitor.schedules import Schedule
 from jaxbound.solvers import plans
 from jaxbound.solvers.driver import Driver, OnCheck
-from jaxbound.solvers.lanes import Entry
 from jaxbound.solvers.methods.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, Loop
 from jaxbound.solvers.methods.dantzig_wolfe.network import all_networks
 from jaxbound.solvers.methods.dantzig_wolfe.pricers import PricerFactory
 from jaxbound.solvers.result import Result
+from jaxbound.solvers.workers import Task
 
 _OPTIMAL = 1e-9  # Within this gap a run has ended on the optimum.
 
@@ -67,10 +67,10 @@ def solve(
     require_choice(search, SEARCHES, "search")
     if len(window) != 2 or not all(isinstance(end, Real) for end in window) or not window[0] <= window[1]:
         raise InputError(f"window must be two numbers S <= T, not {window!r}")
-    target = Target.of(gap, abs_gap)
+    criteria = TerminationCriteria.of(gap, abs_gap)
     options = resolve(
         problem,
-        target,
+        criteria,
         directions=directions,
         rounds=rounds,
         schedule=schedule,
@@ -81,7 +81,7 @@ def solve(
     )
     driver = Driver(problem, options, as_time_limit(time_limit), on_check, record)
     structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
-    decomposition = Entry("dantzig-wolfe", Loop(structure, search, window, pricer)) if structure else None
+    decomposition = Task("dantzig-wolfe", Loop(structure, search, window, pricer)) if structure else None
     return driver.run(plans.for_a_solve(problem, options.threads, method, decomposition), wants_point=True)
 
 

@@ -11,10 +11,10 @@ from statistics import median
 from typing import Any
 
 from jaxbound.clock import cores
+from jaxbound.directions.strategies import Directions
 from jaxbound.errors import InputError, Notice
 from jaxbound.formats.models import EXAMPLE_PREFIX, parse_model, read
 from jaxbound.formats.source import decode, read_packed, unpack
-from jaxbound.monitor.directions import Directions
 from jaxbound.solvers.result import Result
 from jaxbound.solvers.solve import solve
 from jaxbound.version import VERSION

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
+from jaxbound.directions.strategies import Directions, as_strategies, label
 from jaxbound.errors import InputError, as_gap, as_time_limit, import_extra, notice, require_choice
 from jaxbound.files import FilePath
 from jaxbound.formats.models import EXAMPLE_PREFIX
 from jaxbound.formats.source import read_text
 from jaxbound.formats.tables import read_table, without_blanks
-from jaxbound.monitor.directions import Directions, as_strategies, label
 from jaxbound.solvers.plans import METHODS
 from jaxbound.sweeps.executors import in_one_process, on_dask
 from jaxbound.sweeps.jobs import Job, Row

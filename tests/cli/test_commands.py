@@ -64,7 +64,7 @@ def test_statuses_and_exit_codes():
 
 def test_ctrl_c_still_writes_the_files(folder):
     script = (
-        "import os, signal, sys, jaxbound.cli, jaxbound.monitor.directions as d\n"
+        "import os, signal, sys, jaxbound.cli, jaxbound.directions.strategies as d\n"
         "sent = []\n"
         "d.STRATEGIES['once'] = lambda state: None if sent else sent.append(os.kill(os.getpid(), signal.SIGINT))\n"
         "jaxbound.cli.main()"

@@ -7,16 +7,16 @@ import pytest
 
 import jaxbound
 from jaxbound import InputError
+from jaxbound.control.criteria import TerminationCriteria
+from jaxbound.control.options import resolve
 from jaxbound.formats.solutions import solution_text
-from jaxbound.monitor.gap import Target
-from jaxbound.monitor.options import resolve
 from jaxbound.solvers.bounding import find_bound, read_duals
 from tests.models import PLAN_LP, plan
 
 
 def bound_from(*paths):
     answers = [read_duals(path, plan()) for path in paths]
-    return find_bound(plan(), answers, resolve(plan(), Target.of(1e-4, None)), None, None)
+    return find_bound(plan(), answers, resolve(plan(), TerminationCriteria.of(1e-4, None)), None, None)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 
 import jaxbound
-from experiments.common import as_highs
+from experiments.support.common import as_highs
 from jaxbound import InputError, native, read_answer
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.models.words import Words

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 
 import jaxbound
-from experiments.common import as_highs
+from experiments.support.common import as_highs
 from jaxbound import InputError, Problem
 from tests.models import SEEDS, optimum, random_problem
 

@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 
 import jaxbound
-from experiments.baselines import by_sorting
+from experiments.support.baselines import by_sorting
 from jaxbound import InputError, Problem, native
 from jaxbound.kernels.choice import choose_kernels
-from jaxbound.kernels.protocol import Vectors
+from jaxbound.kernels.protocol import Vectors, Weights
 from tests.models import INF, SEEDS, optimum, plan, random_problem, restricted_dual, sense
 
 
@@ -92,9 +92,9 @@ def test_a_tall_model_with_empty_columns_at_both_ends(evaluate):
 
 
 def test_kinks_that_32_bits_cannot_tell_apart(evaluate):
-    kinks = 1 + 1e-11 * np.random.default_rng(0).permutation(201)
-    lines = evaluate(Problem(kinks, np.ones((1, 201)), 100.5, 100.5, 0, 1), tighten=False).lines([0], [1])
-    assert lines.thetas[0] == np.median(kinks)
+    breakpoints = 1 + 1e-11 * np.random.default_rng(0).permutation(201)
+    lines = evaluate(Problem(breakpoints, np.ones((1, 201)), 100.5, 100.5, 0, 1), tighten=False).lines([0], [1])
+    assert lines.thetas[0] == np.median(breakpoints)
 
 
 def test_the_papers_error(evaluate):
@@ -153,7 +153,7 @@ def test_any_number_of_threads_with_open_rows_ties_and_far_bounds(device, seed):
     batch = choose_kernels(device, threads=1 + seed % 5).batch(problem, problem.lower, problem.upper)
     expected = [by_sorting(problem, duals, direction) for direction in directions]
     assert batch.lines(duals[None], directions)[0] == pytest.approx(expected, rel=1e-9)
-    far = batch.with_box(problem.lower, np.minimum(problem.upper, 1e30))
+    far = batch.with_bounds(problem.lower, np.minimum(problem.upper, 1e30))
     assert far.lines(duals[None], directions)[0] == pytest.approx(expected, rel=1e-9)
 
 
@@ -190,7 +190,7 @@ def test_pdhg_steps_follow_their_formulas(device, shape, threads):
     low, high = rng.choice([-INF, -0.1], rows), rng.choice([INF, 0.1], rows)
     anchor = x, y = np.zeros(columns), rng.normal(size=rows)
     stepper = choose_kernels(device, threads).stepper(sp.csc_array(dense))
-    stepper.start(Vectors(cost, lower, upper, low, high), x, y)
+    stepper.start(Vectors(cost, lower, upper, low, high), x, y, Weights())
     for age in range(7):
         new_x = np.clip(x - 0.5 * (cost - dense.T @ y), lower, upper)
         pushed = y - 0.3 * dense @ (2 * new_x - x)
@@ -198,5 +198,5 @@ def test_pdhg_steps_follow_their_formulas(device, shape, threads):
         lengths = [np.sum((new - old) ** 2) for olds in ((x, y), anchor) for new, old in zip(image, olds)]
         x, y = (((age + 1) * (2 * new - old) + at) / (age + 2) for new, old, at in zip(image, (x, y), anchor))
     stepper.advance(3, 0, 0.5, 0.3)
-    assert stepper.advance(4, 3, 0.5, 0.3) == pytest.approx(lengths)
+    assert stepper.advance(4, 3, 0.5, 0.3)[:4] == pytest.approx(lengths)
     assert np.concatenate(stepper.image()) == pytest.approx(np.concatenate(image))

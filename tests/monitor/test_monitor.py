@@ -5,10 +5,10 @@ import pytest
 
 import jaxbound
 from jaxbound import InputError, Monitor, Problem, Recording
+from jaxbound.control.criteria import TerminationCriteria, relative_gap
+from jaxbound.control.schedules import Adaptive, Progress
+from jaxbound.directions.strategies import STRATEGIES
 from jaxbound.model.examples import crew, production
-from jaxbound.monitor.directions import STRATEGIES
-from jaxbound.monitor.gap import Target, relative_gap
-from jaxbound.monitor.schedules import Adaptive, Progress
 from tests.models import INF, optimum, plan, sense
 
 
@@ -48,7 +48,7 @@ def test_the_gap():
         INF,
         INF,
     ]
-    assert Target.of(1e-4, None).met(0, -1e-7) and not Target.of(1e-9, None).met(0, -1e-7)
+    assert TerminationCriteria.of(1e-4, None).met(0, -1e-7) and not TerminationCriteria.of(1e-9, None).met(0, -1e-7)
     with pytest.raises(InputError, match="gap"):
         Monitor(plan(), gap=math.nan)
 

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 
 import jaxbound
 from jaxbound import InputError, Problem
-from jaxbound.model.doubt import doubt
-from jaxbound.proof.vipr import vipr_text
+from jaxbound.model.residuals import relative_residual
+from jaxbound.proof.certificates.vipr import vipr_text
 from tests.models import INF, SEEDS, plan, random_problem, sense, table
 from tests.proof.vipr_checker import check_vipr
 
@@ -68,7 +68,7 @@ def test_every_status_and_both_sides(seed, exact):
     problem = ill_scaled(seed)
     best, flip, result = tableau_optimum(problem), sense(problem), jaxbound.solve(problem, gap=1e-6, exact=exact)
     if best == INF and not exact and result.status != "infeasible":
-        assert result.primal_bound is None and (result.x is None or doubt(problem, result.x) <= 1e-6)
+        assert result.primal_bound is None and (result.x is None or relative_residual(problem, result.x) <= 1e-6)
         return
     verdict = jaxbound.verify(problem, certificate := json.loads(json.dumps(result.certificate)))
     assert result.status == {INF: "infeasible", -INF: "unbounded"}.get(best, "gap_reached"), result.message
@@ -149,9 +149,9 @@ def test_no_scaling_changes_the_doubt(seed):
     base, rng = random_problem(seed), np.random.default_rng(seed)
     rows, columns, x = 2.0 ** rng.integers(-60, 60, 4), 2.0 ** rng.integers(-60, 60, 6), rng.normal(size=6)
     ends = base.row_lower * rows, base.row_upper * rows, base.lower / columns, base.upper / columns
-    assert doubt(Problem(base.cost, rows[:, None] * base.matrix.toarray() * columns, *ends), x / columns) == doubt(
-        base, x
-    )
+    assert relative_residual(
+        Problem(base.cost, rows[:, None] * base.matrix.toarray() * columns, *ends), x / columns
+    ) == relative_residual(base, x)
 
 
 @pytest.mark.parametrize("exact", [True, False])

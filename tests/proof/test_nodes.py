@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 
 import jaxbound
-from experiments.common import run_highs
+from experiments.support.common import run_highs
 from jaxbound import InputError, Problem
 from jaxbound.model.examples import production
-from jaxbound.proof.nodes import quick_proof
+from jaxbound.proof.dual.nodes import quick_proof
 from tests.models import INF, SEEDS, exact_optimum, needs_native, optimum, plan, random_problem, sense
 from tests.proof.test_range import anywhere
 from tests.proof.test_soundness import extreme_problem
@@ -42,9 +42,9 @@ def test_nodes_that_are_tighter_wider_or_have_other_costs(seed):
             bound = jaxbound.prove(node, highs.getSolution().row_dual)
             assert jaxbound.verify(node, bound.certificate).bound == pytest.approx(best, abs=1e-7)
         ray = highs.getDualRay()[2] if sense(node) * best == INF else rng.normal(size=4)
-        refuted = jaxbound.refute(node, ray * rng.choice([-1, 1]))
-        assert (refuted.value == sense(node) * INF) == (sense(node) * best == INF)
-        assert refuted.certificate is None or jaxbound.verify(node, refuted.certificate).infeasible
+        farkas_proof = jaxbound.refute(node, ray * rng.choice([-1, 1]))
+        assert (farkas_proof.value == sense(node) * INF) == (sense(node) * best == INF)
+        assert farkas_proof.certificate is None or jaxbound.verify(node, farkas_proof.certificate).infeasible
 
 
 @needs_native

@@ -10,14 +10,14 @@ from flint import fmpq
 from hypothesis import given, settings
 
 import jaxbound
-from experiments.common import run_highs
+from experiments.support.common import run_highs
 from jaxbound import InputError, Problem
 from jaxbound.clock import Deadline
 from jaxbound.model.problem import minimized
-from jaxbound.proof.box import redundant_rows, tighten
-from jaxbound.proof.elimination import Elimination, OutOfTime
-from jaxbound.proof.ladder import Ladder
-from jaxbound.proof.rounding import sum_down
+from jaxbound.proof.arithmetic.elimination import Elimination, OutOfTime
+from jaxbound.proof.arithmetic.rounding import sum_down
+from jaxbound.proof.dual.implied_bounds import redundant_rows, tighten
+from jaxbound.proof.dual.prover import Prover
 from tests.models import INF, SEEDS, exact_optimum, optimum, plan, random_problem, sense, table
 
 
@@ -73,13 +73,13 @@ def test_optimal_duals_give_the_optimum_and_poor_ones_no_more(seed):
 @given(SEEDS)
 def test_the_box_holds_every_feasible_point(seed):
     problem = random_problem(seed, open_share=0.5)
-    box, rest = (
+    column_bounds, rest = (
         tighten(minimized(problem)),
         (problem.matrix, problem.row_lower, problem.row_upper, problem.lower, problem.upper),
     )
     for j, unit in enumerate(np.eye(6)):
-        assert box.lower[j] <= optimum(Problem(unit, *rest)) + 1e-9
-        assert box.upper[j] >= optimum(Problem(unit, *rest, maximize=True)) - 1e-9
+        assert column_bounds.lower[j] <= optimum(Problem(unit, *rest)) + 1e-9
+        assert column_bounds.upper[j] >= optimum(Problem(unit, *rest, maximize=True)) - 1e-9
 
 
 @given(SEEDS)
@@ -109,8 +109,8 @@ def test_an_empty_box_under_a_cutoff_proves_only_the_cutoff():
 
 @given(SEEDS)
 def test_no_feasible_model_is_refuted(seed):
-    ladder = Ladder(minimized(random_problem(seed)))
-    assert ladder.refute(np.random.default_rng(seed).normal(size=4), Deadline(5)) is None
+    prover = Prover(minimized(random_problem(seed)))
+    assert prover.prove_infeasible(np.random.default_rng(seed).normal(size=4), Deadline(5)) is None
 
 
 def test_a_repair_of_thousands_of_columns():

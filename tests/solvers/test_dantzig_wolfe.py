@@ -74,9 +74,9 @@ def test_an_unbounded_block_spoils_only_the_classic_bound():
 
 
 def test_unsorted_breakpoints_are_mostly_never_evaluated(monkeypatch):
-    kinks, looks, slope_after = np.random.default_rng(0).permutation(10_001) * 1.0, [], Pieces.slope_after
+    breakpoints, looks, slope_after = np.random.default_rng(0).permutation(10_001) * 1.0, [], Pieces.slope_after
     monkeypatch.setattr(Pieces, "slope_after", lambda self, theta: looks.append(theta) or slope_after(self, theta))
-    assert Pieces(0, 1234.5, kinks, np.ones(10_001)).best() == 1234
+    assert Pieces(0, 1234.5, breakpoints, np.ones(10_001)).best() == 1234
     assert len(looks) < 50
 
 

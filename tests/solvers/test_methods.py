@@ -12,16 +12,16 @@ import pytest
 from hypothesis import example, given, settings
 
 import jaxbound
-from experiments.common import as_highs
+from experiments.support.common import as_highs
 from jaxbound import InputError, Problem
 from jaxbound.clock import cores
-from jaxbound.highs import Outcome
+from jaxbound.control import budget
+from jaxbound.control.kinds import Kind
+from jaxbound.highs.solver import Outcome
 from jaxbound.model.examples import crew, production
-from jaxbound.monitor import budget
-from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers import driver, plans
-from jaxbound.solvers.lanes import Entry
-from jaxbound.solvers.methods.iterates import Claim, Iterate
+from jaxbound.solvers.methods.iterates import Iterate, SolverStatus
+from jaxbound.solvers.workers import Task
 from tests.models import INF, ROOT, SEEDS, block_problem, optimum, plan, python, sense, table
 
 every_method = pytest.mark.parametrize("method", plans.METHODS)
@@ -167,9 +167,9 @@ def test_a_bound_where_the_box_is_loose(data):
 
 def test_auto_goes_on_when_a_method_fails(monkeypatch):
     def broken(run):
-        yield Claim(Outcome.FAILED, 0, message="on purpose")
+        yield SolverStatus(Outcome.FAILED, 0, message="on purpose")
 
-    monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", broken))
+    monkeypatch.setitem(plans.ENTRIES, "sifting", Task("sifting", broken))
     assert solve(crew(100, 4000), "auto").status == "gap_reached"
     assert solve(plan(), "sifting").method == "exact"
     monkeypatch.setattr(driver, "exact", broken)
@@ -178,12 +178,12 @@ def test_auto_goes_on_when_a_method_fails(monkeypatch):
 
 @pytest.mark.skipif(cores() < 2, reason="methods race only on two cores or more")
 def test_auto_does_not_wait_for_a_sifting_that_crawls(monkeypatch):
-    def crawling(run):
+    def stalling(run):
         while not run.deadline.passed:
             time.sleep(0.01)
             yield Iterate(Kind.RESTRICTED, 0)
 
-    monkeypatch.setitem(plans.ENTRIES, "sifting", Entry("sifting", crawling))
+    monkeypatch.setitem(plans.ENTRIES, "sifting", Task("sifting", stalling))
     result = solve(crew(100, 4000), "auto", time_limit=300)
     assert (result.status, result.method) == ("gap_reached", "ipm")
 
@@ -240,7 +240,7 @@ def test_a_sifting_with_no_progress_gives_way_to_the_next_stage(monkeypatch, thr
 
     for name in ("sifting", "ipm"):
         monkeypatch.setitem(
-            plans.ENTRIES, name, Entry(name, stuck if name == "sifting" else lambda run: (x for x in ()))
+            plans.ENTRIES, name, Task(name, stuck if name == "sifting" else lambda run: (x for x in ()))
         )
     result = solve(crew(100, 4000), "auto", time_limit=300, threads=threads)
     assert (result.status, result.method) == ("gap_reached", "dual")
@@ -252,8 +252,8 @@ def test_auto_has_a_bound_while_highs_has_none(monkeypatch):
             time.sleep(0.01)
         yield from ()
 
-    monkeypatch.setattr(plans, "_PRESOLVED", Entry("dual", silent))
-    monkeypatch.setitem(plans.ENTRIES, "ipm", Entry("ipm", silent))
+    monkeypatch.setattr(plans, "_PRESOLVED", Task("dual", silent))
+    monkeypatch.setitem(plans.ENTRIES, "ipm", Task("ipm", silent))
     problem = production()
     best = optimum(problem)
     result = solve(problem, "auto", on_check=lambda check: check.bound.value < 1.02 * best, time_limit=300)
@@ -284,7 +284,7 @@ def test_paths_percentages_and_names(tmp_path):
 def test_a_users_own_pool_of_highs_threads_does_not_meet_ours():
     code = """
 import threading, jaxbound
-from experiments.common import as_highs
+from experiments.support.common import as_highs
 def work():
     highs = as_highs(problem := jaxbound.read("example:production"))
     highs.setOptionValue("threads", 3)
@@ -306,5 +306,5 @@ def test_a_rescue_waits_while_the_lead_is_being_checked(monkeypatch):
         yield from ()
 
     monkeypatch.setattr(budget, "_RESCUE_DELAY", 1e4)
-    monkeypatch.setitem(plans.ENTRIES, "ipm", Entry("ipm", rescue))
+    monkeypatch.setitem(plans.ENTRIES, "ipm", Task("ipm", rescue))
     assert solve(crew(100, 4000), "auto").method == "sifting" and not started

@@ -11,7 +11,7 @@ from jaxbound.formats.models.words import Vocabulary
 from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.problem import Problem
-from jaxbound.model.writing import INFINITY
+from jaxbound.writers.models import INFINITY
 
 OBJECTIVE = -1  # The row number under which costs are collected.
 
@@ -44,7 +44,7 @@ class Draft:
         self.sense_doubt = ""  # What to say of the sense, unless the user gives it.
         self.offset = 0.0
         self.row_names: list[str] = []
-        self.row_sides: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
+        self.row_bounds: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
         self.column_names: list[str] = []
         self.column_of = np.full(len(vocabulary.texts), -1, dtype=np.int32)  # By id.
         self.entries: list[tuple[Indices, Indices, Floats]] = []  # Rows, columns and values.
@@ -101,7 +101,7 @@ class Draft:
             problem = Problem(
                 cost,
                 matrix,
-                *self.row_sides,
+                *self.row_bounds,
                 lower,
                 upper,
                 offset=self.offset,

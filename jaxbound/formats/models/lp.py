@@ -133,7 +133,7 @@ class _Reader:
             cause = "Gurobi writes no constant among a row's terms, so this may be a name that looks like a number"
             draft.refuse(constants != 0, rows.lines, lambda _: f"{cause}: write the model as MPS")
         lower, upper = rows.sides()
-        draft.row_sides = (
+        draft.row_bounds = (
             np.where(np.isnan(lower), -np.inf, as_side(lower) - constants),
             np.where(np.isnan(upper), np.inf, as_side(upper) - constants),
         )

@@ -49,7 +49,7 @@ class Data:
         downwards = (kinds == "L") | ((kinds == "E") & (widths < 0))
         others = np.where(downwards, -1, 1) * np.abs(widths) + np.where(np.isinf(widths), 0.0, sides[:-1])
         lower, upper = np.where(downwards, [others, sides[:-1]], [sides[:-1], others])
-        self.draft.row_sides = as_side(lower), as_side(upper)
+        self.draft.row_bounds = as_side(lower), as_side(upper)
         return float(sides[OBJECTIVE])
 
     def settle_bounds(self) -> tuple[Floats, Floats]:

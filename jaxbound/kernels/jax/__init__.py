@@ -4,7 +4,9 @@ from typing import Any
 
 from jaxbound.kernels.jax import platform
 from jaxbound.kernels.jax.batch import JaxBatch
+from jaxbound.kernels.jax.pool import best_of_pool
 from jaxbound.kernels.jax.stepper import JaxStepper
+from jaxbound.kernels.pool import BestOfPool, DualPool
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -26,6 +28,9 @@ class JaxKernels:
 
     def stepper(self, matrix: Any) -> JaxStepper:
         return JaxStepper(matrix, self.devices[0])
+
+    def pool(self, pool: DualPool) -> BestOfPool:
+        return best_of_pool(pool, self.devices[0])
 
     def alone(self) -> "JaxKernels":
         return JaxKernels(self.devices[0], 1)

@@ -55,12 +55,12 @@ class JaxBatch:
         slabs = pack(matrix, self._layout)
         with platform.settings():
             self._slabs = {each: jax.device_put(slabs, each) for each in dict.fromkeys(devices)}
-        self._place_box(lower, upper)
+        self._place_bounds(lower, upper)
 
-    def with_box(self, lower: Floats, upper: Floats) -> "JaxBatch":
+    def with_bounds(self, lower: Floats, upper: Floats) -> "JaxBatch":
         """The same matrix, left where it is, under other column bounds."""
         other = copy.copy(self)
-        other._place_box(lower, upper)
+        other._place_bounds(lower, upper)
         return other
 
     def simple(self, duals: Floats) -> Floats:
@@ -111,7 +111,7 @@ class JaxBatch:
     def _lanes(self, count: int) -> int:
         return 1 if count <= 2 else self._tiling.lanes
 
-    def _place_box(self, lower: Floats, upper: Floats) -> None:
+    def _place_bounds(self, lower: Floats, upper: Floats) -> None:
         problem, spread = self._problem, self._layout.spread
         columns = Columns(
             spread(np.concatenate([problem.cost[self._free], np.zeros(len(self._ranged))])),

@@ -14,7 +14,7 @@ from jax import lax
 class Line(NamedTuple):
     """All of shape (columns,). Where the rate is zero there is no kink, and `kinks` holds the reduced cost."""
 
-    kinks: jax.Array
+    thetas: jax.Array
     rates: jax.Array
     lower: jax.Array
     upper: jax.Array
@@ -25,30 +25,30 @@ def breakpoints(reduced: jax.Array, rates: jax.Array, lower: jax.Array, upper: j
     return Line(reduced / jnp.where(rates == 0, 1, rates), rates, lower, upper)
 
 
-def box_minimum(reduced: jax.Array, lower: jax.Array, upper: jax.Array) -> jax.Array:
+def minimum_over_bounds(reduced: jax.Array, lower: jax.Array, upper: jax.Array) -> jax.Array:
     """The least `reduced @ x` over the box, along the last axis, with 0 * inf = 0."""
     return (reduced * jnp.where(reduced > 0, lower, jnp.where(reduced < 0, upper, 0))).sum(axis=-1)
 
 
 def edges(line: Line) -> tuple[jax.Array, jax.Array]:
     """For each column, the first and the last theta at which its term is finite."""
-    kinks, rates, below, above = line.kinks, line.rates, line.lower == -jnp.inf, line.upper == jnp.inf
+    thetas, rates, below, above = line.thetas, line.rates, line.lower == -jnp.inf, line.upper == jnp.inf
     # The sign of the reduced cost decides where the rate is zero. The paper's I(theta) overlooks this.
-    stuck = (rates == 0) & (((kinks > 0) & below) | ((kinks < 0) & above))
-    first = jnp.where(((rates > 0) & below) | ((rates < 0) & above), kinks, jnp.where(stuck, jnp.inf, -jnp.inf))
-    return first, jnp.where(((rates > 0) & above) | ((rates < 0) & below), kinks, jnp.inf)
+    stuck = (rates == 0) & (((thetas > 0) & below) | ((thetas < 0) & above))
+    first = jnp.where(((rates > 0) & below) | ((rates < 0) & above), thetas, jnp.where(stuck, jnp.inf, -jnp.inf))
+    return first, jnp.where(((rates > 0) & above) | ((rates < 0) & below), thetas, jnp.inf)
 
 
 def slope_terms(line: Line, theta: jax.Array, way: jax.Array | float) -> jax.Array:
     """What each column adds to the rate at which phi grows, as theta moves up (1) or down (-1) from that point."""
-    at_lower = ((line.kinks - theta) * way > 0) == (line.rates * way > 0)
+    at_lower = ((line.thetas - theta) * way > 0) == (line.rates * way > 0)
     return jnp.where(line.rates == 0, 0, -way * line.rates * jnp.where(at_lower, line.lower, line.upper))
 
 
 def value(line: Line, theta: jax.Array) -> jax.Array:
     """Measured from the kinks, so that a theta at the edge of the finite interval gives an exact zero there."""
-    return box_minimum(
-        jnp.where(line.rates == 0, line.kinks, line.rates * (line.kinks - theta)), line.lower, line.upper
+    return minimum_over_bounds(
+        jnp.where(line.rates == 0, line.thetas, line.rates * (line.thetas - theta)), line.lower, line.upper
     )
 
 

@@ -74,21 +74,21 @@ def best_point(line: Line, base: jax.Array, drift: jax.Array, noise: jax.Array) 
 
 def _survey(line: Line) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
     """In one pass: the ends of the finite interval, the slope just above zero, and whether a kink lies at zero."""
-    ties = ((line.kinks == 0) & (line.rates != 0)).astype(jnp.int64)
+    ties = ((line.thetas == 0) & (line.rates != 0)).astype(jnp.int64)
     first, last, ahead, tied = _range(*edges(line), slope_terms(line, jnp.float64(0), 1.0), ties)
     return first, last, ahead, tied > 0
 
 
 def _round(line: Line, theta: jax.Array, way: jax.Array, rise: jax.Array, edge: jax.Array) -> tuple[jax.Array, ...]:
     """A kink further on, whether it is surely the best, and whether there was none to go to."""
-    distances = (line.kinks - theta) * way
+    distances = (line.thetas - theta) * way
     drops = jnp.minimum(jnp.abs(line.rates) * (line.upper - line.lower) * (1 / rise), 2.0).astype(jnp.float32)
     shares = lax.bitcast_convert_type(drops, jnp.uint32).astype(jnp.int64)
     packed = jnp.where((distances > 0) & (line.rates != 0), (_key(distances) << 32) | shares, _BEYOND << 32)
     found = _narrow(packed, _key((edge - theta) * way))
     key = jnp.where(found.high == _BEYOND, found.passed, found.high)
     chosen = packed >> 32 == key
-    farthest, nearest = _range(*(jnp.where(chosen, line.kinks * way, fill) for fill in (-jnp.inf, jnp.inf)))
+    farthest, nearest = _range(*(jnp.where(chosen, line.thetas * way, fill) for fill in (-jnp.inf, jnp.inf)))
     endless = nearest == jnp.inf
     settled = (found.enough >= 1 + _DOUBT) & (nearest == farthest)
     return jnp.where(endless, theta, nearest * way), settled, endless

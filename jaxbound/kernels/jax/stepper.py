@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxbound.kernels.jax import platform
 from jaxbound.kernels.jax.product import Layout, Slabs, lay_out, pack, product
-from jaxbound.kernels.protocol import Lengths, Vectors
+from jaxbound.kernels.protocol import IterationStats, Vectors, Weights
 from jaxbound.model.arrays import Floats
 
 Point = tuple[Any, Any]  # x and y.
@@ -23,7 +23,7 @@ class _Matrix(NamedTuple):
 def advance(
     matrix: _Matrix, vectors: Vectors, point: Point, anchor: Point, plan: jax.Array
 ) -> tuple[Point, Point, jax.Array]:
-    """The point, its image and the `Lengths`. `plan` holds the arguments of `Stepper.advance`."""
+    """The point, its image and the `IterationStats`. `plan` holds the arguments of `Stepper.advance`."""
     steps, age, primal, dual = plan
 
     def times(slabs: Slabs, vector: jax.Array, like: jax.Array) -> jax.Array:
@@ -58,19 +58,19 @@ class JaxStepper:
         with platform.settings():
             self._matrix = jax.device_put(packed, device)
 
-    def start(self, vectors: Vectors, x: Floats, y: Floats) -> None:
+    def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
         columns, rows = self._columns.spread, self._rows.spread
         spread = Vectors(*map(columns, vectors[:3]), *map(rows, vectors[3:]))
         with platform.settings():
             self._vectors, self._image = jax.device_put((spread, (columns(x), rows(y))), self._device)
         self.restart()
 
-    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> Lengths:
+    def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
         plan = np.array([steps, age, primal_step, dual_step], dtype=np.float64)
         with platform.settings():
             kernel = platform.compiled(advance, self._device.platform)
             self._point, self._image, lengths = kernel(self._matrix, self._vectors, self._point, self._anchor, plan)
-            return Lengths(*np.asarray(lengths).tolist())
+            return IterationStats._make([*np.asarray(lengths).tolist(), np.inf])
 
     def restart(self) -> None:
         self._point = self._anchor = self._image

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbound.kernels.jax.line import box_minimum, breakpoints
+from jaxbound.kernels.jax.line import breakpoints, minimum_over_bounds
 from jaxbound.kernels.jax.product import Slabs, pick, product
 from jaxbound.kernels.jax.search import ROUNDING, best_point
 
@@ -39,7 +39,9 @@ def multiply(slabs: Slabs, weights: jax.Array, vectors: jax.Array, room: jax.Arr
 
 
 def simple_bounds(columns: Columns, tile: Tile) -> jax.Array:
-    values = columns.constant + tile.linear + box_minimum(columns.cost - tile.products, columns.lower, columns.upper)
+    values = (
+        columns.constant + tile.linear + minimum_over_bounds(columns.cost - tile.products, columns.lower, columns.upper)
+    )
     return jnp.where(values < jnp.inf, values, -jnp.inf)
 
 

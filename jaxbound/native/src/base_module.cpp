@@ -4,7 +4,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "arrays.hpp"
-#include "phi.hpp"
+#include "lagrangian.hpp"
 #include "words.hpp"
 
 using namespace jaxbound;
@@ -43,7 +43,7 @@ std::pair<double, double> prove(const Matrix& matrix, const Vector& costs, const
                                 const Vector& limits, const Vector& row_lower, const Vector& row_upper, double offset,
                                 const Output& duals, const Output& reduced, const Output& errors) {
   const int64_t columns = matrix.view.lines, rows = matrix.view.depth;
-  const Proved proved = prove_phi(matrix.view, sized(costs, columns), {sized(lower, columns), sized(upper, columns)},
+  const Proved proved = prove_lagrangian(matrix.view, sized(costs, columns), {sized(lower, columns), sized(upper, columns)},
                                   sized(limits, 2 * columns), {sized(row_lower, rows), sized(row_upper, rows)}, offset,
                                   sized(duals, rows), sized(reduced, columns), sized(errors, columns));
   return {proved.value, proved.waste};
@@ -69,7 +69,7 @@ std::vector<std::string_view> instruction_sets() {
 NB_MODULE(_base, module) {
   nb::class_<Matrix>(module, "Matrix")
       .def(nb::init<Indices, Indices, Vector, int32_t>())
-      .def("prove_phi", prove, Unlocked());
+      .def("prove_lagrangian", prove, Unlocked());
   module.def("split", split_text);
   module.def("instruction_sets", instruction_sets);
 }

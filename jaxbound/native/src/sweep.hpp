@@ -3,7 +3,7 @@
 #pragma once
 
 #include "interval.hpp"
-#include "kinks.hpp"
+#include "breakpoints.hpp"
 
 namespace jaxbound {
 

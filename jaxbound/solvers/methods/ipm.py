@@ -5,9 +5,10 @@ Presolve is not rigorous, so it only helps to find duals. They are carried back,
 
 import numpy as np
 
-from jaxbound.highs import INTERIOR, Outcome, Solver
+from jaxbound.control.kinds import Kind
+from jaxbound.highs.presolve import Presolver
+from jaxbound.highs.solver import INTERIOR, Outcome, Solver
 from jaxbound.model.problem import Problem
-from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
 from jaxbound.solvers.methods.simplex import conclude
 
@@ -19,13 +20,13 @@ _TOLERANCES = (1e-10, 1e-7)  # The least that HiGHS accepts, and its default.
 
 def ipm(run: Run) -> Iterates:
     """The method cannot resume, so if the proof falls short it starts again, and this time ends with crossover."""
-    original, iterations = Solver(run.problem), 0
-    reduced = original.presolve(run.deadline) if run.target.gap >= _LEAST_GAP else None
+    original, iterations = Presolver(run.problem), 0
+    reduced = original.presolve(run.deadline) if run.criteria.gap >= _LEAST_GAP else None
     if run.deadline.passed:
         return
     if reduced is not None:
         solver = Solver(reduced, solver=INTERIOR, presolve="off", run_crossover="off")
-        solver.set(ipm_optimality_tolerance=min(run.target.gap / 2, _WIDEST_GAP))
+        solver.set(ipm_optimality_tolerance=min(run.criteria.gap / 2, _WIDEST_GAP))
         solver.set_tolerance(_feasibility_tolerance(reduced))
         outcome, iterations = solver.run(run.deadline), solver.iterations
         if run.over.is_set():

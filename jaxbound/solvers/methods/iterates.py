@@ -6,15 +6,15 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 
 from jaxbound.clock import Deadline
-from jaxbound.highs import Outcome
+from jaxbound.control.criteria import TerminationCriteria
+from jaxbound.control.kinds import Kind
+from jaxbound.highs.solver import Outcome
 from jaxbound.kernels.protocol import Kernels
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
-from jaxbound.monitor.gap import Target
-from jaxbound.monitor.kinds import Kind
-from jaxbound.proof.elimination import Sparse
-from jaxbound.proof.evaluate import Proof
+from jaxbound.proof.arithmetic.elimination import Sparse
+from jaxbound.proof.dual.lagrangian import Proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Iterate:
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class SolverStatus:
     """INFEASIBLE or UNBOUNDED, with a ray if there is one; FAILED; or OPTIMAL, if the bound only seems close enough."""
 
     outcome: Outcome
@@ -42,7 +42,7 @@ class Claim:
 
 
 @dataclass(frozen=True, eq=False)
-class Advice:
+class Feedback:
     """The driver's answer. A method only hears it while the gap is open."""
 
     bound: float = -math.inf
@@ -55,7 +55,7 @@ class Run:
     """When the deadline passes, a method yields what it has and returns. Once the run is `over`, it just returns."""
 
     problem: Problem
-    target: Target
+    criteria: TerminationCriteria
     deadline: Deadline
     kernels: Kernels
     threads: int
@@ -63,5 +63,5 @@ class Run:
     over: threading.Event = field(default_factory=threading.Event)
 
 
-Iterates = Generator[Iterate | Claim, Advice, None]
+Iterates = Generator[Iterate | SolverStatus, Feedback, None]
 Method = Callable[[Run], Iterates]

@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.clock import Deadline
-from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
+from jaxbound.highs.editable import EditableSolver
+from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
 from jaxbound.model.arrays import Floats, Mask, dot
 from jaxbound.model.problem import Problem
 
@@ -48,7 +49,7 @@ class Master:
         low, high = (np.where(slack, held, side) for side in (row_lower, row_upper))
         upper = np.append(np.full(self._artificials, np.inf), (row_upper - row_lower)[slack])
         start = Problem(penalties - self._shifts, helpers, low, high, 0, upper)
-        self.solver = Solver(start, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
+        self.solver = EditableSolver(start, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
         self.phase = Phase.WARM_UP if self._artificials else Phase.TWO
         self.tolerance = _PRICING[0]
         self.costs, self.values, self.duals = np.zeros(0), np.zeros(0), self._centre

@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-from jaxbound.highs import DUAL_SIMPLEX, FITTING_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
+from jaxbound.control.kinds import Kind
+from jaxbound.highs.solver import DUAL_SIMPLEX, FITTING_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
 from jaxbound.model.basis import Basis
-from jaxbound.monitor.kinds import Kind
-from jaxbound.solvers.methods.iterates import Claim, Iterate, Iterates, Run
+from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 
 _TOLERANCES = (1e-9, 1e-10)  # The second is the least that HiGHS accepts.
 _GROWTH = 0.15  # Each pause costs the primal simplex its edge weights, so runs grow with the iterations made.
@@ -56,10 +56,10 @@ def _resumed(run: Run, strategy: int) -> Iterates:
         infeasibility = solver.infeasibility(primal=primal)
         objective = math.inf if x is None else problem.objective(x) * (1 if primal else -1)
         # A resumed run forgets how it was escaping a degenerate vertex, so short ones can stall: lengthen them.
-        standing = (infeasibility, 0.0 if infeasibility else objective)
-        improved = standing[0] <= record[0] and standing[1] < record[1] - _OBJECTIVE_PROGRESS * abs(objective)
-        if improved or standing[0] < record[0] * (1 - _FEASIBILITY_PROGRESS):
-            record, least = standing, max(1, least // 2)
+        progress = (infeasibility, 0.0 if infeasibility else objective)
+        improved = progress[0] <= record[0] and progress[1] < record[1] - _OBJECTIVE_PROGRESS * abs(objective)
+        if improved or progress[0] < record[0] * (1 - _FEASIBILITY_PROGRESS):
+            record, least = progress, max(1, least // 2)
         else:
             least = 2 * length
         feasible = primal and not infeasibility
@@ -94,9 +94,9 @@ def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) ->
             outcome = again
     iterations += solver.iterations
     if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
-        yield Claim(outcome, iterations, solver.dual_ray() if outcome is Outcome.INFEASIBLE else None)
+        yield SolverStatus(outcome, iterations, solver.farkas_vector() if outcome is Outcome.INFEASIBLE else None)
         if outcome is Outcome.UNBOUNDED or duals is None:
             return
     yield Iterate(Kind.FINAL, iterations, duals, x)
     if outcome is Outcome.FAILED:
-        yield Claim(outcome, iterations, message=f"HiGHS: {solver.status}")
+        yield SolverStatus(outcome, iterations, message=f"HiGHS: {solver.status}")

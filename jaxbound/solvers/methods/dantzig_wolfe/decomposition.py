@@ -61,7 +61,7 @@ class Decomposition:
         row_ends, inside = np.searchsorted(row_labels[by_block], np.arange(count + 1)), matrix[by_block]
         self.own, self.blocks = slice(0, column_ends[0]), []
         for k in range(count):
-            self._check_time()
+            self._require_time()
             span, columns = slice(row_ends[k], row_ends[k + 1]), slice(column_ends[k], column_ends[k + 1])
             rows = by_block[span]
             sides = whole.row_lower[rows], whole.row_upper[rows], self.lower[columns], self.upper[columns]
@@ -87,7 +87,7 @@ class Decomposition:
         return [result for results in self._pool.map(share, [each.tolist() for each in shares]) for result in results]
 
     def solve_block(self, number: int, cost: Floats) -> Priced:
-        self._check_time()
+        self._require_time()
         self.solves += 1
         return self.blocks[number].pricer(cost)
 
@@ -123,7 +123,7 @@ class Decomposition:
         restored[self._order] = x
         return restored[: self.original.shape[1]]
 
-    def _check_time(self) -> None:
+    def _require_time(self) -> None:
         if self._deadline.passed:
             raise PricingStopped("time ran out")
 

@@ -7,17 +7,17 @@ from contextlib import closing
 
 import numpy as np
 
-from jaxbound.highs import DUAL_SIMPLEX, Outcome
+from jaxbound.control.kinds import Kind
+from jaxbound.highs.solver import DUAL_SIMPLEX, Outcome
 from jaxbound.model.arrays import Floats
 from jaxbound.model.blocks import Blocks
-from jaxbound.monitor.kinds import Kind
 from jaxbound.solvers.methods.dantzig_wolfe.columns import Columns
 from jaxbound.solvers.methods.dantzig_wolfe.decomposition import Decomposition, Pricing
 from jaxbound.solvers.methods.dantzig_wolfe.modified import WHOLE_LINE, LineSearch
 from jaxbound.solvers.methods.dantzig_wolfe.opening import volume_steps
 from jaxbound.solvers.methods.dantzig_wolfe.pricers import PricerFactory, PricingStopped
 from jaxbound.solvers.methods.dantzig_wolfe.screening import most_promising
-from jaxbound.solvers.methods.iterates import Claim, Iterate, Iterates, Run
+from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 from jaxbound.solvers.methods.master import Phase
 
 SEARCHES = ("classic", "wentges", "parametric", "window", "peaks", "tangent")
@@ -60,7 +60,7 @@ class Loop:
         except PricingStopped as error:
             yield self._report(Kind.OPTIMAL)
             if not run.deadline.passed:
-                yield Claim(Outcome.FAILED, self.master_solves, message=str(error))
+                yield SolverStatus(Outcome.FAILED, self.master_solves, message=str(error))
 
     def _iterate(self) -> Iterates:
         split, nothing = self._split, np.zeros(len(self._split.linking_rows))
@@ -76,7 +76,7 @@ class Loop:
         ]
         if any(each.value == math.inf for each in self._first):
             ray = split.whole_duals(nothing, [each.duals if each.value == math.inf else None for each in self._first])
-            yield Claim(Outcome.INFEASIBLE, 0, ray)
+            yield SolverStatus(Outcome.INFEASIBLE, 0, ray)
             return
         self._columns = columns = Columns(split, self._first, opening.linking)
         for pricing in pricings[1:][-_OPENING_ROUNDS:]:
@@ -87,18 +87,18 @@ class Loop:
             columns.purge()
             added, exact = self._generate(columns)
             if master.phase is not Phase.ONE:
-                closed = master.phase is Phase.TWO and self._run.target.met(self._objective(columns), self._bound)
+                closed = master.phase is Phase.TWO and self._run.criteria.met(self._objective(columns), self._bound)
                 yield self._report(Kind.OPTIMAL if closed or not added else Kind.PRICED)
             if not added and not master.advance():
                 assert exact is not None
                 duals = split.whole_duals(exact.linking, [each.duals for each in exact.answers])
                 if master.phase is Phase.ONE:
-                    yield Claim(Outcome.INFEASIBLE, self.master_solves, duals)
+                    yield SolverStatus(Outcome.INFEASIBLE, self.master_solves, duals)
                 else:
                     yield Iterate(Kind.FINAL, self.master_solves, duals, columns.point())
                 return
         if outcome is Outcome.UNBOUNDED:
-            yield Claim(outcome, self.master_solves)
+            yield SolverStatus(outcome, self.master_solves)
         else:
             raise PricingStopped(f"HiGHS on the master: {master.solver.status}")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxbound.model.arrays import Floats, dot
 from jaxbound.solvers.methods.dantzig_wolfe.decomposition import Decomposition, Pricing
-from jaxbound.solvers.methods.dantzig_wolfe.piecewise import Envelope, Pieces, box_pieces
+from jaxbound.solvers.methods.dantzig_wolfe.piecewise import Envelope, Pieces, bound_pieces
 from jaxbound.solvers.methods.dantzig_wolfe.pricers import Priced
 
 WHOLE_LINE = (-math.inf, math.inf)
@@ -28,7 +28,7 @@ class LineSearch:
         self._reduced, self._rates = split.reduced_costs(origin), split.links.T @ direction
         outside = np.append(self._reduced[split.own], origin), np.append(self._rates[split.own], -direction)
         constant = Pieces(split.original.offset, 0.0, np.zeros(0), np.zeros(0), *window)
-        self.outside = Pieces.total([constant, box_pieces(*outside, *split.outside_bounds())])
+        self.outside = Pieces.total([constant, bound_pieces(*outside, *split.outside_bounds())])
         self._envelopes = [Envelope(first=self.outside.first, last=self.outside.last) for _ in split.blocks]
         self.found: list[tuple[int, Priced]] = []
         for number, answer in known:
@@ -39,7 +39,9 @@ class LineSearch:
         envelope, columns = self._envelopes[number], self._split.blocks[number].columns
         settled: set[float] = set()
         while (pieces := envelope.pieces()).first <= pieces.last:
-            inner = pieces.kinks if len(pieces.kinks) else [0.0]  # The slopes far out say nothing about the height.
+            inner = (
+                pieces.breakpoints if len(pieces.breakpoints) else [0.0]
+            )  # The slopes far out say nothing about the height.
             corners = np.clip([pieces.first, *inner, pieces.last], pieces.first, pieces.last).tolist()
             theta = next((corner for corner in corners if corner not in settled), None)
             if theta is None:

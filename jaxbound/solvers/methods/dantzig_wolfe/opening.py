@@ -22,17 +22,17 @@ def volume_steps(split: Decomposition, centre: Pricing) -> Iterator[Pricing]:
         return
     sides = np.abs([split.row_lower, split.row_upper])
     scale = 1 / np.maximum(np.where(np.isinf(sides), 0.0, sides).max(axis=0), 1.0)
-    average, hoped = _activities(split, centre), 0.05 * abs(centre.value)
+    average, estimated = _activities(split, centre), 0.05 * abs(centre.value)
     for step in range(steps):
         way = residuals(centre.linking, average, split.row_lower, split.row_upper)
         if not way.any():
             return
-        pricing = split.price(centre.linking + hoped / dot(scale * way, way) * scale * way)
+        pricing = split.price(centre.linking + estimated / dot(scale * way, way) * scale * way)
         if math.isfinite(pricing.value):
             average += (0.3 if step < 10 else 0.15) * (_activities(split, pricing) - average)
             yield pricing
         gain = pricing.value - centre.value
-        hoped *= 1.3 if gain > 0.3 * hoped else 1.0 if gain > 0 else 0.7
+        estimated *= 1.3 if gain > 0.3 * estimated else 1.0 if gain > 0 else 0.7
         centre = pricing if gain > 0 else centre
 
 

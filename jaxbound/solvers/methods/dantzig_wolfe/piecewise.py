@@ -15,7 +15,7 @@ class Pieces:
 
     intercept: float
     slope: float
-    kinks: Floats  # In any order.
+    breakpoints: Floats  # In any order.
     drops: Floats
     first: float = -math.inf
     last: float = math.inf
@@ -25,7 +25,7 @@ class Pieces:
         return Pieces(
             sum(term.intercept for term in terms),
             sum(term.slope for term in terms),
-            np.concatenate([term.kinks for term in terms]),
+            np.concatenate([term.breakpoints for term in terms]),
             np.concatenate([term.drops for term in terms]),
             max(term.first for term in terms),
             min(term.last for term in terms),
@@ -34,10 +34,12 @@ class Pieces:
     def __call__(self, theta: float) -> float:
         if not self.first <= theta <= self.last:
             return -math.inf
-        return self.intercept + self.slope * theta - float(np.sum(self.drops * np.maximum(theta - self.kinks, 0.0)))
+        return (
+            self.intercept + self.slope * theta - float(np.sum(self.drops * np.maximum(theta - self.breakpoints, 0.0)))
+        )
 
     def slope_after(self, theta: float) -> float:
-        return self.slope - float(self.drops[self.kinks <= theta].sum())
+        return self.slope - float(self.drops[self.breakpoints <= theta].sum())
 
     def best(self, candidates: Floats | None = None) -> float | None:
         """The best theta among the candidates, by default all breakpoints. Infinite if the function rises for ever."""
@@ -49,7 +51,7 @@ class Pieces:
                 return math.inf
             if self.first == -math.inf and self.slope < -flat:
                 return -math.inf
-            candidates = np.append(self.kinks, [self.first, self.last])
+            candidates = np.append(self.breakpoints, [self.first, self.last])
         inside = np.clip(np.append(candidates, 0.0), self.first, self.last)
         return max(_around_the_top(inside[np.isfinite(inside)], lambda theta: self.slope_after(theta) > flat), key=self)
 
@@ -69,7 +71,7 @@ def _around_the_top(candidates: Floats, rises: Callable[[float], bool]) -> list[
     return list(nearest.values())
 
 
-def box_pieces(reduced: Floats, rates: Floats, lower: Floats, upper: Floats) -> Pieces:
+def bound_pieces(reduced: Floats, rates: Floats, lower: Floats, upper: Floats) -> Pieces:
     """sum_j min(z_j l_j, z_j u_j) with z = reduced - theta * rates. A z within tolerance of 0 counts as 0."""
     open_ended = np.isinf(np.where(reduced > 0, lower, upper))
     reduced = np.where(open_ended & (np.abs(reduced) <= 1e-7), 0.0, reduced)
@@ -77,14 +79,14 @@ def box_pieces(reduced: Floats, rates: Floats, lower: Floats, upper: Floats) -> 
     resting = still & (reduced != 0)
     constant = float(np.sum(reduced[resting] * np.where(reduced > 0, lower, upper)[resting]))
     reduced, rates, lower, upper = (each[~still] for each in (reduced, rates, lower, upper))
-    kinks, before, after = reduced / rates, np.where(rates > 0, lower, upper), np.where(rates > 0, upper, lower)
-    first = kinks[np.isinf(before)].max(initial=-math.inf) if constant > -math.inf else math.inf
-    last = kinks[np.isinf(after)].min(initial=math.inf) if constant > -math.inf else -math.inf
+    breakpoints, before, after = reduced / rates, np.where(rates > 0, lower, upper), np.where(rates > 0, upper, lower)
+    first = breakpoints[np.isinf(before)].max(initial=-math.inf) if constant > -math.inf else math.inf
+    last = breakpoints[np.isinf(after)].min(initial=math.inf) if constant > -math.inf else -math.inf
     boxed = np.isfinite(before) & np.isfinite(after)
     held = np.where(np.isfinite(before), before, np.where(np.isfinite(after), after, 0.0))
     drops = np.abs(rates[boxed]) * (upper[boxed] - lower[boxed])
     return Pieces(
-        constant + float(np.sum(reduced * held)), -float(np.sum(rates * held)), kinks[boxed], drops, first, last
+        constant + float(np.sum(reduced * held)), -float(np.sum(rates * held)), breakpoints[boxed], drops, first, last
     )
 
 
@@ -112,21 +114,21 @@ class Envelope:
 
     def pieces(self) -> Pieces:
         hull: list[tuple[float, float]] = []
-        kinks: list[float] = []
+        breakpoints: list[float] = []
         for intercept, slope in sorted(self.lines, key=lambda line: (-line[1], line[0])):
             while hull:
                 if hull[-1][1] - slope <= 1e-12 * (1 + abs(slope)):
-                    kink = math.inf if intercept >= hull[-1][0] else -math.inf
+                    breakpoint_at = math.inf if intercept >= hull[-1][0] else -math.inf
                 else:
-                    kink = (intercept - hull[-1][0]) / (hull[-1][1] - slope)
-                if kink > (kinks[-1] if kinks else -math.inf):
+                    breakpoint_at = (intercept - hull[-1][0]) / (hull[-1][1] - slope)
+                if breakpoint_at > (breakpoints[-1] if breakpoints else -math.inf):
                     break
-                del hull[-1], kinks[-1:]
+                del hull[-1], breakpoints[-1:]
             if not hull:
                 hull.append((intercept, slope))
-            elif kink < math.inf:
+            elif breakpoint_at < math.inf:
                 hull.append((intercept, slope))
-                kinks.append(kink)
+                breakpoints.append(breakpoint_at)
         self.lines = hull
         slopes = np.array([slope for _, slope in hull])
-        return Pieces(*hull[0], np.array(kinks), -np.diff(slopes), self.first, self.last)
+        return Pieces(*hull[0], np.array(breakpoints), -np.diff(slopes), self.first, self.last)

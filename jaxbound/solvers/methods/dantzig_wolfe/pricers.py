@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from jaxbound.clock import Deadline
-from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
+from jaxbound.highs.editable import EditableSolver
+from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
 from jaxbound.model.arrays import Floats, Indices, dot
 from jaxbound.model.problem import Problem
 
@@ -58,7 +59,7 @@ class HighsPricer:
 
     def __init__(self, block: Problem, deadline: Deadline) -> None:
         self._block, self._deadline = block, deadline
-        self._solver = Solver(block, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
+        self._solver = EditableSolver(block, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
         self._solver.set_tolerance(1e-9)
 
     def __call__(self, cost: Floats) -> Priced:
@@ -72,7 +73,7 @@ class HighsPricer:
             outcome = solver.run(self._deadline)
             solver.set(simplex_strategy=PRIMAL_SIMPLEX)
         if outcome is Outcome.INFEASIBLE:
-            return _sparse(math.inf, np.zeros(0), solver.dual_ray())
+            return _sparse(math.inf, np.zeros(0), solver.farkas_vector())
         if outcome is Outcome.UNBOUNDED and (ray := self._ray(cost)) is not None:
             return _sparse(-math.inf, ray / np.abs(ray).max())
         x, duals = solver.solution()
@@ -86,6 +87,6 @@ class HighsPricer:
         if ray is None or not dot(cost, ray) < 0:
             sides = (np.where(np.isfinite(side), 0.0, side) for side in (block.row_lower, block.row_upper))
             bounds = (np.where(np.isfinite(bound), 0.0, np.sign(bound)) for bound in (block.lower, block.upper))
-            cone = Solver(Problem(cost, block.matrix, *sides, *bounds))
+            cone = EditableSolver(Problem(cost, block.matrix, *sides, *bounds))
             ray = cone.solution().x if cone.run(self._deadline) is Outcome.OPTIMAL else None
         return ray if ray is not None and dot(cost, ray) < 0 else None

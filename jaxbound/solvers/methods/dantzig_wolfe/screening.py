@@ -10,7 +10,7 @@ import numpy as np
 from jaxbound.model.arrays import Floats
 from jaxbound.solvers.methods.dantzig_wolfe.columns import Columns
 from jaxbound.solvers.methods.dantzig_wolfe.decomposition import Decomposition
-from jaxbound.solvers.methods.dantzig_wolfe.piecewise import box_pieces
+from jaxbound.solvers.methods.dantzig_wolfe.piecewise import bound_pieces
 
 _SLOTS = 12  # The cheapest columns of each part that are kept for the estimate.
 _THETAS = np.linspace(0.0, 1.25, 11)[1:]
@@ -38,7 +38,7 @@ def most_promising(split: Decomposition, columns: Columns, targets: list[Floats]
     reduced = np.append(split.cost[split.own] - own_links.T @ origin, origin)
     outside = np.empty((len(targets), len(_THETAS)))
     for k, direction in enumerate(directions):
-        pieces = box_pieces(reduced, np.append(own_links.T @ direction, -direction), *split.outside_bounds())
+        pieces = bound_pieces(reduced, np.append(own_links.T @ direction, -direction), *split.outside_bounds())
         outside[k] = [pieces(theta) - theta * float(base_use @ direction) for theta in _THETAS]
     inside = [(level_table + theta * slope_table).min(axis=2).sum(axis=1) for theta in _THETAS]
     heights = (outside + np.transpose(inside)).max(axis=1)

@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 
-from jaxbound.highs import Outcome
-from jaxbound.monitor.kinds import Kind
-from jaxbound.proof.elimination import OutOfTime
-from jaxbound.proof.exactly import as_doubles
+from jaxbound.control.kinds import Kind
+from jaxbound.highs.solver import Outcome
+from jaxbound.proof.arithmetic.elimination import OutOfTime
+from jaxbound.proof.arithmetic.vectors import as_doubles
 from jaxbound.solvers.methods.exact.form import Form
 from jaxbound.solvers.methods.exact.pivots import Pivots
 from jaxbound.solvers.methods.exact.refinement import Refinement
-from jaxbound.solvers.methods.iterates import Claim, Iterate, Iterates, Run
+from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 
 
 def exact(run: Run) -> Iterates:
@@ -27,9 +27,9 @@ def _iterates(run: Run) -> Iterates:
     for outcome, z, other in pivots.vertices():
         iterations = refinement.solver.iterations + pivots.count
         if outcome is Outcome.INFEASIBLE:
-            yield Claim(outcome, iterations, exact_ray=form.duals(other))
+            yield SolverStatus(outcome, iterations, exact_ray=form.duals(other))
         elif outcome is Outcome.UNBOUNDED:
-            yield Claim(outcome, iterations, exact_ray=form.point(other))
+            yield SolverStatus(outcome, iterations, exact_ray=form.point(other))
         elif outcome is Outcome.OPTIMAL:
             exactly = form.duals(other)
             yield Iterate(

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
-from jaxbound.proof.elimination import Sparse
+from jaxbound.proof.arithmetic.elimination import Sparse
 
 _ROUNDS = 20  # Of evening out the exponents, first of the rows and then of the columns.
 

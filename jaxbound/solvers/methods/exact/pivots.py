@@ -11,13 +11,13 @@ import numpy as np
 from flint import fmpq
 
 from jaxbound.clock import Deadline
-from jaxbound.highs import Outcome
+from jaxbound.highs.solver import Outcome
 from jaxbound.model.basis import Basis, resting_values
 from jaxbound.model.problem import Problem, derived
-from jaxbound.proof.elimination import Sparse
-from jaxbound.proof.exactly import as_rationals, combine, line_of, outside
-from jaxbound.proof.factors import Factors
-from jaxbound.proof.rounding import exact
+from jaxbound.proof.arithmetic.elimination import Sparse
+from jaxbound.proof.arithmetic.factors import Factors
+from jaxbound.proof.arithmetic.rounding import exact
+from jaxbound.proof.arithmetic.vectors import as_rationals, combine, line_of, outside
 
 _ZERO = fmpq(0)
 _STALLS = 20  # After this many pivots in a row with no move, Bland's rule takes over, which cannot cycle.

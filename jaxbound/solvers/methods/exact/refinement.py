@@ -9,13 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxbound.clock import Deadline
-from jaxbound.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
+from jaxbound.highs.editable import EditableSolver
+from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem, derived
-from jaxbound.proof.elimination import Sparse
-from jaxbound.proof.exactly import as_doubles, as_rationals, combine
-from jaxbound.proof.rounding import exact, nearest
+from jaxbound.proof.arithmetic.elimination import Sparse
+from jaxbound.proof.arithmetic.rounding import exact, nearest
+from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine
 
 _ROUNDS = 4  # By then the basis rarely changes, and exact pivots take over.
 _TOLERANCE = 1e-9
@@ -27,7 +28,7 @@ _SPARE_ITERATIONS = 1000
 class Refinement:
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self._problem, self._deadline = problem, deadline
-        self.solver = Solver(problem, solver="simplex", simplex_strategy=DUAL_SIMPLEX)
+        self.solver = EditableSolver(problem, solver="simplex", simplex_strategy=DUAL_SIMPLEX)
         self.basis: Basis | None = None
         self._z: Sparse = {}
         self._y: Sparse = {}
@@ -72,7 +73,7 @@ class Refinement:
                 np.where(np.isinf(ends), ends, np.clip(primal * ends, -_LARGEST, _LARGEST)) for ends in (lower, upper)
             )
             self.solver.set_bounds(np.arange(columns), lower, upper)
-            self.solver.set_sides(np.clip(primal * residuals, -_LARGEST, _LARGEST))
+            self.solver.set_right_hand_sides(np.clip(primal * residuals, -_LARGEST, _LARGEST))
             self.solver.set_costs(np.clip(dual * reduced, -_LARGEST, _LARGEST))
         return primal, dual
 

@@ -1,0 +1,1 @@
+"""Run control: the termination criteria, the incumbents, and when and how the bound is evaluated."""

@@ -1,0 +1,51 @@
+"""A user's options, checked and resolved once. `solve`, `bound`, `Monitor` and replays all start here."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+from jaxbound.clock import cores
+from jaxbound.control.criteria import TerminationCriteria
+from jaxbound.control.schedules import Schedule, as_schedule
+from jaxbound.directions.state import Strategy
+from jaxbound.directions.strategies import Directions, as_strategies
+from jaxbound.errors import InputError, as_count
+from jaxbound.kernels.choice import choose_kernels
+from jaxbound.kernels.protocol import Kernels
+from jaxbound.model.problem import Problem, sign
+
+DEFAULT_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    criteria: TerminationCriteria
+    strategies: dict[str, Strategy]
+    rounds: int
+    schedule: Schedule
+    threads: int
+    kernels: Kernels
+
+
+def resolve(
+    problem: Problem,
+    criteria: TerminationCriteria,
+    *,
+    directions: Directions = "default",
+    rounds: int = DEFAULT_ROUNDS,
+    schedule: Schedule | str | int = "adaptive",
+    device: Any = None,
+    threads: int | None = None,
+    threshold: float | None = None,
+    exact: bool = False,
+) -> Options:
+    criteria = replace(criteria, exact=bool(exact))
+    if threshold is not None:
+        if not isinstance(threshold, Real) or not math.isfinite(threshold):
+            raise InputError(f"threshold must be a finite number, not {threshold!r}")
+        criteria = replace(criteria, threshold=sign(problem) * float(threshold))
+    checked = as_strategies(directions), as_count(rounds, "rounds"), as_schedule(schedule)
+    count = cores() if threads is None else min(as_count(threads, "threads"), cores())
+    kernels = choose_kernels(device, count, problem.matrix.nnz)
+    return Options(criteria, *checked, count, kernels)

@@ -1,0 +1,1 @@
+"""The directions of the line searches, and the search of one bound evaluation."""

@@ -1,0 +1,41 @@
+"""How far a point is from feasible, by a measure that no scaling of a row or a column changes."""
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, derived
+
+TRUSTED = 1e-6  # A point with less doubt is feasible for a model whose numbers differ in their sixth digit.
+ROUNDING = 1e-12  # With less, it is feasible for one that differs only as decimals do from doubles.
+_SPECKS = (1e-13, 1e-11, 1e-9)  # From a few roundings up to the tightest of HiGHS's usual tolerances.
+_NOISE = 1e-5  # The weight of what a row's columns could add, so that a row of mere rounding errors does not count.
+
+
+def relative_residual(problem: Problem, x: Floats) -> float:
+    """With x put within its bounds: the most by which a row is broken, as a share of that row's own terms."""
+    sizes = derived(problem).sizes
+    with np.errstate(all="ignore"):
+        x = np.clip(x, problem.lower, problem.upper)
+        activities = problem.matrix @ x
+        nearest = np.clip(activities, problem.row_lower, problem.row_upper)
+        excess, terms = np.abs(activities - nearest), sizes @ np.abs(x) + np.abs(nearest)
+        if not excess.any():
+            return 0.0
+        # A column's reach is the size at which it would outweigh all the terms of every row that it is in.
+        reach, filled = np.zeros(len(x)), np.flatnonzero(derived(problem).column_lengths)
+        reach[filled] = np.maximum.reduceat(terms[sizes.indices] / sizes.data, sizes.indptr[filled])
+        shares = excess / (terms + _NOISE * (sizes @ np.where(x == 0, 0.0, reach)))
+    return float(np.nan_to_num(shares[excess != 0], nan=np.inf).max())
+
+
+def cleaned(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | None:
+    """The point, or else the point without its tiniest values, if that leaves no more than this doubt.
+
+    A solver's rounding errors can be all that a row holds. Which values to drop depends on the scale, but is only a
+    proposal: the measure that judges it does not.
+    """
+    for least in (0.0, *_SPECKS):
+        candidate = np.where(np.abs(x) < least, 0.0, x) if least else x
+        if relative_residual(problem, candidate) <= residual_tolerance:
+            return candidate
+    return None

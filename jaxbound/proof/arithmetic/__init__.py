@@ -1,0 +1,1 @@
+"""Directed rounding, and sparse linear algebra in exact rationals."""

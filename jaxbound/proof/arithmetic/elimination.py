@@ -1,0 +1,84 @@
+"""Sparse Gaussian elimination in exact rationals, for a system that gains equations as it goes.
+
+A dense solver would need hours for the few thousand equations of a large repair. These systems have far more
+unknowns than equations and are nearly triangular, so well-chosen pivots cause almost no fill.
+"""
+
+import heapq
+from collections.abc import Callable
+from typing import NamedTuple
+
+from flint import fmpq
+
+from jaxbound.clock import Deadline
+
+Sparse = dict[int, fmpq]
+_ZERO = fmpq(0)
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class _Pivot(NamedTuple):
+    unknown: int
+    value: fmpq
+    rest: Sparse  # The other unknowns of the reduced equation.
+    multipliers: Sparse  # How much of each earlier pivot's equation was taken off.
+
+
+class Elimination:
+    def __init__(self, deadline: Deadline) -> None:
+        self._deadline = deadline
+        self._pivots: list[_Pivot] = []
+        self._position: dict[int, int] = {}
+
+    def add(self, equation: Sparse, choose: Callable[[Sparse], int | None]) -> Sparse | None:
+        """Takes in an equation if `choose` finds it a pivot. If not, returns it as a combination of those taken in."""
+        rest, multipliers = dict(equation), {}
+        waiting = sorted(self._position[i] for i in rest if i in self._position)
+        while waiting:
+            self._require_time()
+            position = heapq.heappop(waiting)
+            pivot = self._pivots[position]
+            if entry := rest.pop(pivot.unknown):
+                factor = multipliers[position] = entry / pivot.value
+                for i, value in pivot.rest.items():
+                    if i not in rest and i in self._position:
+                        heapq.heappush(waiting, self._position[i])
+                    rest[i] = rest.get(i, _ZERO) - factor * value
+        rest = {i: value for i, value in rest.items() if value}
+        unknown = choose(rest) if rest else None
+        if unknown is None:
+            return self._combination(multipliers)
+        self._position[unknown] = len(self._pivots)
+        self._pivots.append(_Pivot(unknown, rest.pop(unknown), rest, multipliers))
+        return None
+
+    def solve(self, sides: list[fmpq]) -> Sparse:
+        """A solution that is zero off the pivots. `sides` follows the order in which equations were taken in."""
+        reduced: list[fmpq] = []
+        for pivot, side in zip(self._pivots, sides):
+            self._require_time()
+            reduced.append(side - sum((factor * reduced[k] for k, factor in pivot.multipliers.items()), _ZERO))
+        solution: Sparse = {}
+        for pivot, side in zip(reversed(self._pivots), reversed(reduced)):
+            self._require_time()
+            if left := side - sum((value * solution[i] for i, value in pivot.rest.items() if i in solution), _ZERO):
+                solution[pivot.unknown] = left / pivot.value
+        return solution
+
+    def _combination(self, multipliers: Sparse) -> Sparse:
+        weights, waiting = dict(multipliers), sorted(-k for k in multipliers)
+        while waiting:
+            self._require_time()
+            position = -heapq.heappop(waiting)
+            for earlier, factor in self._pivots[position].multipliers.items():
+                if earlier not in weights:
+                    heapq.heappush(waiting, -earlier)
+                weights[earlier] = weights.get(earlier, _ZERO) - factor * weights[position]
+        return {position: weight for position, weight in weights.items() if weight}
+
+    def _require_time(self) -> None:
+        if self._deadline.passed:
+            raise OutOfTime

@@ -1,0 +1,115 @@
+"""A proof as users get it: in their sense, and with its certificate."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxbound.floating import soundly
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, sign
+from jaxbound.proof.arithmetic.elimination import Sparse
+from jaxbound.proof.arithmetic.rounding import exact
+from jaxbound.proof.dual.lagrangian import Proof
+from jaxbound.proof.primal.points import Point
+from jaxbound.proof.verifier import VERSION
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A proved bound on the optimum: from below when minimising, from above when maximising.
+
+    "No bound" is -inf or +inf accordingly, and the opposite infinity means that the model is proved infeasible.
+    `duals` are floats to steer by; the exact ones are in the certificate. `pair` and `theta` say where a line
+    search found the bound.
+    """
+
+    value: float
+    duals: Floats = field(repr=False)
+    pair: int | None
+    theta: float | None
+    _problem: Problem = field(repr=False)
+    _proof: Proof = field(repr=False)
+
+    @cached_property
+    def certificate(self) -> dict[str, Any] | None:
+        """A JSON object that `verify` accepts, or None if there is no bound."""
+        return None if self._proof.value == -math.inf else _certificate(self._problem, self._proof)
+
+    @property
+    def blocking(self) -> tuple[str, ...]:
+        """The names of the columns that keep the bound infinite."""
+        columns = self._proof.dual_infeasible.tolist() if self._proof.value == -math.inf else []
+        return tuple(self._problem.column_names[j] for j in columns)
+
+
+@soundly
+def as_bound(problem: Problem, proof: Proof, pair: int | None = None, theta: float | None = None) -> Bound:
+    duals = 0.0 - proof.duals if problem.maximize else proof.duals + 0.0
+    return Bound(sign(problem) * proof.value + 0.0, duals, pair, theta, problem, proof)
+
+
+@soundly
+def with_point(bound: Bound, point: Point | None) -> dict[str, Any] | None:
+    """The bound's certificate with the other side added, or with a ray, that of unboundedness."""
+    problem, certificate = bound._problem, bound.certificate
+    if point is None:
+        return certificate
+
+    def written(vector: Sparse) -> list[int | str]:
+        return [_rational(vector[j]) if j in vector else 0 for j in range(problem.shape[1])]
+
+    if point.ray is None:
+        other_side = {"point": written(point.rationals), "primal_bound": sign(problem) * point.value + 0.0}
+        return certificate and certificate | other_side
+    blank = {"version": VERSION, "fingerprint": problem.fingerprint, "claim": "unbounded", "bound": None}
+    return blank | {
+        "cutoff": None,
+        "duals": [],
+        "steps": [],
+        "point": written(point.rationals),
+        "ray": written(point.ray),
+    }
+
+
+def _rational(value: Any) -> int | str:
+    """A form that every JSON reader takes exactly."""
+    return int(value.p) if value.q == 1 and abs(value.p) < 2**53 else str(value)
+
+
+@soundly
+def _certificate(problem: Problem, proof: Proof) -> dict[str, Any]:
+    flip, infeasible, steps = int(sign(problem)), proof.value == math.inf, _steps(proof)
+    duals = [_rational(exact(y)) if y else 0 for y in (flip * proof.duals).tolist()]
+    for i, y in proof.rationals.items():
+        duals[i] = str(flip * y)
+    return {
+        "version": VERSION,
+        "fingerprint": problem.fingerprint,
+        "claim": "infeasible" if infeasible else "bound",
+        "bound": None if infeasible else flip * proof.value + 0.0,
+        "cutoff": flip * proof.column_bounds.cutoff if any(step["side"] == "cutoff" for step in steps) else None,
+        "duals": duals,
+        "steps": steps,
+    }
+
+
+def _steps(proof: Proof) -> list[dict[str, Any]]:
+    system, steps = proof.column_bounds.system, []
+    if system is None:
+        return []
+    for made in proof.column_bounds.steps_for(proof.used_slots):
+        values = np.where(made.slots < system.columns, made.values, -made.values)
+        by_source: dict[int, list[list[float]]] = {}
+        for source, column, value in zip(
+            made.sources.tolist(), (made.slots % system.columns).tolist(), values.tolist()
+        ):
+            by_source.setdefault(source, []).append([column, value])
+        for source, bounds in by_source.items():
+            side = "cutoff" if source == system.objective else "upper" if source < system.uppers else "lower"
+            steps.append(
+                {"row": None if side == "cutoff" else int(system.rows[source]), "side": side, "bounds": bounds}
+            )
+    return steps

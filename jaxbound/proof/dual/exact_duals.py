@@ -1,0 +1,45 @@
+"""The Lagrangian at duals that are exact rationals."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from jaxbound.clock import Deadline
+from jaxbound.floating import soundly
+from jaxbound.model.problem import derived
+from jaxbound.proof.arithmetic.elimination import Sparse
+from jaxbound.proof.arithmetic.rounding import exact, nearest, rounded_down
+from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, fits_a_certificate
+from jaxbound.proof.dual.implied_bounds import ColumnBounds
+from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
+
+_ZERO = fmpq(0)
+
+
+@soundly
+def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as_ray: bool = False) -> Proof | None:
+    """phi over the declared bounds, with no rounding until the end. Of a ray, it proves infeasibility or nothing."""
+    problem = lagrangian.problem
+    doubles = as_doubles(duals, problem.shape[0])
+    if not fits_a_certificate(duals) or not np.isfinite(doubles).all():
+        return None
+    reduced = {} if as_ray else as_rationals(problem.cost)
+    for column, value in combine(derived(problem).by_rows, duals, deadline).items():
+        reduced[column] = reduced.get(column, _ZERO) - value
+    total = _ZERO if as_ray else exact(problem.offset)
+    for factors, lower, upper in (
+        (duals, problem.row_lower, problem.row_upper),
+        (reduced, problem.lower, problem.upper),
+    ):
+        for place, factor in factors.items():
+            end = float((lower if factor > 0 else upper)[place]) if factor else 0.0
+            if math.isinf(end):
+                return None
+            total += factor * exact(end)
+    proof = lagrangian.evaluate(doubles, ColumnBounds.declared(problem), rationals=duals)
+    if not as_ray:
+        return replace(proof, value=rounded_down(total))
+    weight = sum(map(abs, duals.values()), _ZERO)
+    return replace(proof, value=math.inf, margin=nearest(total / weight)) if total > 0 else None

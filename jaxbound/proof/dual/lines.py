@@ -1,0 +1,82 @@
+"""From a batch of searched lines to one proof."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxbound.clock import Deadline
+from jaxbound.model.arrays import Floats
+from jaxbound.proof.dual.implied_bounds import ColumnBounds
+from jaxbound.proof.dual.lagrangian import Proof
+from jaxbound.proof.dual.prover import Prover
+from jaxbound.proof.dual.repair import repair
+
+_RUNNERS_UP = 3
+_RETREATS = (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1e-2)
+
+
+def prove_near(
+    prover: Prover, column_bounds: ColumnBounds, origin: Floats, step: Floats, tolerance: float
+) -> tuple[Proof, float]:
+    """A proof at `origin + share * step` with the share at or near 1, and that share.
+
+    The best theta often lies at the very edge of the interval on which phi is finite, where one rounding error
+    makes it infinite. So it is backed inwards; which way that is shows by trying.
+    """
+    first = None
+    for share in dict.fromkeys(1 + way * retreat for retreat in _RETREATS for way in (-1, 1)):
+        with np.errstate(all="ignore"):
+            proof = prover.lagrangian.evaluate(prover.lagrangian.clip(origin + share * step), column_bounds, tolerance)
+        first = first or proof
+        if proof.value > -math.inf:
+            return proof, share
+        if not step.any():
+            break
+    assert first is not None
+    return first, 1.0
+
+
+def prove_winner(
+    prover: Prover,
+    column_bounds: ColumnBounds,
+    origins: Floats,
+    directions: Floats,
+    values: Floats,
+    thetas: Floats,
+    simple: Floats,
+    deadline: Deadline,
+) -> tuple[Proof, int, float]:
+    """The best proof, with its pair and theta: of the winner, else the runners-up, else the origins.
+
+    `simple` holds phi at the origins with their wrong-signed duals clipped, as a proof would clip them.
+    """
+    tolerance = 1e-11 * max(1e-3, abs(max(values[np.isfinite(values)], default=0.0)))
+    best: tuple[Proof, int, float] | None = None
+    best_value = -math.inf
+
+    def attempts() -> Iterator[tuple[Proof, int, float]]:
+        for pair in np.argsort(-values, kind="stable")[: 1 + _RUNNERS_UP].tolist():
+            if values[pair] > best_value + tolerance:
+                yield from on_line(pair, origins[min(pair, len(origins) - 1)], directions[pair], float(thetas[pair]))
+        for pair in np.argsort(-simple, kind="stable").tolist():
+            if best is not None and not simple[pair] > best_value - tolerance:
+                break
+            yield prover.lagrangian.evaluate(prover.lagrangian.clip(origins[pair]), column_bounds, tolerance), pair, 0.0
+
+    def on_line(pair: int, origin: Floats, direction: Floats, theta: float) -> Iterator[tuple[Proof, int, float]]:
+        if math.isinf(theta):
+            if farkas_proof := prover.prove_infeasible(math.copysign(1, theta) * direction, deadline, resolve=False):
+                yield farkas_proof, pair, theta
+            theta = math.copysign(1e9, theta)  # Under a cutoff, any point far enough along the line proves it.
+        with np.errstate(over="ignore"):
+            proof, share = prove_near(prover, column_bounds, origin, theta * direction, tolerance)
+        yield proof, pair, theta * share
+        if proof.value == -math.inf:  # A free column leaves the line one finite point, which is rarely a double.
+            yield repair(prover.lagrangian, proof, tolerance, deadline), pair, theta
+
+    for attempt in attempts():
+        if best is None or attempt[0].value > best_value:
+            best, best_value = attempt, attempt[0].value
+    assert best is not None
+    return best

@@ -1,0 +1,1 @@
+"""The primal bound: points and rays that are feasible in exact rationals."""

@@ -1,0 +1,45 @@
+"""Proofs from exact rationals: of a feasible point, and of a ray along which the objective falls for ever."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from jaxbound.clock import Deadline
+from jaxbound.floating import soundly
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem
+from jaxbound.proof.arithmetic.elimination import Sparse
+from jaxbound.proof.arithmetic.rounding import exact, rounded_down
+from jaxbound.proof.arithmetic.vectors import as_doubles, combine, dot, fits_a_certificate, outside
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A feasible point of a minimisation, so the optimum is at most `value`. With a `ray`, there is no optimum."""
+
+    value: float
+    x: Floats  # The nearest doubles, which need not be feasible themselves.
+    rationals: Sparse = field(repr=False)
+    ray: Sparse | None = field(default=None, repr=False)
+
+
+@soundly
+def prove_point(problem: Problem, x: Sparse, deadline: Deadline) -> Point | None:
+    if outside(x, problem.lower, problem.upper) or not fits_a_certificate(x):
+        return None
+    if outside(combine(problem.matrix, x, deadline), problem.row_lower, problem.row_upper):
+        return None
+    value = -rounded_down(-dot(problem.cost, x) - exact(problem.offset))
+    return Point(value + 0.0, as_doubles(x, problem.shape[1]), x) if value < math.inf else None
+
+
+@soundly
+def prove_ray(problem: Problem, point: Point, ray: Sparse, deadline: Deadline) -> Point | None:
+    def cone(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        return np.where(np.isinf(lower), lower, 0.0), np.where(np.isinf(upper), upper, 0.0)
+
+    if dot(problem.cost, ray) >= 0 or outside(ray, *cone(problem.lower, problem.upper)) or not fits_a_certificate(ray):
+        return None
+    leaves = outside(combine(problem.matrix, ray, deadline), *cone(problem.row_lower, problem.row_upper))
+    return None if leaves else replace(point, ray=ray)

@@ -1,0 +1,60 @@
+"""From a solver's point, which is feasible within a tolerance, to one beside it that is feasible exactly."""
+
+import numpy as np
+
+from jaxbound.clock import Deadline
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, derived
+from jaxbound.proof.arithmetic.elimination import OutOfTime
+from jaxbound.proof.arithmetic.factors import Factors
+from jaxbound.proof.arithmetic.rounding import exact
+from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, line_of, outside
+from jaxbound.proof.primal.points import Point, prove_point
+
+_TIGHT = 1e-11  # Of its terms: a row this near its side, or a column this near its bound, is meant to be there.
+_PIVOT_THRESHOLD = 1e-3  # A smaller pivot would turn a rounding error into a long move.
+_MOST_ROUNDS = 4  # Where more are needed, the point is at a degenerate vertex, and pivots do better.
+
+
+def repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | None:
+    """Holds the tight rows at their sides, and solves for small moves of the columns that are between their bounds."""
+    try:
+        return _repair_point(problem, np.clip(x, problem.lower, problem.upper), deadline)
+    except OutOfTime:
+        return None
+
+
+def _repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | None:
+    if as_it_is := prove_point(problem, as_rationals(x), deadline):
+        return as_it_is
+    with np.errstate(all="ignore"):
+        activities, sizes = problem.matrix @ x, derived(problem).sizes @ np.abs(x)
+        held = _nearest_end(activities, problem.row_lower, problem.row_upper)
+        tight = (np.abs(activities - held) <= _TIGHT * sizes) | (problem.row_lower == problem.row_upper)
+        ends = _nearest_end(x, problem.lower, problem.upper)
+        fixed = np.abs(x - ends) <= _TIGHT * np.abs(x)
+    if not np.isfinite(sizes).all():
+        return None
+    for _ in range(_MOST_ROUNDS):
+        x = np.where(fixed, ends, x)
+        point, moving = as_rationals(x), derived(problem).by_rows.multiply(~fixed).tocsr()
+        moving.eliminate_zeros()
+        exactly = combine(problem.matrix, point, deadline)
+        tight[outside(exactly, problem.row_lower, problem.row_upper)] = True
+        rows = np.flatnonzero(tight & (np.diff(moving.indptr) > 0)).tolist()
+        factors = Factors({row: line_of(moving, row) for row in rows}, deadline, _PIVOT_THRESHOLD)
+        moves = factors.solve({row: exact(float(held[row])) - exactly.get(row, 0) for row in rows})
+        point |= {column: point.get(column, 0) + move for column, move in moves.items()}
+        if proved := prove_point(problem, point, deadline):
+            return proved
+        columns = outside(point, problem.lower, problem.upper)
+        broken = outside(combine(problem.matrix, point, deadline), problem.row_lower, problem.row_upper)
+        if not columns and tight[broken].all():
+            break
+        ends[columns] = np.clip(as_doubles(point, len(x)), problem.lower, problem.upper)[columns]
+        fixed[columns], tight[broken] = True, True
+    return None
+
+
+def _nearest_end(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    return np.where(np.abs(values - lower) <= np.abs(values - upper), lower, upper)
