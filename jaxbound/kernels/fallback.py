@@ -21,6 +21,10 @@ class WithFallback:
     def name(self) -> str:
         return self.current.name
 
+    @property
+    def uses_host_cores(self) -> bool:
+        return self.current.uses_host_cores
+
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch:
         return _Batch(self, problem, lower, upper)
 

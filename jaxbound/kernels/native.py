@@ -21,6 +21,10 @@ class NativeKernels:
     def name(self) -> str:
         return f"native ({self.instruction_set})"
 
+    @property
+    def uses_host_cores(self) -> bool:
+        return True
+
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> "NativeBatch":
         return NativeBatch(self, problem, lower, upper)
 

@@ -80,6 +80,10 @@ class Kernels(Protocol):
     def name(self) -> str:
         """As `jaxbound --version` shows it."""
 
+    @property
+    def uses_host_cores(self) -> bool:
+        """Whether the kernels compete with other work for the processor's cores. Only on a GPU do they not."""
+
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch: ...
 
     def stepper(self, matrix: Any) -> Stepper: ...

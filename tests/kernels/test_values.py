@@ -190,7 +190,9 @@ def test_pdhg_steps_follow_their_formulas(device, shape, threads):
     low, high = rng.choice([-INF, -0.1], rows), rng.choice([INF, 0.1], rows)
     anchor = x, y = np.zeros(columns), rng.normal(size=rows)
     stepper = choose_kernels(device, threads).stepper(sp.csc_array(dense))
-    stepper.start(Vectors(cost, lower, upper, low, high), x, y, Weights())
+    stepper.start(
+        Vectors(cost, lower, upper, low, high), x, y, weights := Weights(rng.random(rows), rng.random(columns))
+    )
     for age in range(7):
         new_x = np.clip(x - 0.5 * (cost - dense.T @ y), lower, upper)
         pushed = y - 0.3 * dense @ (2 * new_x - x)
@@ -200,3 +202,11 @@ def test_pdhg_steps_follow_their_formulas(device, shape, threads):
     stepper.advance(3, 0, 0.5, 0.3)
     assert stepper.advance(4, 3, 0.5, 0.3)[:4] == pytest.approx(lengths)
     assert np.concatenate(stepper.image()) == pytest.approx(np.concatenate(image))
+    activities, reduced = dense @ image[0], cost - dense.T @ image[1]
+    primal = np.abs(activities - activities.clip(low, high)) * weights.rows
+    dual = np.abs(reduced - reduced.clip(np.where(upper == INF, 0, -INF), np.where(lower == -INF, 0, INF)))
+    parts = primal.max(initial=0), (dual * weights.columns).max(initial=0)
+    for chosen in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        some = Weights(*(each if used else None for each, used in zip(weights, chosen)))
+        stepper.start(Vectors(cost, lower, upper, low, high), *anchor, some)
+        assert stepper.advance(7, 0, 0.5, 0.3).infeasibility == pytest.approx(max(np.multiply(parts, chosen)))

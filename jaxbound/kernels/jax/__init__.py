@@ -23,6 +23,10 @@ class JaxKernels:
     def name(self) -> str:
         return f"jax ({self.devices[0].platform})"
 
+    @property
+    def uses_host_cores(self) -> bool:
+        return self.devices[0].platform == "cpu"
+
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> JaxBatch:
         return JaxBatch(problem, lower, upper, platform.workers(self.devices, self._threads))
 

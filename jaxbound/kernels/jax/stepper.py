@@ -21,7 +21,7 @@ class _Matrix(NamedTuple):
 
 
 def advance(
-    matrix: _Matrix, vectors: Vectors, point: Point, anchor: Point, plan: jax.Array
+    matrix: _Matrix, vectors: Vectors, weights: Weights, point: Point, anchor: Point, plan: jax.Array
 ) -> tuple[Point, Point, jax.Array]:
     """The point, its image and the `IterationStats`. `plan` holds the arguments of `Stepper.advance`."""
     steps, age, primal, dual = plan
@@ -42,7 +42,12 @@ def advance(
     pull = 1 / (age + steps + 1)  # The last step is recovered from the average that followed it.
     moves = [(now - pull * at) / (1 - pull) - new for now, at, new in zip(point, anchor, image)]
     travels = [new - at for at, new in zip(anchor, image)]
-    return point, image, jnp.stack([jnp.sum(each**2) for each in (*moves, *travels)])
+    activities = times(matrix.by_rows, *image)
+    reduced = vectors.cost - times(matrix.by_columns, image[1], image[0])
+    excess = jnp.maximum(vectors.row_lower - activities, activities - vectors.row_upper).clip(0)
+    wrong = jnp.abs(reduced) * jnp.isinf(jnp.where(reduced > 0, vectors.lower, vectors.upper))
+    infeasibility = jnp.maximum((excess * weights.rows).max(), (wrong * weights.columns).max())
+    return point, image, jnp.stack([*(jnp.sum(each**2) for each in (*moves, *travels)), infeasibility])
 
 
 class JaxStepper:
@@ -61,7 +66,9 @@ class JaxStepper:
     def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
         columns, rows = self._columns.spread, self._rows.spread
         spread = Vectors(*map(columns, vectors[:3]), *map(rows, vectors[3:]))
+        factors = Weights(*(place(0.0 if each is None else each) for place, each in zip((rows, columns), weights)))
         with platform.settings():
+            self._weights = jax.device_put(factors, self._device)
             self._vectors, self._image = jax.device_put((spread, (columns(x), rows(y))), self._device)
         self.restart()
 
@@ -69,8 +76,10 @@ class JaxStepper:
         plan = np.array([steps, age, primal_step, dual_step], dtype=np.float64)
         with platform.settings():
             kernel = platform.compiled(advance, self._device.platform)
-            self._point, self._image, lengths = kernel(self._matrix, self._vectors, self._point, self._anchor, plan)
-            return IterationStats._make([*np.asarray(lengths).tolist(), np.inf])
+            self._point, self._image, lengths = kernel(
+                self._matrix, self._vectors, self._weights, self._point, self._anchor, plan
+            )
+            return IterationStats._make(np.asarray(lengths).tolist())
 
     def restart(self) -> None:
         self._point = self._anchor = self._image
