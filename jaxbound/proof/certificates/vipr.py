@@ -1,11 +1,10 @@
-"""A certificate in VIPR (Cheung, Gleixner and Steffy), for a checker that owes nothing to jaxbound.
+"""Writes a certificate in the VIPR format, so that a checker which is independent of jaxbound can confirm it.
 
-VIPR has no objective constant, so that is taken off the claim. It has no sound cutoff for a linear program either, so
-the whole proof is written as one sum of the model's rows and bounds.
+The format is from Cheung, Gleixner and Steffy, "Verifying Integer Programming Results" (2017). It has no objective
+constant, so the constant is subtracted from the claim.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -15,40 +14,38 @@ from jaxbound.errors import InputError
 from jaxbound.floating import soundly
 from jaxbound.formats.solutions import one_word
 from jaxbound.model.problem import Problem, derived
-from jaxbound.proof.certificates.multipliers import End, unroll
+from jaxbound.proof.certificates.vipr_derivations import End, Inequality, derive
 from jaxbound.proof.verifier import as_number
 
-_WAYS = {"G": (1,), "L": (-1,), "E": (1, -1)}
+_ORIENTATIONS = {"G": (1,), "L": (-1,), "E": (1, -1)}
 
 
 @soundly
 def vipr_text(problem: Problem, certificate: Mapping[str, Any]) -> str:
-    """For a certificate that `verify` accepts."""
+    """Returns the VIPR file of a certificate that `verify` accepts. Raises `InputError` if VIPR cannot hold it."""
     if certificate["claim"] == "unbounded":
         raise InputError("VIPR cannot state that a model is unbounded, so no file is written")
     matrix, constraints = derived(problem).by_rows, list[str]()
 
-    def add(names: Iterable[str], lower: Any, upper: Any, vectors: Iterable[str]) -> dict[End, int]:
-        places: dict[End, int] = {}
+    def add(names: Iterable[str], lower: Any, upper: Any, vectors: Iterable[str]) -> dict[End, Inequality]:
+        inequalities: dict[End, Inequality] = {}
         for k, (name, low, high, vector) in enumerate(zip(names, lower.tolist(), upper.tolist(), vectors)):
             for kind, side in ({"E": low} if low == high else {"G": low, "L": high}).items():
                 if math.isfinite(side):
-                    places |= {(k, way): len(constraints) for way in _WAYS[kind]}
+                    inequalities |= {
+                        (k, orientation): Inequality(orientation * Fraction(side), len(constraints), orientation)
+                        for orientation in _ORIENTATIONS[kind]
+                    }
                     constraints.append(f"{_name(name)} {kind} {_number(side)} {vector}")
-        return places
+        return inequalities
 
     units = (_vector([(j, 1)]) for j in range(problem.shape[1]))
-    bound_places = add(problem.column_names, problem.lower, problem.upper, units)
+    bounds = add(problem.column_names, problem.lower, problem.upper, units)
     bound_count, indices, entries = len(constraints), matrix.indices.tolist(), matrix.data.tolist()
     vectors = (_vector(zip(indices[a:b], entries[a:b])) for a, b in zip(matrix.indptr, matrix.indptr[1:]))
-    row_places = add(problem.row_names, problem.row_lower, problem.row_upper, vectors)
+    rows = add(problem.row_names, problem.row_lower, problem.row_upper, vectors)
 
-    found, sign = unroll(problem, certificate, Fraction), -1 if problem.maximize else 1
-    scale = Fraction(sign) / found.objective if found.objective else Fraction(1)
-    weights: dict[int, Fraction] = defaultdict(Fraction)
-    for places, multipliers in ((bound_places, found.bounds), (row_places, found.rows)):
-        for (k, way), weight in multipliers.items():
-            weights[places[k, way]] += scale * way * weight
+    implied, last = derive(problem, certificate, bounds, rows, len(constraints))
     claim, solutions, conclusion = _claim(problem, certificate)
     lines = [
         "VER 1.0",
@@ -62,14 +59,18 @@ def vipr_text(problem: Problem, certificate: Mapping[str, Any]) -> str:
         f"RTP {claim}",
         f"SOL {len(solutions)}",
         *solutions,
-        "DER 1",
-        f"{conclusion} {{ lin {_vector(sorted(weights.items()))} }} -1",
+        f"DER {len(implied) + 1}",
+        *(
+            _derivation(f"implied G {_number(rhs)} {_vector([(column, coefficient)])}", combination)
+            for column, coefficient, rhs, combination in implied
+        ),
+        _derivation(conclusion, last),
     ]
     return "\n".join(lines) + "\n"
 
 
 def _claim(problem: Problem, certificate: Mapping[str, Any]) -> tuple[str, list[str], str]:
-    """What is to be proved, the points that show one side, and the inequality that shows the other."""
+    """Returns the relation to prove, the points that show the primal bound, and the inequality of the dual bound."""
     if certificate["claim"] == "infeasible":
         return "infeas", [], "absurd G 1 0"
     bound = _number(as_number(certificate["bound"], "bound") - Fraction(problem.offset))
@@ -83,13 +84,17 @@ def _claim(problem: Problem, certificate: Mapping[str, Any]) -> tuple[str, list[
     return f"range {bound} {other}", solutions, f"bound G {bound} OBJ"
 
 
+def _derivation(inequality: str, combination: Mapping[int, Fraction]) -> str:
+    return f"{inequality} {{ lin {_vector(sorted(combination.items()))} }} -1"
+
+
 def _name(name: str) -> str:
     word = one_word(name).encode("ascii", "backslashreplace").decode()
     return f"_{word}" if word.startswith("%") else word
 
 
 def _number(value: float | Fraction) -> str:
-    """Decimal prints integers that are too long for str()."""
+    """Formats a number exactly. `Decimal` can print integers that are too long for `str`."""
     numerator, denominator = value.as_integer_ratio()
     return f"{Decimal(numerator)}" if denominator == 1 else f"{Decimal(numerator)}/{Decimal(denominator)}"
 
