@@ -1,4 +1,5 @@
 import math
+import threading
 from contextlib import closing
 
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import assume, example, given
 from scipy.optimize import linprog
 
 import jaxbound
+from experiments.support.common import as_highs
 from jaxbound import InputError, Priced, Problem
 from jaxbound.clock import Deadline
 from jaxbound.model.blocks import Blocks
@@ -117,12 +119,55 @@ def test_a_users_pricer_is_used_and_not_trusted(lie):
         return price
 
     problem, calls = flow_problem(), []
-    result = jaxbound.solve(problem, method="dantzig-wolfe", blocks=[*np.arange(48) // 12, *[None] * 39], pricer=pricer)
+    result = jaxbound.solve(problem, method="dantzig-wolfe", blocks=FLOW_BLOCKS, pricer=pricer)
     assert calls and result.bound <= optimum(problem) + 1e-9
     assert lie or result.status == "gap_reached"
 
 
-def test_no_structure_is_said_so():
+FLOW_BLOCKS = [*np.arange(48) // 12, *[None] * 39]
+
+
+@pytest.mark.parametrize("built_in", [0, 2])
+def test_a_pricer_may_run_highs_with_its_own_thread_count(built_in):
+    def pricer(block):
+        threads.append(threading.current_thread())
+        if len(threads) <= built_in:
+            return None
+        highs, columns = as_highs(block), np.arange(block.shape[1])
+        highs.setOptionValue("threads", 3)
+        highs.run()
+
+        def price(cost):
+            threads.append(threading.current_thread())
+            highs.changeColsCost(len(cost), columns, cost)
+            assert highs.run().name == "kOk"
+            solution = highs.getSolution()
+            return Priced(highs.getObjectiveValue(), columns, np.array(solution.col_value), np.array(solution.row_dual))
+
+        return price
+
+    problem, threads = flow_problem(), []
+    result = jaxbound.solve(problem, gap=1e-7, method="dantzig-wolfe", blocks=FLOW_BLOCKS, pricer=pricer)
+    assert result.method == "dantzig-wolfe" and result.bound == pytest.approx(optimum(problem))
+    assert len(threads) > 4 and len(set(threads)) == 1 and not threads[0].is_alive()
+
+
+@pytest.mark.parametrize("failing", ["factory", "pricer", "on_check"])
+def test_an_error_in_user_code_is_raised_and_ends_the_pricer_thread(failing):
+    def fail(_):
+        raise LookupError
+
+    def pricer(block):
+        threads.append(threading.current_thread())
+        return fail(block) if failing == "factory" else fail if failing == "pricer" else None
+
+    threads, on_check = [], fail if failing == "on_check" else None
+    with pytest.raises(LookupError):
+        jaxbound.solve(flow_problem(), method="dantzig-wolfe", blocks=FLOW_BLOCKS, pricer=pricer, on_check=on_check)
+    assert not threads[0].is_alive()
+
+
+def test_a_model_without_block_structure_is_refused():
     with pytest.raises(InputError, match="no useful block structure"):
         jaxbound.solve(crew(40, 500), method="dantzig-wolfe")
 

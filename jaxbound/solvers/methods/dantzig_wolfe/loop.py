@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from jaxbound.solvers.methods.dantzig_wolfe.modified import WHOLE_LINE, LineSear
 from jaxbound.solvers.methods.dantzig_wolfe.opening import volume_steps
 from jaxbound.solvers.methods.dantzig_wolfe.pricers import PricerFactory, PricingStopped
 from jaxbound.solvers.methods.dantzig_wolfe.screening import most_promising
+from jaxbound.solvers.methods.dantzig_wolfe.user_pricers import UserPricers
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 from jaxbound.solvers.methods.master import Phase
 
@@ -54,8 +55,10 @@ class Loop:
         self._run, self._started = run, time.perf_counter()
         self._columns: Columns | None = None
         try:
-            self._split = Decomposition(run.problem, self._blocks, self._factory, run.deadline, run.threads)
-            with closing(self._split):
+            with ExitStack() as stack:
+                factory = None if self._factory is None else stack.enter_context(closing(UserPricers(self._factory)))
+                self._split = Decomposition(run.problem, self._blocks, factory, run.deadline, run.threads)
+                stack.callback(self._split.close)
                 yield from self._iterate()
         except PricingStopped as error:
             yield self._report(Kind.OPTIMAL)
