@@ -14,6 +14,7 @@ Mask = NDArray[np.bool_]
 
 
 def as_floats(values: Any, what: str) -> Floats:
+    """Returns the argument `what` as doubles, without a copy if it can, or raises an `InputError`."""
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values
     try:
@@ -25,22 +26,28 @@ def as_floats(values: Any, what: str) -> Floats:
 
 
 def as_vector(values: Any, what: str, length: int, unit: str) -> Floats:
-    """A read-only copy with one entry per row or column. A scalar is repeated."""
+    """Returns a read-only copy of the argument `what`, with one entry for each row or column. A scalar is repeated."""
     array = as_floats(values, what)
     if array.ndim and array.shape != (length,):
         raise InputError(f"{what} has shape {array.shape}, but the model has {length} {unit}s")
-    vector = (array if array.ndim else np.full(length, array)) + 0.0  # Adding zero copies, and turns -0.0 into 0.0.
-    vector.flags.writeable = False
-    return vector
+    return frozen((array if array.ndim else np.full(length, array)) + 0.0)  # Adding zero turns -0.0 into 0.0.
+
+
+def frozen(vector: NDArray[Any]) -> NDArray[Any]:
+    """Returns the vector in the memory of a `bytes` object, which NumPy refuses to make writeable again."""
+    if isinstance(vector.base, bytes) and not vector.flags.writeable:
+        return vector
+    return np.frombuffer(vector.tobytes(), vector.dtype)
 
 
 def refuse_first(faults: Mask, describe: Callable[[int], str]) -> None:
+    """Raises an `InputError` if there is a fault, with the message that `describe` gives for the first index."""
     if faults.any():
         raise InputError(describe(int(faults.argmax())))
 
 
 def spans(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:
-    """The entries of the chosen rows of a compressed matrix: their positions, and their row's place in `chosen`."""
+    """Returns the positions of the chosen rows' entries in a compressed matrix, and their rows' places in `chosen`."""
     lengths = starts[chosen + 1] - starts[chosen]
     owners = np.repeat(np.arange(len(chosen)), lengths)
     shifts = starts[chosen] - (np.cumsum(lengths) - lengths)
@@ -48,5 +55,5 @@ def spans(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:
 
 
 def dot(left: Floats, right: Floats) -> float:
-    """An inner product outside BLAS, whose threads would spin on the cores that the solvers need."""
+    """Returns an inner product without BLAS, whose threads would spin on the cores that the solvers need."""
     return float(np.einsum("i,i->", left, right))

@@ -11,6 +11,7 @@ from jaxbound.model.labels import MadeUp, aligned, first_labels, labels_of
 
 
 def from_highs(model: Any) -> dict[str, Any]:
+    """Returns the arguments of `Problem` for `Problem.from_highs`."""
     import highspy
 
     if isinstance(model, highspy.Highs):
@@ -55,19 +56,14 @@ def from_highs(model: Any) -> dict[str, Any]:
 
 
 def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:
+    """Returns the arguments of `Problem` for `Problem.from_linprog`."""
     names = first_labels(c, a_ub, a_eq)
     cost = as_floats(c, "c").ravel()
     inequalities, limits, ub_names = _rows(aligned(a_ub, names, "A_ub", "column"), b_ub, len(cost), "ub")
     equalities, targets, eq_names = _rows(aligned(a_eq, names, "A_eq", "column"), b_eq, len(cost), "eq")
     labelled = any(each and not isinstance(each, MadeUp) for each in (ub_names, eq_names))
     bounds = aligned(bounds, names, "bounds", "column", 0)
-    if hasattr(bounds, "lb"):
-        bounds = np.column_stack([bounds.lb, bounds.ub])
-    pairs = np.array((0, None) if bounds is None or not len(bounds) else bounds, dtype=object)
-    if pairs.shape not in ((2,), (1, 2), (len(cost), 2)):
-        raise InputError(f"bounds has shape {pairs.shape}: expected one (lower, upper) pair, or {len(cost)} pairs")
-    sides = as_floats(np.where(pairs == None, [-np.inf, np.inf], pairs), "bounds")  # noqa: E711
-    lower, upper = np.broadcast_to(sides, (len(cost), 2)).T
+    lower, upper = _column_bounds(bounds, len(cost))
     return {
         "cost": cost,
         "matrix": sp.vstack([inequalities, equalities]),
@@ -80,17 +76,29 @@ def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any
     }
 
 
-def _rows(matrix: Any, sides: Any, columns: int, suffix: str) -> tuple[Any, Any, tuple[str, ...]]:
-    names = labels_of(matrix, 0) or labels_of(sides, 0)
-    sides = aligned(sides, names, f"b_{suffix}", "row", 0)
+def _column_bounds(bounds: Any, columns: int) -> Any:
+    if hasattr(bounds, "lb"):
+        bounds = np.column_stack([bounds.lb, bounds.ub])
+    pairs = np.array(bounds, dtype=object)
+    if bounds is None or not pairs.size:
+        pairs = np.array((0, None))
+    if pairs.shape not in ((2,), (1, 2), (columns, 2)):
+        raise InputError(f"bounds has shape {pairs.shape}: expected one (lower, upper) pair, or {columns} pairs")
+    numbers = as_floats(np.where(pairs == None, [-np.inf, np.inf], pairs), "bounds")  # noqa: E711
+    return np.broadcast_to(numbers, (columns, 2)).T
+
+
+def _rows(matrix: Any, rhs: Any, columns: int, suffix: str) -> tuple[Any, Any, tuple[str, ...]]:
+    names = labels_of(matrix, 0) or labels_of(rhs, 0)
+    rhs = aligned(rhs, names, f"b_{suffix}", "row", 0)
     if matrix is None:
         matrix = sp.csr_array((0, columns))
     elif not sp.issparse(matrix):
         matrix = as_floats(matrix, f"A_{suffix}")
-    sides = as_floats([] if sides is None else sides, f"b_{suffix}").ravel()
-    if matrix.shape != (len(sides), columns):
-        raise InputError(f"A_{suffix} has shape {matrix.shape}, but b_{suffix} and c ask for {(len(sides), columns)}")
-    return sp.csr_array(matrix), sides, names or MadeUp(f"{suffix}{i}" for i in range(len(sides)))
+    rhs = as_floats([] if rhs is None else rhs, f"b_{suffix}").ravel()
+    if matrix.shape != (len(rhs), columns):
+        raise InputError(f"A_{suffix} has shape {matrix.shape}, but b_{suffix} and c ask for {(len(rhs), columns)}")
+    return sp.csr_array(matrix), rhs, names or MadeUp(f"{suffix}{i}" for i in range(len(rhs)))
 
 
 def _names(model: Any, field: str, length: int, prefix: str) -> list[str] | None:

@@ -14,7 +14,7 @@ class MadeUp(tuple[str, ...]):
 
 
 def labels_of(values: Any, axis: int = -1) -> Names | None:
-    """Along one axis of a Series or a DataFrame. A default index has none."""
+    """Returns the labels along one axis of a Series or a DataFrame, or None for a default index or another object."""
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(values, pandas.Series | pandas.DataFrame):
         return None
@@ -23,11 +23,26 @@ def labels_of(values: Any, axis: int = -1) -> Names | None:
 
 
 def first_labels(*candidates: Any) -> Names | None:
+    """Returns the labels of the first candidate that has any."""
     return next(filter(None, map(labels_of, candidates)), None)
 
 
 def aligned(values: Any, names: Sequence[str] | None, what: str, unit: str, axis: int = -1) -> Any:
-    """`values` with one axis in the order of `names`, if its labels are those names. Anything else is left as it is."""
+    """Puts one axis of a pandas object into the order of a model's names.
+
+    Args:
+        values: A Series or a DataFrame. Anything else is returned as it is.
+        names: The names of the model's rows or columns.
+        what: The argument's name, for messages.
+        unit: "row" or "column".
+        axis: The axis to put into order.
+
+    Returns:
+        The reordered object. If no label is one of the names, the order is kept, with a notice.
+
+    Raises:
+        InputError: Only some of the labels are names, or one is repeated.
+    """
     labels = labels_of(values, axis)
     if labels is None or names is None or labels == tuple(names):
         return values
@@ -45,7 +60,7 @@ def aligned(values: Any, names: Sequence[str] | None, what: str, unit: str, axis
 
 
 def by_name(values: Mapping[Any, Any], names: Sequence[str], what: str, unit: str) -> list[Any]:
-    """A dict's values in the order of `names`, which must be its keys."""
+    """Returns a dict's values in the order of `names`, or raises an `InputError` if those are not its keys."""
     given, known = {str(key): value for key, value in values.items()}, set(names)
     for key in (key for key in given if key not in known):
         raise InputError(f"{what} has the key {shorten(key)}, but the model has no such {unit}")

@@ -10,31 +10,47 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from jaxbound.errors import InputError, shorten
 from jaxbound.files import FilePath, require_writable, write_atomically
 from jaxbound.floating import soundly
-from jaxbound.model import convert
-from jaxbound.model.arrays import Floats, Mask, as_floats, as_vector, dot, refuse_first
+from jaxbound.model import convert, requirements
+from jaxbound.model.arrays import Floats, Mask, as_floats, as_vector, dot, frozen
 from jaxbound.model.derived import Derived
 from jaxbound.model.labels import MadeUp, Names, aligned, by_name, first_labels, labels_of
+from jaxbound.model.matrix import as_matrix
 from jaxbound.writers.models import lp_lines, mps_lines
 
 FEASIBILITY_TOLERANCE = 1e-7
-_LEAST_ROW_BOUND = 10.0  # So that the tolerance is 1e-6 beside a small side, as in most solvers' checks.
-_ACTIVITY_NOISE = 1e-15  # Of a row's terms: a few roundings.
+LEAST_SCALE = 10.0  # Violations are relative to at least this, which makes the tolerance the usual 1e-6 near zero.
+ACTIVITY_NOISE = 1e-15  # A row's activity may be off by this share of its terms, which is a few roundings.
 _UNITS = {"cost": "column", "row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
-_READ_ONLY = {*_UNITS, "matrix", "offset", "maximize", "integer", "row_names", "column_names", "fingerprint"}
+_DATA = {*_UNITS, "matrix", "offset", "maximize", "integer", "_names", "_derived"}
 
 
 class Problem:
     """Minimise or maximise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`.
 
-    The data is copied and then read-only. A missing bound is -inf or inf, and a scalar stands for every entry.
-    pandas objects are put into the order of the names, which their labels give if nothing else does. `integer` marks
-    the columns that `check` expects to be whole; bounds and solves are those of the relaxation.
+    The data is copied, and is then a read-only attribute of the same name. A missing bound is -inf or inf, and a scalar
+    stands for every entry. pandas objects are put into the order of the names, or give the names if nothing else does.
+
+    Args:
+        cost: The objective's coefficient of each column.
+        matrix: The constraint matrix, dense or sparse. It is stored as a SciPy CSC array.
+        row_lower: The lower bound of each row.
+        row_upper: The upper bound of each row.
+        lower: The lower bound of each column.
+        upper: The upper bound of each column.
+        offset: The objective's constant.
+        maximize: Whether to maximise.
+        row_names: The name of each row. The default is r0, r1 and so on.
+        column_names: The name of each column. The default is c0, c1 and so on.
+        integer: Which columns `check` expects to be whole. Bounds and solves are those of the LP relaxation.
+
+    Raises:
+        InputError: An argument has the wrong type or shape, a number is NaN, a cost or a coefficient is infinite, or a
+            lower bound is above its upper bound.
     """
 
     matrix: Any
@@ -48,7 +64,7 @@ class Problem:
     integer: Mask
     _names: dict[str, Names]
     _derived: Derived
-    _root: "Problem | None" = None  # The first problem that `replace` led from to this one.
+    _root: "Problem | None" = None  # This is the problem at the start of a chain of calls to `replace`.
 
     @soundly
     def __init__(
@@ -66,44 +82,62 @@ class Problem:
         column_names: Sequence[str] | None = None,
         integer: ArrayLike = False,
     ) -> None:
+        if "matrix" in vars(self):
+            raise AttributeError("a Problem is read-only, so it cannot be initialised again")
         names = {
-            "row": _as_names(row_names) or labels_of(matrix, 0) or first_labels(row_lower, row_upper),
-            "column": _as_names(column_names) or first_labels(matrix, cost, lower, upper),
+            "row": requirements.as_names(row_names, "row_names")
+            or labels_of(matrix, 0)
+            or first_labels(row_lower, row_upper),
+            "column": requirements.as_names(column_names, "column_names") or first_labels(matrix, cost, lower, upper),
         }
         for axis, unit in enumerate(names):
             matrix = aligned(matrix, names[unit], "matrix", unit, axis)
-        matrix = _as_matrix(matrix, as_floats(cost, "cost").size)
+        matrix = as_matrix(matrix, as_floats(cost, "cost").size)
         for (unit, own), given, length in zip(names.items(), (row_names, column_names), matrix.shape):
             if given is not None and len(own or ()) != length:
                 raise InputError(f"{unit}_names has {len(own or ())} entries, but the model has {length} {unit}s")
         known = {unit: own for unit, own in names.items() if own}
-        vars(self).update(matrix=matrix, maximize=bool(maximize), _names=known, _derived=Derived(matrix))
-        whole = as_entries(self, integer, "integer", "column") != 0
-        whole.flags.writeable = False
-        vars(self).update(integer=whole)
-        self._take(offset, cost=cost, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-        refuse_first(~np.isfinite(matrix.data), self._describe_entry)
+        vars(self).update(matrix=matrix, _names=known, _derived=Derived(matrix))
+        marks = as_entries(self, integer, "integer", "column")
+        if np.isnan(marks).any():
+            raise InputError("integer must be True or False for each column, not None or NaN")
+        vars(self).update(integer=frozen(marks != 0), maximize=requirements.as_flag(maximize, "maximize"))
+        self._store(offset, cost=cost, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+        requirements.require_finite_coefficients(matrix, self._place)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _READ_ONLY:
-            raise AttributeError(f"a Problem's {name} is read-only: make another problem, for one with replace()")
+        if name in _DATA or hasattr(Problem, name):
+            raise AttributeError(f"a Problem's {name} is read-only: make another problem, for example with replace()")
         super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if name in _READ_ONLY:
+        if name in _DATA or hasattr(Problem, name):
             raise AttributeError(f"a Problem's {name} is read-only")
         super().__delattr__(name)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The matrix travels inside `_derived`, so that problems that are pickled together still share it."""
+        return vars(self) | {"matrix": None}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Arrays come out of a pickle or a deep copy writeable."""
-        vars(self).update(state)
-        for array in (*(state[name] for name in _UNITS), self.integer, *_parts(self.matrix)):
-            array.flags.writeable = False
+        """Arrays come out of a pickle or a deep copy writeable, and are frozen again."""
+        vectors = {name: frozen(state[name]) for name in (*_UNITS, "integer")}
+        vars(self).update(state, **vectors, matrix=state["_derived"].matrix)
 
     @staticmethod
     @soundly
     def from_highs(model: Any) -> "Problem":
-        """The relaxation of the model in a `highspy.Highs`, `HighsModel` or `HighsLp`."""
+        """Copies a model from HiGHS.
+
+        Args:
+            model: A `highspy.Highs`, `HighsModel` or `HighsLp`.
+
+        Returns:
+            The LP relaxation of the model, with its integer columns marked.
+
+        Raises:
+            InputError: The model is of another type, or has a quadratic objective or several objectives.
+        """
         return Problem(**convert.from_highs(model))
 
     @staticmethod
@@ -111,7 +145,22 @@ class Problem:
     def from_linprog(
         c: ArrayLike, A_ub: Any = None, b_ub: Any = None, A_eq: Any = None, b_eq: Any = None, bounds: Any = (0, None)
     ) -> "Problem":
-        """The model that `scipy.optimize.linprog` solves with these arguments: rows of A_ub, then those of A_eq."""
+        """Makes the model that `scipy.optimize.linprog` solves with the same arguments.
+
+        Args:
+            c: The costs, which are minimised.
+            A_ub: The matrix of the rows `A_ub @ x <= b_ub`.
+            b_ub: Their right-hand sides.
+            A_eq: The matrix of the rows `A_eq @ x == b_eq`.
+            b_eq: Their right-hand sides.
+            bounds: One (lower, upper) pair, a pair for each column, or a `scipy.optimize.Bounds`. None is no bound.
+
+        Returns:
+            A problem with the rows of `A_ub`, and then those of `A_eq`.
+
+        Raises:
+            InputError: The shapes do not agree, or the numbers are not valid.
+        """
         return Problem(**convert.from_linprog(c, A_ub, b_ub, A_eq, b_eq, bounds))
 
     @soundly
@@ -125,16 +174,40 @@ class Problem:
         upper: ArrayLike | None = None,
         offset: float | None = None,
     ) -> "Problem":
-        """Another problem with these parts. It shares the matrix, and all that was worked out from that."""
+        """Makes another problem with some parts changed. A part that is None stays as it is.
+
+        Args:
+            cost: The new costs.
+            row_lower: The new lower bounds of the rows.
+            row_upper: The new upper bounds of the rows.
+            lower: The new lower bounds of the columns.
+            upper: The new upper bounds of the columns.
+            offset: The new constant of the objective.
+
+        Returns:
+            A problem that shares the matrix, and all that was computed from it.
+
+        Raises:
+            InputError: A part is not valid, by the rules of the constructor.
+        """
         given = {"cost": cost, "row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper}
         other = _altered(self, _root=self._root or self)
         changes = {name: values for name, values in given.items() if values is not None}
-        other._take(self.offset if offset is None else offset, **changes)
+        other._store(self.offset if offset is None else offset, **changes)
         return other
 
     @soundly
     def write(self, path: FilePath) -> None:
-        """As the name ends: .mps or .lp, with or without .gz. The file reads back to the same fingerprint."""
+        """Writes a model file, which reads back to the same fingerprint.
+
+        Args:
+            path: The file. Its ending chooses the format: .mps or .lp, with or without .gz.
+
+        Raises:
+            InputError: The path has another ending, or cannot be written.
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be a file's name, not {type(path).__name__}")
         ending = re.search(r"\.(mps|lp)(\.gz)?$", os.fspath(path).lower())
         if ending is None:
             raise InputError(f"cannot write {path}: its name must end in .mps or .lp, or in those and .gz")
@@ -149,34 +222,55 @@ class Problem:
 
     @property
     def sense(self) -> str:
+        """The sense of the objective: "min" or "max"."""
         return "max" if self.maximize else "min"
 
     @property
     def row_names(self) -> Names:
+        """The name of each row."""
         return self._names_of("row")
 
     @property
     def column_names(self) -> Names:
+        """The name of each column."""
         return self._names_of("column")
 
     @cached_property
     def fingerprint(self) -> str:
-        """SHA-256 of the numbers, in the order that docs/formats.md gives. Names play no part."""
+        """The SHA-256 of the numbers, in the order that docs/formats.md gives. Names play no part."""
         digest = hashlib.sha256()
         for integers in ([*self.shape, self.maximize], self.matrix.indptr, self.matrix.indices):
             digest.update(np.asarray(integers, dtype="<i8").tobytes())
-        sides = (self.row_lower, self.row_upper, self.lower, self.upper)
-        for reals in (self.matrix.data, [self.offset], self.cost, *sides):
+        bounds = (self.row_lower, self.row_upper, self.lower, self.upper)
+        for reals in (self.matrix.data, [self.offset], self.cost, *bounds):
             digest.update(np.asarray(reals, dtype="<f8").tobytes())
         return "sha256:" + digest.hexdigest()
 
     def objective(self, x: ArrayLike) -> float:
+        """Evaluates the objective.
+
+        Args:
+            x: A point, as an array, or as a dict or Series by name.
+
+        Returns:
+            `cost @ x + offset`.
+
+        Raises:
+            InputError: `x` does not have one number for each column.
+        """
         return dot(self.cost, as_entries(self, x, "x", "column")) + self.offset
 
     def violation(self, x: ArrayLike) -> float:
-        """The most by which x breaks a row or a bound, divided by max(10, |the side it breaks|).
+        """Measures how far a point is from feasible. The rounding error of a row's activity does not count.
 
-        A point counts as feasible up to 1e-7. The rounding error of a row's activity is not held against it.
+        Args:
+            x: A point, as an array, or as a dict or Series by name.
+
+        Returns:
+            The largest violation of a row or column bound, divided by max(10, |that bound|). Up to 1e-7 is feasible.
+
+        Raises:
+            InputError: `x` does not have one number for each column.
         """
         point = as_entries(self, x, "x", "column")
         if not np.isfinite(point).all():
@@ -195,62 +289,45 @@ class Problem:
     def _place(self, unit: str, index: int) -> str:
         return f"{unit} {shorten(self._names_of(unit)[index])}"
 
-    def _take(self, offset: Any, **vectors: Any) -> None:
-        constant = as_floats(offset, "offset")
-        if constant.ndim or not math.isfinite(constant):
-            raise InputError(f"offset must be one finite number, not {shorten(offset)}")
-        taken = {name: as_entries(self, values, name, _UNITS[name]) for name, values in vectors.items()}
-        vars(self).update(taken, offset=float(constant) + 0.0)
-        if "cost" in taken:
-            cost = self.cost
-            refuse_first(~np.isfinite(cost), lambda j: f"{self._place('column', j)}: the cost is {_show(cost[j])}")
-        if taken.keys() & {"lower", "upper"}:
-            self._require_ordered_bounds(self.lower, self.upper, "column")
-        if taken.keys() & {"row_lower", "row_upper"}:
-            self._require_ordered_bounds(self.row_lower, self.row_upper, "row")
-
-    def _require_ordered_bounds(self, lower: Floats, upper: Floats, unit: str) -> None:
-        def describe(k: int) -> str:
-            if not lower[k] < np.inf:
-                return f"{self._place(unit, k)}: the lower bound is {_show(lower[k])}"
-            if not upper[k] > -np.inf:
-                return f"{self._place(unit, k)}: the upper bound is {_show(upper[k])}"
-            return f"{self._place(unit, k)}: lower bound {_show(lower[k])} is above upper bound {_show(upper[k])}"
-
-        with np.errstate(all="ignore"):  # Two equal infinities, and any NaN, give NaN.
-            refuse_first(~(upper - lower >= 0), describe)
-
-    def _describe_entry(self, k: int) -> str:
-        j = int(np.searchsorted(self.matrix.indptr, k, side="right")) - 1
-        place = f"{self._place('row', self.matrix.indices[k])}, {self._place('column', j)}"
-        return f"{place}: the coefficient is {_show(self.matrix.data[k])}"
+    def _store(self, offset: Any, **vectors: Any) -> None:
+        stored = {name: as_entries(self, values, name, _UNITS[name]) for name, values in vectors.items()}
+        vars(self).update(stored, offset=requirements.as_offset(offset))
+        if "cost" in stored:
+            requirements.require_finite_costs(self.cost, self._place)
+        if stored.keys() & {"lower", "upper"}:
+            requirements.require_ordered_bounds(self.lower, self.upper, "column", self._place)
+        if stored.keys() & {"row_lower", "row_upper"}:
+            requirements.require_ordered_bounds(self.row_lower, self.row_upper, "row", self._place)
 
 
 def sign(problem: Problem) -> float:
-    """What turns objectives, bounds and duals of the problem into those of `minimized(problem)`, and back."""
+    """Returns the factor between the objectives, bounds and duals of a problem and those of `minimized(problem)`."""
     return -1.0 if problem.maximize else 1.0
 
 
 @soundly
 def minimized(problem: Problem) -> Problem:
-    """The problem as a minimisation, which is the only form that the inner layers know."""
+    """Returns the problem as a minimisation, which is the only form that the inner layers know."""
     return with_cost(problem, -problem.cost, -problem.offset) if problem.maximize else problem
 
 
 def with_cost(problem: Problem, cost: Floats, offset: float = 0.0) -> Problem:
-    """A minimisation over the same rows and bounds, which shares their memory."""
-    return _altered(problem, cost=cost + 0.0, offset=offset + 0.0, maximize=False)
+    """Returns a minimisation with this objective over the same rows and bounds, which shares their memory."""
+    return _altered(problem, cost=frozen(cost + 0.0), offset=offset + 0.0, maximize=False)
 
 
 def with_sense(problem: Problem, maximize: bool | None) -> Problem:
-    return problem if maximize is None else _altered(problem, maximize=bool(maximize))
+    """Returns the problem with this sense, or as it is for None."""
+    return problem if maximize is None else _altered(problem, maximize=requirements.as_flag(maximize, "maximize"))
 
 
 def root_of(problem: Problem) -> Problem | None:
+    """Returns the problem from which calls to `replace` led to this one, if any did."""
     return problem._root
 
 
 def derived(problem: Problem) -> Derived:
+    """Returns the cache of what follows from the problem's matrix."""
     return problem._derived
 
 
@@ -262,7 +339,7 @@ def _altered(problem: Problem, **changes: Any) -> Problem:
 
 
 def as_entries(problem: Problem, values: Any, what: str, unit: str) -> Floats:
-    """A read-only vector with an entry for each row or column, from an array, a scalar, a Series or a dict by name."""
+    """Returns a read-only vector over the rows or columns, from an array, a scalar, a Series or a dict by name."""
     return as_vector(_in_order(problem, values, what, unit), what, problem.shape[unit == "column"], unit)
 
 
@@ -275,7 +352,7 @@ def _in_order(problem: Problem, values: Any, what: str, unit: str) -> Any:
 
 
 def as_duals(problem: Problem, duals: Any, what: str = "duals", *, batch: bool = False) -> Floats:
-    """Finite duals of shape (m,), or (k, m) for a batch. A result of `scipy.optimize.linprog` gives its marginals."""
+    """Returns finite duals of shape (m,), or any of shape (k, m) for a batch. A linprog result gives its marginals."""
     if hasattr(duals, "ineqlin") and hasattr(duals, "eqlin"):
         if duals.ineqlin.marginals is None:
             raise InputError(f"{what}: this linprog result has no marginals ({duals.message})")
@@ -290,51 +367,22 @@ def as_duals(problem: Problem, duals: Any, what: str = "duals", *, batch: bool =
 
 
 def require_finite(problem: Problem, duals: Floats, what: str) -> None:
+    """Raises an `InputError` that names the row of the first dual that is infinite or NaN."""
     if not np.isfinite(duals).all():
         place = tuple(np.argwhere(~np.isfinite(duals))[0].tolist())
-        raise InputError(f"{what}{list(place)} (row {shorten(problem.row_names[place[-1]])}) is {_show(duals[place])}")
-
-
-def _show(number: float) -> str:
-    return "NaN" if math.isnan(number) else repr(float(number)).removesuffix(".0")
+        row = shorten(problem.row_names[place[-1]])
+        raise InputError(f"{what}{list(place)} (row {row}) is {requirements.shown(duals[place])}")
 
 
 def excesses(problem: Problem, x: Floats, errors: Floats | float = 0.0) -> tuple[Floats, Floats]:
-    """What `Problem.violation` is the largest of, for the rows and the bounds, if x may be off by `errors`."""
+    """Returns the relative violations of the rows and of the column bounds, if x may be off by `errors`."""
 
     def excess(values: Floats, lower: Floats, upper: Floats, noise: Floats | float) -> Floats:
         nearest = np.clip(values, lower, upper)
-        shares = (np.abs(values - nearest) - noise) / np.maximum(_LEAST_ROW_BOUND, np.abs(nearest))
+        shares = (np.abs(values - nearest) - noise) / np.maximum(LEAST_SCALE, np.abs(nearest))
         return np.where(np.isnan(shares), np.inf, shares)
 
     with np.errstate(all="ignore"):
-        noise = problem._derived.sizes @ (_ACTIVITY_NOISE * np.abs(x) + errors)
+        noise = problem._derived.sizes @ (ACTIVITY_NOISE * np.abs(x) + errors)
         rows = excess(problem.matrix @ x, problem.row_lower, problem.row_upper, noise)
         return rows, excess(x, problem.lower, problem.upper, errors)
-
-
-def _as_matrix(matrix: Any, columns: int) -> Any:
-    if sp.issparse(matrix):
-        as_floats(np.zeros(0, matrix.dtype), "matrix")
-    else:
-        matrix = as_floats(matrix, "matrix")
-        if matrix.shape == (0,):
-            matrix = matrix.reshape(0, columns)
-    if matrix.ndim != 2:
-        raise InputError(f"matrix has shape {matrix.shape}, but must have two dimensions: rows and columns")
-    canonical = sp.csc_array(matrix.astype(np.float64))
-    canonical.sum_duplicates()
-    canonical.eliminate_zeros()
-    for part in _parts(canonical):
-        part.flags.writeable = False
-    return canonical
-
-
-def _parts(matrix: Any) -> tuple[Any, Any, Any]:
-    return matrix.data, matrix.indices, matrix.indptr
-
-
-def _as_names(names: Sequence[str] | None) -> Names | None:
-    if names is None or isinstance(names, MadeUp):
-        return names
-    return tuple(names) if set(map(type, names)) == {str} else tuple(map(str, names))

@@ -1,0 +1,74 @@
+"""What the data of a `Problem` must satisfy. Each refusal names the row or the column, and the value."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxbound.errors import InputError, shorten
+from jaxbound.model.arrays import Floats, as_floats, refuse_first
+from jaxbound.model.labels import MadeUp, Names
+
+# Turns "row" or "column" and an index into words such as "row wood". It is only called for a refusal.
+Place = Callable[[str, int], str]
+
+
+def as_names(names: Any, what: str) -> Names | None:
+    """Returns the argument `what` as a tuple of strings, or raises an `InputError` if it is no sequence."""
+    if names is None or isinstance(names, MadeUp):
+        return names
+    if isinstance(names, str | bytes | set | frozenset) or not np.iterable(names):
+        raise InputError(f"{what} must be a sequence of names, not {shorten(repr(names))}")
+    listed = tuple(names)
+    return listed if set(map(type, listed)) == {str} else tuple(map(str, listed))
+
+
+def as_flag(value: Any, what: str) -> bool:
+    """Returns the argument `what` as a bool, or raises an `InputError`: the text "no" must not count as true."""
+    if value is not None and not (isinstance(value, int | np.integer | np.bool_) and value in (0, 1)):
+        raise InputError(f"{what} must be True or False, not {shorten(repr(value))}")
+    return bool(value)
+
+
+def as_offset(offset: Any) -> float:
+    """Returns the objective's constant as a float, or raises an `InputError` if it is not one finite number."""
+    constant = as_floats(offset, "offset")
+    if constant.ndim or not math.isfinite(constant):
+        raise InputError(f"offset must be one finite number, not {shorten(offset)}")
+    return float(constant) + 0.0
+
+
+def require_finite_costs(cost: Floats, place: Place) -> None:
+    """Raises an `InputError` for the first cost that is infinite or NaN."""
+    refuse_first(~np.isfinite(cost), lambda j: f"{place('column', j)}: the cost is {shown(cost[j])}")
+
+
+def require_finite_coefficients(matrix: Any, place: Place) -> None:
+    """Raises an `InputError` for the first entry of a CSC matrix that is infinite or NaN."""
+
+    def describe(k: int) -> str:
+        column = int(np.searchsorted(matrix.indptr, k, side="right")) - 1
+        where = f"{place('row', matrix.indices[k])}, {place('column', column)}"
+        return f"{where}: the coefficient is {shown(matrix.data[k])}"
+
+    refuse_first(~np.isfinite(matrix.data), describe)
+
+
+def require_ordered_bounds(lower: Floats, upper: Floats, unit: str, place: Place) -> None:
+    """Raises an `InputError` for the first row or column, as `unit` says, whose bounds hold no real number."""
+
+    def describe(k: int) -> str:
+        if not lower[k] < np.inf:
+            return f"{place(unit, k)}: the lower bound is {shown(lower[k])}"
+        if not upper[k] > -np.inf:
+            return f"{place(unit, k)}: the upper bound is {shown(upper[k])}"
+        return f"{place(unit, k)}: lower bound {shown(lower[k])} is above upper bound {shown(upper[k])}"
+
+    with np.errstate(all="ignore"):  # Two equal infinities, and any NaN, give NaN.
+        refuse_first(~(upper - lower >= 0), describe)
+
+
+def shown(number: float) -> str:
+    """Returns a number as a message quotes it."""
+    return "NaN" if math.isnan(number) else repr(float(number)).removesuffix(".0")
