@@ -1,4 +1,4 @@
-"""Small models, and answers to them that owe nothing to jaxbound's own arithmetic."""
+"""Small test models, and reference answers that are computed independently of jaxbound."""
 
 import csv
 import itertools
@@ -57,36 +57,35 @@ def plan():
 
 
 def sides_around(rng, centre, open_share):
-    """Free, one-sided, boxed and fixed ranges that hold `centre`."""
-    low, high = (centre + way * rng.integers(0, 3, len(centre)) for way in (-1, 1))
-    return np.where(rng.random(len(centre)) < open_share, -INF, low), np.where(
-        rng.random(len(centre)) < open_share, INF, high
-    )
+    """Returns lower and upper bounds that contain `centre`, mixing free, one-sided, boxed and fixed ones."""
+    low, high = (centre + sign * rng.integers(0, 3, len(centre)) for sign in (-1, 1))
+    no_lower, no_upper = rng.random((2, len(centre))) < open_share
+    return np.where(no_lower, -INF, low), np.where(no_upper, INF, high)
 
 
 def random_problem(seed, rows=4, columns=6, open_share=0.25, pattern=None):
-    """Feasible, with small integers, so that ties and zeros are common."""
+    """Returns a feasible LP with small integer data, so that ties and zeros are common."""
     rng = np.random.default_rng(seed)
     matrix = rng.integers(-3, 4, (rows, columns)) * (rng.random((rows, columns)) < 0.7)
     matrix = matrix if pattern is None else matrix * pattern
     x = rng.integers(-3, 4, columns)
-    sides = *sides_around(rng, matrix @ x, open_share), *sides_around(rng, x, open_share)
+    bounds = *sides_around(rng, matrix @ x, open_share), *sides_around(rng, x, open_share)
     return Problem(
-        rng.integers(-4, 5, columns), matrix, *sides, offset=rng.integers(-5, 6), maximize=rng.random() < 0.5
+        rng.integers(-4, 5, columns), matrix, *bounds, offset=rng.integers(-5, 6), maximize=rng.random() < 0.5
     )
 
 
 def block_problem(seed, open_share=0.3):
-    """Three blocks, two linking rows, a column in no block, and a linking variable."""
+    """Returns an LP and its row labels: three blocks, two linking rows, a master column and a linking variable."""
     labels = np.array([0, 0, 1, 1, 2, 2, -1, -1])
-    homes = np.array([0, 0, 0, 1, 1, 1, 2, 2, 2, -1, -1])
-    pattern = (labels[:, None] == homes) | (labels[:, None] < 0)
+    column_labels = np.array([0, 0, 0, 1, 1, 1, 2, 2, 2, -1, -1])
+    pattern = (labels[:, None] == column_labels) | (labels[:, None] < 0)
     pattern[:, -1] = seed % 2
     return random_problem(seed, *pattern.shape, open_share, pattern), labels
 
 
 def flow_problem(seed=0, nodes=12, sources=4):
-    """Several single-source flows on a ring with chords, some arcs parallel, sharing the arcs' capacities."""
+    """Returns a multicommodity flow LP on a ring with chords and some parallel arcs, with one block per source."""
     rng, ring = np.random.default_rng(seed), np.arange(nodes)
     tails = np.concatenate([ring, ring, ring, ring[:3]])
     heads = np.concatenate([ring + 1, ring - 1, ring + 3, ring[:3] + 1]) % nodes
@@ -95,8 +94,8 @@ def flow_problem(seed=0, nodes=12, sources=4):
     supplies[ring[:sources], ring[:sources]] -= supplies.sum(axis=1)
     matrix = sp.vstack([sp.block_diag([incidence] * sources), sp.hstack([sp.eye_array(len(tails))] * sources)])
     capacities = np.full(len(tails), 0.13 * sources * nodes * max(1, nodes / 10) + 3)
-    sides = np.append(supplies, -INF * capacities), np.append(supplies, capacities)
-    return Problem(np.tile(rng.integers(1, 20, len(tails)), sources), matrix, *sides, 0, INF)
+    bounds = np.append(supplies, -INF * capacities), np.append(supplies, capacities)
+    return Problem(np.tile(rng.integers(1, 20, len(tails)), sources), matrix, *bounds, 0, INF)
 
 
 def sense(problem):
@@ -104,7 +103,7 @@ def sense(problem):
 
 
 def optimum(problem):
-    """By SciPy. Infinite, in the fitting direction, for an unbounded or an infeasible model."""
+    """Returns SciPy's optimum, or the infinity that stands for an unbounded or an infeasible model."""
     flip, rows = sense(problem), LinearConstraint(problem.matrix, problem.row_lower, problem.row_upper)
     found = milp(
         flip * problem.cost, constraints=rows, bounds=Bounds(problem.lower, problem.upper), options={"presolve": False}
@@ -121,7 +120,10 @@ def optimum(problem):
 
 
 def restricted_dual(problem, origin, direction, free_rows=()):
-    """The paper's (RD) as one LP, in theta and the multipliers of all finite bounds. `free_rows` keep free duals."""
+    """Solves the paper's restricted dual (RD) as one LP, in theta and the multipliers of all finite bounds.
+
+    The duals of `free_rows` are variables too.
+    """
     flip, (rows, _) = sense(problem), problem.shape
     stacked = np.vstack([problem.matrix.toarray().T, -np.eye(rows)])
     lower, upper = np.append(problem.lower, problem.row_lower), np.append(problem.upper, problem.row_upper)
@@ -138,10 +140,10 @@ def restricted_dual(problem, origin, direction, free_rows=()):
 
 
 def exact_optimum(problem):
-    """Of a model with two boxed columns, by trying every vertex in rationals. None if it is infeasible."""
+    """Solves an LP with two boxed columns by trying every vertex in rationals. Returns None if it is infeasible."""
     rows = [[Fraction(a) for a in row] for row in [*problem.matrix.toarray(), (1.0, 0.0), (0.0, 1.0)]]
     ranges = list(zip(rows, [*problem.row_lower, *problem.lower], [*problem.row_upper, *problem.upper]))
-    edges = [(*row, Fraction(side)) for row, *both in ranges for side in both if math.isfinite(side)]
+    edges = [(*row, Fraction(bound)) for row, *both in ranges for bound in both if math.isfinite(bound)]
     values = []
     for (a, b, e), (c, d, f) in itertools.combinations(edges, 2):
         if det := a * d - b * c:

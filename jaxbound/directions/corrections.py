@@ -1,4 +1,4 @@
-"""The two direction strategies that take some arithmetic."""
+"""The computations behind the direction strategies `signs` and `steps`."""
 
 import numpy as np
 
@@ -7,39 +7,46 @@ from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.problem import sign
 from jaxbound.model.rows import clip_duals
 
-_SWEEPS = (4, 20)
+_ITERATIONS = (4, 20)  # `corrected` returns its duals after each of these numbers of steps.
 
 
 def corrected(state: State) -> list[Floats]:
-    """The origin after a few and after some more accelerated steps that push wrong-signed reduced costs to zero.
+    """Returns the duals after a few, and after more, accelerated gradient steps that reduce dual infeasibility.
 
-    A reduced cost is wrong if it points at the farther of its column's bounds, and weighs as much as that costs.
+    A reduced cost counts as infeasible if it points at the larger of its column's bounds, with a weight that grows with
+    that bound.
     """
-    problem, flip = state.problem, sign(state.problem)
-    rest = np.clip(0.0, state.lower, state.upper)
-    rise, fall = (np.sqrt(np.minimum(room, 1e12)) for room in (state.upper - rest, rest - state.lower))
+    problem, sense = state.problem, sign(state.problem)
+    nearest_zero = np.clip(0.0, state.lower, state.upper)
+    upper_weights, lower_weights = (
+        np.sqrt(np.minimum(room, 1e12)) for room in (state.upper - nearest_zero, nearest_zero - state.lower)
+    )
     transposed, sizes = problem.matrix.T, abs(problem.matrix)
-    curvature = sizes @ (np.maximum(rise, fall) * (sizes.T @ np.ones(problem.shape[0])))
-    rates = 1 / np.where(curvature > 0, curvature, np.inf)
-    cost, found = flip * problem.cost, []
-    point = ahead = flip * state.origin
-    for sweep in range(1, _SWEEPS[-1] + 1):
-        reduced = cost - transposed @ ahead
-        gradient = problem.matrix @ (reduced * np.where(reduced < 0, rise, fall))
-        point, before = clip_duals(ahead + rates * gradient, problem.row_lower, problem.row_upper), point
-        ahead = point + (sweep / (sweep + 3) if dot(gradient, point - before) > 0 else 0.0) * (point - before)
-        if sweep in _SWEEPS:
-            found.append(flip * point)
+    curvature = sizes @ (np.maximum(upper_weights, lower_weights) * (sizes.T @ np.ones(problem.shape[0])))
+    step_sizes = 1 / np.where(curvature > 0, curvature, np.inf)
+    cost, found = sense * problem.cost, []
+    point = extrapolated = sense * state.origin
+    for iteration in range(1, _ITERATIONS[-1] + 1):
+        reduced = cost - transposed @ extrapolated
+        gradient = problem.matrix @ (reduced * np.where(reduced < 0, upper_weights, lower_weights))
+        point, before = clip_duals(extrapolated + step_sizes * gradient, problem.row_lower, problem.row_upper), point
+        momentum = iteration / (iteration + 3) if dot(gradient, point - before) > 0 else 0.0
+        extrapolated = point + momentum * (point - before)
+        if iteration in _ITERATIONS:
+            found.append(sense * point)
     return found
 
 
 def row_steps(state: State) -> Floats:
-    """For each row of the minimised problem, the move of its dual alone that raises phi most: a weighted median."""
-    problem, flip = state.problem, sign(state.problem)
-    entries, slopes, duals = problem.matrix.tocoo(), flip * state.subgradient, flip * state.origin
+    """Returns, for each row, the exact coordinate ascent step of its dual in the minimised problem.
+
+    Each step is a weighted median of the breakpoints of the Lagrangian along that coordinate.
+    """
+    problem, sense = state.problem, sign(state.problem)
+    entries, slopes, duals = problem.matrix.tocoo(), sense * state.subgradient, sense * state.origin
     count = len(duals)
     rows = np.concatenate([entries.row, np.arange(count, dtype=np.int64)])
-    breakpoints = np.concatenate([flip * state.reduced_costs[entries.col] / entries.data, -duals])
+    breakpoints = np.concatenate([sense * state.reduced_costs[entries.col] / entries.data, -duals])
     widths = (state.upper - state.lower)[entries.col] * np.abs(entries.data)
     drops = np.concatenate([widths, problem.row_upper - problem.row_lower])
     distances = breakpoints * np.sign(slopes)[rows]

@@ -9,55 +9,62 @@ from jaxbound.errors import InputError
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.problem import Problem, derived
 
-_AT_END = 1e-9  # Of the terms: a value this near a bound or a side, beyond its printing error, is taken to be there.
+_AT_BOUND = 1e-9  # A value is at a bound if it is within its printing error plus this share of its terms.
 
 
 class Basis(NamedTuple):
-    """Of the columns, and then of the rows."""
+    """The status of each column, and then of each row: whether it is basic, and if not, at which bound it is."""
 
     basic: Mask
     at_upper: Mask
 
 
 def ranges(problem: Problem) -> tuple[Floats, Floats]:
+    """Returns the lower and the upper bounds of the columns followed by the rows."""
     return np.append(problem.lower, problem.row_lower), np.append(problem.upper, problem.row_upper)
 
 
 def resting_values(lower: Floats, upper: Floats, at_upper: Mask) -> Floats:
-    """Where each column is while it is not basic. Writers disagree about one that has only one end, so that is it."""
-    ends = np.where((at_upper | np.isinf(lower)) & np.isfinite(upper), upper, lower)
-    return np.where(np.isfinite(ends), ends, 0.0)
+    """Returns the value of each variable when it is nonbasic.
+
+    Solvers disagree on the status of a variable with only one finite bound, so it is always put at that bound.
+    """
+    bounds = np.where((at_upper | np.isinf(lower)) & np.isfinite(upper), upper, lower)
+    return np.where(np.isfinite(bounds), bounds, 0.0)
 
 
 def solve_basis(problem: Problem, basis: Basis, name: str) -> tuple[Floats, Floats]:
-    """x and the duals. Writers also disagree on which end of a ranged row is its upper one, so both are tried."""
-    from scipy.sparse.linalg import splu  # Loading it takes longer than many a check.
+    """Returns the basic solution and its duals, or raises an `InputError` about the file `name`.
+
+    Solvers disagree on which bound of a ranged row is called its upper one, so both readings are tried.
+    """
+    from scipy.sparse.linalg import splu  # This import is slow, and few runs need it.
 
     (rows, columns), count = problem.shape, np.count_nonzero(basis.basic)
     if count != rows:
         raise InputError(f"{name}: the basis has {count} basic columns and rows, but the model has {rows} rows")
-    whole = sp.hstack([problem.matrix, -sp.eye_array(rows)], format="csc")
+    with_slacks = sp.hstack([problem.matrix, -sp.eye_array(rows)], format="csc")
     try:
-        factors = splu(whole[:, basis.basic])
+        factors = splu(with_slacks[:, basis.basic])
     except RuntimeError:
         raise InputError(f"{name}: the basis is singular, so it is not one of this model") from None
 
     def point(at_upper: Mask) -> Floats:
         values = np.where(basis.basic, 0.0, resting_values(*ranges(problem), at_upper))
-        values[basis.basic] = factors.solve(-(whole @ values))
+        values[basis.basic] = factors.solve(-(with_slacks @ values))
         return values[:columns]
 
     duals = factors.solve(np.pad(problem.cost, (0, rows))[basis.basic], trans="T")
     duals[basis.basic[columns:]] = 0.0
     points = point(basis.at_upper), point(basis.at_upper ^ (np.arange(columns + rows) >= columns))
-    way = -1 if problem.maximize else 1
-    return min(points, key=lambda x: (max(problem.violation(x), _AT_END), way * problem.objective(x))), duals
+    sense = -1 if problem.maximize else 1
+    return min(points, key=lambda x: (max(problem.violation(x), _AT_BOUND), sense * problem.objective(x))), duals
 
 
 def guess_basis(problem: Problem, x: Floats, errors: Floats | float) -> Basis:
-    """Whatever is not at an end is basic. That may be too few or too many, which HiGHS makes good."""
+    """Takes every variable as basic that is further than `errors` from its bounds. HiGHS corrects their number."""
     sizes, (lower, upper) = derived(problem).sizes, ranges(problem)
-    room = errors + _AT_END * np.abs(x)
-    values, room = np.append(x, problem.matrix @ x), np.append(room, sizes @ room) + _AT_END
-    at_upper = values >= upper - room
-    return Basis(~at_upper & (values > lower + room), at_upper)
+    tolerances = errors + _AT_BOUND * np.abs(x)
+    values, tolerances = np.append(x, problem.matrix @ x), np.append(tolerances, sizes @ tolerances) + _AT_BOUND
+    at_upper = values >= upper - tolerances
+    return Basis(~at_upper & (values > lower + tolerances), at_upper)

@@ -1,4 +1,4 @@
-"""Proofs for problems made by `replace`, and from rough duals."""
+"""Proofs for problems made by `replace`, and from approximate duals."""
 
 import math
 
@@ -16,7 +16,7 @@ from tests.proof.test_range import anywhere
 from tests.proof.test_soundness import extreme_problem
 
 
-def test_replace_shares_the_matrix_and_checks_what_is_new():
+def test_replace_shares_the_matrix_and_validates_the_changes():
     problem = plan()
     before, other = problem.fingerprint, problem.replace(upper=[5, 15], offset=1)
     assert other.matrix is problem.matrix and problem.fingerprint == before
@@ -48,7 +48,7 @@ def test_nodes_that_are_tighter_wider_or_have_other_costs(seed):
 
 
 @needs_native
-def test_good_duals_take_the_quick_way():
+def test_optimal_duals_need_only_the_compiled_pass():
     root = production(3, 3, 3)
     node = root.replace(upper=np.full(root.shape[1], INF), lower=np.arange(root.shape[1]) == 0)
     proof = quick_proof(node, -np.array(run_highs(node)[1].getSolution().row_dual))
@@ -58,7 +58,7 @@ def test_good_duals_take_the_quick_way():
 @pytest.mark.parametrize("make", [anywhere, extreme_problem])
 @settings(max_examples=300)
 @given(seed=SEEDS)
-def test_the_quick_proof_is_sound_over_the_whole_range(make, seed):
+def test_the_quick_proof_is_sound_over_the_whole_range_of_doubles(make, seed):
     root, duals = make(np.random.default_rng(seed))
     node, best = root.replace(), exact_optimum(root)
     for bound in (jaxbound.prove(node, duals), jaxbound.refute(node, duals)):
@@ -67,11 +67,13 @@ def test_the_quick_proof_is_sound_over_the_whole_range(make, seed):
 
 
 @pytest.mark.parametrize("device", ["cpu", None])
-def test_rough_duals_are_polished(device):
+def test_approximate_duals_are_polished(device):
     problem = production()
     best, duals = optimum(problem), np.array(run_highs(problem)[1].getSolution().row_dual)
-    rough = duals + np.random.default_rng(0).normal(scale=0.3, size=len(duals))
-    assert jaxbound.Evaluator(problem).simple(rough.clip(np.where(problem.row_upper > 0, 0, -INF)))[0] > 1.15 * best
+    approximate = duals + np.random.default_rng(0).normal(scale=0.3, size=len(duals))
+    assert (
+        jaxbound.Evaluator(problem).simple(approximate.clip(np.where(problem.row_upper > 0, 0, -INF)))[0] > 1.15 * best
+    )
     monitor = jaxbound.Monitor(problem, directions="none", device=device)
-    for bound in (jaxbound.prove(problem, rough), monitor.check(rough).bound):
+    for bound in (jaxbound.prove(problem, approximate), monitor.check(approximate).bound):
         assert best <= jaxbound.verify(problem, bound.certificate).bound < 1.06 * best

@@ -1,4 +1,4 @@
-"""Every bound against exact arithmetic."""
+"""No dual bound is false, as judged by exact arithmetic and by independent LP solves."""
 
 import math
 from fractions import Fraction
@@ -21,30 +21,35 @@ from jaxbound.proof.dual.prover import Prover
 from tests.models import INF, SEEDS, exact_optimum, optimum, plan, random_problem, sense, table
 
 
-def wild(rng, *shape):
-    """From subnormals to 1e15, with neighbours that nearly cancel."""
+def extreme_numbers(rng, *shape):
+    """Returns numbers from subnormals to 1e15, with neighbours that nearly cancel."""
     exponents = rng.choice([-320, -300, -160, -20, -1, 0, 0, 0, 1, 15] if rng.random() < 0.7 else [0], shape)
     return rng.choice([-1, 1, 1, 0], shape) * rng.choice([1, 1 + 2**-52, 0.1, 0.3, 1 / 3], shape) * 10.0**exponents
 
 
 def extreme_problem(rng, open_share=0.0):
-    matrix, x = wild(rng, 3, 2), wild(rng, 2)
+    matrix, x = extreme_numbers(rng, 3, 2), extreme_numbers(rng, 2)
     ranges = []
     for centre, share in ((matrix @ x, 0.4), (x, open_share)):
         ranges += [
-            np.where(rng.random(len(centre)) < share, way * INF, centre + way * abs(wild(rng, len(centre))))
-            for way in (-1, 1)
+            np.where(
+                rng.random(len(centre)) < share, sign * INF, centre + sign * abs(extreme_numbers(rng, len(centre)))
+            )
+            for sign in (-1, 1)
         ]
-    duals = wild(rng, 3)
-    cost = matrix.T @ duals if rng.random() < 0.5 else wild(rng, 2)
-    return Problem(cost, matrix, *ranges, offset=wild(rng, 1)[0], maximize=rng.random() < 0.5), duals
+    duals = extreme_numbers(rng, 3)
+    cost = matrix.T @ duals if rng.random() < 0.5 else extreme_numbers(rng, 2)
+    return Problem(cost, matrix, *ranges, offset=extreme_numbers(rng, 1)[0], maximize=rng.random() < 0.5), duals
 
 
 @settings(max_examples=400)
 @given(SEEDS)
 def test_no_false_bound_on_extreme_data(seed):
     problem, duals = extreme_problem(rng := np.random.default_rng(seed))
-    bound, best = jaxbound.prove(problem, duals, cutoff=None if seed % 3 else wild(rng, 1)[0]), exact_optimum(problem)
+    bound, best = (
+        jaxbound.prove(problem, duals, cutoff=None if seed % 3 else extreme_numbers(rng, 1)[0]),
+        exact_optimum(problem),
+    )
     assert best is None or sense(problem) * bound.value <= sense(problem) * best
     assert jaxbound.verify(problem, bound.certificate)
 
@@ -53,8 +58,8 @@ def test_no_false_bound_on_extreme_data(seed):
 @given(SEEDS)
 def test_extreme_data_with_infinite_bounds_verifies(seed):
     problem, duals = extreme_problem(np.random.default_rng(seed), 0.5)
-    lined = jaxbound.Evaluator(problem).tightest(duals, np.eye(3))
-    for bound in (jaxbound.prove(problem, duals), lined):
+    modified = jaxbound.Evaluator(problem).tightest(duals, np.eye(3))
+    for bound in (jaxbound.prove(problem, duals), modified):
         assert not math.isnan(bound.value)
         assert bound.certificate is None or jaxbound.verify(problem, bound.certificate)
 
@@ -71,12 +76,10 @@ def test_optimal_duals_give_the_optimum_and_poor_ones_no_more(seed):
 
 
 @given(SEEDS)
-def test_the_box_holds_every_feasible_point(seed):
+def test_implied_bounds_hold_for_every_feasible_point(seed):
     problem = random_problem(seed, open_share=0.5)
-    column_bounds, rest = (
-        tighten(minimized(problem)),
-        (problem.matrix, problem.row_lower, problem.row_upper, problem.lower, problem.upper),
-    )
+    column_bounds = tighten(minimized(problem))
+    rest = problem.matrix, problem.row_lower, problem.row_upper, problem.lower, problem.upper
     for j, unit in enumerate(np.eye(6)):
         assert column_bounds.lower[j] <= optimum(Problem(unit, *rest)) + 1e-9
         assert column_bounds.upper[j] >= optimum(Problem(unit, *rest, maximize=True)) - 1e-9
@@ -84,7 +87,7 @@ def test_the_box_holds_every_feasible_point(seed):
 
 @given(SEEDS)
 def test_sums_round_down(seed):
-    terms = wild(np.random.default_rng(seed), 8)
+    terms = extreme_numbers(np.random.default_rng(seed), 8)
     assert sum_down(terms) <= sum(map(Fraction, terms)) < math.nextafter(sum_down(terms), INF)
 
 
@@ -101,14 +104,14 @@ def test_a_free_column_needs_a_dual_that_is_no_double():
     assert Fraction(7, 29) - 1e-14 < bound.value <= Fraction(7, 29)
 
 
-def test_an_empty_box_under_a_cutoff_proves_only_the_cutoff():
+def test_crossed_bounds_under_a_cutoff_prove_only_the_cutoff():
     bound = jaxbound.prove(plan(), [0, 0], cutoff=200)
     assert 112.5 <= bound.value == 200
     assert not jaxbound.verify(plan(), bound.certificate).infeasible
 
 
 @given(SEEDS)
-def test_no_feasible_model_is_refuted(seed):
+def test_no_feasible_model_gets_a_farkas_certificate(seed):
     prover = Prover(minimized(random_problem(seed)))
     assert prover.prove_infeasible(np.random.default_rng(seed).normal(size=4), Deadline(5)) is None
 
@@ -142,7 +145,7 @@ def test_bad_duals(duals, message):
 
 
 @pytest.mark.parametrize("name", ["afiro", "capri", "greenbea", "pilotja", "scorpion", "forplan", "modszk1"])
-def test_netlib_from_six_digits(data, name):
+def test_netlib_bounds_from_duals_rounded_to_six_digits(data, name):
     problem = jaxbound.read(data / "netlib" / f"{name}.mps.gz")
     best = next(float(each["optimum"]) for each in table(data / "netlib/optima.csv") if each["name"] == name)
     bound = jaxbound.prove(

@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from fractions import Fraction
 
-WAYS = {"G": 1, "L": -1, "E": 0}
+RELATIONS = {"G": 1, "L": -1, "E": 0}
 
 
 def check_vipr(text):
-    """The claim that holds: "infeas", or the two ends of a range. Any fault is an AssertionError."""
+    """Returns the verified claim, "infeas" or a lower and an upper bound. An invalid file raises AssertionError."""
     words = iter(text.split())
 
     def expect(word):
@@ -27,10 +27,10 @@ def check_vipr(text):
 
     def constraint():
         assert not next(words).startswith("%")
-        way, side, first = WAYS[next(words)], number(), next(words)
-        return way, side, objective if first == "OBJ" else vector(columns, first)
+        relation, rhs, first = RELATIONS[next(words)], number(), next(words)
+        return relation, rhs, objective if first == "OBJ" else vector(columns, first)
 
-    def at(coefficients, point):
+    def activity(coefficients, point):
         return sum(value * point.get(place, 0) for place, value in coefficients.items())
 
     for word in ("VER", "1.0", "VAR"):
@@ -46,17 +46,19 @@ def check_vipr(text):
     assert all(len(coefficients) == 1 for *_, coefficients in known[:bounds])
     expect("RTP")
     claim = next(words)
-    ends = [] if claim == "infeas" else [float(w) if "inf" in w else number(w) for w in (next(words), next(words))]
+    claimed = [] if claim == "infeas" else [float(w) if "inf" in w else number(w) for w in (next(words), next(words))]
     expect("SOL")
     points = [(next(words), vector(columns))[1] for _ in range(int(next(words)))]
     for point in points:
-        for way, side, coefficients in known:
-            assert way * (at(coefficients, point) - side) >= 0 and (way or at(coefficients, point) == side)
-    if ends and math.isfinite(ends[::sense][1]):
-        assert any(sense * at(objective, point) <= sense * ends[::sense][1] for point in points)
+        for relation, rhs, coefficients in known:
+            assert relation * (activity(coefficients, point) - rhs) >= 0 and (
+                relation or activity(coefficients, point) == rhs
+            )
+    if claimed and math.isfinite(claimed[::sense][1]):
+        assert any(sense * activity(objective, point) <= sense * claimed[::sense][1] for point in points)
     expect("DER")
     for _ in range(int(next(words))):
-        way, side, coefficients = constraint()
+        relation, rhs, coefficients = constraint()
         expect("{")
         expect("lin")
         weights, total = vector(len(known)), Counter()
@@ -64,19 +66,19 @@ def check_vipr(text):
         assert len(signs) <= 1
         for k, weight in weights.items():
             total.update({place: weight * value for place, value in known[k][2].items()})
-        total, reached = (
-            {k: v for k, v in total.items() if v},
-            sum(weight * known[k][1] for k, weight in weights.items()),
+        total = {k: v for k, v in total.items() if v}
+        combined_rhs = sum(weight * known[k][1] for k, weight in weights.items())
+        absurd = not total and (next(iter(signs)) * combined_rhs > 0 if signs else combined_rhs != 0)
+        assert absurd or (
+            total == coefficients and signs <= {relation} and relation * (combined_rhs - rhs) >= 0 and relation
         )
-        absurd = not total and (next(iter(signs)) * reached > 0 if signs else reached != 0)
-        assert absurd or (total == coefficients and signs <= {way} and way * (reached - side) >= 0 and way)
         expect("}")
         expect("-1")
-        known.append((way, side, coefficients))
+        known.append((relation, rhs, coefficients))
     assert next(words, None) is None
-    way, side, coefficients = known[-1]
+    relation, rhs, coefficients = known[-1]
     if claim == "infeas":
-        assert not coefficients and way * side > 0
+        assert not coefficients and relation * rhs > 0
         return claim
-    assert coefficients is objective and way == sense and sense * side >= sense * ends[::sense][0]
-    return ends
+    assert coefficients is objective and relation == sense and sense * rhs >= sense * claimed[::sense][0]
+    return claimed

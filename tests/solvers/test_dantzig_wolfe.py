@@ -1,3 +1,5 @@
+"""Dantzig-Wolfe decomposition, its line searches and its pricers, against LP solves."""
+
 import math
 import threading
 from contextlib import closing
@@ -16,44 +18,43 @@ from jaxbound.model.examples import crew, production
 from jaxbound.model.problem import minimized
 from jaxbound.solvers.methods.dantzig_wolfe.decomposition import Decomposition
 from jaxbound.solvers.methods.dantzig_wolfe.loop import SEARCHES
-from jaxbound.solvers.methods.dantzig_wolfe.modified import LineSearch
+from jaxbound.solvers.methods.dantzig_wolfe.modified_bound import LineSearch
 from jaxbound.solvers.methods.dantzig_wolfe.network import network_pricer
-from jaxbound.solvers.methods.dantzig_wolfe.piecewise import Pieces
+from jaxbound.solvers.methods.dantzig_wolfe.piecewise import PiecewiseLinear
 from tests.models import INF, SEEDS, block_problem, flow_problem, optimum, restricted_dual, table
 
 
-def split_up(problem, labels):
+def decomposed(problem, labels):
     return closing(Decomposition(problem, Blocks.from_labels(problem, labels), None, Deadline()))
 
 
-def line_through(split, origin, direction, **options):
+def line_through(decomposition, origin, direction, **options):
     points = [
-        (k, split.solve_block(k, np.zeros(len(split.cost[block.columns])))) for k, block in enumerate(split.blocks)
+        (k, decomposition.solve_block(k, np.zeros(len(decomposition.cost[block.columns]))))
+        for k, block in enumerate(decomposition.blocks)
     ]
-    return LineSearch(split, origin, direction, points, **options)
+    return LineSearch(decomposition, origin, direction, points, **options)
 
 
 @given(SEEDS)
-@example(8959226)  # A block that is unbounded at every theta, along a direction that does not touch it.
+@example(8959226)  # Here a block is unbounded at every theta, and the direction does not touch it.
 def test_the_parametric_bound_equals_fresh_solves_and_the_restricted_dual(seed):
     problem, labels = block_problem(2 * seed)
-    problem, (origin, direction) = (
-        minimized(problem),
-        np.random.default_rng(seed).integers(-2, 3, (2, 8)) * (labels < 0) * 1.0,
-    )
+    problem = minimized(problem)
+    origin, direction = np.random.default_rng(seed).integers(-2, 3, (2, 8)) * (labels < 0) * 1.0
     assume(abs(problem.matrix).sum(axis=1).all())
-    with split_up(problem, labels) as split:
-        line = line_through(split, origin[6:], direction[6:])
+    with decomposed(problem, labels) as decomposition:
+        line = line_through(decomposition, origin[6:], direction[6:])
         theta, value = line.parametric()
         assert value == pytest.approx(restricted_dual(problem, origin, direction, free_rows=range(6)), abs=1e-7)
         assert line.parametric(peaks_only=True)[1] <= value + 1e-9
         if math.isfinite(value):
             assert line.price(theta).value == pytest.approx(value, abs=1e-7)
-            window = line_through(split, origin[6:], direction[6:], window=(theta - 1, theta + 1))
+            window = line_through(decomposition, origin[6:], direction[6:], window=(theta - 1, theta + 1))
             assert max(each.value for each in window.tangent(50)) == pytest.approx(value, abs=1e-7)
         for k in range(3):
             function, rows = line.block_function(k), labels == k
-            for at in (at for at in (-7.3, -0.41, 0.23, 1.7) if line.outside(at) > -INF):
+            for at in (at for at in (-7.3, -0.41, 0.23, 1.7) if line.master_terms(at) > -INF):
                 cost = (problem.cost - problem.matrix.T @ (origin + at * direction)) * (
                     abs(problem.matrix[rows]).sum(axis=0) > 0
                 )
@@ -70,16 +71,22 @@ def test_the_parametric_bound_equals_fresh_solves_and_the_restricted_dual(seed):
 
 def test_an_unbounded_block_spoils_only_the_classic_bound():
     problem = Problem([-1, 0], [[1, -1], [1, 1]], [0, -INF], [0, 4], 0, INF)
-    with split_up(problem, [0, -1]) as split:
-        assert split.price(np.zeros(1)).value == -INF
-        assert line_through(split, np.zeros(1), np.ones(1)).parametric() == (-0.5, -2)
+    with decomposed(problem, [0, -1]) as decomposition:
+        assert decomposition.price(np.zeros(1)).value == -INF
+        assert line_through(decomposition, np.zeros(1), np.ones(1)).parametric() == (-0.5, -2)
 
 
 def test_unsorted_breakpoints_are_mostly_never_evaluated(monkeypatch):
-    breakpoints, looks, slope_after = np.random.default_rng(0).permutation(10_001) * 1.0, [], Pieces.slope_after
-    monkeypatch.setattr(Pieces, "slope_after", lambda self, theta: looks.append(theta) or slope_after(self, theta))
-    assert Pieces(0, 1234.5, breakpoints, np.ones(10_001)).best() == 1234
-    assert len(looks) < 50
+    breakpoints, evaluated, slope_after = (
+        np.random.default_rng(0).permutation(10_001) * 1.0,
+        [],
+        PiecewiseLinear.slope_after,
+    )
+    monkeypatch.setattr(
+        PiecewiseLinear, "slope_after", lambda self, theta: evaluated.append(theta) or slope_after(self, theta)
+    )
+    assert PiecewiseLinear(0, 1234.5, breakpoints, np.ones(10_001)).best() == 1234
+    assert len(evaluated) < 50
 
 
 @pytest.mark.parametrize("search", SEARCHES)
@@ -95,8 +102,8 @@ def test_every_search_reaches_the_optimum(problem, search):
 @given(SEEDS)
 def test_shortest_paths_equal_the_lp(seed):
     flows, rng = flow_problem(seed, sources=1), np.random.default_rng(seed)
-    way, cost = rng.choice([-1, 1]), rng.integers(-(seed % 3), 12, flows.shape[1]) * 1.0
-    supplies = way * flows.row_lower[:12]
+    orientation, cost = rng.choice([-1, 1]), rng.integers(-(seed % 3), 12, flows.shape[1]) * 1.0
+    supplies = orientation * flows.row_lower[:12]
     block = Problem(cost, flows.matrix[:12], supplies, supplies, 0, INF)
     answer = network_pricer(block, Deadline())(cost)
     assert answer.value == pytest.approx(optimum(block))
@@ -109,19 +116,19 @@ def test_shortest_paths_equal_the_lp(seed):
     assert network_pricer(Problem(cost, block.matrix, supplies, supplies, 0, 5), Deadline()) is None
 
 
-@pytest.mark.parametrize("lie", [0, 1000])
-def test_a_users_pricer_is_used_and_not_trusted(lie):
+@pytest.mark.parametrize("error", [0, 1000])
+def test_a_users_pricer_is_used_and_not_trusted(error):
     def pricer(block):
         def price(cost):
             calls.append(found := linprog(cost, A_eq=block.matrix, b_eq=block.row_lower))
-            return Priced(found.fun + lie, np.arange(len(cost)), found.x, found.eqlin.marginals * (1 + lie))
+            return Priced(found.fun + error, np.arange(len(cost)), found.x, found.eqlin.marginals * (1 + error))
 
         return price
 
     problem, calls = flow_problem(), []
     result = jaxbound.solve(problem, method="dantzig-wolfe", blocks=FLOW_BLOCKS, pricer=pricer)
     assert calls and result.bound <= optimum(problem) + 1e-9
-    assert lie or result.status == "gap_reached"
+    assert error or result.status == "gap_reached"
 
 
 FLOW_BLOCKS = [*np.arange(48) // 12, *[None] * 39]

@@ -1,1 +1,1 @@
-"""The dual bound: the Lagrangian over implied bounds, and the repair of duals that leave it infinite."""
+"""Safe dual bounds: the Lagrangian over implied bounds, and the repair of duals at which it is infinite."""

@@ -1,4 +1,4 @@
-"""The box of a running solve, tightened as the objective falls, and no more often than that pays."""
+"""Chooses the objective cutoff of a running solve, and decides when new implied bounds are worth computing."""
 
 import math
 
@@ -7,15 +7,19 @@ from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.proof.dual.lagrangian import Proof
 from jaxbound.proof.dual.prover import Prover
 
-_MARGIN = 1e-4  # A point within tolerance can beat the optimum, so the cutoff stays this far beyond it.
-_REACHED = 1e-7  # A bound within this share of the cutoff is held back by it.
-_WORTHWHILE = 0.3  # The share of the gap by which a cutoff must fall to pay for another tightening.
+# A point that is feasible within tolerance can beat the optimum, so the cutoff exceeds it by this share.
+_MARGIN = 1e-4
+_REACHED = 1e-7  # A dual bound within this relative distance of the cutoff counts as limited by the cutoff.
+_MIN_DECREASE = 0.3  # The cutoff must fall by this share of the gap to pay for another round of tightening.
 
 
 def next_bounds(
     prover: Prover, proof: Proof, objective: float | None, bound: float, deadline: Deadline
 ) -> ColumnBounds:
-    """A better box for a proof that fell short, or the box that it has."""
+    """Returns tighter column bounds for a proof that fell short, or its own if tightening would not pay.
+
+    `objective` is the incumbent's objective, if there is one, and `bound` is the best dual bound so far.
+    """
     column_bounds, declared = proof.column_bounds, prover.declared
     if prover.unit_bounds:
         return column_bounds
@@ -27,13 +31,11 @@ def next_bounds(
     if objective is not None and objective + _margin(objective) > bound:
         cutoff = objective + _margin(objective)
         distance = column_bounds.cutoff - bound if bound > -math.inf else abs(objective)
-        if (
-            cutoff > column_bounds.cutoff
-        ):  # The cutoff was a guess. One that the bound has not reached makes the better box.
+        if cutoff > column_bounds.cutoff:
+            # The old cutoff was a guess. It gives tighter bounds, so it stays unless it limits the dual bound.
             return prover.under(cutoff, deadline) if reached or column_bounds.cutoff < objective else column_bounds
-        worthwhile = column_bounds.cutoff == math.inf or column_bounds.cutoff - cutoff > _WORTHWHILE * min(
-            distance, abs(objective) + 1
-        )
+        least_decrease = _MIN_DECREASE * min(distance, abs(objective) + 1)
+        worthwhile = column_bounds.cutoff == math.inf or column_bounds.cutoff - cutoff > least_decrease
         return tighten(prover.problem, column_bounds, cutoff, deadline) if worthwhile else column_bounds
     if reached:
         return prover.under(max(column_bounds.cutoff, proof.dual_objective) + abs(column_bounds.cutoff) + 1.0, deadline)

@@ -1,7 +1,9 @@
-"""The box: column bounds that the rows imply (Brearley, Mitra and Williams), rounded outwards.
+"""Implied bounds: column bounds that follow from the rows, rounded outwards.
 
-Each finite side of a row is one inequality `a.x <= limit`, and a cutoff is one more. The other columns' least
-activity then limits each column in it. Every step is recorded, so that a certificate can replay those it needs.
+Each finite row bound gives one inequality `a.x <= rhs`, and an objective cutoff gives one more. The minimum activity of
+the other columns then bounds each column in it. Every step is recorded, so that a certificate can list those it needs.
+The method is from Brearley, Mitra and Williams, "Analysis of mathematical programming problems prior to applying the
+simplex algorithm" (1975).
 """
 
 import math
@@ -19,14 +21,14 @@ from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.rounding import EPSILON, TINY, up
 
 _LARGEST = 1e100  # A looser bound is of no use, and its products could overflow.
-_GAIN = 0.1  # A step that shrinks a finite range by less is not worth its place in a certificate.
+_MIN_GAIN = 0.1  # A step that shrinks a finite range by a smaller share is not worth its place in a certificate.
 _MAX_ROUNDS = 1000
-_MAX_POLISHING_ROUNDS = 6  # Rounds that bound no new column.
-_MAX_SWEEPS = 15  # The work allowed, in passes over the matrix.
+_MAX_REFINING_ROUNDS = 6  # At most this many rounds may pass without making an infinite bound finite.
+_MAX_PASSES = 15  # All rounds together may do the work of this many passes over the matrix.
 
 
 class Round(NamedTuple):
-    """Steps made at once: inequality `sources[k]` set limit `slots[k]` to `values[k]`."""
+    """One round of bound propagation, in which inequality `sources[k]` set the bound `slots[k]` to `values[k]`."""
 
     sources: Indices
     slots: Indices
@@ -34,9 +36,11 @@ class Round(NamedTuple):
 
 
 class Inequalities:
-    """The inequalities as a compressed matrix over 2n slots: slot j is the limit of x_j, and slot n + j that of -x_j.
+    """The rows and the cutoff as inequalities `a.x <= rhs`, in compressed sparse row form.
 
-    An entry a > 0 in column j bounds slot j and draws on slot n + j; an entry a < 0 does the opposite.
+    The 2n column bounds are numbered by slot: slot j is the upper bound of x_j, and slot n + j is the upper bound of
+    -x_j. An entry a > 0 in column j implies slot j, and adds slot n + j to the minimum activity. An entry a < 0 does
+    the opposite.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -45,10 +49,10 @@ class Inequalities:
         by_rows = derived(problem).by_rows
         signed = sp.vstack([by_rows[above], -by_rows[below], sp.csr_array(problem.cost[None, :])], format="csr")
         self.rows, self.uppers = np.concatenate([above, below]), len(above)
-        self.sides = np.concatenate([problem.row_upper[above], -problem.row_lower[below]])
+        self.rhs = np.concatenate([problem.row_upper[above], -problem.row_lower[below]])
         self.starts, self.sizes = signed.indptr, np.abs(signed.data)
-        self.bounded = signed.indices + columns * (signed.data < 0)
-        self.drawn = signed.indices + columns * (signed.data > 0)
+        self.implied_slots = signed.indices + columns * (signed.data < 0)
+        self.activity_slots = signed.indices + columns * (signed.data > 0)
 
     @property
     def objective(self) -> int:
@@ -57,22 +61,25 @@ class Inequalities:
 
     @cached_property
     def pattern(self) -> Any:
-        """Which slots each inequality draws on."""
+        """The matrix whose nonzeros show which slots enter the minimum activity of each inequality."""
         shape = (self.objective + 1, 2 * self.columns)
-        return sp.csr_array((np.ones(len(self.drawn), dtype=np.float32), self.drawn, self.starts), shape=shape)
+        return sp.csr_array(
+            (np.ones(len(self.activity_slots), dtype=np.float32), self.activity_slots, self.starts), shape=shape
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class ColumnBounds:
     """Bounds that hold for every feasible point of a minimisation whose objective is at most `cutoff`."""
 
-    limits: Floats  # The upper bounds, then the negated lower bounds.
+    limits: Floats  # This holds the upper bounds, and then the negated lower bounds.
     cutoff: float = math.inf
     rounds: tuple[Round, ...] = ()
     system: Inequalities | None = None
 
     @staticmethod
     def declared(problem: Problem) -> "ColumnBounds":
+        """Returns the bounds that the model itself states."""
         return ColumnBounds(np.concatenate([problem.upper, -problem.lower]))
 
     @cached_property
@@ -85,22 +92,22 @@ class ColumnBounds:
 
     @cached_property
     def crossed(self) -> Indices:
-        """Columns whose bounds cross. If there are any, the box is empty."""
+        """The columns whose lower bound exceeds their upper bound. If there is one, no point meets the bounds."""
         return np.flatnonzero(self.lower > self.upper)
 
     def steps_for(self, slots: Mask) -> list[Round]:
-        """The steps that the limits in these slots rest on, in the order they were made."""
+        """Returns the propagation steps on which the bounds in `slots` depend, in their original order."""
         needed, kept = slots.copy(), []
-        for made in reversed(self.rounds):
-            wanted = needed[made.slots]
-            used = Round(made.sources[wanted], made.slots[wanted], made.values[wanted])
+        for steps in reversed(self.rounds):
+            wanted = needed[steps.slots]
+            used = Round(steps.sources[wanted], steps.slots[wanted], steps.values[wanted])
             if len(used.slots) and self.system is not None:
                 kept.append(used)
                 needed[used.slots] = False
                 sources, first, counts = np.unique(used.sources, return_index=True, return_counts=True)
                 entries, owners = spans(self.system.starts, sources)
-                own = (counts[owners] == 1) & (self.system.bounded[entries] == used.slots[first][owners])
-                needed[self.system.drawn[entries[~own]]] = True
+                own = (counts[owners] == 1) & (self.system.implied_slots[entries] == used.slots[first][owners])
+                needed[self.system.activity_slots[entries[~own]]] = True
         return kept[::-1]
 
 
@@ -108,74 +115,77 @@ class ColumnBounds:
 def tighten(
     problem: Problem, start: ColumnBounds | None = None, cutoff: float = math.inf, deadline: Deadline | None = None
 ) -> ColumnBounds:
-    """The box of a minimisation, going on from `start`, whose own cutoff must be no lower."""
+    """Returns the implied bounds of a minimisation, continuing from `start`, whose own cutoff must be no lower."""
     column_bounds = start or ColumnBounds.declared(problem)
     system = column_bounds.system or Inequalities(problem)
     limits, rounds = column_bounds.limits.copy(), list(column_bounds.rounds)
     with np.errstate(all="ignore"):
-        sides = np.append(system.sides, up(np.array([cutoff - problem.offset])))
+        rhs = np.append(system.rhs, up(np.array([cutoff - problem.offset])))
         active = np.arange(system.objective if column_bounds.system else 0, system.objective + 1)
-        work, polishing = _MAX_SWEEPS * len(system.sizes) + 200_000, _MAX_POLISHING_ROUNDS
+        work, refining_rounds = _MAX_PASSES * len(system.sizes) + 200_000, _MAX_REFINING_ROUNDS
         for _ in range(0 if len(column_bounds.crossed) else _MAX_ROUNDS):
-            active = active[np.isfinite(sides[active]) & (system.starts[active + 1] > system.starts[active])]
-            if not len(active) or work < 0 or polishing == 0 or (deadline and deadline.passed):
+            active = active[np.isfinite(rhs[active]) & (system.starts[active + 1] > system.starts[active])]
+            if not len(active) or work < 0 or refining_rounds == 0 or (deadline and deadline.passed):
                 break
             work -= int(np.sum(system.starts[active + 1] - system.starts[active])) + len(system.sizes) // 50
-            made = _round(system, sides, limits, active)
-            if not len(made.slots):
+            steps = _round(system, rhs, limits, active)
+            if not len(steps.slots):
                 break
-            polishing -= bool(np.isfinite(limits[made.slots]).all())
-            limits[made.slots] = made.values
-            rounds.append(made)
-            if np.any(made.values < -limits[made.slots - system.columns]):
+            refining_rounds -= bool(np.isfinite(limits[steps.slots]).all())
+            limits[steps.slots] = steps.values
+            rounds.append(steps)
+            if np.any(steps.values < -limits[steps.slots - system.columns]):
                 break
             changed = np.zeros(len(limits), dtype=np.float32)
-            changed[made.slots] = 1
+            changed[steps.slots] = 1
             active = np.flatnonzero(system.pattern @ changed)
     return replace(
         column_bounds, limits=limits, cutoff=min(cutoff, column_bounds.cutoff), rounds=tuple(rounds), system=system
     )
 
 
-def _round(system: Inequalities, sides: Floats, limits: Floats, active: Indices) -> Round:
+def _round(system: Inequalities, rhs: Floats, limits: Floats, active: Indices) -> Round:
+    """Computes the bounds that the `active` inequalities imply, and keeps the tightest for each slot."""
     entries, owners = spans(system.starts, active)
     lengths = system.starts[active + 1] - system.starts[active]
-    firsts, sizes, drawn = np.cumsum(lengths) - lengths, system.sizes[entries], limits[system.drawn[entries]]
-    open_ended = np.isinf(drawn)
-    room = np.where(open_ended, 0.0, sizes * drawn)  # What each column can give up to the others.
-    total = sides[active] + np.add.reduceat(room, firsts)
+    firsts, sizes = np.cumsum(lengths) - lengths, system.sizes[entries]
+    opposite_bounds = limits[system.activity_slots[entries]]
+    infinite = np.isinf(opposite_bounds)
+    # Each term is minus the minimum activity of one column.
+    slack_terms = np.where(infinite, 0.0, sizes * opposite_bounds)
+    total = rhs[active] + np.add.reduceat(slack_terms, firsts)
     # Each product, each of the sums and the subtraction below errs by at most half an EPSILON of this magnitude.
-    magnitude = np.abs(sides[active]) + np.add.reduceat(np.abs(room), firsts)
+    magnitude = np.abs(rhs[active]) + np.add.reduceat(np.abs(slack_terms), firsts)
     total += (lengths + 4) * (EPSILON * magnitude + TINY)
 
-    usable = np.flatnonzero(np.add.reduceat(open_ended, firsts, dtype=np.int64)[owners] == open_ended)
-    values = up((total[owners[usable]] - room[usable]) / sizes[usable])
-    slots, opposite = system.bounded[entries[usable]], drawn[usable]
+    usable = np.flatnonzero(np.add.reduceat(infinite, firsts, dtype=np.int64)[owners] == infinite)
+    values = up((total[owners[usable]] - slack_terms[usable]) / sizes[usable])
+    slots, opposite = system.implied_slots[entries[usable]], opposite_bounds[usable]
     old = limits[slots]
     scale = np.where(np.isinf(opposite), np.maximum(np.abs(old), np.abs(values)), old + opposite)
-    gains = np.isinf(old) | (old - values > _GAIN * scale + 1e-9 * np.abs(old)) | (values < -opposite)
+    gains = np.isinf(old) | (old - values > _MIN_GAIN * scale + 1e-9 * np.abs(old)) | (values < -opposite)
     better = np.flatnonzero(gains & (values < old) & (np.abs(values) < _LARGEST))
 
     best = limits.copy()
     np.minimum.at(best, slots[better], values[better])
-    winners = better[values[better] == best[slots[better]]]
+    tightest = better[values[better] == best[slots[better]]]
     chosen = np.full(len(limits), -1)
-    chosen[slots[winners]] = winners
+    chosen[slots[tightest]] = tightest
     chosen = chosen[chosen >= 0]
     return Round(active[owners[usable[chosen]]], slots[chosen], values[chosen])
 
 
 def redundant_rows(problem: Problem) -> Indices:
-    """Rows that the declared bounds alone satisfy. Implied bounds will not do: they may come from the row itself."""
+    """Returns the rows that the declared bounds alone satisfy. Implied bounds may come from the row itself."""
     positive, negative = problem.matrix.maximum(0), (-problem.matrix).maximum(0)
     lengths = derived(problem).row_lengths
 
-    def within(high: Floats, low: Floats, side: Floats) -> Mask:
-        most = positive @ high - negative @ low
+    def within(high: Floats, low: Floats, row_bound: Floats) -> Mask:
+        max_activity = positive @ high - negative @ low
         error = (lengths + 2) * (EPSILON * (positive @ np.abs(high) + negative @ np.abs(low)) + TINY)
         data = np.concatenate([problem.matrix.data, high[np.isfinite(high)], low[np.isfinite(low)]])
-        whole = (error < 0.5) & bool(np.all(data == np.round(data)))  # Small integers add up with no error.
-        return (side == np.inf) | (most + np.where(whole, 0.0, error) <= side)
+        exact = (error < 0.5) & bool(np.all(data == np.round(data)))  # Small integers add up with no error.
+        return (row_bound == np.inf) | (max_activity + np.where(exact, 0.0, error) <= row_bound)
 
     with np.errstate(all="ignore"):
         below = within(problem.upper, problem.lower, problem.row_upper)

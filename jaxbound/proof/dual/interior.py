@@ -1,4 +1,7 @@
-"""Step 3 of a proof: duals whose reduced costs are strictly on the safe side, from one solve with shifted costs."""
+"""The last stage of dual repair: strictly feasible duals, from one solve with perturbed costs.
+
+The idea is from Jansson, "Rigorous lower and upper bounds in linear programming" (2004).
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,43 +14,43 @@ from jaxbound.model.problem import Problem
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.lagrangian import Proof
 
-_SHIFT = 1e-7  # A hundred times the tolerance of the solve.
-_REACH = 1e6
-_FAR = 1e12  # A bound beyond this is treated as infinite.
+_PERTURBATION = 1e-7  # A copy is cheaper by this share of its cost. The solve's tolerance is a hundredth of it.
+_COPY_UPPER = 1e6  # This upper bound on each copy keeps the perturbed LP bounded.
+_INFINITE = 1e12  # A bound beyond this is treated as infinite.
 
 
 def interior_duals(problem: Problem, column_bounds: ColumnBounds, deadline: Deadline) -> Floats | None:
-    """Each one-sided column gets a bounded twin that is a little cheaper, which rewards a margin in its reduced cost.
+    """Returns duals whose reduced costs have the feasible sign with a margin, or None if the solve gives none.
 
-    Shifting the column's own cost would make the model unbounded wherever no margin is possible.
+    Each column with one infinite bound gets a bounded copy that is a little cheaper, which rewards such a margin.
+    Perturbing the column's own cost would make the model unbounded wherever no margin is possible.
     """
-    ways = (column_bounds.upper > _FAR).astype(float) - (column_bounds.lower < -_FAR)
-    twins = np.flatnonzero(ways)
-    costs = ways[twins] * problem.cost[twins]
+    signs = (column_bounds.upper > _INFINITE).astype(float) - (column_bounds.lower < -_INFINITE)
+    copied = np.flatnonzero(signs)
+    costs = signs[copied] * problem.cost[copied]
     solver = EditableSolver(problem)
     solver.add_columns(
-        costs - _SHIFT * (1 + np.abs(costs)),
-        np.zeros(len(twins)),
-        np.full(len(twins), _REACH),
-        sp.csc_array(problem.matrix[:, twins] * ways[twins]),
+        costs - _PERTURBATION * (1 + np.abs(costs)),
+        np.zeros(len(copied)),
+        np.full(len(copied), _COPY_UPPER),
+        sp.csc_array(problem.matrix[:, copied] * signs[copied]),
     )
-    solver.set(dual_feasibility_tolerance=_SHIFT / 100)
+    solver.set(dual_feasibility_tolerance=_PERTURBATION / 100)
     return solver.solution().duals if solver.run(deadline) in (Outcome.OPTIMAL, Outcome.FAILED) else None
 
 
-def least_step(start: Proof, inside: Proof) -> float:
-    """A share of the way to the interior that, with room to spare, mends every column that it can mend."""
-    unsafe = np.flatnonzero(
-        np.where(start.reduced > 0, start.column_bounds.lower < -_FAR, start.column_bounds.upper > _FAR) | start.small
-    )
-    ways = (start.column_bounds.upper[unsafe] > _FAR).astype(float) - (start.column_bounds.lower[unsafe] < -_FAR)
-    lack, margin = 4 * start.errors[unsafe] - ways * start.reduced[unsafe], ways * inside.reduced[unsafe]
-    helped = (lack > 0) & (margin > _SHIFT / 2) & np.isfinite(lack)
-    return min(1.0, 4 * float(np.max(lack[helped] / (lack + margin)[helped], initial=1e-9)))
+def least_step(start: Proof, interior: Proof) -> float:
+    """Returns a small step from `start` towards `interior` that makes feasible every reduced cost that it can."""
+    no_lower, no_upper = start.column_bounds.lower < -_INFINITE, start.column_bounds.upper > _INFINITE
+    unsafe = np.flatnonzero(np.where(start.reduced > 0, no_lower, no_upper) | start.small)
+    signs = no_upper[unsafe].astype(float) - no_lower[unsafe]
+    deficit, margin = 4 * start.errors[unsafe] - signs * start.reduced[unsafe], signs * interior.reduced[unsafe]
+    helped = (deficit > 0) & (margin > _PERTURBATION / 2) & np.isfinite(deficit)
+    return min(1.0, 4 * float(np.max(deficit[helped] / (deficit + margin)[helped], initial=1e-9)))
 
 
 def elastic(problem: Problem) -> Problem:
-    """The least total violation of the rows. If that is positive, its duals show that the problem is infeasible."""
+    """Returns the LP of the least total row violation. If that is positive, its duals are a Farkas certificate."""
     rows, columns = problem.shape
     identity = sp.eye_array(rows, format="csc")
     return Problem(

@@ -1,4 +1,7 @@
-"""Step 1 of a proof: phi at given duals over a box, with every rounding error bounded and taken off."""
+"""The safe dual bound: the Lagrangian dual function, with a bound on every rounding error subtracted.
+
+See Neumaier and Shcherbina, "Safe bounds in linear and mixed-integer linear programming" (2004).
+"""
 
 import math
 from collections.abc import Mapping
@@ -16,28 +19,43 @@ from jaxbound.model.rows import clip_duals
 from jaxbound.proof.arithmetic.rounding import EPSILON, TINY, exact, nearest, sum_down
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 
-NEARLY_ZERO = 2e-5  # Of its terms' size: a reduced cost this small may come from duals printed with six digits.
-_SOLVER_TOLERANCE = 2e-7
+# A reduced cost below this share of its terms may be a zero from duals that were printed with six digits.
+_NEARLY_ZERO = 2e-5
+_SOLVER_TOLERANCE = 2e-7  # This is twice the default dual feasibility tolerance of HiGHS.
 _SAFE_PRODUCT = 1e-280  # Neither a product this large nor EPSILON times it can underflow.
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """`value` is at most the optimum of a minimisation. The duals are the floats, except where `rationals` has one."""
+    """A safe dual bound of a minimisation, with what a certificate or a dual repair needs.
+
+    Attributes:
+        value: A number that is at most the optimum.
+        column_bounds: The column bounds over which the Lagrangian was minimised.
+        duals: The duals, or the nearest doubles where `rationals` has an entry.
+        rationals: The duals that are not doubles, by row.
+        reduced: The reduced costs in floating point.
+        errors: Bounds on the distance between `reduced` and the exact reduced costs.
+        small: Which reduced costs are zero up to rounding or a solver's tolerance.
+        dual_objective: The dual objective without the small reduced costs and the dual-infeasible columns. It estimates
+            what a dual repair could prove, and is not a bound.
+        margin: For a proof of infeasibility, an amount by which every point within the column bounds violates some row,
+            or zero if none is known.
+    """
 
     value: float
     column_bounds: ColumnBounds
     duals: Floats
     rationals: Mapping[int, fmpq]
     reduced: Floats
-    errors: Floats  # The exact reduced costs are within this of `reduced`.
-    small: Mask  # Reduced costs that look like zeros, blurred by rounding or by a solver's tolerance.
-    dual_objective: float  # No bound: what phi would be without the small reduced costs and the blocking columns.
-    margin: float = 0.0  # Of a proof of infeasibility, if known: every point within the bounds breaks a row by this.
+    errors: Floats
+    small: Mask
+    dual_objective: float
+    margin: float = 0.0
 
     @cached_property
     def used_slots(self) -> Mask:
-        """The limits of the box that the value depends on."""
+        """Which of the column bounds the value depends on, in the order of `ColumnBounds.limits`."""
         if len(self.column_bounds.crossed):
             return np.tile(np.arange(len(self.reduced)) == self.column_bounds.crossed[0], 2)
         return np.concatenate([self.reduced < self.errors, self.reduced > -self.errors])
@@ -49,16 +67,17 @@ class Proof:
 
     @property
     def nearly_finite(self) -> bool:
+        """Whether the duals are feasible up to a solver's tolerance, so that a repair is likely to succeed."""
         return bool(self.small[self.dual_infeasible].all())
 
 
 def better(first: Proof, second: Proof) -> Proof:
-    """The higher bound. Of two infinite ones the later, since it was tried harder and has fewer blocking columns."""
+    """Returns the higher bound. A tie goes to the second, which has had more repair if both are infinite."""
     return first if first.value > second.value else second
 
 
 class Lagrangian:
-    """The dual function of a minimisation."""
+    """The Lagrangian dual function of a minimisation."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -67,6 +86,7 @@ class Lagrangian:
         self._lengths, self._least_entry = shared.column_lengths, shared.least_entry
 
     def clip(self, duals: Floats) -> Floats:
+        """Returns the duals with zero in place of each one that is not finite or has an infeasible sign."""
         return clip_duals(duals, self.problem.row_lower, self.problem.row_upper)
 
     @soundly
@@ -78,9 +98,10 @@ class Lagrangian:
         rationals: Mapping[int, fmpq] | None = None,
         deadline: Deadline | None = None,
     ) -> Proof:
-        """Reduced costs are recomputed exactly where their error bounds would cost more than `tolerance`.
+        """Returns the safe dual bound at `duals` over `column_bounds`.
 
-        Where `rationals` has a dual, `duals` must hold the nearest double.
+        Reduced costs are recomputed exactly where their error bounds would cost more than `tolerance`. Where
+        `rationals` has a dual, `duals` must hold the nearest double.
         """
         problem, rationals = self.problem, rationals or {}
         with np.errstate(all="ignore"):
@@ -89,13 +110,13 @@ class Lagrangian:
             errors = (self._lengths + 3) * EPSILON * magnitudes
             if np.abs(duals[duals != 0]).min(initial=1.0) * self._least_entry < _SAFE_PRODUCT:
                 errors += TINY * (self._lengths + 1 + self._sizes @ np.ones(len(duals)))  # Products may underflow.
-            lost = ~np.isfinite(errors)
-            reduced[lost], errors[lost] = 0.0, np.inf
+            overflowed = ~np.isfinite(errors)
+            reduced[overflowed], errors[overflowed] = 0.0, np.inf
 
             terms, losses = _terms(reduced, errors, column_bounds.lower, column_bounds.upper)
-            small = np.abs(reduced) <= NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
-            doomed = not rationals and np.any(np.isinf(losses) & ~small)
-            if tolerance < math.inf and not doomed and not losses.sum() < tolerance:
+            small = np.abs(reduced) <= _NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
+            surely_infinite = not rationals and np.any(np.isinf(losses) & ~small)
+            if tolerance < math.inf and not surely_infinite and not losses.sum() < tolerance:
                 costly = ~(losses < tolerance / max(1, int(np.count_nonzero(losses))))
                 uncertain = np.flatnonzero(costly & (errors > 0) & (np.isfinite(losses) | (np.abs(reduced) < errors)))
                 self._refine(uncertain, duals, rationals, reduced, errors, deadline)
@@ -108,7 +129,7 @@ class Lagrangian:
             margin = (losses.sum() + row_losses.sum()) * (1 + 1e-6)
             value = sum_down(np.concatenate([terms, row_terms, [problem.offset, -margin]]))
             kept = np.isfinite(terms) & ~(
-                small & (terms < 0) & (np.abs(terms) > np.abs(reduced) * _near(column_bounds))
+                small & (terms < 0) & (np.abs(terms) > np.abs(reduced) * _least_magnitudes(column_bounds))
             )
             dual_objective = problem.offset + terms[kept].sum() + row_terms[np.isfinite(row_terms)].sum()
         value = column_bounds.cutoff if len(column_bounds.crossed) else min(value, column_bounds.cutoff)
@@ -124,13 +145,14 @@ class Lagrangian:
         )
 
     def exact_reduced_costs(self, columns: Indices, duals: Floats, rationals: Mapping[int, fmpq]) -> list[fmpq]:
+        """Returns the reduced costs of `columns` as rationals. An entry of `rationals` replaces that of `duals`."""
         matrix = self.problem.matrix
         entries, owners = spans(matrix.indptr, columns)
-        live = duals[matrix.indices[entries]] != 0
-        rows = matrix.indices[entries[live]]
+        nonzero = duals[matrix.indices[entries]] != 0
+        rows = matrix.indices[entries[nonzero]]
         known = {i: rationals[i] if i in rationals else exact(float(duals[i])) for i in np.unique(rows).tolist()}
         results = [exact(cost) for cost in self.problem.cost[columns].tolist()]
-        for owner, row, entry in zip(owners[live].tolist(), rows.tolist(), matrix.data[entries[live]].tolist()):
+        for owner, row, entry in zip(owners[nonzero].tolist(), rows.tolist(), matrix.data[entries[nonzero]].tolist()):
             results[owner] -= exact(entry) * known[row]
         return results
 
@@ -143,6 +165,7 @@ class Lagrangian:
         errors: Floats,
         deadline: Deadline | None,
     ) -> None:
+        """Overwrites `reduced` and `errors` for `columns` with the result of exact arithmetic, as time allows."""
         slice_length = 200 if rationals else 5000
         for start in range(0, len(columns), slice_length):
             if deadline and deadline.passed:
@@ -156,25 +179,25 @@ class Lagrangian:
 
 
 def _conversion_error(values: Floats) -> Floats:
-    """How far a rational may be from the double that `nearest` gave for it."""
+    """Bounds the distance between a rational and the double that `nearest` gave for it."""
     return np.where(values == 0, 0.0, np.maximum(np.abs(values) * EPSILON, TINY))
 
 
 def _terms(
     reduced: Floats, errors: Floats, lower: Floats, upper: Floats, *, signs_known: bool = False
 ) -> tuple[Floats, Floats]:
-    """min(z l, z u) at the rounded z, and how much lower it may be at the exact z."""
+    """Returns min(z l, z u) at the rounded reduced costs z, and how much lower it may be at the exact ones."""
     bounds = np.where(reduced > 0, lower, np.where(reduced < 0, upper, 0.0))
-    reach = np.abs(bounds)
+    bound_sizes = np.abs(bounds)
     if not signs_known:
         uncertain = np.flatnonzero(np.abs(reduced) < errors)
-        reach[uncertain] = np.maximum(np.abs(lower[uncertain]), np.abs(upper[uncertain]))
+        bound_sizes[uncertain] = np.maximum(np.abs(lower[uncertain]), np.abs(upper[uncertain]))
     terms = reduced * bounds
     # Each product is the last step of its part, so what it loses to underflow is not magnified, and TINY covers it.
-    losses = np.where(errors > 0, errors * reach, 0.0) + EPSILON * np.abs(terms) + TINY
-    return terms, np.where(reach > 0, losses, 0.0)
+    losses = np.where(errors > 0, errors * bound_sizes, 0.0) + EPSILON * np.abs(terms) + TINY
+    return terms, np.where(bound_sizes > 0, losses, 0.0)
 
 
-def _near(column_bounds: ColumnBounds) -> Floats:
-    """The least size that each column can have."""
+def _least_magnitudes(column_bounds: ColumnBounds) -> Floats:
+    """Returns the smallest absolute value that each column can take."""
     return np.abs(np.clip(0.0, column_bounds.lower, column_bounds.upper))

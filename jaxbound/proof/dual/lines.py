@@ -1,4 +1,4 @@
-"""From a batch of searched lines to one proof."""
+"""Turns the result of a batch of line searches into one safe dual bound."""
 
 import math
 from collections.abc import Iterator
@@ -12,20 +12,20 @@ from jaxbound.proof.dual.lagrangian import Proof
 from jaxbound.proof.dual.prover import Prover
 from jaxbound.proof.dual.repair import repair
 
-_RUNNERS_UP = 3
-_RETREATS = (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1e-2)
+_FALLBACK_LINES = 3  # This many further lines are tried if the best one cannot be proved.
+_STEP_CHANGES = (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1e-2)  # A step is changed by these shares until its bound is finite.
 
 
 def prove_near(
     prover: Prover, column_bounds: ColumnBounds, origin: Floats, step: Floats, tolerance: float
 ) -> tuple[Proof, float]:
-    """A proof at `origin + share * step` with the share at or near 1, and that share.
+    """Returns a proof at `origin + share * step` for a share at or near 1, and that share.
 
-    The best theta often lies at the very edge of the interval on which phi is finite, where one rounding error
-    makes it infinite. So it is backed inwards; which way that is shows by trying.
+    The best step often ends at the edge of the interval on which the Lagrangian is finite, where one rounding error
+    makes it infinite. Slightly shorter and longer steps are therefore tried too.
     """
     first = None
-    for share in dict.fromkeys(1 + way * retreat for retreat in _RETREATS for way in (-1, 1)):
+    for share in dict.fromkeys(1 + sign * change for change in _STEP_CHANGES for sign in (-1, 1)):
         with np.errstate(all="ignore"):
             proof = prover.lagrangian.evaluate(prover.lagrangian.clip(origin + share * step), column_bounds, tolerance)
         first = first or proof
@@ -47,16 +47,17 @@ def prove_winner(
     simple: Floats,
     deadline: Deadline,
 ) -> tuple[Proof, int, float]:
-    """The best proof, with its pair and theta: of the winner, else the runners-up, else the origins.
+    """Returns the best proof, with the index of its line and its theta.
 
-    `simple` holds phi at the origins with their wrong-signed duals clipped, as a proof would clip them.
+    The best few lines are tried first, and then the origins. `simple` holds the simple bounds at the origins, with
+    their wrong-signed duals clipped as a proof would clip them.
     """
     tolerance = 1e-11 * max(1e-3, abs(max(values[np.isfinite(values)], default=0.0)))
     best: tuple[Proof, int, float] | None = None
     best_value = -math.inf
 
     def attempts() -> Iterator[tuple[Proof, int, float]]:
-        for pair in np.argsort(-values, kind="stable")[: 1 + _RUNNERS_UP].tolist():
+        for pair in np.argsort(-values, kind="stable")[: 1 + _FALLBACK_LINES].tolist():
             if values[pair] > best_value + tolerance:
                 yield from on_line(pair, origins[min(pair, len(origins) - 1)], directions[pair], float(thetas[pair]))
         for pair in np.argsort(-simple, kind="stable").tolist():

@@ -1,6 +1,7 @@
-"""The quick proof for a problem made by `replace`: one compiled pass, over the box of the problem that it came from.
+"""Fast safe bounds for problems made by `replace`, such as the nodes of a branch-and-bound tree.
 
-That box holds for any problem with the same rows and tighter bounds, and so does each step that derived it.
+One compiled pass evaluates the Lagrangian over the implied bounds of the root problem. Those bounds, and each step that
+derived them, hold for any problem with the same matrix and tighter bounds.
 """
 
 import math
@@ -16,57 +17,62 @@ from jaxbound.model.problem import Problem, minimized, root_of
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
 
-_WASTE = 1e-8  # Of the bound. Where the quick proof gives away more, the ladder does better.
-_LEAST_SIZE = 1e-2  # Stands for the size of a bound that is near zero.
+_MAX_LOSS = 1e-8  # If the fast proof may lose a larger share of the bound, the full prover takes over.
+_MIN_SCALE = 1e-2  # Relative losses are measured against this where the bound is nearer to zero.
 _NONE_SMALL = np.zeros(0, dtype=bool)
 
 
 @dataclass
-class _Kept:
-    matrix: Any  # Compiled, with its indices checked once.
-    open: ColumnBounds  # No limits at all, which holds for any bounds.
+class _RootCache:
+    """What all the nodes of one root problem share."""
+
+    matrix: Any  # This is the native matrix, whose indices are validated only once.
+    unbounded: ColumnBounds  # These bounds are all infinite, so they hold for any node.
     implied: ColumnBounds | None = None
     under_cutoff: ColumnBounds | None = None
 
 
-_kept: WeakKeyDictionary[Problem, _Kept] = WeakKeyDictionary()
+_caches: WeakKeyDictionary[Problem, _RootCache] = WeakKeyDictionary()
 
 
 def quick_proof(problem: Problem, duals: Floats, cutoff: float = math.inf, *, as_ray: bool = False) -> Proof | None:
-    """Of the minimised problem. None unless the duals are so good that the ladder could add nothing."""
+    """Returns a proof for the minimised problem, or None if a dual repair might give a better one.
+
+    With `as_ray`, `duals` is taken as a Farkas certificate, and the proof is one of infeasibility.
+    """
     root, compiled = root_of(problem), native.base()
     if root is None or compiled is None or problem.matrix.indices.dtype != np.int32:
         return None
-    if (kept := _kept.get(root)) is None:
+    if (cache := _caches.get(root)) is None:
         matrix = compiled.Matrix(root.matrix.indptr, root.matrix.indices, root.matrix.data, root.shape[0])
-        kept = _kept[root] = _Kept(matrix, ColumnBounds(np.full(2 * root.shape[1], np.inf)))
-    own, duals = minimized(problem), duals.copy()
-    cost, offset = (np.zeros(len(own.cost)), 0.0) if as_ray else (own.cost, own.offset)
+        cache = _caches[root] = _RootCache(matrix, ColumnBounds(np.full(2 * root.shape[1], np.inf)))
+    node, duals = minimized(problem), duals.copy()
+    cost, offset = (np.zeros(len(node.cost)), 0.0) if as_ray else (node.cost, node.offset)
 
-    def over(column_bounds: ColumnBounds) -> Proof | None:
+    def prove_over(column_bounds: ColumnBounds) -> Proof | None:
         reduced, errors = np.empty(len(cost)), np.empty(len(cost))
-        vectors = cost, own.lower, own.upper, column_bounds.limits, own.row_lower, own.row_upper
-        value, waste = kept.matrix.prove_lagrangian(*vectors, offset, duals, reduced, errors)
+        vectors = cost, node.lower, node.upper, column_bounds.limits, node.row_lower, node.row_upper
+        value, loss = cache.matrix.prove_lagrangian(*vectors, offset, duals, reduced, errors)
         if as_ray:
             return Proof(math.inf, column_bounds, duals, {}, reduced, errors, _NONE_SMALL, value) if value > 0 else None
-        if not waste <= _WASTE * max(abs(value), _LEAST_SIZE) < math.inf or column_bounds.cutoff < min(value, cutoff):
+        if not loss <= _MAX_LOSS * max(abs(value), _MIN_SCALE) < math.inf or column_bounds.cutoff < min(value, cutoff):
             return None
         return Proof(min(value, cutoff), column_bounds, duals, {}, reduced, errors, _NONE_SMALL, value)
 
-    if kept.implied is None and (proof := over(kept.open)):
+    if cache.implied is None and (proof := prove_over(cache.unbounded)):
         return proof
     if not _lies_within(problem, root):
-        return over(kept.open)
-    kept.implied = kept.implied or tighten(minimized(root))
-    if len(kept.implied.crossed):
+        return prove_over(cache.unbounded)
+    cache.implied = cache.implied or tighten(minimized(root))
+    if len(cache.implied.crossed):
         return None
     if as_ray or problem.cost is not root.cost or problem.offset != root.offset:
-        return over(kept.implied)
-    if kept.under_cutoff is None:
-        if proof := over(kept.implied):
+        return prove_over(cache.implied)
+    if cache.under_cutoff is None:
+        if proof := prove_over(cache.implied):
             return proof
-        kept.under_cutoff = _under_a_guess(minimized(root), kept.implied, duals)
-    return over(kept.under_cutoff)
+        cache.under_cutoff = _with_guessed_cutoff(minimized(root), cache.implied, duals)
+    return prove_over(cache.under_cutoff)
 
 
 def _lies_within(problem: Problem, root: Problem) -> bool:
@@ -75,8 +81,8 @@ def _lies_within(problem: Problem, root: Problem) -> bool:
     return all(more is less or bool((more >= less).all()) for more, less in (*lowers, *uppers))
 
 
-def _under_a_guess(root: Problem, implied: ColumnBounds, duals: Floats) -> ColumnBounds:
-    """The cutoff is far enough beyond this node's bound for most other nodes too."""
+def _with_guessed_cutoff(root: Problem, implied: ColumnBounds, duals: Floats) -> ColumnBounds:
+    """Returns implied bounds under a cutoff that is far enough above this node's bound to suit most other nodes."""
     dual_objective = Lagrangian(root).evaluate(duals, implied).dual_objective
     column_bounds = tighten(root, implied, dual_objective + abs(dual_objective) + 1.0)
     return implied if len(column_bounds.crossed) else column_bounds

@@ -9,28 +9,29 @@ from jaxbound.model.arrays import Floats
 from jaxbound.proof.dual.lagrangian import Proof, better
 from jaxbound.proof.dual.prover import Prover
 
-_CLIPPED = 1e-6  # A dual of the wrong sign that is smaller than this is within a solver's tolerance.
+_SIGN_TOLERANCE = 1e-6  # A dual of the wrong sign that is smaller than this is within a solver's tolerance.
 
 
 def either_sign(prover: Prover, duals: Floats, deadline: Deadline) -> tuple[Proof, Floats, str]:
-    """The sign that leaves fewer reduced costs and duals pointing at infinite bounds gets the whole ladder."""
+    """Returns the proof, the duals with the sign that it uses, and the words for that sign in a report.
+
+    Only the sign with fewer dual infeasibilities gets a full dual repair, unless the other proves more without one.
+    """
     problem, column_bounds = prover.problem, prover.under(math.inf, deadline)
 
-    def merit(way: float) -> tuple[float, float]:
-        own = way * duals
-        clipped = prover.lagrangian.clip(own)
+    def merit(sign: float) -> tuple[float, float]:
+        signed = sign * duals
+        clipped = prover.lagrangian.clip(signed)
         proof = prover.lagrangian.evaluate(clipped, prover.declared)
-        wrong = np.count_nonzero(~proof.small[proof.dual_infeasible]) + np.count_nonzero(
-            np.abs(own - clipped) > _CLIPPED
-        )
-        return -float(wrong), proof.dual_objective
+        wrong_columns = np.count_nonzero(~proof.small[proof.dual_infeasible])
+        wrong_rows = np.count_nonzero(np.abs(signed - clipped) > _SIGN_TOLERANCE)
+        return -float(wrong_columns + wrong_rows), proof.dual_objective
 
-    way = max((1.0, -1.0), key=merit) if problem.shape[0] else 1.0
-    proof = prover.prove(way * duals, deadline)
-    other = prover.lagrangian.evaluate(prover.lagrangian.clip(-way * duals), column_bounds)
+    sign = max((1.0, -1.0), key=merit) if problem.shape[0] else 1.0
+    proof = prover.prove(sign * duals, deadline)
+    other = prover.lagrangian.evaluate(prover.lagrangian.clip(-sign * duals), column_bounds)
     # Clipping can turn the wrong sign into zeros, whose bound says nothing about the sign.
-    if other.value > proof.value and np.count_nonzero(other.duals) >= np.count_nonzero(
-        prover.lagrangian.clip(way * duals)
-    ):
-        way, proof = -way, better(other, prover.prove(-way * duals, deadline, resolve=False))
-    return proof, way * duals, "as given" if way > 0 else "negated"
+    nonzeros = np.count_nonzero(prover.lagrangian.clip(sign * duals))
+    if other.value > proof.value and np.count_nonzero(other.duals) >= nonzeros:
+        sign, proof = -sign, better(other, prover.prove(-sign * duals, deadline, resolve=False))
+    return proof, sign * duals, "as given" if sign > 0 else "negated"

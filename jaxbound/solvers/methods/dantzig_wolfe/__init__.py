@@ -1,1 +1,4 @@
-"""Dantzig-Wolfe decomposition with the modified bound."""
+"""Column generation with the modified bound.
+
+The method is from Dantzig and Wolfe, "Decomposition principle for linear programs" (1960).
+"""

@@ -1,4 +1,4 @@
-"""A minimisation cut into linking rows, columns of the master, and blocks with their pricers."""
+"""Splits a minimisation into linking rows, master columns, and blocks with their pricers."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -23,6 +23,8 @@ _MAX_BLOCKS = 2000  # Beyond this, neighbouring blocks are priced together: each
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """The rows and columns of one pricing subproblem, and the pricer that solves it."""
+
     rows: Indices
     columns: slice
     pricer: Pricer
@@ -30,7 +32,7 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
-    """All blocks, priced at the same linking duals. `value` is the classic bound there, in plain floating point."""
+    """The answers of all blocks at the same linking duals. `value` is their Lagrangian bound, not yet proved."""
 
     linking: Floats
     answers: list[Priced]
@@ -38,7 +40,7 @@ class Pricing:
 
 
 class Decomposition:
-    """Columns are reordered: the master's own first, then block by block.
+    """The model with its columns reordered: those in no block come first, and then those of each block.
 
     A linking variable stays in the master. Each of its blocks gets a copy, tied to it by one more linking row.
     """
@@ -47,25 +49,27 @@ class Decomposition:
         self, problem: Problem, blocks: Blocks, factory: PricerFactory | None, deadline: Deadline, threads: int = 1
     ) -> None:
         self.original, self._deadline = problem, deadline
-        whole, row_labels, column_labels = _with_copies(problem, _merged(problem, blocks))
+        extended, row_labels, column_labels = _with_copies(problem, _merged(problem, blocks))
         self._order = np.argsort(column_labels, kind="stable")
-        self._height, self.linking_rows = whole.shape[0], np.flatnonzero(row_labels == MASTER)
-        matrix = whole.matrix[:, self._order]
-        self.cost, self.lower, self.upper = (each[self._order] for each in (whole.cost, whole.lower, whole.upper))
+        self._row_count, self.linking_rows = extended.shape[0], np.flatnonzero(row_labels == MASTER)
+        matrix = extended.matrix[:, self._order]
+        self.cost, self.lower, self.upper = (
+            each[self._order] for each in (extended.cost, extended.lower, extended.upper)
+        )
         self.links = matrix[self.linking_rows]
-        self.row_lower, self.row_upper = whole.row_lower[self.linking_rows], whole.row_upper[self.linking_rows]
+        self.row_lower, self.row_upper = extended.row_lower[self.linking_rows], extended.row_upper[self.linking_rows]
 
         count = int(row_labels.max()) + 1
         column_ends = np.searchsorted(column_labels[self._order], np.arange(count + 1)).tolist()
         by_block = np.argsort(row_labels, kind="stable")
-        row_ends, inside = np.searchsorted(row_labels[by_block], np.arange(count + 1)), matrix[by_block]
-        self.own, self.blocks = slice(0, column_ends[0]), []
+        row_ends, sorted_rows = np.searchsorted(row_labels[by_block], np.arange(count + 1)), matrix[by_block]
+        self.master_columns, self.blocks = slice(0, column_ends[0]), []
         for k in range(count):
             self._require_time()
             span, columns = slice(row_ends[k], row_ends[k + 1]), slice(column_ends[k], column_ends[k + 1])
             rows = by_block[span]
-            sides = whole.row_lower[rows], whole.row_upper[rows], self.lower[columns], self.upper[columns]
-            block = Problem(self.cost[columns], inside[span, columns], *sides)
+            bounds = extended.row_lower[rows], extended.row_upper[rows], self.lower[columns], self.upper[columns]
+            block = Problem(self.cost[columns], sorted_rows[span, columns], *bounds)
             pricer = (factory and factory(block)) or network_pricer(block, deadline) or HighsPricer(block, deadline)
             self.blocks.append(Block(rows, columns, pricer))
         # Shortest paths hold the interpreter's lock, so only other pricers gain from threads.
@@ -78,13 +82,17 @@ class Decomposition:
         self._pool.shutdown()
 
     def each_block(self, work: Callable[[int], T]) -> list[T]:
-        def share(numbers: Iterable[int]) -> list[T]:
+        """Calls `work` with the number of each block, on several threads where that pays."""
+
+        def run_chunk(numbers: Iterable[int]) -> list[T]:
             return [work(number) for number in numbers]
 
         if self._threads == 1:
-            return share(range(len(self.blocks)))
-        shares = np.array_split(np.arange(len(self.blocks)), min(len(self.blocks), 4 * self._threads))
-        return [result for results in self._pool.map(share, [each.tolist() for each in shares]) for result in results]
+            return run_chunk(range(len(self.blocks)))
+        chunks = np.array_split(np.arange(len(self.blocks)), min(len(self.blocks), 4 * self._threads))
+        return [
+            result for results in self._pool.map(run_chunk, [each.tolist() for each in chunks]) for result in results
+        ]
 
     def solve_block(self, number: int, cost: Floats) -> Priced:
         self._require_time()
@@ -95,24 +103,30 @@ class Decomposition:
         return weight * self.cost - self.links.T @ linking
 
     def price(self, linking: Floats, weight: float = 1.0) -> Pricing:
+        """Solves every block at these linking duals. `weight` scales the costs, and is 0 in phase 1."""
         linking = clip_duals(linking, self.row_lower, self.row_upper)
         reduced = self.reduced_costs(linking, weight)
         answers = self.each_block(lambda k: self.solve_block(k, reduced[self.blocks[k].columns]))
-        outside = np.concatenate([reduced[self.own], linking])
-        bounds = np.where(outside > 0, *self.outside_bounds())
-        counted = np.isfinite(bounds) | (np.abs(outside) > 1e-7)  # The prover mends what the master's tolerance leaves.
+        master_costs = np.concatenate([reduced[self.master_columns], linking])
+        bounds = np.where(master_costs > 0, *self.master_bounds())
+        # Dual repair later removes the infeasibilities that are within the master's tolerance.
+        counted = np.isfinite(bounds) | (np.abs(master_costs) > 1e-7)
         value = (
-            weight * self.original.offset + dot(outside[counted], bounds[counted]) + sum(each.value for each in answers)
+            weight * self.original.offset
+            + dot(master_costs[counted], bounds[counted])
+            + sum(each.value for each in answers)
         )
         return Pricing(linking, answers, -math.inf if math.isnan(value) else value)
 
-    def outside_bounds(self) -> tuple[Floats, Floats]:
-        """Of what lies in no block: the master's own columns, then the linking rows."""
-        return np.append(self.lower[self.own], self.row_lower), np.append(self.upper[self.own], self.row_upper)
+    def master_bounds(self) -> tuple[Floats, Floats]:
+        """Returns the bounds of the columns that are in no block, followed by those of the linking rows."""
+        return np.append(self.lower[self.master_columns], self.row_lower), np.append(
+            self.upper[self.master_columns], self.row_upper
+        )
 
-    def whole_duals(self, linking: Floats, block_duals: Iterable[Floats | None]) -> Floats:
-        """One dual vector for the original model. The rows that tie copies drop out, which can only raise phi."""
-        duals = np.zeros(self._height)
+    def original_duals(self, linking: Floats, block_duals: Iterable[Floats | None]) -> Floats:
+        """Returns duals for the original model. Dropping the rows that tie copies can only raise the bound."""
+        duals = np.zeros(self._row_count)
         duals[self.linking_rows] = linking
         for block, each in zip(self.blocks, block_duals):
             duals[block.rows] = 0.0 if each is None else each
@@ -129,7 +143,7 @@ class Decomposition:
 
 
 def _merged(problem: Problem, blocks: Blocks) -> Blocks:
-    """Rows with no entries link, so that every block has columns."""
+    """Makes empty rows linking rows, so that every block has columns, and merges blocks if there are too many."""
     labels = np.where(derived(problem).row_lengths > 0, blocks.rows, MASTER)
     if blocks.count > _MAX_BLOCKS:
         labels = np.where(labels < 0, labels, labels * (_MAX_BLOCKS // 4) // blocks.count)
@@ -137,25 +151,26 @@ def _merged(problem: Problem, blocks: Blocks) -> Blocks:
 
 
 def _with_copies(problem: Problem, blocks: Blocks) -> tuple[Problem, Indices, Indices]:
+    """Returns the model with a copy of each linking variable in each of its blocks, and its row and column labels."""
     if not np.any(blocks.columns == SHARED):
         return problem, blocks.rows, blocks.columns
-    (height, width), entries = problem.shape, problem.matrix.tocoo()
+    (link_count, width), entries = problem.shape, problem.matrix.tocoo()
     moved = (blocks.columns[entries.col] == SHARED) & (blocks.rows[entries.row] >= 0)
     pairs = np.stack([entries.col[moved], blocks.rows[entries.row[moved]]])
-    (sources, homes), copy_of_entry = np.unique(pairs, axis=1, return_inverse=True)
+    (sources, copy_blocks), copy_of_entry = np.unique(pairs, axis=1, return_inverse=True)
     count, columns = len(sources), entries.col.astype(np.int64)
     columns[moved] = width + copy_of_entry.ravel()
     new = np.arange(count)
     places: Any = (
-        np.concatenate([entries.row, height + new, height + new]),
+        np.concatenate([entries.row, link_count + new, link_count + new]),
         np.concatenate([columns, sources, width + new]),
     )
     matrix = sp.coo_array((np.concatenate([entries.data, np.repeat([1.0, -1.0], count)]), places))
-    sides = (np.pad(side, (0, count)) for side in (problem.row_lower, problem.row_upper))
+    row_bounds = (np.pad(row_bound, (0, count)) for row_bound in (problem.row_lower, problem.row_upper))
     bounds = (np.append(bound, bound[sources]) for bound in (problem.lower, problem.upper))
-    whole = Problem(np.pad(problem.cost, (0, count)), matrix, *sides, *bounds)
+    extended = Problem(np.pad(problem.cost, (0, count)), matrix, *row_bounds, *bounds)
     return (
-        whole,
+        extended,
         np.pad(blocks.rows, (0, count), constant_values=MASTER),
-        np.append(np.maximum(blocks.columns, MASTER), homes),
+        np.append(np.maximum(blocks.columns, MASTER), copy_blocks),
     )

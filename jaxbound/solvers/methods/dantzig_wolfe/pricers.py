@@ -16,13 +16,20 @@ from jaxbound.model.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Priced:
-    """A block's answer to some costs: `x[columns] = entries`, summed over repeats.
+    """A pricer's answer: an optimal point of its block, an unbounded ray, or the fact that it is infeasible.
 
-    `value` is the least cost, with x a best point and `duals` those of the block's rows. If it is -inf, x is a ray
-    along which the cost falls. If it is +inf, the block is infeasible and `duals` may hold a dual ray.
+    The point or ray x is sparse: `x[columns] = entries`, where the entries of a repeated column are added up.
 
-    A point may be a sum of independent parts, such as a path to each sink, numbered from 0 in `parts`. The master
-    then combines each part on its own, which takes far fewer rounds. Every answer must have the same parts.
+    Attributes:
+        value: The minimum of `cost @ x` over the block. It is -inf if x is a ray along which the cost falls, and +inf
+            if the block is infeasible.
+        columns: An integer array of the positions of the entries, counted within the block.
+        entries: A float array of the values at those positions.
+        duals: The optimal duals of the block's rows, with the sign of HiGHS's `row_dual`, or a Farkas certificate if
+            the block is infeasible. None counts as zeros, which usually weakens the proved bound.
+        parts: For a point that is a sum of independent parts, such as one path to each sink, the part of each entry,
+            numbered from 0. The master then combines each part on its own, which takes far fewer rounds. Every point of
+            a block must have the same parts. None stands for a single part.
     """
 
     value: float
@@ -33,20 +40,36 @@ class Priced:
 
     @property
     def part_count(self) -> int:
+        """The number of independent parts, each of which has a convexity row in the master."""
         return 1 if self.parts is None else int(self.parts.max()) + 1
 
 
 class Pricer(Protocol):
-    """Minimises over one block. Nothing that it returns is trusted: a poor pricer gives a weak bound at worst."""
+    """A function that solves the pricing subproblem of one block in Dantzig-Wolfe decomposition.
 
-    def __call__(self, cost: Floats) -> Priced: ...
+    The `pricer` argument of `solve` is called once with each block, as a `Problem` that minimises. It returns a
+    `Pricer`, or None to leave that block to the built-in pricers. All these calls run one at a time on a thread of
+    their own, so a pricer may use its own `highspy.Highs` with any number of threads. No answer is trusted: a wrong one
+    can weaken the bound, but cannot make it false.
+    """
+
+    def __call__(self, cost: Floats) -> Priced:
+        """Minimises over the block.
+
+        Args:
+            cost: The cost of each of the block's columns, with the terms of the linking duals subtracted.
+
+        Returns:
+            An optimal point with its duals, an unbounded ray, or the fact that the block is infeasible.
+        """
+        ...
 
 
 PricerFactory = Callable[[Problem], Pricer | None]  # None leaves a block to the built-in pricers.
 
 
 class PricingStopped(Exception):
-    """The deadline passed, or HiGHS failed, in the middle of a block."""
+    """The deadline passed, or HiGHS failed on a block or on the master."""
 
 
 def _sparse(value: float, x: Floats, duals: Floats | None = None) -> Priced:
@@ -55,7 +78,7 @@ def _sparse(value: float, x: Floats, duals: Floats | None = None) -> Priced:
 
 
 class HighsPricer:
-    """The primal simplex method, warm from the last costs."""
+    """Solves a block by the primal simplex method, warm-started from the basis of the previous costs."""
 
     def __init__(self, block: Problem, deadline: Deadline) -> None:
         self._block, self._deadline = block, deadline
@@ -82,11 +105,13 @@ class HighsPricer:
         return _sparse(dot(cost, x), x, duals)
 
     def _ray(self, cost: Floats) -> Floats | None:
-        """HiGHS's own ray, or if it kept none, the best direction of the recession cone within a unit box."""
+        """Returns HiGHS's ray, or if it kept none, the best direction of the recession cone with entries in [-1, 1]."""
         ray, block = self._solver.primal_ray(), self._block
         if ray is None or not dot(cost, ray) < 0:
-            sides = (np.where(np.isfinite(side), 0.0, side) for side in (block.row_lower, block.row_upper))
+            row_bounds = (
+                np.where(np.isfinite(row_bound), 0.0, row_bound) for row_bound in (block.row_lower, block.row_upper)
+            )
             bounds = (np.where(np.isfinite(bound), 0.0, np.sign(bound)) for bound in (block.lower, block.upper))
-            cone = EditableSolver(Problem(cost, block.matrix, *sides, *bounds))
+            cone = EditableSolver(Problem(cost, block.matrix, *row_bounds, *bounds))
             ray = cone.solution().x if cone.run(self._deadline) is Outcome.OPTIMAL else None
         return ray if ray is not None and dot(cost, ray) < 0 else None

@@ -1,6 +1,6 @@
-"""Which of several directions from the master's duals is worth pricing along.
+"""Chooses which of several directions from the master's duals is worth a line search.
 
-Each block is limited to the columns already known, which gives an estimate from above and needs no pricing.
+Limiting each block to the columns already generated overestimates the bound, but needs no pricing.
 """
 
 import math
@@ -8,38 +8,38 @@ import math
 import numpy as np
 
 from jaxbound.model.arrays import Floats
-from jaxbound.solvers.methods.dantzig_wolfe.columns import Columns
 from jaxbound.solvers.methods.dantzig_wolfe.decomposition import Decomposition
-from jaxbound.solvers.methods.dantzig_wolfe.piecewise import bound_pieces
+from jaxbound.solvers.methods.dantzig_wolfe.piecewise import bound_terms
+from jaxbound.solvers.methods.dantzig_wolfe.restricted_master import RestrictedMaster
 
-_SLOTS = 12  # The cheapest columns of each part that are kept for the estimate.
-_THETAS = np.linspace(0.0, 1.25, 11)[1:]
+_COLUMNS_PER_PART = 12  # The estimate uses this many of the cheapest columns of each part.
+_THETAS = np.linspace(0.0, 1.25, 11)[1:]  # Each line is estimated at these points; theta is 1 at the target.
 
 
-def most_promising(split: Decomposition, columns: Columns, targets: list[Floats]) -> Floats:
-    """The direction, from the master's duals to one of the targets, whose estimated bound rises highest."""
-    origin, height = columns.linking_duals, columns.height
+def best_direction(decomposition: Decomposition, restricted: RestrictedMaster, targets: list[Floats]) -> Floats:
+    """Returns the direction from the master's duals to the target whose line has the highest estimated bound."""
+    origin, link_count = restricted.linking_duals, restricted.link_count
     directions = np.array(targets) - origin
-    links = columns.matrix[:height]
-    levels, slopes = columns.master.costs - links.T @ origin, -(links.T @ directions.T).T
-    points = np.flatnonzero(columns.parts >= 0)
-    points = points[np.lexsort(((levels + slopes[0] / 2)[points], columns.parts[points]))]
-    parts = columns.parts[points]
-    slots = 1 + np.arange(len(points)) - np.searchsorted(parts, parts)  # Slot 0 is the first point, which is all zeros.
-    kept = slots < _SLOTS
-    level_table, slope_table = (
-        np.zeros((columns.part_count, _SLOTS)),
-        np.zeros((len(targets), columns.part_count, _SLOTS)),
-    )
-    level_table[parts[kept], slots[kept]] = levels[points[kept]]
-    slope_table[:, parts[kept], slots[kept]] = slopes[:, points[kept]]
+    links = restricted.matrix[:link_count]
+    intercepts, slopes = restricted.master.costs - links.T @ origin, -(links.T @ directions.T).T
+    points = np.flatnonzero(restricted.parts >= 0)
+    points = points[np.lexsort(((intercepts + slopes[0] / 2)[points], restricted.parts[points]))]
+    parts = restricted.parts[points]
+    # Rank 0 is the part's first point, which is stored as zeros.
+    ranks = 1 + np.arange(len(points)) - np.searchsorted(parts, parts)
+    kept = ranks < _COLUMNS_PER_PART
+    intercept_table = np.zeros((restricted.part_count, _COLUMNS_PER_PART))
+    slope_table = np.zeros((len(targets), *intercept_table.shape))
+    intercept_table[parts[kept], ranks[kept]] = intercepts[points[kept]]
+    slope_table[:, parts[kept], ranks[kept]] = slopes[:, points[kept]]
 
-    own_links, base_use = split.links[:, split.own], split.links @ columns.base_point()
-    reduced = np.append(split.cost[split.own] - own_links.T @ origin, origin)
-    outside = np.empty((len(targets), len(_THETAS)))
+    master_links = decomposition.links[:, decomposition.master_columns]
+    base_activity = decomposition.links @ restricted.base_point()
+    reduced = np.append(decomposition.cost[decomposition.master_columns] - master_links.T @ origin, origin)
+    master_terms = np.empty((len(targets), len(_THETAS)))
     for k, direction in enumerate(directions):
-        pieces = bound_pieces(reduced, np.append(own_links.T @ direction, -direction), *split.outside_bounds())
-        outside[k] = [pieces(theta) - theta * float(base_use @ direction) for theta in _THETAS]
-    inside = [(level_table + theta * slope_table).min(axis=2).sum(axis=1) for theta in _THETAS]
-    heights = (outside + np.transpose(inside)).max(axis=1)
-    return directions[int(heights.argmax()) if heights.max() > -math.inf else 0]
+        pieces = bound_terms(reduced, np.append(master_links.T @ direction, -direction), *decomposition.master_bounds())
+        master_terms[k] = [pieces(theta) - theta * float(base_activity @ direction) for theta in _THETAS]
+    block_terms = [(intercept_table + theta * slope_table).min(axis=2).sum(axis=1) for theta in _THETAS]
+    estimates = (master_terms + np.transpose(block_terms)).max(axis=1)
+    return directions[int(estimates.argmax()) if estimates.max() > -math.inf else 0]
