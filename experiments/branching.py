@@ -18,31 +18,41 @@ FRACTIONAL = 1e-6
 
 
 class Tree:
+    """The root LP of a model, and one HiGHS instance that re-solves its nodes."""
+
     def __init__(self, problem: jaxbound.Problem) -> None:
-        own = minimized(problem)
-        self.integer = own.integer if own.integer.any() else np.ones(own.shape[1], dtype=bool)
-        upper = own.upper if own.integer.any() else np.minimum(own.upper, 1)
+        minimization = minimized(problem)
+        self.integer = (
+            minimization.integer if minimization.integer.any() else np.ones(minimization.shape[1], dtype=bool)
+        )
+        upper = minimization.upper if minimization.integer.any() else np.minimum(minimization.upper, 1)
         self.root = jaxbound.Problem(
-            own.cost, own.matrix, own.row_lower, own.row_upper, own.lower, upper, offset=own.offset
+            minimization.cost,
+            minimization.matrix,
+            minimization.row_lower,
+            minimization.row_upper,
+            minimization.lower,
+            upper,
+            offset=minimization.offset,
         )
         self.highs = as_highs(self.root)
         self.highs.run()
         self.highs.setOptionValue("presolve", "off")
-        self._held = self.root.lower, self.root.upper
+        self._current_bounds = self.root.lower, self.root.upper
 
     def solve(self, lower: np.ndarray, upper: np.ndarray) -> tuple[float, float, jaxbound.Bound]:
-        """The seconds of HiGHS's re-solve, those of `replace` and the proof, and the bound."""
-        for j in np.flatnonzero((lower != self._held[0]) | (upper != self._held[1])).tolist():
+        """Returns the seconds of HiGHS's re-solve, the seconds of `replace` and the proof, and the proved bound."""
+        for j in np.flatnonzero((lower != self._current_bounds[0]) | (upper != self._current_bounds[1])).tolist():
             self.highs.changeColBounds(j, lower[j], upper[j])
-        self._held, theirs = (lower, upper), timed(self.highs.run)[0]
+        self._current_bounds, highs_seconds = (lower, upper), timed(self.highs.run)[0]
         if self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             prover, vector = jaxbound.refute, self.highs.getDualRay()[2]
         else:
             prover, vector = jaxbound.prove, np.array(self.highs.getSolution().row_dual)
-        return theirs, *timed(lambda: prover(self.root.replace(lower=lower, upper=upper), vector))
+        return highs_seconds, *timed(lambda: prover(self.root.replace(lower=lower, upper=upper), vector))
 
     def children(self, lower: np.ndarray, upper: np.ndarray, count: int = 1) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Both branches on each of the most fractional columns of the last solution."""
+        """Returns the bounds of both branches on each of the `count` most fractional columns of the last solution."""
         x, found = np.array(self.highs.getSolution().col_value), []
         distances = np.abs(x - np.round(x)) * self.integer
         for j in np.argsort(-distances)[: min(count, np.count_nonzero(distances > FRACTIONAL))]:
@@ -53,31 +63,38 @@ class Tree:
 
 
 def one_branching(name: str) -> float:
+    """Prints the median cost of a proof at the children of the root, and returns its ratio to HiGHS's time."""
     tree, rows = Tree(load(name)[0]), []
     basis = tree.highs.getBasis()
     for child in tree.children(tree.root.lower, tree.root.upper, 8):
         tree.highs.setBasis(basis)
-        tree.solve(tree.root.lower, tree.root.upper)  # So that the factors are at hand, as they are in a tree.
-        theirs, ours, bound = tree.solve(*child)
+        tree.solve(tree.root.lower, tree.root.upper)  # This factorises the basis, as a tree would have done.
+        highs_seconds, proof_seconds, bound = tree.solve(*child)
         value = tree.highs.getObjectiveValue()
-        rows.append((theirs, ours, 0.0 if bound.value == math.inf else abs(value - bound.value) / max(1, abs(value))))
-    theirs, ours, distances = zip(*rows or [(1.0, 1.0, 0.0)])
-    ratio = median(ours) / median(theirs)
-    row(name, tree.root.matrix.nnz, 1e3 * median(theirs), 1e3 * median(ours), ratio, max(distances))
+        rows.append(
+            (
+                highs_seconds,
+                proof_seconds,
+                0.0 if bound.value == math.inf else abs(value - bound.value) / max(1, abs(value)),
+            )
+        )
+    highs_seconds, proof_seconds, distances = zip(*rows or [(1.0, 1.0, 0.0)])
+    ratio = median(proof_seconds) / median(highs_seconds)
+    row(name, tree.root.matrix.nnz, 1e3 * median(highs_seconds), 1e3 * median(proof_seconds), ratio, max(distances))
     return ratio
 
 
-def whole_tree(name: str, most_nodes: int) -> None:
-    """Depth first. A node is pruned only by its proved bound."""
+def whole_tree(name: str, max_nodes: int) -> None:
+    """Searches depth first, and prunes a node only by its proved bound."""
     tree, best, nodes, pruned, seconds = Tree(load(name)[0]), math.inf, 0, 0, np.zeros(2)
-    waiting = [(tree.root.lower, tree.root.upper)]
-    while waiting and nodes < most_nodes:
-        *spent, bound = tree.solve(*(node := waiting.pop()))
+    open_nodes = [(tree.root.lower, tree.root.upper)]
+    while open_nodes and nodes < max_nodes:
+        *spent, bound = tree.solve(*(node := open_nodes.pop()))
         nodes, seconds = nodes + 1, seconds + spent
         if bound.value >= best:
             pruned += 1
         elif children := tree.children(*node):
-            waiting += children
+            open_nodes += children
         else:
             best = min(best, tree.highs.getObjectiveValue())
     row(name, nodes, pruned, best, seconds[1] / seconds[0])

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Iterator
 from functools import partial
 
 import jaxbound
@@ -19,7 +20,8 @@ from experiments.support.common import (
     timed,
 )
 
-SETS = {  # The folder, the method and the gap.
+BRIEF_NONZEROS = 30_000
+SETS = {  # Each set is a folder, a method and a gap.
     "netlib": ("netlib", "auto", 1e-9),
     "netlib-simplex": ("netlib", "simplex", 1e-4),
     "kennington": ("kennington", "auto", 1e-6),
@@ -28,8 +30,8 @@ SETS = {  # The folder, the method and the gap.
 }
 
 
-def cases(name: str, only: list[str] | None) -> object:
-    """Each model's name, the model, its optimum and its block file."""
+def cases(name: str, only: list[str] | None) -> Iterator[tuple]:
+    """Yields the name, the problem, the optimum and the block file of each model of a set."""
     if name == "blocks":
         with open(data() / "blocks" / "optima.csv", encoding="utf-8") as stream:
             for entry in csv.DictReader(stream):
@@ -43,16 +45,19 @@ def cases(name: str, only: list[str] | None) -> object:
 
 
 def main() -> None:
-    chosen = arguments(__doc__, sets={"nargs": "+", "choices": SETS, "default": SETS})
+    brief = {"action": "store_true", "help": f"only the models of up to {BRIEF_NONZEROS} nonzeros"}
+    chosen = arguments(__doc__, sets={"nargs": "+", "choices": SETS, "default": SETS}, brief=brief)
     heading(
         "solve, then verify",
         ["set", "method", "gap", "models", "verified", "farthest bound", "longest s", "the others"],
     )
-    there = [name for name in chosen.sets if not chosen.quick and (data() / SETS[name][0]).is_dir()]
-    for name in ["quick"] if chosen.quick else there or ["netlib"]:
+    available = [name for name in chosen.sets if not chosen.quick and (data() / SETS[name][0]).is_dir()]
+    for name in ["quick"] if chosen.quick else available or ["netlib"]:
         _, method, gap = SETS.get(name, SETS["netlib"])
         reached, others = [], []
         for model, problem, optimum, blocks in cases(name, chosen.models):
+            if chosen.brief and problem.matrix.nnz > BRIEF_NONZEROS:
+                continue
             seconds, result = timed(
                 partial(jaxbound.solve, problem, gap=gap, method=method, blocks=blocks, time_limit=120)
             )

@@ -1,4 +1,4 @@
-"""Finds a bound for the production example with no solve, and shows it closing on the optimum."""
+"""Bounds the production example without solving it, and shows the dual bound approaching the optimum."""
 
 import sys
 
@@ -12,7 +12,7 @@ def main() -> None:
     problem = production(60, 12, 8)
     print(f"{problem}, on the kernels: {describe_default()}")
     solved = jaxbound.solve(problem, gap=1e-9)
-    print(f"The optimum, for comparison: {solved.objective:.2f}\n\n     steps   simple bound   proved bound   distance")
+    print(f"The optimum, for comparison: {solved.objective:.2f}\n\niterations   simple bound   proved bound   distance")
 
     def show(check: jaxbound.Check) -> None:
         distance = check.bound.value / solved.objective - 1

@@ -39,7 +39,7 @@ def main() -> None:
                 highs.writeModel(str(path))
             paths.append(paths[0] if name in QUICK else path_of(name))
             times = [[timed(partial(read, path), 3)[0] for read in (jaxbound.read, highs_reads)] for path in paths]
-        table.append([ours / theirs for ours, theirs in times])
+        table.append([seconds / highs_seconds for seconds, highs_seconds in times])
         row(name, *table[-1])
     row("geometric mean", *map(geometric_mean, zip(*table)))
 

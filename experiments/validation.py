@@ -1,4 +1,4 @@
-"""How long does `check` take on HiGHS's own answer, beside the solve? Reading is timed apart."""
+"""How long does `check` take on HiGHS's own answer, beside the solve? Reading is timed separately."""
 
 import tempfile
 from functools import partial
@@ -13,16 +13,16 @@ def main() -> None:
     heading("Seconds", ["model", "HiGHS solves", "reading the answer", "check", "check / HiGHS", "passed"])
     for name in QUICK if chosen.quick else chosen.models or present(collection("kennington")):
         problem = load(name)[0]
-        theirs, highs = run_highs(problem, limit=120)
+        highs_seconds, highs = run_highs(problem, limit=120)
         with tempfile.TemporaryDirectory() as folder:
-            for place, own in enumerate(problem.row_names):
-                highs.passRowName(place, own)
-            for place, own in enumerate(problem.column_names):
-                highs.passColName(place, own)
+            for index, label in enumerate(problem.row_names):
+                highs.passRowName(index, label)
+            for index, label in enumerate(problem.column_names):
+                highs.passColName(index, label)
             highs.writeSolution(str(path := Path(folder) / "answer.sol"), 0)
             reading, answer = timed(partial(jaxbound.read_answer, path, problem))
-        ours, report = timed(partial(jaxbound.check, problem, answer), 2)
-        row(name, theirs, reading, ours, ours / theirs, report.passed)
+        seconds, report = timed(partial(jaxbound.check, problem, answer), 2)
+        row(name, highs_seconds, reading, seconds, seconds / highs_seconds, report.passed)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Duals of each kind of loop, recorded once, and the share of the gap that a replay closes."""
+"""Records the duals of each kind of method, and measures the share of the gap that a replay closes."""
 
 import math
 from statistics import median
@@ -13,18 +13,21 @@ from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
 from jaxbound.model.blocks import detect
 from jaxbound.model.problem import sign
 
-KINDS = ("simplex", "first-order", "sifting", "dantzig-wolfe")
+KINDS = ("simplex", "pdhg", "sifting", "dantzig-wolfe")
+MAX_NONZEROS = 15_000  # The studies use models up to this size, so that they take a minute or two.
 _FRAMES = 12
-_LOOKS = 3
+_RUNS_PER_FRAME = 3  # PDHG makes this many runs of `STEPS` iterations between two recorded dual vectors.
 
 
 def record(problem: jaxbound.Problem, kind: str, seconds: float = 5.0) -> jaxbound.Recording:
-    """No strategy takes part in the run, so that none is favoured. Long runs are thinned evenly."""
+    """Records at most 12 evenly spaced dual vectors of a run without line searches, so that no strategy is favoured."""
     recording = jaxbound.Recording()
-    if kind == "first-order":
+    if kind == "pdhg":
         pdhg = Pdhg(with_implied_bounds(problem), Scaled(problem.matrix, choose_kernels(None)))
         for k in range(1, _FRAMES + 1):
-            recording.add(problem, Frame(k * _LOOKS * STEPS, None, sign(problem) * pdhg.run(_LOOKS)[1], None))
+            recording.add(
+                problem, Frame(k * _RUNS_PER_FRAME * STEPS, None, sign(problem) * pdhg.run(_RUNS_PER_FRAME)[1], None)
+            )
     elif kind != "dantzig-wolfe" or detect(problem):
         every = max(10, problem.shape[0] // 8) if kind == "simplex" else 1
         options = {"directions": "none", "schedule": every, "time_limit": seconds, "search": "classic"}
@@ -35,9 +38,9 @@ def record(problem: jaxbound.Problem, kind: str, seconds: float = 5.0) -> jaxbou
 
 
 def share_closed(problem: jaxbound.Problem, optimum: float, checks: list) -> float | None:
-    """The median share of the best simple bound's distance to the optimum that the proved bound removes.
+    """Returns the median share of the best simple bound's distance to the optimum that the proved bound removes.
 
-    Only checks whose simple bound is finite count, and only while the best one is over 1e-6 from the optimum.
+    An evaluation counts only if its simple bound is finite, and the best one so far is over 1e-6 from the optimum.
     """
     shares, best = [], math.inf
     for check in checks:

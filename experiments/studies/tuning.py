@@ -1,4 +1,4 @@
-"""What does a larger batch buy, what does the box buy, and which schedule is best?"""
+"""What do a larger batch, more rounds and implied bounds gain, and which schedule is fastest?"""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 import jaxbound
-from experiments.studies.recordings import record, share_closed
+from experiments.studies.recordings import MAX_NONZEROS, record, share_closed
 from experiments.support.common import (
     QUICK,
     arguments,
@@ -37,8 +37,8 @@ def mixtures(count: int) -> Callable[[State], np.ndarray]:
 
 
 def batch(models: dict) -> None:
-    recordings = {name: record(problem, "first-order") for name, (problem, _) in models.items()}
-    heading("On first-order duals", ["directions", "rounds", "median share of the gap closed", "median ms a check"])
+    recordings = {name: record(problem, "pdhg") for name, (problem, _) in models.items()}
+    heading("On PDHG duals", ["directions", "rounds", "median share of the gap closed", "median ms per evaluation"])
     trials = {(f"{count} mixtures", 1): mixtures(count) for count in (4, 16, 64, 256)}
     for (label, rounds), directions in (trials | {("default", k): "default" for k in (1, 3, 10)}).items():
         shares, costs = [], []
@@ -51,23 +51,23 @@ def batch(models: dict) -> None:
 
 def column_bounds(models: dict) -> None:
     heading(
-        "Models on which phi is finite at HiGHS's optimal duals",
+        "Models on which the simple bound is finite at HiGHS's optimal duals",
         ["models", "declared", "implied", "with a cutoff", "prove"],
     )
     finite = []
     for problem, optimum in models.values():
         duals = np.array(run_highs(problem, "ipm")[1].getSolution().row_dual)
         cutoff = optimum + (-1e-3 if problem.maximize else 1e-3) * (1 + abs(optimum))
-        boxes = {"tighten": False}, {}, {"cutoff": cutoff}
-        values = [jaxbound.Evaluator(problem, **options).simple(duals)[0] for options in boxes]
+        variants = {"tighten": False}, {}, {"cutoff": cutoff}
+        values = [jaxbound.Evaluator(problem, **options).simple(duals)[0] for options in variants]
         finite.append(np.isfinite([*values, jaxbound.prove(problem, duals).value]))
     row(len(models), *np.sum(finite, axis=0))
 
 
 def schedule(models: dict) -> None:
-    heading("The primal simplex to a proved 1%: geometric means", ["schedule", "seconds", "iterations", "checks"])
+    heading("The primal simplex to a proved 1%: geometric means", ["schedule", "seconds", "iterations", "evaluations"])
     for problem, _ in models.values():
-        jaxbound.solve(problem, gap=0.01, method="simplex")  # Compiles.
+        jaxbound.solve(problem, gap=0.01, method="simplex")  # This untimed run lets JAX compile.
     for name in SCHEDULES:
         rows = []
         for problem, optimum in models.values():
@@ -82,13 +82,14 @@ def schedule(models: dict) -> None:
 
 
 def main() -> None:
-    parts = {"batch": batch, "box": column_bounds, "schedule": schedule}
+    parts = {"batch": batch, "bounds": column_bounds, "schedule": schedule}
     chosen = arguments(__doc__, parts={"nargs": "+", "choices": parts, "default": parts})
-    names = list(QUICK) if chosen.quick else chosen.models or present(n for n in collection("netlib") if n != "qap15")
+    names = list(QUICK) if chosen.quick else chosen.models or present(collection("netlib"))
     models = {name: load(name) for name in names}
-    sample = dict([item for item in models.items() if item[1][0].matrix.nnz <= 15_000][:: 1 if len(names) < 20 else 4])
+    small = {name: model for name, model in models.items() if chosen.models or model[0].matrix.nnz <= MAX_NONZEROS}
+    sample = dict(list(small.items())[:: 1 if len(names) < 20 else 4])
     for part in chosen.parts:
-        parts[part](models if part == "box" else sample)
+        parts[part](small if part == "bounds" else sample)
 
 
 if __name__ == "__main__":

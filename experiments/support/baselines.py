@@ -1,6 +1,6 @@
-"""What the kernels are measured against: a sort with NumPy, and a threaded quickselect compiled by Numba.
+"""The baseline that the kernels are compared with: an exact line search by a sort in NumPy.
 
-Both give the best phi on each line of a minimisation, without its objective constant.
+It gives the maximum of the Lagrangian dual function on each line, for a minimisation.
 """
 
 from typing import Any, NamedTuple
@@ -31,13 +31,14 @@ def stacked(problem: jaxbound.Problem) -> Stacked:
 
 
 def sorted_lines(model: Stacked, origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """For lines whose best value is finite."""
+    """Returns the maximum on each line without the objective constant. Every maximum must be finite."""
     reduced = np.ascontiguousarray(model.cost - (model.transposed @ origins.T).T)
     rates = np.ascontiguousarray((model.transposed @ directions.T).T)
     return np.array([_sorted_line(*each, model.lower, model.upper) for each in zip(reduced, rates)])
 
 
 def by_sorting(problem: jaxbound.Problem, origin: np.ndarray, direction: np.ndarray) -> float:
+    """Returns the maximum on one line, with the objective constant."""
     return problem.offset + float(sorted_lines(stacked(problem), origin[None], direction[None])[0])
 
 
