@@ -1,4 +1,4 @@
-"""The floating-point mode that proofs need: rounding to nearest, with subnormals.
+"""Proofs need the standard floating-point mode, which rounds to nearest and keeps subnormal numbers.
 
 Each thread has its own mode, and other libraries change it: XLA flushes subnormals inside `jax.pure_callback`.
 """
@@ -12,17 +12,29 @@ from typing import Any, ParamSpec, TypeVar
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
-_ENVIRONMENT_BYTES = 256  # More than any system's fenv_t.
+_ENVIRONMENT_BYTES = 256  # This is more than the size of any system's fenv_t.
 
 
 def is_sound() -> bool:
+    """Tests the floating-point mode of the calling thread.
+
+    Returns:
+        Whether the thread rounds to nearest and keeps subnormal numbers.
+    """
     least, unit = sys.float_info.min, sys.float_info.epsilon
     keeps_subnormals = least / 2 * 2 == least
     return keeps_subnormals and 1 + unit / 4 == 1 == 1 - unit / 8
 
 
 def soundly(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Runs the function in the standard mode, and then gives the thread its own mode back."""
+    """Makes a function run in the standard mode, and restore the thread's own mode afterwards.
+
+    Args:
+        function: A function whose result depends on the floating-point mode.
+
+    Returns:
+        The wrapped function. It raises FloatingPointError if the thread is in another mode that cannot be changed.
+    """
 
     @wraps(function)
     def run(*arguments: Arguments.args, **named: Arguments.kwargs) -> Answer:
@@ -54,7 +66,7 @@ def _refusal() -> FloatingPointError:
 
 @cache
 def _switch() -> tuple[Any, Any] | None:
-    """The C library, and its FE_DFL_ENV."""
+    """Returns the C library and its FE_DFL_ENV, or None on a system where they are not known."""
     if sys.platform not in ("linux", "darwin"):
         return None
     library = ctypes.CDLL(None)

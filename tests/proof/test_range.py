@@ -1,4 +1,4 @@
-"""Proofs against exact rationals over the whole range of doubles, and in other floating-point modes."""
+"""Proofs are compared with exact rationals over the whole range of doubles, and in other floating-point modes."""
 
 import ctypes
 import math
@@ -33,10 +33,10 @@ def in_callback(call):
 
 
 @contextmanager
-def rounding(way):
+def rounding(direction):
     if (sys.platform, platform.machine()) != ("linux", "x86_64"):
         pytest.skip("the constants of the rounding modes are those of x86-64 Linux")
-    ctypes.CDLL(None).fesetround(ROUNDINGS[way])
+    ctypes.CDLL(None).fesetround(ROUNDINGS[direction])
     try:
         yield
         assert not floating.is_sound()
@@ -52,7 +52,7 @@ def in_mode(mode, call):
 
 
 def anywhere(rng):
-    """Two columns of opposite scales of any size, so that each term matters, and a constant that cancels them."""
+    """Returns a model and duals. Costs and bounds have opposite scales of any size, and the constant cancels them."""
     scales = rng.choice([0, 300, 900, 1000, 1015, 1021], 2) * rng.choice([-1, 1], 2)
     rows, whole = rng.choice([-900, 0, 0, 0, 900], 2), rng.choice([-1040, -30, -30, 0, 0, 1000])
 
@@ -62,8 +62,8 @@ def anywhere(rng):
     lower, matrix = sized(scales), sized(rows[:, None] - scales) * rng.choice([-1, 0, 1], (2, 2))
     cost, duals = sized(whole - scales) * [1, rng.integers(2)], sized(whole - rows) * rng.choice([0, 0, 1], 2)
     with np.errstate(all="ignore"):
-        sides, offset = np.nan_to_num([*matrix @ lower, -cost @ lower], posinf=0, neginf=0)[:2], -cost @ lower
-    problem = Problem(cost, matrix, sides, INF, lower, 2 * lower, offset=offset if math.isfinite(offset) else 0)
+        row_bounds, offset = np.nan_to_num([*matrix @ lower, -cost @ lower], posinf=0, neginf=0)[:2], -cost @ lower
+    problem = Problem(cost, matrix, row_bounds, INF, lower, 2 * lower, offset=offset if math.isfinite(offset) else 0)
     return problem, duals
 
 
@@ -109,8 +109,8 @@ def test_the_largest_doubles():
 @given(SEEDS)
 def test_a_monitor_takes_data_near_the_largest_double(seed):
     rng = np.random.default_rng(seed)
-    cost, sides, upper, *duals = rng.uniform(0.1, 9, (6, 2)) * rng.choice([1, 1e307], (6, 2))
-    problem = Problem(cost, rng.uniform(-1, 9, (2, 2)) * rng.choice([1, 1e307], (2, 2)), sides, INF, 0, upper)
+    cost, row_bounds, upper, *duals = rng.uniform(0.1, 9, (6, 2)) * rng.choice([1, 1e307], (6, 2))
+    problem = Problem(cost, rng.uniform(-1, 9, (2, 2)) * rng.choice([1, 1e307], (2, 2)), row_bounds, INF, 0, upper)
     monitor, best = jaxbound.Monitor(problem), exact_optimum(problem)
     for each in duals:
         value = monitor.check(each).bound.value

@@ -1,4 +1,5 @@
-// NumPy arrays as the numerical code takes them. Every size and index is checked, so no call can read out of bounds.
+// These types pass NumPy arrays to the numerical code. Every size and index is checked, so no call can read out of
+// bounds.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -18,10 +19,9 @@ using Vector = Array<const double, 1>;
 using Table = Array<const double, 2>;
 using Indices = Array<const int32_t, 1>;
 using Output = Array<double, 1>;
-using Unlocked = nb::call_guard<nb::gil_scoped_release>;
 
-inline void require(bool condition, const char* complaint) {
-  if (!condition) throw std::invalid_argument(complaint);
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
 }
 
 template <class Numbers>
@@ -30,12 +30,14 @@ auto* sized(const Numbers& numbers, int64_t size) {
   return numbers.data();
 }
 
-inline Sparse as_sparse(const Indices& starts, const Indices& indices, const Vector& values, int32_t depth) {
-  require(starts.size() > 0 && depth >= 0 && starts.size() + depth < INT32_MAX, "the matrix has a bad shape");
-  const auto lines = static_cast<int32_t>(starts.size() - 1);
-  require(starts(0) == 0 && std::is_sorted(starts.data(), starts.data() + lines + 1), "the starts are not in order");
-  const Sparse matrix{lines, depth, starts.data(), sized(indices, starts(lines)), sized(values, starts(lines))};
-  const auto inside = [=](int32_t index) { return 0 <= index && index < depth; };
+inline Sparse as_sparse(const Indices& starts, const Indices& indices, const Vector& values, int32_t inner_size) {
+  require(starts.size() > 0 && inner_size >= 0 && starts.size() + inner_size < INT32_MAX, "the matrix has a bad shape");
+  const auto outer_size = static_cast<int32_t>(starts.size() - 1);
+  require(starts(0) == 0 && std::is_sorted(starts.data(), starts.data() + outer_size + 1),
+          "the starts are not in order");
+  const Sparse matrix{outer_size, inner_size, starts.data(), sized(indices, starts(outer_size)),
+                      sized(values, starts(outer_size))};
+  const auto inside = [=](int32_t index) { return 0 <= index && index < inner_size; };
   require(std::all_of(matrix.indices, matrix.indices + indices.size(), inside), "an index is out of range");
   return matrix;
 }

@@ -1,9 +1,10 @@
-// The Python face of what runs on any processor: splitting text, proving phi, and asking which kernels may be loaded.
+// This module runs on any processor. It splits text, proves dual bounds, and says which kernel modules may be loaded.
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
 #include "arrays.hpp"
+#include "interpreter.hpp"
 #include "lagrangian.hpp"
 #include "words.hpp"
 
@@ -22,14 +23,14 @@ nb::tuple split_text(std::string_view text) {
   if (text.size() >= UINT32_MAX) throw std::length_error("the text is too long to split");
   Words words;
   {
-    nb::gil_scoped_release unlocked;
-    words = split(text);
+    ReleasedGil released;
+    words = split(text, released);
   }
   return nb::make_tuple(words.distinct, as_array(words.ids), as_array(words.firsts), as_array(words.numbers),
                         as_array(words.indented));
 }
 
-// Keeps the arrays alive. They are read-only, so what was checked once stays true.
+// A Matrix keeps its arrays alive. They are read-only, so their indices need to be validated only once.
 struct Matrix {
   Matrix(Indices starts, Indices indices, Vector values, int32_t rows)
       : starts(starts), indices(indices), values(values), view(as_sparse(starts, indices, values, rows)) {}
@@ -42,34 +43,40 @@ struct Matrix {
 std::pair<double, double> prove(const Matrix& matrix, const Vector& costs, const Vector& lower, const Vector& upper,
                                 const Vector& limits, const Vector& row_lower, const Vector& row_upper, double offset,
                                 const Output& duals, const Output& reduced, const Output& errors) {
-  const int64_t columns = matrix.view.lines, rows = matrix.view.depth;
-  const Proved proved = prove_lagrangian(matrix.view, sized(costs, columns), {sized(lower, columns), sized(upper, columns)},
-                                  sized(limits, 2 * columns), {sized(row_lower, rows), sized(row_upper, rows)}, offset,
-                                  sized(duals, rows), sized(reduced, columns), sized(errors, columns));
-  return {proved.value, proved.waste};
+  const int64_t columns = matrix.view.outer_size, rows = matrix.view.inner_size;
+  const DualBound proved =
+      prove_lagrangian(matrix.view, sized(costs, columns), {sized(lower, columns), sized(upper, columns)},
+                       sized(limits, 2 * columns), {sized(row_lower, rows), sized(row_upper, rows)}, offset,
+                       sized(duals, rows), sized(reduced, columns), sized(errors, columns));
+  return {proved.value, proved.avoidable_loss};
 }
 
-// The widest first. These are the features that CMakeLists.txt compiles each of them with.
-std::vector<std::string_view> instruction_sets() {
+// These are the processor features that CMakeLists.txt compiles each kernel module with.
+bool is_supported(std::string_view name) {
 #if defined(__x86_64__)
-  std::vector<std::string_view> found;
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) found.push_back("avx512");
-    found.push_back("avx2");
-  }
-  found.push_back("sse2");
-  return found;
-#else
-  return {"portable"};
+  const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  if (name == "avx512") return avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+  if (name == "avx2" || name == "avx2x8") return avx2;
 #endif
+  return name == "sse2" || name == "portable";
+}
+
+// Returns the kernel modules that were built and that this processor can run, in order of preference.
+std::vector<std::string_view> instruction_sets() {
+  std::vector<std::string_view> found;
+  for (const char* name : {JAXBOUND_KERNELS}) {
+    if (is_supported(name)) found.push_back(name);
+  }
+  return found;
 }
 
 }  // namespace
 
 NB_MODULE(_base, module) {
+  initialize_module();
   nb::class_<Matrix>(module, "Matrix")
       .def(nb::init<Indices, Indices, Vector, int32_t>())
-      .def("prove_lagrangian", prove, Unlocked());
+      .def("prove_lagrangian", prove, WithoutGil());
   module.def("split", split_text);
   module.def("instruction_sets", instruction_sets);
 }

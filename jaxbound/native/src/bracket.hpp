@@ -1,14 +1,15 @@
-// A narrow range of theta that very likely holds the best one, from a sample of the columns.
+// A sample of the columns gives a narrow bracket of theta that very likely holds the maximiser. The idea is that of
+// Floyd and Rivest, "Expected time bounds for selection", 1975.
 //
-// The sample gives the slope at any theta, and that estimate's variance. The bracket runs from where the slope is
-// surely positive to where it is surely negative. A wrong bracket costs one more pass, and never a wrong value.
+// The sample estimates the slope at any theta, with a variance. The bracket runs from where the slope is significantly
+// positive to where it is significantly negative. A wrong bracket costs one more pass, and never gives a wrong value.
 #pragma once
 
 #include "interval.hpp"
 
 namespace jaxbound {
 
-// A sampled column in single precision. The lanes stand twice: for the bracket's left end, and for its right one.
+// This is a sampled column in single precision. Each line has two lanes, one for each end of its bracket.
 struct Sampled {
   Floats reduced;
   Floats rate;
@@ -16,53 +17,55 @@ struct Sampled {
 
 namespace bracket {
 
-// Standard deviations. A wider bracket keeps more kinks, and a narrower one misses more often.
+// A slope is significant beyond this many standard deviations. A wider bracket keeps more breakpoints, and a narrower
+// one misses the maximiser more often.
 constexpr float kConfidence = 2.6f;
-// The sign, the exponent and seven bits of the fraction.
+// This many bisections determine the sign, the exponent and seven bits of the fraction of a float.
 constexpr int kBisections = 16;
-// The bits of 2^127, which is about the largest float.
+// This is the bit pattern of 2^127, which is about the largest float.
 constexpr int32_t kLargestKey = 0x7f000000;
 
-inline Floats twice(Doubles value) {
+inline Floats duplicated(Doubles value) {
   Floats both{};
   for (int lane = 0; lane < kWidth; lane++) both[lane] = both[kWidth + lane] = static_cast<float>(value[lane]);
   return both;
 }
 
-// Keys are ordered as the floats that they stand for.
+// Integer keys have the same order as the floats that they stand for.
 inline Floats from_key(Ints key) { return (Floats)(key < 0 ? key ^ INT32_MAX : key); }
 
-// The sample's error on all the columns is known. The active ones are taken to share in it as they do in the variance.
-inline void bisect(const Sampled* sample, const std::vector<float>& doubts, Doubles drift, Doubles missed, Doubles& low,
-                   Doubles& high) {
+// Finds both ends of the bracket by bisection. The sample's error in the total rate of all columns is known. The active
+// columns are assumed to have the same share of that error as they have of the variance.
+inline void bisect(const Sampled* sample, const std::vector<float>& variance_weights, Doubles linear_slope,
+                   Doubles sample_error, Doubles& low, Doubles& high) {
   Ints is_right{};
   for (int lane = 0; lane < kWidth; lane++) is_right[kWidth + lane] = -1;
-  const size_t size = doubts.size();
+  const size_t size = variance_weights.size();
   Floats whole = Floats{} + FLT_MIN;
-  for (size_t k = 0; k < size; k++) whole += doubts[k] * sample[k].rate * sample[k].rate;
-  // That of one typical column, for where all of the sample is active, or none.
-  const Floats floor = whole / static_cast<float>(size);
+  for (size_t k = 0; k < size; k++) whole += variance_weights[k] * sample[k].rate * sample[k].rate;
+  // The variance of one typical column is added, so that it is not zero where all sampled columns are active, or none.
+  const Floats least_variance = whole / static_cast<float>(size);
   Ints left = Ints{} - kLargestKey;
   Ints right = Ints{} + kLargestKey;
   for (int step = 0; step < kBisections; step++) {
     const Ints middle = (left >> 1) + (right >> 1);
     const Floats theta = from_key(middle);
-    // Two sums of each kind, so that one addition need not wait for the last.
-    Floats lost[2]{}, variance[2]{};
+    // There are two sums of each kind, so that an addition need not wait for the previous one.
+    Floats active_rate[2]{}, variance[2]{};
     for (size_t k = 0; k + 1 < size; k += 2) {
       for (size_t i = 0; i < 2; i++) {
         const Sampled& column = sample[k + i];
         const Floats active = (Floats)((column.reduced < theta * column.rate) & (Ints)column.rate);
-        lost[i] += active;
-        variance[i] += doubts[k + i] * active * active;
+        active_rate[i] += active;
+        variance[i] += variance_weights[k + i] * active * active;
       }
     }
     const Floats share = (variance[0] + variance[1]) / whole;
-    const Floats slope = twice(drift) - lost[0] - lost[1] - share * twice(missed);
-    const Ints sure = slope * slope > kConfidence * kConfidence * (share * (1 - share) * whole + floor);
-    const Ints onwards = is_right ? ~(sure & (slope < 0)) : sure & (slope > 0);
-    left = onwards ? middle : left;
-    right = onwards ? right : middle;
+    const Floats slope = duplicated(linear_slope) - active_rate[0] - active_rate[1] - share * duplicated(sample_error);
+    const Ints significant = slope * slope > kConfidence * kConfidence * (share * (1 - share) * whole + least_variance);
+    const Ints go_right = is_right ? ~(significant & (slope < 0)) : significant & (slope > 0);
+    left = go_right ? middle : left;
+    right = go_right ? right : middle;
   }
   for (int lane = 0; lane < kWidth; lane++) {
     low[lane] = from_key(left)[lane];
@@ -76,20 +79,20 @@ template <int R>
 Interval<R> likely_bracket(const Tile<R>& tile, const Model& model, const Linear<R>& linear,
                            std::vector<Sampled>& memory) {
   auto found = Interval<R>::whole();
-  const size_t size = model.doubts.size();
+  const size_t size = model.variance_weights.size();
   if (size == 0) return found;
   memory.resize(R * size);
   for (const Columns::Run& run : model.sample.runs) {
     tile.multiply(model.sample, run, [&](int32_t column, const Lanes<R>& z, const Lanes<R>& h) {
       const double width = model.sample.widths[column];
       for (int r = 0; r < R; r++) {
-        memory[r * size + column] = {bracket::twice(width * z[r]), bracket::twice(width * h[r])};
+        memory[r * size + column] = {bracket::duplicated(width * z[r]), bracket::duplicated(width * h[r])};
       }
     });
   }
   for (int r = 0; r < R; r++) {
-    bracket::bisect(memory.data() + r * size, model.doubts, linear.drift[r], linear.missed[r], found.low[r],
-                    found.high[r]);
+    bracket::bisect(memory.data() + r * size, model.variance_weights, linear.slope[r], linear.sample_error[r],
+                    found.low[r], found.high[r]);
   }
   return found;
 }

@@ -12,27 +12,31 @@ namespace {
 using Buckets = int32_t __attribute__((vector_size(4 * kWidth)));
 
 constexpr int kBuckets = 64;
-// No more kinks than this are simply sorted.
-constexpr size_t kFew = 16;
-// Kinks that span many powers of ten can crowd into one bucket time after time. Then they too are sorted.
+// Up to this many breakpoints are sorted, which is faster than another histogram.
+constexpr size_t kMostSorted = 16;
+// Breakpoints that span many powers of ten can fall into one bucket again and again, so they are sorted after this many
+// histograms.
 constexpr int kMostRounds = 8;
 
-// The first `count` kinks, among which the summit lies, and what the others add to the slope there.
+// The maximiser lies among the first `count` breakpoints. The last two fields hold what the other breakpoints add to
+// the slope there.
 struct Candidates {
   size_t count;
   double low;
   double high;
-  double otherwise;  // The summit if the slope is still positive after them all.
+  double otherwise;  // This is the maximiser if the slope is still positive after all the candidates.
   double rise_after = 0;
   double fall_before = 0;
 };
 
-// Each kink's place among equal buckets from `low` to `high`. In halves, since that range may overflow.
-class Ruler {
+// A BucketScale maps breakpoints to equal buckets from `low` to `high`. It halves all positions, since the length of
+// that range may overflow.
+class BucketScale {
  public:
-  Ruler(double low, double high) : start_(low / 2), scale_(std::min((kBuckets - 0.5) / (high / 2 - start_), 1e300)) {}
+  BucketScale(double low, double high)
+      : start_(low / 2), scale_(std::min((kBuckets - 0.5) / (high / 2 - start_), 1e300)) {}
 
-  // The kinks of a last vector that are not candidates may lie anywhere, so the places are clamped.
+  // The last SIMD vector may hold breakpoints that are not candidates and lie anywhere, so the result is clamped.
   Doubles operator()(const double* at) const {
     return clamped((load(at) * 0.5 - start_) * scale_, Doubles{}, splat(kBuckets - 0.5));
   }
@@ -41,16 +45,16 @@ class Ruler {
   double start_, scale_;
 };
 
-// For each bucket, the sum of the positive weights and that of the negative ones.
+// A histogram holds the sum of the positive weights and the sum of the negative weights in each bucket.
 using Histogram = std::array<std::array<double, 2>, kBuckets>;
 
-Histogram weigh(const Kinks& kinks, size_t count, const Ruler& ruler) {
-  // A copy for each lane, since neighbours often share a bucket, and one addition would wait for the last.
+Histogram histogram_of(const Breakpoints& breakpoints, size_t count, const BucketScale& scale) {
+  // Each lane has its own copy, since neighbours often share a bucket and their additions would wait for each other.
   double copies[kWidth][2 * kBuckets] = {};
-  const double* weights = kinks.weight.data();
+  const double* weights = breakpoints.weight.data();
   for (size_t k = 0; k < count; k += kWidth) {
-    const Buckets negative = __builtin_convertvector(only(load(weights + k) < 0, splat(1)), Buckets);
-    const Buckets slots = 2 * __builtin_convertvector(ruler(kinks.at.data() + k), Buckets) + negative;
+    const Buckets negative = __builtin_convertvector(masked(load(weights + k) < 0, splat(1)), Buckets);
+    const Buckets slots = 2 * __builtin_convertvector(scale(breakpoints.at.data() + k), Buckets) + negative;
     for (size_t lane = 0; lane < kWidth; lane++) copies[lane][slots[lane]] += k + lane < count ? weights[k + lane] : 0;
   }
   Histogram sums{};
@@ -61,105 +65,107 @@ Histogram weigh(const Kinks& kinks, size_t count, const Ruler& ruler) {
 }
 
 // Moves the candidates of one bucket to the front.
-void keep(Kinks& kinks, Candidates& left, const Ruler& ruler, double bucket) {
+void keep(Breakpoints& breakpoints, Candidates& candidates, const BucketScale& scale, double bucket) {
   size_t kept = 0;
-  std::swap(left.low, left.high);
-  for (size_t first = 0; first < left.count; first += kWidth) {
-    const Doubles places = ruler(kinks.at.data() + first);
+  std::swap(candidates.low, candidates.high);
+  for (size_t first = 0; first < candidates.count; first += kWidth) {
+    const Doubles places = scale(breakpoints.at.data() + first);
     for (unsigned lanes = bits((places >= bucket) & (places < bucket + 1)); lanes; lanes &= lanes - 1) {
       const size_t k = first + __builtin_ctz(lanes);
-      if (k >= left.count) break;
-      left.low = std::min(left.low, kinks.at[k]);
-      left.high = std::max(left.high, kinks.at[k]);
-      std::swap(kinks.at[k], kinks.at[kept]);
-      std::swap(kinks.weight[k], kinks.weight[kept]);
+      if (k >= candidates.count) break;
+      candidates.low = std::min(candidates.low, breakpoints.at[k]);
+      candidates.high = std::max(candidates.high, breakpoints.at[k]);
+      std::swap(breakpoints.at[k], breakpoints.at[kept]);
+      std::swap(breakpoints.weight[k], breakpoints.weight[kept]);
       kept++;
     }
   }
-  left.count = kept;
+  candidates.count = kept;
 }
 
 // Keeps the bucket in which the slope stops being positive. If it never does, none is kept.
-void narrow(Kinks& kinks, Candidates& left, double slope) {
-  const Ruler ruler(left.low, left.high);
-  const Histogram weights = weigh(kinks, left.count, ruler);
+void narrow(Breakpoints& breakpoints, Candidates& candidates, double slope) {
+  const BucketScale scale(candidates.low, candidates.high);
+  const Histogram weights = histogram_of(breakpoints, candidates.count, scale);
   std::array<double, kBuckets> rises;
-  rises.back() = left.rise_after;
+  rises.back() = candidates.rise_after;
   for (int bucket = kBuckets - 1; bucket > 0; bucket--) rises[bucket - 1] = rises[bucket] - weights[bucket][1];
   for (int bucket = 0; bucket < kBuckets; bucket++) {
-    if (!(slope + rises[bucket] > left.fall_before + weights[bucket][0])) {
-      const double low = left.low;
-      left.rise_after = rises[bucket];
-      keep(kinks, left, ruler, bucket);
-      // Only the first bucket can be empty: then the slope was not positive even before these kinks.
-      left.otherwise = left.count ? left.high : low;
+    if (!(slope + rises[bucket] > candidates.fall_before + weights[bucket][0])) {
+      const double low = candidates.low;
+      candidates.rise_after = rises[bucket];
+      keep(breakpoints, candidates, scale, bucket);
+      // Only the first bucket can be empty, and then the slope was not positive even before these breakpoints.
+      candidates.otherwise = candidates.count ? candidates.high : low;
       return;
     }
-    left.fall_before += weights[bucket][0];
+    candidates.fall_before += weights[bucket][0];
   }
-  left.count = 0;
+  candidates.count = 0;
 }
 
-double by_sorting(const Kinks& kinks, const Candidates& left, double slope) {
+double by_sorting(const Breakpoints& breakpoints, const Candidates& candidates, double slope) {
   struct Step {
     double at, weight, rise_after;
   };
-  std::vector<Step> steps(left.count);
-  for (size_t k = 0; k < left.count; k++) steps[k] = {kinks.at[k], kinks.weight[k], 0};
+  std::vector<Step> steps(candidates.count);
+  for (size_t k = 0; k < candidates.count; k++) steps[k] = {breakpoints.at[k], breakpoints.weight[k], 0};
   std::sort(steps.begin(), steps.end(), [](const Step& a, const Step& b) { return a.at < b.at; });
-  double rise = left.rise_after;
+  double rise = candidates.rise_after;
   for (auto step = steps.rbegin(); step != steps.rend(); ++step) {
     step->rise_after = rise;
     rise -= std::min(step->weight, 0.0);
   }
-  double fall = left.fall_before;
+  double fall = candidates.fall_before;
   for (const Step& step : steps) {
     fall += std::max(step.weight, 0.0);
     if (!(slope + step.rise_after > fall)) return step.at;
   }
-  return left.otherwise;
+  return candidates.otherwise;
 }
 
-// The sum of min(0, term(at, weight)). `term` takes vectors and scalars alike.
+// Returns the sum of min(0, term(at, weight)) over the breakpoints. `term` must take both SIMD vectors and scalars.
 template <class Term>
-double negative_sum(const Kinks& kinks, Term term) {
+double negative_sum(const Breakpoints& breakpoints, Term term) {
   Doubles sums{};
   size_t k = 0;
-  for (; k + kWidth <= kinks.size; k += kWidth) {
-    sums += lesser(term(load(kinks.at.data() + k), load(kinks.weight.data() + k)), Doubles{});
+  for (; k + kWidth <= breakpoints.size; k += kWidth) {
+    sums += minimum(term(load(breakpoints.at.data() + k), load(breakpoints.weight.data() + k)), Doubles{});
   }
   double sum = total(sums);
-  for (; k < kinks.size; k++) sum += std::min(0.0, term(kinks.at[k], kinks.weight[k]));
+  for (; k < breakpoints.size; k++) sum += std::min(0.0, term(breakpoints.at[k], breakpoints.weight[k]));
   return sum;
 }
 
 }  // namespace
 
-void Kinks::add(double where, double how_much) {
+void Breakpoints::add(double position, double its_weight) {
   make_room(1);
-  at[size] = where;
-  weight[size++] = how_much;
+  at[size] = position;
+  weight[size++] = its_weight;
 }
 
-void Kinks::append(const Kinks& other) {
+void Breakpoints::append(const Breakpoints& other) {
   make_room(other.size);
   std::copy_n(other.at.data(), other.size, at.data() + size);
   std::copy_n(other.weight.data(), other.size, weight.data() + size);
   size += other.size;
 }
 
-double summit(Kinks& kinks, double slope, double low, double high) {
-  if (!(slope > negative_sum(kinks, [](auto, auto weight) { return weight; }))) return low;
-  kinks.make_room(kWidth);
-  Candidates left{kinks.size, low, high, high};
-  for (int round = 0; round < kMostRounds && left.count > kFew && left.low < left.high; round++) {
-    narrow(kinks, left, slope);
+double maximizer(Breakpoints& breakpoints, double slope, double low, double high) {
+  if (!(slope > negative_sum(breakpoints, [](auto, auto weight) { return weight; }))) return low;
+  breakpoints.make_room(kWidth);
+  Candidates candidates{breakpoints.size, low, high, high};
+  for (int round = 0; round < kMostRounds && candidates.count > kMostSorted && candidates.low < candidates.high;
+       round++) {
+    narrow(breakpoints, candidates, slope);
   }
-  return left.count && left.low == left.high ? left.low : by_sorting(kinks, left, slope);
+  return candidates.count && candidates.low == candidates.high ? candidates.low
+                                                               : by_sorting(breakpoints, candidates, slope);
 }
 
-double sum_at(const Kinks& kinks, double theta) {
-  return negative_sum(kinks, [=](auto at, auto weight) { return weight * (at - theta); });
+double sum_at(const Breakpoints& breakpoints, double theta) {
+  return negative_sum(breakpoints, [=](auto at, auto weight) { return weight * (at - theta); });
 }
 
 }  // namespace jaxbound

@@ -1,4 +1,5 @@
-// The kinks of one line inside a bracket, and the best theta among them.
+// The dual function is concave and piecewise linear along a line. This file finds its maximiser among the breakpoints
+// inside a bracket, by bucket selection.
 #pragma once
 
 #include <cstddef>
@@ -6,30 +7,33 @@
 
 namespace jaxbound {
 
-// A kink adds min(0, weight (at - theta)) to phi. So a positive weight lowers the slope after `at`, and a negative one
-// raises it before. The two kinds are summed apart, so that a huge weight spoils no sum where it adds nothing.
+// A breakpoint adds min(0, weight (at - theta)) to the dual function. So a positive weight lowers the slope after `at`,
+// and a negative weight raises the slope before it. The two kinds are summed separately, so that a huge weight causes
+// no cancellation where it adds nothing.
 //
-// The list keeps its memory from one use to the next. It has a cache line to itself, since threads fill neighbours.
-struct alignas(64) Kinks {
+// The list keeps its memory from one use to the next. It has a cache line to itself, since different threads fill
+// neighbouring lists.
+struct alignas(64) Breakpoints {
   std::vector<double> at;
   std::vector<double> weight;
   size_t size = 0;
 
-  // Lets that many be written beyond `size`.
+  // Makes room for `more` entries beyond `size`.
   void make_room(size_t more) {
     if (size + more <= at.size()) return;
     at.resize(2 * (size + more));
     weight.resize(at.size());
   }
 
-  void add(double where, double how_much);
-  void append(const Kinks& other);
+  void add(double position, double its_weight);
+  void append(const Breakpoints& other);
 };
 
-// The least theta in [low, high] after which `slope * theta` plus the kinks' terms no longer rises, or else `high`.
-// Reorders the kinks, which must all lie in that range.
-double summit(Kinks& kinks, double slope, double low, double high);
+// Returns the least theta in [low, high] after which `slope * theta` plus the breakpoints' terms no longer rises, or
+// `high` if there is none. The breakpoints must all lie in that range, and are reordered.
+double maximizer(Breakpoints& breakpoints, double slope, double low, double high);
 
-double sum_at(const Kinks& kinks, double theta);
+// Returns the sum of the breakpoints' terms at theta.
+double sum_at(const Breakpoints& breakpoints, double theta);
 
 }  // namespace jaxbound

@@ -1,8 +1,9 @@
-// The Python face of the kernels.
+// This module binds the kernels to Python. It is compiled once for each instruction set, under the name JAXBOUND_NAME.
 #include <nanobind/stl/array.h>
 
 #include "arrays.hpp"
 #include "batch.hpp"
+#include "interpreter.hpp"
 #include "stepper.hpp"
 
 using namespace jaxbound;
@@ -34,27 +35,30 @@ void make_batch(BoundBatch* self, const Indices& starts, const Indices& indices,
                 const Vector& costs, const Vector& lower, const Vector& upper, const Vector& row_lower,
                 const Vector& row_upper, double offset, int threads) {
   const Sparse matrix = as_sparse(starts, indices, values, rows);
-  const Ranges bounds{sized(lower, matrix.lines), sized(upper, matrix.lines)};
-  const Ranges sides{sized(row_lower, rows), sized(row_upper, rows)};
-  new (self) BoundBatch(Model(matrix, sized(costs, matrix.lines), bounds, sides, offset), threads);
+  const Bounds bounds{sized(lower, matrix.outer_size), sized(upper, matrix.outer_size)};
+  const Bounds row_bounds{sized(row_lower, rows), sized(row_upper, rows)};
+  new (self) BoundBatch(Model(matrix, sized(costs, matrix.outer_size), bounds, row_bounds, offset), threads);
 }
 
 void simple(BoundBatch& batch, const Table& duals, const Output& values) {
   const auto count = static_cast<int64_t>(values.size());
-  batch.simple(as_vectors(duals, count, batch.rows()), count, values.data());
+  ReleasedGil released;
+  batch.simple(as_vectors(duals, count, batch.rows()), count, values.data(), released);
 }
 
 void lines(BoundBatch& batch, const Table& origins, const Table& directions, const Output& values,
            const Output& thetas) {
   const auto count = static_cast<int64_t>(values.size());
+  ReleasedGil released;
   batch.lines(as_vectors(origins, count, batch.rows()), as_vectors(directions, count, batch.rows()), count,
-              values.data(), sized(thetas, count));
+              values.data(), sized(thetas, count), released);
 }
 
 void between(BoundBatch& batch, const Table& points, const Output& values, const Output& thetas) {
   const auto count = static_cast<int64_t>(points.shape(0));
   const int64_t pairs = count * (count - 1) / 2;
-  batch.between(as_vectors(points, count, batch.rows()), count, sized(values, pairs), sized(thetas, pairs));
+  ReleasedGil released;
+  batch.between(as_vectors(points, count, batch.rows()), count, sized(values, pairs), sized(thetas, pairs), released);
 }
 
 void make_stepper(BoundStepper* self, const Indices& starts, const Indices& indices, const Vector& values,
@@ -72,8 +76,9 @@ void start(BoundStepper& stepper, const Vector& costs, const Vector& lower, cons
 }
 
 std::array<double, 4> advance(BoundStepper& stepper, int steps, int64_t age, double primal_step, double dual_step) {
-  const auto [x, y] = stepper.advance(steps, age, primal_step, dual_step);
-  return {x.step, y.step, x.travel, y.travel};
+  ReleasedGil released;
+  const auto [x, y] = stepper.advance(steps, age, primal_step, dual_step, released);
+  return {x.step, y.step, x.from_anchor, y.from_anchor};
 }
 
 void restart(BoundStepper& stepper) { stepper.restart(); }
@@ -87,15 +92,16 @@ void image(BoundStepper& stepper, const Output& x, const Output& y) {
 #define JAXBOUND_MODULE(name, module) NB_MODULE(name, module)
 
 JAXBOUND_MODULE(JAXBOUND_NAME, module) {
+  initialize_module();
   nb::class_<BoundBatch>(module, "Batch")
-      .def("__init__", make_batch, Unlocked())
-      .def("simple", simple, Unlocked())
-      .def("lines", lines, Unlocked())
-      .def("between", between, Unlocked());
+      .def("__init__", make_batch, WithoutGil())
+      .def("simple", simple)
+      .def("lines", lines)
+      .def("between", between);
   nb::class_<BoundStepper>(module, "Stepper")
-      .def("__init__", make_stepper, Unlocked())
-      .def("start", start, Unlocked())
-      .def("advance", advance, Unlocked())
-      .def("restart", restart, Unlocked())
-      .def("image", image, Unlocked());
+      .def("__init__", make_stepper, WithoutGil())
+      .def("start", start, WithoutGil())
+      .def("advance", advance)
+      .def("restart", restart, WithoutGil())
+      .def("image", image, WithoutGil());
 }

@@ -1,20 +1,29 @@
 #include "lagrangian.hpp"
 
+#include <cfloat>
 #include <cmath>
+
+// CMakeLists.txt switches fast-math off. A build that loosens the arithmetic in spite of that must fail.
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || __FINITE_MATH_ONLY__ || FLT_EVAL_METHOD != 0
+#error "the proofs need IEEE 754 arithmetic, with no fast-math and no excess precision"
+#endif
+static_assert(sizeof(1.0) == sizeof(double), "the proofs need constants in double precision");
 
 namespace jaxbound {
 namespace {
 
-// As in proof/rounding.py and proof/evaluate.py.
+// The Python proofs in proof/arithmetic/rounding.py and proof/dual/lagrangian.py use the same five constants.
 constexpr double kEpsilon = 0x1p-52;
 constexpr double kTiny = 0x1p-1021;
 constexpr double kSafeProduct = 1e-280;
 constexpr double kNearlyZero = 2e-5;
 constexpr double kSolverTolerance = 2e-7;
-// Over a wider range, a reduced cost of doubtful sign costs enough to be worked out exactly.
+// If a column's bounds are further apart than this, a reduced cost of uncertain sign weakens the bound enough to be
+// worth computing exactly.
 constexpr double kWide = 1e6;
 
-// A sum of products. Each product, and each addition, errs by at most half an epsilon of `size`, or by an underflow.
+// A Sum adds products and bounds their error. Each product and each addition errs by at most half an epsilon of `size`,
+// or by an underflow.
 struct Sum {
   double total = 0;
   double size = 0;
@@ -29,7 +38,8 @@ struct Sum {
   double error() const { return static_cast<double>(terms + 3) * (kEpsilon * size + kTiny); }
 };
 
-// Adds to a sum that is kept exactly, as parts that do not overlap and are not zero (Knuth; Shewchuk).
+// Adds to a sum that is kept exactly, as nonzero parts that do not overlap. This is Grow-Expansion from Shewchuk,
+// "Adaptive precision floating-point arithmetic and fast robust geometric predicates", 1997.
 void add_exactly(std::vector<double>& parts, double term) {
   size_t kept = 0;
   for (const double part : parts) {
@@ -42,8 +52,8 @@ void add_exactly(std::vector<double>& parts, double term) {
   if (term != 0) parts.push_back(term);
 }
 
-// A reduced cost from terms that no longer cancel. It has none if it is exactly zero. `rough` stands where a product's
-// own rounding error could underflow.
+// Returns a reduced cost as a sum of terms that no longer cancel, with no terms if it is exactly zero. Returns `rough`
+// instead if the rounding error of a product could underflow.
 Sum without_cancellation(const Sparse& matrix, int32_t column, double cost, const double* duals, Sum rough) {
   std::vector<double> parts;
   add_exactly(parts, cost);
@@ -61,23 +71,23 @@ Sum without_cancellation(const Sparse& matrix, int32_t column, double cost, cons
 
 }  // namespace
 
-Proved prove_lagrangian(const Sparse& matrix, const double* costs, Ranges bounds, const double* limits, Ranges sides,
-                 double offset, double* duals, double* reduced, double* errors) {
-  Sum phi;
-  phi.add(offset);
-  for (int32_t row = 0; row < matrix.depth; row++) {
-    const double side = duals[row] > 0 ? sides.lower[row] : sides.upper[row];
-    if (std::isinf(side)) duals[row] = 0;
-    if (duals[row] != 0) phi.add(duals[row] * side);
+DualBound prove_lagrangian(const Sparse& matrix, const double* costs, Bounds bounds, const double* limits,
+                           Bounds row_bounds, double offset, double* duals, double* reduced, double* errors) {
+  Sum objective;
+  objective.add(offset);
+  for (int32_t row = 0; row < matrix.inner_size; row++) {
+    const double row_bound = duals[row] > 0 ? row_bounds.lower[row] : row_bounds.upper[row];
+    if (std::isinf(row_bound)) duals[row] = 0;
+    if (duals[row] != 0) objective.add(duals[row] * row_bound);
   }
-  double losses = 0, waste = 0;
-  for (int32_t column = 0; column < matrix.lines; column++) {
+  double losses = 0, avoidable_loss = 0;
+  for (int32_t column = 0; column < matrix.outer_size; column++) {
     Sum cost;
     cost.add(costs[column]);
     for (int32_t k = matrix.starts[column]; k < matrix.starts[column + 1]; k++) {
       cost.add(-matrix.values[k] * duals[matrix.indices[k]]);
     }
-    const double lower = std::max(bounds.lower[column], -limits[matrix.lines + column]);
+    const double lower = std::max(bounds.lower[column], -limits[matrix.outer_size + column]);
     const double upper = std::min(bounds.upper[column], limits[column]);
     const double size = cost.size;
     if (std::abs(cost.total) < cost.error() && upper - lower > kWide) {
@@ -87,21 +97,21 @@ Proved prove_lagrangian(const Sparse& matrix, const double* costs, Ranges bounds
     const double error = errors[column] = cost.terms ? cost.error() : 0;
     if (!(lower <= upper && error < INFINITY)) return {-INFINITY, INFINITY};
     if (error == 0 || (z > error && lower == 0 && bounds.lower[column] == 0)) continue;
-    const double end = z > 0 ? lower : upper;
-    const double reach = std::abs(z) < error ? std::max(std::abs(lower), std::abs(upper)) : std::abs(end);
-    phi.add(z * end);
-    losses += error * reach + kTiny;
+    const double bound = z > 0 ? lower : upper;
+    const double largest_value = std::abs(z) < error ? std::max(std::abs(lower), std::abs(upper)) : std::abs(bound);
+    objective.add(z * bound);
+    losses += error * largest_value + kTiny;
     if (std::abs(z) <= kNearlyZero * size + kSolverTolerance) {
-      waste += std::abs(z * (end - std::clamp(0.0, lower, upper)));
+      avoidable_loss += std::abs(z * (bound - std::clamp(0.0, lower, upper)));
     } else if (std::isinf(z > 0 ? bounds.lower[column] : bounds.upper[column])) {
-      waste = INFINITY;
+      avoidable_loss = INFINITY;
     }
   }
-  // The sum of the losses, all positive, is off by far less than the factor allows.
-  const double margin = (losses + phi.error()) * (1 + 1e-6);
-  const double value = std::nextafter(phi.total - margin, -INFINITY);
-  return std::isfinite(phi.total) && std::isfinite(margin) ? Proved{value, waste + margin}
-                                                           : Proved{-INFINITY, INFINITY};
+  // The losses are all positive, so the rounding error of their sum is far less than this factor allows for.
+  const double margin = (losses + objective.error()) * (1 + 1e-6);
+  const double value = std::nextafter(objective.total - margin, -INFINITY);
+  return std::isfinite(objective.total) && std::isfinite(margin) ? DualBound{value, avoidable_loss + margin}
+                                                                 : DualBound{-INFINITY, INFINITY};
 }
 
 }  // namespace jaxbound

@@ -1,19 +1,21 @@
-// phi with its rounding errors bounded, in one pass. It is proof/evaluate.py's first step, and its value is a proof:
-// so it must be compiled without fast-math, and run in the standard floating-point mode.
+// This file evaluates the Lagrangian dual function in one pass and bounds the rounding errors, as
+// proof/dual/lagrangian.py does. The result is a proof, so the code must be compiled without fast-math and run in the
+// standard floating-point mode.
 #pragma once
 
 #include "model.hpp"
 
 namespace jaxbound {
 
-struct Proved {
-  double value;  // At most phi, or -infinity.
-  double waste;  // What better duals, or a tighter box, could add through errors that are mere noise. May be infinite.
+struct DualBound {
+  double value;           // This is at most the exact value of the dual function, and may be -infinity.
+  double avoidable_loss;  // Dual repair or tighter implied bounds could add about this much, which may be infinite.
 };
 
-// `limits` is a box that was derived for wider bounds: upper bounds, and then negated lower ones. Each column keeps to
-// both. `reduced` gets the reduced costs, and `errors` their error bounds. Wrong-signed duals are set to zero.
-Proved prove_lagrangian(const Sparse& matrix, const double* costs, Ranges bounds, const double* limits, Ranges sides,
-                 double offset, double* duals, double* reduced, double* errors);
+// Proves a dual bound. `limits` holds implied bounds that were derived from wider column bounds: first the upper ones,
+// and then the negated lower ones. Each column keeps to both `bounds` and `limits`. The reduced costs are written to
+// `reduced`, and their error bounds to `errors`. Duals that point at an infinite row bound are set to zero.
+DualBound prove_lagrangian(const Sparse& matrix, const double* costs, Bounds bounds, const double* limits,
+                           Bounds row_bounds, double offset, double* duals, double* reduced, double* errors);
 
 }  // namespace jaxbound

@@ -1,9 +1,10 @@
-// A minimisation over a box, laid out for evaluating phi at many duals.
+// A Model is a minimisation problem, laid out for evaluating its Lagrangian dual function at many dual vectors.
 //
-// A row is one more column, with cost 0 and the one entry -1. Each column is anchored at its bound nearest to zero,
-// and mirrored if need be so that it runs from 0 to a width. With z its reduced cost at the duals y,
+// Each row becomes a slack column, with cost 0 and the single entry -1. Each column is shifted by its bound nearest to
+// zero, and negated if need be, so that it runs from 0 to a width. With the reduced costs z at the duals y, the dual
+// function is
 //
-//     phi(y) = constant + linear.y + sum_j width_j min(0, z_j).
+//     constant + linear.y + sum_j width_j min(0, z_j).
 #pragma once
 
 #include <cstdint>
@@ -13,13 +14,13 @@
 
 namespace jaxbound {
 
-struct Ranges {
+struct Bounds {
   const double* lower;
   const double* upper;
 };
 
 struct Columns {
-  // Columns that follow each other and have one length.
+  // A run consists of consecutive columns that have the same number of entries.
   struct Run {
     int32_t first;
     int32_t count;
@@ -34,21 +35,21 @@ struct Columns {
   std::vector<double> widths;
 };
 
-// The most columns in a run. What a pass keeps of one run fits the first-level cache.
-constexpr int32_t kRun = 128;
+// A run has at most this many columns, so that what a pass keeps of it fits the first-level cache.
+constexpr int32_t kLongestRun = 128;
 
 struct Model {
-  Model(const Sparse& matrix, const double* costs, Ranges columns, Ranges sides, double offset);
+  Model(const Sparse& matrix, const double* costs, Bounds columns, Bounds row_bounds, double offset);
 
   int32_t rows;
   double constant;
   std::vector<double> linear;
-  std::vector<double> sizes;  // How large each row's terms are, which scales the rounding error of a slope.
-  Columns open;               // Of infinite width: they decide where phi is finite.
+  std::vector<double> sizes;  // The size of each row's terms scales the rounding error of a slope.
+  Columns unbounded;          // The columns of infinite width decide where the dual function is finite.
   Columns boxed;
-  Columns sample;              // Some of the boxed ones, each with the width of all that it stands for.
-  std::vector<float> doubts;   // For each of those, the chance that it had of being left out.
-  std::vector<double> missed;  // Times d: the rate of all the boxed columns, less that of the sample.
+  Columns sample;                       // Each sampled boxed column has its width divided by its probability.
+  std::vector<float> variance_weights;  // Each is one minus the probability of a sampled column.
+  std::vector<double> sample_error;     // Its product with a direction is the boxed columns' rate less the sample's.
 };
 
 }  // namespace jaxbound

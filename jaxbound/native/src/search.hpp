@@ -1,11 +1,12 @@
-// The best theta on each line of a tile: fill it, find the finite interval, bracket the summit, sweep, and select.
+// The exact line search maximises the dual function on each line of a tile. It fills the tile, finds where the function
+// is finite, brackets the maximiser, collects the breakpoints inside the bracket, and selects among them.
 #pragma once
 
 #include <cmath>
 
 #include "bracket.hpp"
 #include "sweep.hpp"
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace jaxbound {
 
@@ -17,22 +18,22 @@ struct Best {
   double theta;
 };
 
-// The memory that one tile is searched in, kept from call to call.
+// A workspace holds the memory for searching one tile, and is kept from call to call.
 struct Workspace {
   std::vector<Doubles> cells;
   std::vector<Sampled> sample;
-  std::vector<Kinks> kinks;  // For each part of the columns, a list for each lane.
+  std::vector<Breakpoints> breakpoints;  // There is one list for each part of the columns and each lane.
 };
 
-// Each pass is cut into `parts`, for as many threads.
+// A Search handles one tile. It cuts each pass over the columns into `parts` parts, one for each thread.
 template <int R>
 class Search {
  public:
   static constexpr int kLanes = Tile<R>::kLanes;
 
-  Search(const Model& model, Workspace& space, int parts)
-      : model_(model), space_(space), parts_(parts), tile_(model, space.cells) {
-    space.kinks.resize(std::max(space.kinks.size(), static_cast<size_t>(parts * kLanes)));
+  Search(const Model& model, Workspace& workspace, int parts)
+      : model_(model), workspace_(workspace), parts_(parts), tile_(model, workspace.cells) {
+    workspace.breakpoints.resize(std::max(workspace.breakpoints.size(), static_cast<size_t>(parts * kLanes)));
   }
 
   std::array<Best, kLanes> run(const std::array<Line, kLanes>& lines, bool between) {
@@ -41,30 +42,30 @@ class Search {
 
     auto finite = Interval<R>::whole();
     const auto limit = [&](int64_t begin, int64_t end, int64_t) {
-      return finite_interval(tile_, model_.open, begin, end);
+      return finite_interval(tile_, model_.unbounded, begin, end);
     };
-    for (const Interval<R>& part : in_parts(model_.open.runs.size(), limit)) finite.intersect(part);
+    for (const Interval<R>& part : in_parts(model_.unbounded.runs.size(), limit)) finite.intersect(part);
 
-    const auto likely = finite.empty() ? finite : likely_bracket<R>(tile_, model_, linear_, space_.sample);
+    const auto likely = finite.empty() ? finite : likely_bracket<R>(tile_, model_, linear_, workspace_.sample);
     for (int lane = 0; lane < kLanes; lane++) start(lane, finite, likely);
-    while (std::any_of(hunts_.begin(), hunts_.end(), [](const Hunt& hunt) { return hunt.open; })) {
+    while (std::any_of(ranges_.begin(), ranges_.end(), [](const SearchRange& range) { return range.unfinished; })) {
       const Active<R> active = sweep_brackets();
-      share_out(kLanes, parts_, [&](int64_t lane, int) { settle(static_cast<int>(lane), active); });
+      parallel_for(kLanes, parts_, [&](int64_t lane, int) { select(static_cast<int>(lane), active); });
     }
     return best_;
   }
 
  private:
-  // The summit lies in [first, last], and is looked for in [low, high].
-  struct Hunt {
+  // The maximiser is known to lie in [first, last], and the next pass looks for it in [low, high].
+  struct SearchRange {
     double first, last, low, high;
-    bool open;
+    bool unfinished;
   };
 
   template <class Pass>
   auto in_parts(int64_t size, Pass pass) {
     std::vector<decltype(pass(0, 0, 0))> results(parts_);
-    share_out(parts_, parts_, [&](int64_t part, int) {
+    parallel_for(parts_, parts_, [&](int64_t part, int) {
       results[part] = pass(cut(size, part, parts_), cut(size, part + 1, parts_), part);
     });
     return results;
@@ -74,73 +75,74 @@ class Search {
     const double first = lane_of<R>(finite.low, lane);
     const double last = lane_of<R>(finite.high, lane);
     best_[lane] = {-INFINITY, 0};
-    hunts_[lane] = {};
+    ranges_[lane] = {};
     if (!(first <= last) || !std::isfinite(lane_of<R>(linear_.base, lane) + lane_of<R>(linear_.size, lane))) return;
     const double low = std::clamp(lane_of<R>(likely.low, lane), first, last);
     const double high = std::clamp(lane_of<R>(likely.high, lane), low, last);
-    hunts_[lane] = {first, last, low, high, true};
+    ranges_[lane] = {first, last, low, high, true};
   }
 
   Active<R> sweep_brackets() {
     Interval<R> bracket{};
     for (int lane = 0; lane < kLanes; lane++) {
-      if (!hunts_[lane].open) continue;
-      bracket.low[lane / kWidth][lane % kWidth] = hunts_[lane].low;
-      bracket.high[lane / kWidth][lane % kWidth] = hunts_[lane].high;
+      if (!ranges_[lane].unfinished) continue;
+      bracket.low[lane / kWidth][lane % kWidth] = ranges_[lane].low;
+      bracket.high[lane / kWidth][lane % kWidth] = ranges_[lane].high;
     }
-    for (Kinks& list : space_.kinks) list.size = 0;
+    for (Breakpoints& list : workspace_.breakpoints) list.size = 0;
     const auto pass = [&](int64_t begin, int64_t end, int64_t part) {
-      return sweep(tile_, model_.boxed, begin, end, bracket, space_.kinks.data() + part * kLanes);
+      return sweep(tile_, model_.boxed, begin, end, bracket, workspace_.breakpoints.data() + part * kLanes);
     };
     Active<R> active;
     for (const Active<R>& part : in_parts(model_.boxed.runs.size(), pass)) active.add(part);
     return active;
   }
 
-  // Ends the hunt, or if the bracket missed, moves it to all that is left on that side.
-  void settle(int lane, const Active<R>& active) {
-    Hunt& hunt = hunts_[lane];
-    if (!hunt.open) return;
-    Kinks& kinks = space_.kinks[lane];
-    for (int part = 1; part < parts_; part++) kinks.append(space_.kinks[part * kLanes + lane]);
+  // Finishes the search of one line. If the bracket missed the maximiser, it is moved to the rest of the range on that
+  // side instead.
+  void select(int lane, const Active<R>& active) {
+    SearchRange& range = ranges_[lane];
+    if (!range.unfinished) return;
+    Breakpoints& breakpoints = workspace_.breakpoints[lane];
+    for (int part = 1; part < parts_; part++) breakpoints.append(workspace_.breakpoints[part * kLanes + lane]);
     const double rate = lane_of<R>(active.rate, lane);
-    const double slope = lane_of<R>(linear_.drift, lane) - rate;
-    // The search charges `noise * |theta|`, so that on a flat stretch it stays as near to zero as it can.
+    const double slope = lane_of<R>(linear_.slope, lane) - rate;
+    // The search subtracts the penalty `noise * |theta|`, so that on a flat stretch it stays as near to zero as it can.
     const double noise = kRounding * (lane_of<R>(linear_.size, lane) + std::abs(rate)) + DBL_MIN;
-    const bool around_zero = hunt.low < 0 && 0 < hunt.high;
-    double charged = slope;
+    const bool around_zero = range.low < 0 && 0 < range.high;
+    double penalized_slope = slope;
     if (around_zero) {
-      kinks.add(0, noise);
-      kinks.add(0, -noise);
+      breakpoints.add(0, noise);
+      breakpoints.add(0, -noise);
     } else {
-      charged += hunt.low >= 0 ? -noise : noise;
+      penalized_slope += range.low >= 0 ? -noise : noise;
     }
 
-    const double theta = summit(kinks, charged, hunt.low, hunt.high);
-    const bool leftwards = hunt.low < hunt.high || !(charged > 0);
-    const bool rightwards = hunt.low < hunt.high || charged > 0;
-    if (theta == hunt.low && leftwards && hunt.first < hunt.low) {
-      hunt = {hunt.first, theta, hunt.first, theta, true};
-    } else if (theta == hunt.high && rightwards && hunt.high < hunt.last) {
-      hunt = {theta, hunt.last, theta, hunt.last, true};
-    } else if (std::abs(theta) == kEndless) {
-      hunt.open = false;
+    const double theta = maximizer(breakpoints, penalized_slope, range.low, range.high);
+    const bool leftwards = range.low < range.high || !(penalized_slope > 0);
+    const bool rightwards = range.low < range.high || penalized_slope > 0;
+    if (theta == range.low && leftwards && range.first < range.low) {
+      range = {range.first, theta, range.first, theta, true};
+    } else if (theta == range.high && rightwards && range.high < range.last) {
+      range = {theta, range.last, theta, range.last, true};
+    } else if (std::abs(theta) == kInfiniteTheta) {
+      range.unfinished = false;
       if (std::isfinite(slope)) best_[lane] = {INFINITY, theta * INFINITY};
     } else {
-      hunt.open = false;
+      range.unfinished = false;
       const double level = model_.constant + lane_of<R>(linear_.base, lane) + lane_of<R>(active.level, lane);
-      const double refund = around_zero ? noise * std::abs(theta) : 0;
-      const double value = level + theta * slope + (sum_at(kinks, theta) + refund);
+      const double penalty = around_zero ? noise * std::abs(theta) : 0;
+      const double value = level + theta * slope + (sum_at(breakpoints, theta) + penalty);
       if (value < INFINITY) best_[lane] = {value, theta};
     }
   }
 
   const Model& model_;
-  Workspace& space_;
+  Workspace& workspace_;
   const int parts_;
   Tile<R> tile_;
   Linear<R> linear_;
-  std::array<Hunt, kLanes> hunts_;
+  std::array<SearchRange, kLanes> ranges_;
   std::array<Best, kLanes> best_;
 };
 

@@ -1,4 +1,5 @@
-// Vectors of the widest kind that this compilation may use. The kernels are built once for each instruction set.
+// These SIMD vectors are as wide as the instruction set allows, unless JAXBOUND_WIDTH sets another number of lanes. The
+// kernels are compiled once for each instruction set.
 #pragma once
 
 #include <cstdint>
@@ -9,7 +10,9 @@
 
 namespace jaxbound {
 
-#if defined(__AVX512F__)
+#if defined(JAXBOUND_WIDTH)
+constexpr int kWidth = JAXBOUND_WIDTH;
+#elif defined(__AVX512F__)
 constexpr int kWidth = 8;
 #elif defined(__AVX2__)
 constexpr int kWidth = 4;
@@ -23,10 +26,10 @@ using Ints = int32_t __attribute__((vector_size(8 * kWidth)));
 using Mask = decltype(Doubles{} < Doubles{});
 
 inline Doubles splat(double value) { return value - Doubles{}; }
-inline Doubles lesser(Doubles a, Doubles b) { return a < b ? a : b; }
-inline Doubles greater(Doubles a, Doubles b) { return a > b ? a : b; }
-inline Doubles clamped(Doubles value, Doubles low, Doubles high) { return lesser(greater(value, low), high); }
-inline Doubles only(Mask where, Doubles value) { return (Doubles)(where & (Mask)value); }
+inline Doubles minimum(Doubles a, Doubles b) { return a < b ? a : b; }
+inline Doubles maximum(Doubles a, Doubles b) { return a > b ? a : b; }
+inline Doubles clamped(Doubles value, Doubles low, Doubles high) { return minimum(maximum(value, low), high); }
+inline Doubles masked(Mask where, Doubles value) { return (Doubles)(where & (Mask)value); }
 inline Doubles magnitude(Doubles value) { return (Doubles)((Mask)value & INT64_MAX); }
 
 inline Doubles load(const double* source) {
@@ -43,29 +46,32 @@ inline double total(Doubles value) {
   return sum;
 }
 
-// One bit for each lane.
+// Returns one bit for each lane of the mask.
 inline unsigned bits(Mask mask) {
-#if defined(__AVX512F__)
+#if defined(JAXBOUND_WIDTH) || !defined(__SSE2__)
+  unsigned result = 0;
+  for (int lane = 0; lane < kWidth; lane++) result |= static_cast<unsigned>(mask[lane]) & (1u << lane);
+  return result;
+#elif defined(__AVX512F__)
   return _mm512_movepi64_mask((__m512i)mask);
 #elif defined(__AVX2__)
   return static_cast<unsigned>(_mm256_movemask_pd((__m256d)mask));
-#elif defined(__SSE2__)
-  return static_cast<unsigned>(_mm_movemask_pd((__m128d)mask));
 #else
-  return static_cast<unsigned>((mask[0] & 1) | (mask[1] & 2));
+  return static_cast<unsigned>(_mm_movemask_pd((__m128d)mask));
 #endif
 }
 
-// The vector of `value(lane)`. Scalar loads are as fast as a gather instruction, and on some processors far faster.
-template <class Value>
-inline Doubles by_lane(Value value) {
-#if defined(__AVX512F__)
-  return Doubles{value(0), value(1), value(2), value(3), value(4), value(5), value(6), value(7)};
-#elif defined(__AVX2__)
-  return Doubles{value(0), value(1), value(2), value(3)};
-#else
-  return Doubles{value(0), value(1)};
-#endif
+// Returns the vector of `value(lane)`. Scalar loads are as fast as a gather instruction, and on some processors far
+// faster. `Vector` is a parameter only so that the branches for other widths are not compiled.
+template <class Value, class Vector = Doubles>
+inline Vector by_lane(Value value) {
+  if constexpr (kWidth == 8) {
+    return Vector{value(0), value(1), value(2), value(3), value(4), value(5), value(6), value(7)};
+  } else if constexpr (kWidth == 4) {
+    return Vector{value(0), value(1), value(2), value(3)};
+  } else {
+    return Vector{value(0), value(1)};
+  }
 }
 
 }  // namespace jaxbound

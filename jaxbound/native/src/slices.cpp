@@ -5,22 +5,23 @@
 namespace jaxbound {
 namespace {
 
+// Rows are sorted by length within windows of this many.
 constexpr size_t kWindow = 2048;
-// What updating one line's variables costs, in matrix entries.
-constexpr int64_t kLineWork = 4;
+// Updating the variable of one row or column costs about as much as this many matrix entries.
+constexpr int64_t kUpdateWork = 4;
 
 }  // namespace
 
-std::vector<int32_t> order_lines(const Sparse& matrix) {
-  std::vector<int32_t> order(matrix.lines);
+std::vector<int32_t> order_by_length(const Sparse& matrix) {
+  std::vector<int32_t> order(matrix.outer_size);
   std::iota(order.begin(), order.end(), 0);
-  sort_by_length(order, kWindow, [&](int32_t line) { return matrix.length(line); });
+  sort_by_length(order, kWindow, [&](int32_t outer) { return matrix.length(outer); });
   order.resize((order.size() + kWidth - 1) / kWidth * kWidth, -1);
   return order;
 }
 
 Slices::Slices(const Sparse& matrix, const std::vector<int32_t>& order, const std::vector<int32_t>& gathered) {
-  std::vector<int32_t> places(matrix.depth);
+  std::vector<int32_t> places(matrix.inner_size);
   for (size_t place = 0; place < gathered.size(); place++) {
     if (gathered[place] >= 0) places[gathered[place]] = static_cast<int32_t>(place);
   }
@@ -38,7 +39,7 @@ Slices::Slices(const Sparse& matrix, const std::vector<int32_t>& order, const st
     }
   };
   const auto open = [&](size_t first, bool is_long) {
-    const int64_t work = bounds_.back() + kLineWork * static_cast<int64_t>(first);
+    const int64_t work = bounds_.back() + kUpdateWork * static_cast<int64_t>(first);
     slices_.push_back({work, static_cast<int32_t>(bounds_.size() - 1), is_long});
   };
 

@@ -1,7 +1,10 @@
-// A sparse matrix laid out for its product with one vector.
+// Slices lays out a sparse matrix for its product with one vector. The format is SELL-C-sigma, from Kreutzer, Hager,
+// Wellein, Fehske and Bishop, "A unified sparse matrix data format for efficient general sparse matrix-vector
+// multiplication on modern processors with wide SIMD units", 2014.
 //
-// Lines are sorted by length and taken a vector at a time, so that each lane sums one line. A slice of long lines
-// would need too much padding, so there the lanes share one line at a time.
+// The comments speak of rows, and the transposed product treats columns in the same way. Rows are sorted by length and
+// grouped into slices, in which each lane sums one row. A slice of long rows would need too much padding, so there all
+// lanes work on one row at a time.
 #pragma once
 
 #include "simd.hpp"
@@ -9,19 +12,19 @@
 
 namespace jaxbound {
 
-// The order of a matrix's lines in a result, padded with -1 to whole vectors.
-std::vector<int32_t> order_lines(const Sparse& matrix);
+// Returns the order of the rows in a product, padded with -1 to whole SIMD vectors.
+std::vector<int32_t> order_by_length(const Sparse& matrix);
 
 class Slices {
  public:
-  // `order` is that of the result, and `gathered` that of the vector that is multiplied.
+  // `order` is the order of the product, and `gathered` is the order of the vector that is multiplied.
   Slices(const Sparse& matrix, const std::vector<int32_t>& order, const std::vector<int32_t>& gathered);
 
   int64_t work() const { return slices_.back().work; }
-  // The first slice of one of `parts` parts of about equal work.
+  // Returns the first slice of one of `parts` parts that take about equal work.
   int64_t cut(int64_t part, int64_t parts) const;
 
-  // Calls `visit(place, products)` for each slice in the range, with the place of its first line in the result.
+  // Calls `visit(place, products)` for each slice in the range, with the place of its first row in the product.
   template <class Visit>
   void multiply(const double* vector, int64_t begin, int64_t end, Visit visit) const {
     for (int64_t number = begin; number < end; number++) {
@@ -35,8 +38,8 @@ class Slices {
 
  private:
   struct Slice {
-    int64_t work;   // Of all the slices before.
-    int32_t bound;  // Its place in `bounds_`. A long slice has a part for each line, and any other has one.
+    int64_t work;   // This is the total work of all earlier slices.
+    int32_t bound;  // This indexes `bounds_`, where a long slice has a range for each row and any other has one.
     bool is_long;
   };
 
@@ -49,7 +52,7 @@ class Slices {
     return sum;
   }
 
-  std::vector<Slice> slices_;  // With one more at the end.
+  std::vector<Slice> slices_;  // A sentinel follows the last slice.
   std::vector<int64_t> bounds_{0};
   std::vector<int32_t> indices_;
   std::vector<double> values_;

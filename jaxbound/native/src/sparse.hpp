@@ -1,4 +1,5 @@
-// A view of a compressed matrix, whose lines are its columns or its rows.
+// Sparse is a view of a compressed matrix. The outer index counts the columns of a CSC matrix, or the rows of a CSR
+// matrix.
 #pragma once
 
 #include <algorithm>
@@ -9,19 +10,20 @@
 namespace jaxbound {
 
 struct Sparse {
-  int32_t lines;
-  int32_t depth;  // Every index is below this.
+  int32_t outer_size;
+  int32_t inner_size;  // Every entry of `indices` is below this size.
   const int32_t* starts;
   const int32_t* indices;
   const double* values;
 
-  int32_t length(int32_t line) const { return starts[line + 1] - starts[line]; }
+  int32_t length(int32_t outer) const { return starts[outer + 1] - starts[outer]; }
 };
 
-// Sorts by length, so that the ends of the inner loops can be predicted. Only neighbours are sorted among each other,
-// since they tend to read the same cache lines. Items of `kLong` entries or more keep their order, after the others.
+// Rows or columns with at least this many entries count as long.
 constexpr int32_t kLong = 63;
 
+// Sorts by length, so that the processor can predict the ends of the inner loops. Items are sorted only within each
+// window, since neighbours tend to read the same cache lines. Long items keep their order, after the others.
 template <class Item, class Length>
 void sort_by_length(std::vector<Item>& items, size_t window, Length length) {
   std::vector<Item> sorted(items.size());

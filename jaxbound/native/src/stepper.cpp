@@ -1,83 +1,86 @@
 #include "stepper.hpp"
 
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace jaxbound {
 namespace {
 
-// Entries that a thread must have in half a step. With fewer, handing the vectors between cores costs more.
+// A thread must get at least this many matrix entries in each product. With fewer, moving the vectors between processor
+// cores costs more than the thread saves.
 constexpr int64_t kLeastWork = 15'000;
 
 }  // namespace
 
-std::vector<double> Stepper::Side::arranged(const double* values) const {
+std::vector<double> Stepper::Variables::arranged(const double* values) const {
   std::vector<double> result(order.size());
   for (size_t place = 0; place < order.size(); place++) result[place] = order[place] < 0 ? 0 : values[order[place]];
   return result;
 }
 
-void Stepper::Side::start(Ranges ranges, const double* values) {
-  lower = arranged(ranges.lower);
-  upper = arranged(ranges.upper);
+void Stepper::Variables::start(Bounds bounds, const double* values) {
+  lower = arranged(bounds.lower);
+  upper = arranged(bounds.upper);
   point = anchor = image = arranged(values);
 }
 
-void Stepper::Side::write_image(double* target) const {
+void Stepper::Variables::write_image(double* target) const {
   for (size_t place = 0; place < order.size(); place++) {
     if (order[place] >= 0) target[order[place]] = image[place];
   }
 }
 
 Stepper::Stepper(const Sparse& by_columns, const Sparse& by_rows, int threads)
-    : columns_(by_columns.lines),
-      rows_(by_rows.lines),
-      x_{order_lines(by_columns), {}, {}, {}, {}, {}},
-      y_{order_lines(by_rows), {}, {}, {}, {}, {}},
+    : columns_(by_columns.outer_size),
+      rows_(by_rows.outer_size),
+      x_{order_by_length(by_columns), {}, {}, {}, {}, {}},
+      y_{order_by_length(by_rows), {}, {}, {}, {}, {}},
       by_columns_(by_columns, x_.order, y_.order),
       by_rows_(by_rows, y_.order, x_.order),
       reflected_(x_.order.size()),
       parts_(static_cast<int>(std::clamp<int64_t>(by_columns_.work() / kLeastWork, 1, std::max(1, threads)))) {
   const std::vector<double> zeros(std::max(columns_, rows_));
-  const Ranges none{zeros.data(), zeros.data()};
+  const Bounds none{zeros.data(), zeros.data()};
   start(zeros.data(), none, none, zeros.data(), zeros.data());
 }
 
-void Stepper::start(const double* costs, Ranges bounds, Ranges sides, const double* x, const double* y) {
+void Stepper::start(const double* costs, Bounds bounds, Bounds row_bounds, const double* x, const double* y) {
   std::lock_guard lock(in_use_);
   costs_ = x_.arranged(costs);
   x_.start(bounds, x);
-  y_.start(sides, y);
+  y_.start(row_bounds, y);
 }
 
-// `step(place, point, product)` gives the image. Only the last step of a call stores it, and measures it.
+// Updates the primal or the dual variables, where `step(place, point, product)` gives their image under the PDHG
+// operator. Only the last iteration of a call stores the image and measures the distances to it.
 template <bool Last, class Step>
-Lengths Stepper::update(Side& side, const Slices& matrix, const std::vector<double>& other, double pull, Step step) {
-  std::vector<Lengths> parts(Last ? parts_ : 0);
-  share_out(parts_, parts_, [&](int64_t part, int) {
-    Doubles steps{}, travels{};
-    double* points = side.point.data();
-    const double* anchors = side.anchor.data();
-    const auto visit = [&, pull, step](int64_t place, Doubles product) {
+SquaredDistances Stepper::update(Variables& variables, const Slices& matrix, const std::vector<double>& other,
+                                 double anchor_weight, Step step) {
+  std::vector<SquaredDistances> parts(Last ? parts_ : 0);
+  parallel_for(parts_, parts_, [&](int64_t part, int) {
+    Doubles steps{}, from_anchor{};
+    double* points = variables.point.data();
+    const double* anchors = variables.anchor.data();
+    const auto visit = [&, anchor_weight, step](int64_t place, Doubles product) {
       const Doubles point = load(points + place);
       const Doubles anchor = load(anchors + place);
       const Doubles image = step(place, point, product);
-      store(points + place, (1 - pull) * (2 * image - point) + pull * anchor);
+      store(points + place, (1 - anchor_weight) * (2 * image - point) + anchor_weight * anchor);
       if constexpr (Last) {
-        store(side.image.data() + place, image);
+        store(variables.image.data() + place, image);
         steps += (image - point) * (image - point);
-        travels += (image - anchor) * (image - anchor);
+        from_anchor += (image - anchor) * (image - anchor);
       }
     };
     matrix.multiply(other.data(), matrix.cut(part, parts_), matrix.cut(part + 1, parts_), visit);
-    if constexpr (Last) parts[part] = {total(steps), total(travels)};
+    if constexpr (Last) parts[part] = {total(steps), total(from_anchor)};
   });
-  Lengths sum;
-  for (const Lengths& part : parts) sum = {sum.step + part.step, sum.travel + part.travel};
+  SquaredDistances sum;
+  for (const SquaredDistances& part : parts) sum = {sum.step + part.step, sum.from_anchor + part.from_anchor};
   return sum;
 }
 
 template <bool Last>
-std::array<Lengths, 2> Stepper::step(double pull, double primal_step, double dual_step) {
+std::array<SquaredDistances, 2> Stepper::step(double anchor_weight, double primal_step, double dual_step) {
   const auto primal = [=, costs = costs_.data(), lower = x_.lower.data(), upper = x_.upper.data(),
                        reflected = reflected_.data()](int64_t place, Doubles x, Doubles product) {
     const Doubles moved = x - primal_step * (load(costs + place) - product);
@@ -86,24 +89,29 @@ std::array<Lengths, 2> Stepper::step(double pull, double primal_step, double dua
     return image;
   };
   const auto dual = [=, lower = y_.lower.data(), upper = y_.upper.data()](int64_t place, Doubles y, Doubles activity) {
-    const Doubles pushed = y - dual_step * activity;
-    return greater(pushed + dual_step * load(lower + place), Doubles{}) +
-           lesser(pushed + dual_step * load(upper + place), Doubles{});
+    const Doubles unprojected = y - dual_step * activity;
+    return maximum(unprojected + dual_step * load(lower + place), Doubles{}) +
+           minimum(unprojected + dual_step * load(upper + place), Doubles{});
   };
-  const Lengths in_x = update<Last>(x_, by_columns_, y_.point, pull, primal);
-  return {in_x, update<Last>(y_, by_rows_, reflected_, pull, dual)};
+  const SquaredDistances in_x = update<Last>(x_, by_columns_, y_.point, anchor_weight, primal);
+  return {in_x, update<Last>(y_, by_rows_, reflected_, anchor_weight, dual)};
 }
 
-std::array<Lengths, 2> Stepper::advance(int steps, int64_t age, double primal_step, double dual_step) {
-  std::lock_guard lock(in_use_);
-  const auto pull = [&](int made) { return 1.0 / static_cast<double>(age + made + 2); };
-  for (int made = 0; made < steps - 1; made++) step<false>(pull(made), primal_step, dual_step);
-  return step<true>(pull(steps - 1), primal_step, dual_step);
+std::array<SquaredDistances, 2> Stepper::advance(int steps, int64_t age, double primal_step, double dual_step,
+                                                 Interrupts& interrupts) {
+  const auto lock = interrupts.lock(in_use_);
+  const auto anchor_weight = [&](int iteration) { return 1.0 / static_cast<double>(age + iteration + 2); };
+  const int64_t work = by_columns_.work() + by_rows_.work();
+  for (int iteration = 0; iteration < steps - 1; iteration++) {
+    step<false>(anchor_weight(iteration), primal_step, dual_step);
+    interrupts.count(work);
+  }
+  return step<true>(anchor_weight(steps - 1), primal_step, dual_step);
 }
 
 void Stepper::restart() {
   std::lock_guard lock(in_use_);
-  for (Side* side : {&x_, &y_}) side->point = side->anchor = side->image;
+  for (Variables* variables : {&x_, &y_}) variables->point = variables->anchor = variables->image;
 }
 
 void Stepper::image(double* x, double* y) {

@@ -1,17 +1,16 @@
-// Steps of Halpern PDHG with reflection. kernels/protocol.py has the formulas.
+// A Stepper runs iterations of Halpern PDHG with reflection. The formulas are in kernels/protocol.py.
 #pragma once
 
-#include <mutex>
-
+#include "interrupts.hpp"
 #include "model.hpp"
 #include "slices.hpp"
 
 namespace jaxbound {
 
-// The squared lengths of the last step, and of the way from the anchor to its result, in x or in y.
-struct Lengths {
+// These are the squared distances to the last image from the last iterate and from the anchor, in x or in y.
+struct SquaredDistances {
   double step = 0;
-  double travel = 0;
+  double from_anchor = 0;
 };
 
 class Stepper {
@@ -20,33 +19,35 @@ class Stepper {
 
   int32_t columns() const { return columns_; }
   int32_t rows() const { return rows_; }
-  void start(const double* costs, Ranges bounds, Ranges sides, const double* x, const double* y);
-  std::array<Lengths, 2> advance(int steps, int64_t age, double primal_step, double dual_step);
+  void start(const double* costs, Bounds bounds, Bounds row_bounds, const double* x, const double* y);
+  std::array<SquaredDistances, 2> advance(int steps, int64_t age, double primal_step, double dual_step,
+                                          Interrupts& interrupts);
   void restart();
   void image(double* x, double* y);
 
  private:
-  // The variables of one side, in the order of the product that updates them.
-  struct Side {
+  // The primal or the dual variables are stored in the order of the product that updates them.
+  struct Variables {
     std::vector<int32_t> order;
     std::vector<double> lower, upper, point, anchor, image;
 
     std::vector<double> arranged(const double* values) const;
-    void start(Ranges ranges, const double* values);
+    void start(Bounds bounds, const double* values);
     void write_image(double* target) const;
   };
 
   template <bool Last, class Step>
-  Lengths update(Side& side, const Slices& matrix, const std::vector<double>& other, double pull, Step step);
+  SquaredDistances update(Variables& variables, const Slices& matrix, const std::vector<double>& other,
+                          double anchor_weight, Step step);
   template <bool Last>
-  std::array<Lengths, 2> step(double pull, double primal_step, double dual_step);
+  std::array<SquaredDistances, 2> step(double anchor_weight, double primal_step, double dual_step);
 
   int32_t columns_, rows_;
-  Side x_, y_;
+  Variables x_, y_;
   Slices by_columns_, by_rows_;
   std::vector<double> costs_, reflected_;
   int parts_;
-  std::mutex in_use_;
+  Mutex in_use_;
 };
 
 }  // namespace jaxbound

@@ -1,13 +1,14 @@
-// The one pass over the boxed columns. Reduced costs are never stored: a column that is active all through the
-// bracket is summed, one with a kink inside it is kept, and the others add nothing.
+// The line search makes one pass over the boxed columns, and never stores their reduced costs. A column is active where
+// its reduced cost is negative. Columns that are active throughout the bracket are summed, those with a breakpoint
+// inside it are kept, and the others add nothing.
 #pragma once
 
-#include "interval.hpp"
 #include "breakpoints.hpp"
+#include "interval.hpp"
 
 namespace jaxbound {
 
-// The active columns add `level - theta * rate` to phi.
+// The active columns add `level - theta * rate` to the dual function.
 template <int R>
 struct Active {
   Lanes<R> level{};
@@ -21,32 +22,32 @@ struct Active {
   }
 };
 
-// A column, and the lanes of one register in which it has a kink. Its reduced costs are cheaper to work out again than
-// they would be to store for every column.
+// A Crossed names a column and the lanes of one register in which it has a breakpoint. Computing its reduced costs
+// again is cheaper than storing those of every column.
 struct Crossed {
-  uint16_t place;  // In its run.
+  uint16_t place;  // This is the column's index within its run.
   uint16_t lanes;
 };
 
-// Deals kinks out to their lanes' lists. Every lane is written and only some move on, which needs no branch.
+// Appends breakpoints to their lanes' lists. Every lane is written and only some lists grow, which needs no branch.
 template <int R>
-void deal(const Tile<R>& tile, int r, const Columns& boxed, const Columns::Run& run, const Crossed* begin,
-          const Crossed* end, const Interval<R>& bracket, Kinks* lists) {
+void collect_breakpoints(const Tile<R>& tile, int r, const Columns& boxed, const Columns::Run& run,
+                         const Crossed* begin, const Crossed* end, const Interval<R>& bracket, Breakpoints* lists) {
   if (begin == end) return;
-  Doubles ats[kRun], weights[kRun];
+  Doubles positions[kLongestRun], weights[kLongestRun];
   for (const Crossed* each = begin; each < end; each++) {
     const auto [z, h] = tile.multiply_one(boxed, run, each->place, r);
-    ats[each - begin] = clamped(z / h, bracket.low[r], bracket.high[r]);
+    positions[each - begin] = clamped(z / h, bracket.low[r], bracket.high[r]);
     weights[each - begin] = boxed.widths[run.first + each->place] * h;
   }
   for (int lane = 0; lane < kWidth; lane++) {
-    Kinks& list = lists[lane];
-    list.make_room(kRun);
+    Breakpoints& list = lists[lane];
+    list.make_room(kLongestRun);
     double* at = list.at.data();
     double* weight = list.weight.data();
     size_t size = list.size;
     for (ptrdiff_t k = 0; k < end - begin; k++) {
-      at[size] = ats[k][lane];
+      at[size] = positions[k][lane];
       weight[size] = weights[k][lane];
       size += (begin[k].lanes >> lane) & 1;
     }
@@ -56,9 +57,9 @@ void deal(const Tile<R>& tile, int r, const Columns& boxed, const Columns::Run& 
 
 template <int R>
 Active<R> sweep(const Tile<R>& tile, const Columns& boxed, int64_t first_run, int64_t end_run,
-                const Interval<R> bracket, Kinks* lists) {
+                const Interval<R> bracket, Breakpoints* lists) {
   Active<R> all;
-  Crossed crossed[R][kRun];
+  Crossed crossed[R][kLongestRun];
   const double* widths = boxed.widths.data();
   for (int64_t number = first_run; number < end_run; number++) {
     const Columns::Run run = boxed.runs[number];
@@ -68,7 +69,7 @@ Active<R> sweep(const Tile<R>& tile, const Columns& boxed, int64_t first_run, in
       for (int r = 0; r < R; r++) {
         const Mask at_low = z[r] < bracket.low[r] * h[r];
         const Mask at_high = z[r] < bracket.high[r] * h[r];
-        const Doubles width = only(at_low & at_high, splat(widths[column]));
+        const Doubles width = masked(at_low & at_high, splat(widths[column]));
         active.level[r] += width * z[r];
         active.rate[r] += width * h[r];
         const unsigned lanes = bits(at_low ^ at_high);
@@ -78,7 +79,7 @@ Active<R> sweep(const Tile<R>& tile, const Columns& boxed, int64_t first_run, in
     });
     all.add(active);
     for (int r = 0; r < R; r++) {
-      deal(tile, r, boxed, run, crossed[r], crossed[r] + counts[r], bracket, lists + r * kWidth);
+      collect_breakpoints(tile, r, boxed, run, crossed[r], crossed[r] + counts[r], bracket, lists + r * kWidth);
     }
   }
   return all;

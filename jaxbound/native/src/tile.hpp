@@ -1,7 +1,7 @@
-// A tile of lines g + theta d, one in each vector lane, and their product with the columns.
+// A tile holds lines g + theta d in the dual space, one in each SIMD lane, and multiplies them with the columns.
 //
-// The tile is stored row by row, so a matrix entry costs one broadcast and a few multiply-adds, with no gather.
-// `R` is the number of vector registers that the lanes fill.
+// The tile is stored row by row, so a matrix entry costs one broadcast and a few multiply-adds, with no gather. `R` is
+// the number of vector registers that the lanes fill.
 #pragma once
 
 #include <array>
@@ -19,26 +19,27 @@ inline double lane_of(const Lanes<R>& lanes, int lane) {
   return lanes[lane / kWidth][lane % kWidth];
 }
 
-// Where a line's vectors are. The direction is `other`, or `other - origin` in a tile of lines between points.
+// A Line points to two vectors. Its direction is `other`, or `other - origin` in a tile of lines between points.
 struct Line {
   const double* origin;
   const double* other;
 };
 
-// What the anchors add to phi at g, and to its slope along d; and the size of the terms in that slope.
+// These are the value at g and the slope along d of the dual function's linear term, and the size of the terms in that
+// slope.
 template <int R>
 struct Linear {
   Lanes<R> base{};
-  Lanes<R> drift{};
+  Lanes<R> slope{};
   Lanes<R> size{};
-  Lanes<R> missed{};  // By the sample.
+  Lanes<R> sample_error{};  // This is the rate of all boxed columns less that of the sample.
 
   void add(const Linear& other) {
     for (int r = 0; r < R; r++) {
       base[r] += other.base[r];
-      drift[r] += other.drift[r];
+      slope[r] += other.slope[r];
       size[r] += other.size[r];
-      missed[r] += other.missed[r];
+      sample_error[r] += other.sample_error[r];
     }
   }
 };
@@ -49,7 +50,7 @@ class Tile {
   static constexpr int kLanes = R * kWidth;
 
   Tile(const Model& model, std::vector<Doubles>& memory) : model_(model) {
-    // One spare cache line, so that the rows can start on one.
+    // The memory has one spare cache line, so that the rows can be aligned to cache lines.
     memory.resize(std::max(memory.size(), size_t{kStride} * model.rows + kCacheLine / sizeof(Doubles)));
     cells_ = memory.data() + (-reinterpret_cast<uintptr_t>(memory.data()) % kCacheLine) / sizeof(Doubles);
   }
@@ -65,9 +66,9 @@ class Tile {
         cells_[row * kStride + r] = origin;
         cells_[row * kStride + R + r] = direction;
         linear.base[r] += model_.linear[row] * origin;
-        linear.drift[r] += model_.linear[row] * direction;
+        linear.slope[r] += model_.linear[row] * direction;
         linear.size[r] += model_.sizes[row] * magnitude(direction);
-        linear.missed[r] += model_.missed[row] * direction;
+        linear.sample_error[r] += model_.sample_error[row] * direction;
       }
     }
     return linear;
@@ -88,7 +89,7 @@ class Tile {
     }
   }
 
-  // z and h of one column of a run, in one register.
+  // Returns the reduced costs z and the rates h of one column of a run, for the lanes of register `r`.
   std::array<Doubles, 2> multiply_one(const Columns& columns, const Columns::Run& run, int32_t place, int r) const {
     Doubles z = splat(columns.costs[run.first + place]);
     Doubles h{};
@@ -104,7 +105,7 @@ class Tile {
   static constexpr int kStride = 2 * R;
   static constexpr uintptr_t kCacheLine = 64;
 
-  // A `Length` other than 0 is that of the run, known to the compiler.
+  // A `Length` other than 0 tells the compiler how many entries each column of the run has.
   template <int Length, class Visit>
   [[gnu::always_inline]] void multiply(const Columns& columns, const Columns::Run& run, Visit& visit) const {
     const int32_t length = Length ? Length : run.length;

@@ -6,10 +6,13 @@
 namespace jaxbound {
 namespace {
 
-// What Python's `str.split` takes for white space, among ASCII.
+// Work is reported once in this many words, since doing so for each would slow the loop down.
+constexpr size_t kWordsPerReport = 1 << 14;
+
+// These are the ASCII characters that Python's `str.split` treats as white space.
 bool is_space(unsigned char c) { return c <= ' ' && (c >= 0x1c || (c >= '\t' && c <= '\r')); }
 
-// An open-addressed table that is never more than half full.
+// The vocabulary is an open-addressed hash table that is never more than half full.
 class Vocabulary {
  public:
   explicit Vocabulary(std::vector<std::string_view>& words) : words_(words) {}
@@ -61,13 +64,13 @@ class Vocabulary {
 
   std::vector<std::string_view>& words_;
   std::vector<Slot> slots_ = std::vector<Slot>(1024);
-  // Random, so that no file can be made to collide. The ids do not depend on it.
+  // The seed is random, so that no file can be made to cause collisions. The ids do not depend on it.
   const uint64_t seed_ = std::random_device()();
 };
 
 }  // namespace
 
-Words split(std::string_view text) {
+Words split(std::string_view text, Interrupts& interrupts) {
   Words words;
   Vocabulary vocabulary(words.distinct);
   int32_t line = 1;
@@ -84,6 +87,7 @@ Words split(std::string_view text) {
       words.indented.push_back(begin > 0 && text[begin - 1] != '\n');
     }
     words.ids.push_back(vocabulary.id_of(text.substr(begin, at - begin)));
+    if (words.ids.size() % kWordsPerReport == 0) interrupts.count(kWordsPerReport);
   }
   return words;
 }
