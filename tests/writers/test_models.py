@@ -34,7 +34,7 @@ def test_highs_reads_our_mps(tmp_path, seed):
 
 
 def test_what_a_format_cannot_hold(tmp_path):
-    with pytest.raises(InputError, match="cannot hold column tables: a finite end from 1e20"):
+    with pytest.raises(InputError, match="cannot hold column tables: a finite bound from 1e20"):
         plan().replace(upper=[1, 1e25]).write(tmp_path / "far.lp")
     with pytest.raises(InputError, match=r"end in \.mps or \.lp"):
         plan().write(tmp_path / "plan.txt")

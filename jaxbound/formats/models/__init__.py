@@ -6,10 +6,11 @@ import re
 from jaxbound.errors import InputError, shorten
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
+from jaxbound.formats.models.dialects import other_format
 from jaxbound.formats.models.lp import parse_lp
 from jaxbound.formats.models.lp_sections import SENSE
 from jaxbound.formats.models.mps import parse_mps
-from jaxbound.formats.source import Source, read_text
+from jaxbound.formats.source import LineError, Source, read_text
 from jaxbound.model.examples import example
 from jaxbound.model.problem import Problem, with_sense
 
@@ -18,9 +19,21 @@ _FIRST_STATEMENT = re.compile(r"(?m)^[^\S\n]*+([^\s*\\].*)")
 
 
 def read(path: FilePath, *, maximize: bool | None = None) -> Problem:
-    """Read an MPS or CPLEX LP file, packed or not. "-" is standard input, and "example:NAME" a built-in model.
+    """Read a model from an MPS or CPLEX LP file. The format is told from the content.
 
-    `maximize` overrides the file's sense, which some writers leave out.
+    Whatever is assumed about the file is reported as a `Notice` warning.
+
+    Args:
+        path: The file, which may be packed. "-" is standard input, and "example:NAME" is a built-in model.
+        maximize: The sense of the objective. It overrides the file's, which some writers leave out. None takes the
+            file's sense.
+
+    Returns:
+        The model. Integer columns are relaxed, and marked in `Problem.integer`.
+
+    Raises:
+        InputError: The file is damaged, is in another format, or has parts that are not linear.
+        OSError: The file cannot be opened.
     """
     if maximize not in (None, True, False):
         raise InputError(f"maximize must be True, False or None, not {shorten(repr(maximize))}")
@@ -30,6 +43,17 @@ def read(path: FilePath, *, maximize: bool | None = None) -> Problem:
 
 
 def as_problem(problem: Problem | FilePath) -> Problem:
+    """Return a model that is given either as a `Problem` or as a path.
+
+    Args:
+        problem: The model, or a path that `read` takes.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: The argument is neither, or the file is no model.
+    """
     if isinstance(problem, str | os.PathLike):
         return read(problem)
     if not isinstance(problem, Problem):
@@ -39,13 +63,34 @@ def as_problem(problem: Problem | FilePath) -> Problem:
 
 @soundly
 def parse_model(source: Source, maximize: bool | None = None) -> Problem:
-    """The first line that is no comment tells the format."""
+    """Parse a model, whose first line that is no comment tells the format.
+
+    Args:
+        source: The text of the file.
+        maximize: The sense, which overrides the file's, or None to take the file's.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: The text is no such model, or has parts that are not linear.
+    """
     first = _FIRST_STATEMENT.search(source.text)
     if first is None:
         raise InputError(f"{source.name}: the file is empty, apart from comments")
     text, line = first[1].strip(), source.text.count("\n", 0, first.start()) + 1
     if re.match(r"(NAME|ROWS|OBJSENSE?|OBJNAME)\b", text, re.IGNORECASE):
         return parse_mps(source, maximize)
+    try:
+        return _parse_other(source, maximize, text, line)
+    except LineError as error:
+        if message := other_format(source.text, text):
+            raise source.error(error.line, message) from None
+        raise
+
+
+def _parse_other(source: Source, maximize: bool | None, text: str, line: int) -> Problem:
+    """Read a file that is not MPS. `text` is its first statement, which stands on `line`."""
     c_comment = text.startswith(("/*", "//"))
     like_lp_solve = c_comment or re.match(rf"{SENSE}\s*:", text, re.IGNORECASE)
     if like_lp_solve and re.search(r"(?m)^[^\\\n/;]*+;", source.text):

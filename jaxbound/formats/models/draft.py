@@ -7,29 +7,33 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.errors import InputError, notice, shorten
+from jaxbound.formats.models.auxiliary import without_auxiliaries
 from jaxbound.formats.models.words import Vocabulary
 from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.problem import Problem
-from jaxbound.writers.models import INFINITY
+from jaxbound.writers.models.portable import INFINITY, Portable
 
-OBJECTIVE = -1  # The row number under which costs are collected.
+OBJECTIVE = -1  # This is the row number under which costs are collected.
 
 
 def unsupported(feature: str) -> InputError:
+    """Return the error for a model with this feature, which no linear program has."""
     return InputError(f"the model has {feature}; jaxbound takes linear programs only")
 
 
-def as_side(values: Floats) -> Floats:
+def as_bound(values: Floats) -> Floats:
+    """Return the values, with those from 1e20 in size made infinite."""
     return np.where(np.abs(values) < INFINITY, values, np.copysign(np.inf, values))
 
 
 def joined(parts: list[Any], dtype: Any = np.int32) -> Any:
+    """Concatenate the arrays. With no arrays, the result is empty and of this type."""
     return parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0, dtype), *parts])
 
 
-class Limits(NamedTuple):
-    """Bounds as a file states them, in its order. NaN leaves a side as it is."""
+class StatedBounds(NamedTuple):
+    """Bounds as a file states them, in its order. NaN leaves a bound as it is."""
 
     columns: Indices
     lower: Floats
@@ -38,23 +42,24 @@ class Limits(NamedTuple):
 
 
 class Draft:
+    """The parts of a model that have been read so far, and the notices to give once it is complete."""
+
     def __init__(self, source: Source, vocabulary: Vocabulary) -> None:
         self.source, self.vocabulary = source, vocabulary
         self.maximize = False
-        self.sense_doubt = ""  # What to say of the sense, unless the user gives it.
         self.offset = 0.0
         self.row_names: list[str] = []
         self.row_bounds: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
         self.column_names: list[str] = []
-        self.column_of = np.full(len(vocabulary.texts), -1, dtype=np.int32)  # By id.
-        self.entries: list[tuple[Indices, Indices, Floats]] = []  # Rows, columns and values.
-        self.limits: list[Limits] = []
+        self.column_of = np.full(len(vocabulary.texts), -1, dtype=np.int32)  # This is indexed by a word's id.
+        self.entries: list[tuple[Indices, Indices, Floats]] = []  # Each part has rows, columns and values.
+        self.bounds: list[StatedBounds] = []
         self.integer: list[Indices] = []
         self.semi: list[Indices] = []
         self.notices: dict[str, None] = {}
 
     def columns(self, ids: Indices) -> Indices:
-        """The columns with these names. New ones are numbered in the order in which they first stand."""
+        """Return the columns with these names. New ones are numbered in the order in which they first stand."""
         new = ids[self.column_of[ids] < 0]
         places = np.arange(len(new), dtype=np.int32)
         self.column_of[new[::-1]] = places[::-1]
@@ -64,29 +69,43 @@ class Draft:
         return self.column_of[ids]
 
     def note(self, message: str) -> None:
+        """Keep a notice, which is given once if the model can be read."""
         self.notices[message] = None
 
     def refuse(self, faults: Mask, lines: Indices, describe: Callable[[int], object]) -> None:
+        """Raise an error for the first true entry of `faults`, at its line and with the cause that `describe` gives."""
         if faults.any():
             first = int(faults.argmax())
             raise self.source.error(int(lines[first]), describe(first))
 
     def among(self, parts: list[Indices]) -> Mask:
-        """Which columns are in any of these parts."""
+        """Return which columns are in any of these parts."""
         found = np.zeros(len(self.column_names), dtype=bool)
         found[joined(parts)] = True
         return found
 
     def stated_bounds(self) -> tuple[Floats, Floats]:
-        """The last bound stated for each side of each column, or NaN."""
+        """Return the last lower and upper bound that is stated for each column, or NaN."""
         lower, upper = np.full((2, len(self.column_names)), np.nan)
-        for part in self.limits:
+        for part in self.bounds:
             for bounds, stated in ((lower, part.lower), (upper, part.upper)):
                 bounds[part.columns[~np.isnan(stated)]] = stated[~np.isnan(stated)]
         return lower, upper
 
     def finish(self, lower: Floats, upper: Floats, maximize: bool | None) -> Problem:
-        """A bound of NaN is the usual one. `maximize` overrides the file's sense."""
+        """Build the model and give the notices.
+
+        Args:
+            lower: The lower bounds of the columns, with NaN for the default of 0.
+            upper: Their upper bounds, with NaN for the default of infinity.
+            maximize: The sense, which overrides the file's, or None to take the file's.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: Bounds cross, or the numbers make no valid model.
+        """
         lower, upper = np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
         integer, semi = self.among(self.integer), self.among(self.semi)
         lower[semi], upper[semi] = np.minimum(lower[semi], 0), np.maximum(upper[semi], 0)
@@ -95,21 +114,12 @@ class Draft:
         if relaxed := np.count_nonzero(integer | semi):
             kinds = "integer or semi-continuous" if semi.any() else "integer"
             self.note(f"{relaxed} {kinds} columns are relaxed: this is the LP relaxation")
-        if maximize is None and self.sense_doubt:
-            self.note(self.sense_doubt)
+        maximize = self.maximize if maximize is None else maximize
+        names = self.row_names, self.column_names
+        stated = Portable(cost, matrix, *self.row_bounds, lower, upper, maximize, *names, integer)
+        model, offset = without_auxiliaries(stated, self.offset)
         try:
-            problem = Problem(
-                cost,
-                matrix,
-                *self.row_bounds,
-                lower,
-                upper,
-                offset=self.offset,
-                maximize=self.maximize if maximize is None else maximize,
-                row_names=self.row_names,
-                column_names=self.column_names,
-                integer=integer,
-            )
+            problem = Problem(**model._asdict(), offset=offset)
         except InputError as error:
             raise InputError(f"{self.source.name}: {error}") from None
         for message in self.notices:
@@ -118,7 +128,7 @@ class Draft:
 
     def _refuse_crossed(self, lower: Floats, upper: Floats) -> None:
         for j in np.flatnonzero(lower > upper)[:1]:
-            line = max(int(part.lines[part.columns == j].max(initial=0)) for part in self.limits)
+            line = max(int(part.lines[part.columns == j].max(initial=0)) for part in self.bounds)
             name = shorten(self.column_names[j])
             cause = f"column {name}: lower bound {lower[j]:.15g} is above upper bound {upper[j]:.15g}"
             raise self.source.error(line, cause + ", so the model is infeasible as written")

@@ -1,11 +1,12 @@
-"""CPLEX LP files. The grammar is a few regular expressions over the letters that lp_tokens.py gives the tokens."""
+"""Reading CPLEX LP files. The grammar is a few regular expressions over the letters that lp_tokens.py gives tokens."""
 
 import re
 
 import numpy as np
 
 from jaxbound.errors import InputError, shorten
-from jaxbound.formats.models.draft import OBJECTIVE, Draft, Limits, as_side, unsupported
+from jaxbound.formats.models.draft import OBJECTIVE, Draft, StatedBounds, as_bound, unsupported
+from jaxbound.formats.models.lp_names import DASHES, arithmetic_names, compounds, has_stray_bracket
 from jaxbound.formats.models.lp_sections import Header, find_sections
 from jaxbound.formats.models.lp_statements import Statements
 from jaxbound.formats.models.lp_tokens import Tokens, tokenise
@@ -20,38 +21,51 @@ _TERM = rf"(?:{_NUMBER}(?:[tT]?{_NAME})?|{_NAME})\.*+"
 _SUM = f"{_SIGN}*+{_TERM}(?:{_SIGN}++{_TERM})*+"
 _CONSTANT = f"{_SIGN}*+{_NUMBER}(?:{_SIGN}++{_NUMBER})*+"
 _END = r"(?=[A-Zl]|\Z)"
-# After a side that comes first, a lone number may be all there is: then a name on the next line starts another row.
-_AFTER_SIDE = f"{_COMPARE}(?:{_CONSTANT}(?=[VIF])|(?!{_SIGN}*[iI]{_END}){_SUM}(?:{_COMPARE}{_VALUE})?){_END}"
-_SIDE_THEN_NAME = f"{_VALUE}{_COMPARE}{_NAME}"
-# A statement has its usual form, and may have one in which a side comes first, as in "2 <= x + y <= 5".
+# After a leading bound, a lone number may be the whole body. A name on the next line then starts another row.
+_AFTER_BOUND = f"{_COMPARE}(?:{_CONSTANT}(?=[VIF])|(?!{_SIGN}*[iI]{_END}){_SUM}(?:{_COMPARE}{_VALUE})?){_END}"
+_BOUND_THEN_NAME = f"{_VALUE}{_COMPARE}{_NAME}"
+# A statement has its usual form, and may have one in which a bound comes first, as in "2 <= x + y <= 5".
 Forms = tuple[str, ...]
 _ROW = (
     f"{_LABEL}?+(?!{_CONSTANT}{_COMPARE})(?:{_SUM})?{_COMPARE}{_VALUE}{_END}",
-    f"{_LABEL}?+(?:{_CONSTANT}|{_VALUE}){_AFTER_SIDE}",
+    f"{_LABEL}?+(?:{_CONSTANT}|{_VALUE}){_AFTER_BOUND}",
 )
-_BOUND = (f"{_NAME}(?:[fF]|{_COMPARE}(?!{_NAME}{_COMPARE}){_VALUE})", f"{_SIDE_THEN_NAME}(?:{_COMPARE}{_VALUE})?")
+_BOUND = (f"{_NAME}(?:[fF]|{_COMPARE}(?!{_NAME}{_COMPARE}){_VALUE})", f"{_BOUND_THEN_NAME}(?:{_COMPARE}{_VALUE})?")
 _OBJECTIVE = (rf"(?=.){_LABEL}?(?:{_SUM})?\Z",)
 _LIST = (f"{_NAME}++",)
-# To explain a fault: the parts of each statement in turn, and what is expected where one does not match.
+# These explain a syntax error: they give each statement's parts in turn, and what is expected where one fails.
 _SUM_PARTS = ((f"{_LABEL}?(?:{_SUM})?", ""), (f"(?!{_SIGN})", "a number or a column"))
-_SIDE_PARTS = ((_COMPARE, "<=, >= or ="), (_VALUE, "a number"))
+_COMPARISON_PARTS = ((_COMPARE, "<=, >= or ="), (_VALUE, "a number"))
 _PARTS: dict[Forms, tuple[tuple[str, str], ...]] = {
     _OBJECTIVE: (*_SUM_PARTS, (r"\Z", "+, - or Subject To")),
     _ROW: (
         *_SUM_PARTS,
-        *_SIDE_PARTS,
+        *_COMPARISON_PARTS,
         ("(?!)", "the end of the row (columns belong on one side, and one number on the other)"),
     ),
-    _BOUND: ((f"(?:{_VALUE}{_COMPARE}(?={_NAME}))?", ""), (_NAME, "a column"), *_SIDE_PARTS),
+    _BOUND: ((f"(?:{_VALUE}{_COMPARE}(?={_NAME}))?", ""), (_NAME, "a column"), *_COMPARISON_PARTS),
     _LIST: ((f"{_NAME}*+", ""), (_NAME, "a column")),
 }
 _REFUSED = {"sos": "SOS constraints", "other": "lazy constraints, user cuts or general constraints"}
 _WRITERS = {"Gurobi": r"LP format - for model browsing", "GLPK": r"\\\* Problem:", "HiGHS": r"File written by HiGHS"}
 _OPENING_COMMENTS = re.compile(r"(?:\s*+\\.*+)*+")
+_NOT_FINITE = re.compile(r"(?P<infinite>inf(?:inity)?|\u221e|#inf\d*)|nan|#ind\d*", re.IGNORECASE)
 _GLPK_CONSTANT = re.compile(r"\\\*\s*constant\s+term\s*=\s*(\S+)\s*\*\\", re.IGNORECASE)
 
 
 def parse_lp(source: Source, maximize: bool | None) -> Problem:
+    """Parse a CPLEX LP file.
+
+    Args:
+        source: The text of the file.
+        maximize: The sense, which overrides the file's, or None to take the file's.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: The text is no such model, or has parts that are not linear.
+    """
     comments = " ".join(next(_OPENING_COMMENTS.finditer(source.text))[0].split())
     writer = next((name for name, mark in _WRITERS.items() if re.search(mark, comments, re.IGNORECASE)), "")
     words = _words(source.text)
@@ -59,14 +73,17 @@ def parse_lp(source: Source, maximize: bool | None) -> Problem:
     keywords = np.array([header.first + k for header in headers for k in range(header.length)], dtype=int)
     tokens = tokenise(source, words, keywords, spaced=writer == "Gurobi")
     reader = _Reader(source, tokens, writer)
-    for message in filter(None, [*notices, tokens.doubt]):
+    for message in filter(None, [*notices, tokens.notice]):
         reader.draft.note(message)
     reader.read(headers)
+    # Every name is a word or a token inside one. Their shapes are few, so most files are passed at once.
+    if compounds(words.vocabulary.shapes + tokens.vocabulary.texts[len(words.vocabulary.texts) :]):
+        reader.question_names()
     return reader.draft.finish(*reader.bounds(), maximize)
 
 
 def _words(text: str) -> Words:
-    """Without comments, and with each colon joined to its label."""
+    """Split the text without its comments, and with each colon joined to its label."""
     words = Words.of_text(text := re.sub(r"\\.*", "", text))
     if words.vocabulary.map_shapes(lambda word: word[0] == ":", bool).any():
         return Words.of_text(re.sub(r"(?<=\S)[ \t]++:", ":", text))
@@ -104,6 +121,23 @@ class _Reader:
             self.draft.note(f"the declared bounds of binary columns are cut to 0 and 1: the first is {name}")
         return np.where(binary, np.fmax(lower, 0), lower), np.where(binary, np.fmin(upper, 1), upper)
 
+    def question_names(self) -> None:
+        """Refuse a bracketed sum, and give notice of any other name that looks like arithmetic."""
+        names = self.draft.column_names
+        suspects = list(arithmetic_names(names))
+        strays = [] if self._writer else [j for j in suspects if has_stray_bracket(names[j])]
+        for j in (strays or suspects)[:1]:
+            token = int(np.argmax(self.draft.column_of[self._tokens.ids] == j))
+            quoted = f"'{shorten(names[j])}'"
+            if strays:
+                cause = f"{quoted} would be a new column, since an LP file has no bracketed sums: multiply them out"
+                raise self._error(token, cause)
+            others = f" (as are {len(suspects) - 1} more such names)" if len(suspects) > 1 else ""
+            self.draft.note(
+                f"{quoted} on line {self._tokens.lines[token]} is read as the name of a new column{others}; if other "
+                "columns are meant, write each as a term such as '- 0.5 x', and give each bound a line of its own"
+            )
+
     def _section(self, kind: str, begin: int, end: int) -> None:
         if kind in _REFUSED:
             raise self._error(begin, unsupported(_REFUSED[kind]))
@@ -128,14 +162,14 @@ class _Reader:
         draft = self.draft
         self._terms(rows, 0)
         draft.row_names = rows.labels()
-        constants = rows.constants[np.arange(len(rows)), rows.side_first.astype(int)]
+        constants = rows.constants[np.arange(len(rows)), rows.bound_first.astype(int)]
         if self._writer == "Gurobi":
             cause = "Gurobi writes no constant among a row's terms, so this may be a name that looks like a number"
             draft.refuse(constants != 0, rows.lines, lambda _: f"{cause}: write the model as MPS")
-        lower, upper = rows.sides()
+        lower, upper = rows.bounds()
         draft.row_bounds = (
-            np.where(np.isnan(lower), -np.inf, as_side(lower) - constants),
-            np.where(np.isnan(upper), np.inf, as_side(upper) - constants),
+            np.where(np.isnan(lower), -np.inf, as_bound(lower) - constants),
+            np.where(np.isnan(upper), np.inf, as_bound(upper) - constants),
         )
 
     def _terms(self, statements: Statements, first_row: int) -> None:
@@ -148,9 +182,9 @@ class _Reader:
         names = bounds.terms()[0]
         first = np.diff(bounds.owners[names], prepend=-1) > 0
         free = bounds.owners[names[~first]]  # Only "free" can be a second name.
-        lower, upper = (np.where(np.isnan(side), np.nan, as_side(side)) for side in bounds.sides())
+        lower, upper = (np.where(np.isnan(each), np.nan, as_bound(each)) for each in bounds.bounds())
         lower[free], upper[free] = -np.inf, np.inf
-        self.draft.limits.append(Limits(self._columns(bounds, names[first]), lower, upper, bounds.lines))
+        self.draft.bounds.append(StatedBounds(self._columns(bounds, names[first]), lower, upper, bounds.lines))
 
     def _columns(self, statements: Statements, places: Indices) -> Indices:
         ids = statements.ids[places]
@@ -164,7 +198,7 @@ class _Reader:
         usual, lone = re.compile(forms[0].encode()), len(forms) == 1 and len(found) == 1
 
         def signed_length(statement: bytes) -> int:
-            """Negative if a side comes first, and 0 for a fault."""
+            """The length is negative if a bound comes first, and 0 for a syntax error."""
             if len(statement) == 1 and not (lone and usual.fullmatch(statement)):
                 return 0
             return len(statement) if usual.fullmatch(statement) else -len(statement)
@@ -190,6 +224,15 @@ class _Reader:
         if token == len(self._tokens.ids):
             return self._error(token, f"the file ends before End: expected {wanted}")
         text = self._tokens.text(token)
+        before = self._tokens.text(token - 1) if token else ""
+        if (coefficient := _NOT_FINITE.fullmatch(before)) and token < end and self._tokens.kinds[token] in b"vt":
+            column = self._tokens.text(min(token + (text == "*"), end - 1))
+            fault = "infinite" if coefficient["infinite"] else "not a number"
+            return self._error(token - 1, f"the coefficient of {shorten(column)} is {fault} ({before})")
+        if before[:1] == "(" and has_stray_bracket(before):
+            return self._error(token - 1, f"'{shorten(before)}' opens a bracketed sum: multiply it out")
+        if dash := next((each for each in (before, text) if each and each[0] in DASHES), ""):
+            return self._error(token, f"'{shorten(dash)}' starts with a typographic dash: write a minus sign as -")
         if text in ("[", "^", "*"):
             return self._error(token, unsupported("quadratic terms"))
         if text.endswith("->"):

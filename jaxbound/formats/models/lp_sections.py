@@ -26,16 +26,39 @@ _LISTS = ("integer", "binary", "semi")
 
 
 class Header(NamedTuple):
+    """The keyword that opens a section.
+
+    Attributes:
+        kind: The kind of the section.
+        text: The keyword as it is written.
+        line: Its place among the lines.
+        first: The place of its first word.
+        length: Its number of words.
+        colon: Whether its last word goes on with a colon, and so counts as a label.
+    """
+
     kind: str
     text: str
-    line: int  # Its place among the lines.
-    first: int  # The place of its first word.
-    length: int  # In words.
-    colon: bool  # Whether its last word goes on with a colon, and so counts as a label.
+    line: int
+    first: int
+    length: int
+    colon: bool
 
 
 def find_sections(source: Source, words: Words, *, by_a_program: bool) -> tuple[list[Header], list[str]]:
-    """The headers, and notices of any that could also have been read as names."""
+    """Find the sections of an LP file.
+
+    Args:
+        source: The file, to blame in errors.
+        words: Its words.
+        by_a_program: Whether a known program wrote the file, so that its indentation can be trusted.
+
+    Returns:
+        The headers, and notices of any that could also have been read as names.
+
+    Raises:
+        InputError: A word may be either a keyword or a column.
+    """
     candidates = _candidates(words)
     uses = np.bincount(words.ids, minlength=len(words.vocabulary.texts))
     for header in candidates:
@@ -69,7 +92,7 @@ def find_sections(source: Source, words: Words, *, by_a_program: bool) -> tuple[
 
 
 def _candidates(words: Words) -> list[Header]:
-    """Keywords that open a line, or follow the objective's keyword, and that the line does not use as names."""
+    """Find the keywords that open a line or follow the objective's keyword, and that are not used as names there."""
     may_open = words.vocabulary.map_shapes(lambda word: bool(_MAY_OPEN.match(word)), bool)
     found: list[Header] = []
     for line in np.flatnonzero(may_open[words.ids[words.firsts]]).tolist():

@@ -13,11 +13,14 @@ _AT_MOST, _EQUAL, _AT_LEAST = -1, 0, 1
 
 
 class Statements:
-    """One part of each is its body: the first, or the second where a side comes first. Places count from `begin`."""
+    """The statements of a section, whose comparisons cut each into parts.
 
-    def __init__(self, source: Source, tokens: Tokens, starts: Indices, end: int, side_first: Mask) -> None:
+    The body is the first part, or the second where a bound comes first. Places count from `begin`.
+    """
+
+    def __init__(self, source: Source, tokens: Tokens, starts: Indices, end: int, bound_first: Mask) -> None:
         self._source, self._vocabulary = source, tokens.vocabulary
-        self.begin, self.side_first, self.lines = int(starts[0]), side_first, tokens.lines[starts]
+        self.begin, self.bound_first, self.lines = int(starts[0]), bound_first, tokens.lines[starts]
         self._starts = starts - self.begin
         self.ids, self._kinds = tokens.ids[self.begin : end], tokens.kinds[self.begin : end]
         self._minus = tokens.minus
@@ -28,14 +31,14 @@ class Statements:
         return len(self._starts)
 
     def labels(self) -> list[str]:
-        """A row with no label has the name that HiGHS would give it."""
+        """Return the name of each row. A row with no label has the name that HiGHS would give it."""
         names = [text[:-1] for text in self._vocabulary[self.ids[self._starts]]]
         for row in np.flatnonzero(self._kinds[self._starts] != ord("l")).tolist():
             names[row] = f"HiGHS_R{row}"
         return names
 
     def terms(self) -> tuple[Indices, Floats]:
-        """The places of the columns, and their coefficients."""
+        """Return the places of the columns, and their coefficients."""
         operands, values, is_name, scales = self._operands
         names = np.flatnonzero(is_name)
         return operands[names], values[names - scales[names - 1]]
@@ -48,12 +51,12 @@ class Statements:
         slots = _MOST_PARTS * self.owners[operands[lone]].astype(np.int64) + self._parts(operands[lone])
         return np.bincount(slots, values[lone], _MOST_PARTS * len(self)).reshape(-1, _MOST_PARTS).astype(float)
 
-    def sides(self) -> tuple[Floats, Floats]:
-        """The lower and the upper side of each body, or NaN."""
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Return the lower and the upper bound of each body, or NaN where none is stated."""
         places = self._comparisons
         owners, parts = self.owners[places], self._parts(places)
         ways = self._vocabulary.map(self.ids[places], _way, np.int8)
-        leads = self.side_first[owners] & (parts == 0)
+        leads = self.bound_first[owners] & (parts == 0)
         ways, values = np.where(leads, -ways, ways), self.constants[owners, np.where(leads, 0, parts + 1)]
         second = np.flatnonzero(parts == 1)
         for k in second[ways[second] * ways[second - 1] >= 0][:1]:
@@ -70,21 +73,21 @@ class Statements:
         return np.flatnonzero(self._kinds == ord("c"))
 
     def _parts(self, places: Indices) -> Indices:
-        """The number of comparisons before each of these tokens, in its statement."""
+        """Count the comparisons before each of these tokens, in its statement."""
         return self._compared[places] - self._compared[self._starts][self.owners[places]]
 
     @cached_property
     def _compared(self) -> Indices:
-        """The number of comparisons before each token. Only small differences matter, so it may wrap around."""
+        """Count the comparisons before each token. Only small differences matter, so it may wrap around."""
         is_comparison = (self._kinds == ord("c")).view(np.int8)
         return np.cumsum(is_comparison, dtype=np.int8) - is_comparison
 
     @cached_property
     def _operands(self) -> tuple[Indices, Floats, Mask, Mask]:
-        """The places of the names and numbers; their signed values; which are names; and which scale the next one."""
+        """Return the places of the names and numbers, their signed values, which are names, and which scale a name."""
         places = np.flatnonzero(_among(self._kinds, b"nvif"))
         is_number, owners = self._kinds[places] == ord("n"), self.owners[places]
-        in_body = self._parts(places) == self.side_first[owners]
+        in_body = self._parts(places) == self.bound_first[owners]
         is_name = ~is_number & in_body
         scales = np.zeros(len(places), dtype=bool)
         scales[:-1] = is_number[:-1] & is_name[1:] & (owners[:-1] == owners[1:])

@@ -35,40 +35,68 @@ _CAPITAL = ord("a") - ord("A")
 
 @dataclass(frozen=True, eq=False)
 class Tokens:
+    """The tokens of a file, in order.
+
+    Attributes:
+        vocabulary: The distinct texts.
+        ids: The id of each token.
+        kinds: The small letter of each token, as a byte.
+        letters: The same with capitals, and with dots for runs of plain terms.
+        lines: The line of each token.
+        starts: The first token of each word, and then the number of tokens.
+        minus: The id of "-", or -1.
+        nans: The ids of the spellings of "nan".
+        notice: What was assumed about names, if anything.
+    """
+
     vocabulary: Vocabulary
     ids: Indices
-    kinds: np.ndarray  # Small letters, as bytes.
-    letters: bytes  # The same, with capitals, and with dots for runs of plain terms.
+    kinds: np.ndarray
+    letters: bytes
     lines: Indices
-    starts: Indices  # The first token of each word, and then the number of tokens.
-    minus: int  # The id of "-", or -1.
-    nans: list[int]  # The ids of the spellings of "nan".
-    doubt: str  # What was assumed about names, if anything.
+    starts: Indices
+    minus: int
+    nans: list[int]
+    notice: str
 
     def text(self, token: int) -> str:
+        """Return the text of the token at this place."""
         return self.vocabulary.texts[self.ids[token]]
 
 
 def tokenise(source: Source, words: Words, keywords: Indices, *, spaced: bool) -> Tokens:
-    """`keywords` are the places of the words that head sections. In a `spaced` file every word is one token."""
+    """Split words into tokens.
+
+    Args:
+        source: The file, to blame in errors.
+        words: Its words.
+        keywords: The places of the words that head sections.
+        spaced: Whether the writer puts spaces around every operator, so that each word is one token.
+
+    Returns:
+        The tokens.
+
+    Raises:
+        InputError: A word may be either a sum or one name.
+    """
     texts = list(words.vocabulary.texts)
     kinds = words.vocabulary.map_shapes(_kind_of_word, "S1").tobytes()
     lexicon = _Lexicon(texts, kinds)
     counts = np.bincount(words.ids, minlength=len(texts)) - np.bincount(words.ids[keywords], minlength=len(texts))
-    doubt, signs_stand_apart = "", b"s" in kinds
+    notice, signs_stand_apart = "", b"s" in kinds
     pieces: dict[int, list[int]] = {}
     for word in np.flatnonzero(np.frombuffer(kinds, "S1") == _SPLIT.encode()).tolist():
         text = texts[word]
         if spaced and counts[word]:
             lexicon.kinds[word] = ord("l" if text.endswith(":") else "v")
-            doubt = doubt or f"'{shorten(text)}' is read as one name, since Gurobi puts spaces around every operator"
+            notice = notice or f"'{shorten(text)}' is read as one name, since Gurobi puts spaces around every operator"
             continue
         pieces[word] = lexicon.split(text)
         shape = bytes(lexicon.kinds[piece] for piece in pieces[word])
         if counts[word] and (cause := _fault(text, shape, signs_stand_apart)):
             raise source.error(int(np.repeat(words.numbers, words.counts)[np.argmax(words.ids == word)]), cause)
         if counts[word] and signs_stand_apart and re.search(b"[vif]s", shape):
-            doubt = doubt or f"'{shorten(text)}' is read as a sum; if it is one name, write the model as MPS"
+            notice = notice or f"'{shorten(text)}' is read as a sum; if it is one name, write the model as MPS"
 
     table, sizes = lexicon.expansions(pieces)
     lengths = sizes[words.ids]
@@ -85,7 +113,7 @@ def tokenise(source: Source, words: Words, keywords: Indices, *, spaced: bool) -
     nans += [each for each in range(len(sizes), len(texts)) if texts[each].lower() == "nan"]
     signs = np.flatnonzero(np.frombuffer(bytes(lexicon.kinds), "S1") == b"s").tolist()
     minus = next((each for each in signs if texts[each] == "-"), -1)
-    return Tokens(Vocabulary(texts), ids, token_kinds, letters.tobytes(), lines, starts, minus, nans, doubt)
+    return Tokens(Vocabulary(texts), ids, token_kinds, letters.tobytes(), lines, starts, minus, nans, notice)
 
 
 def _kind_of_word(text: str) -> str:
@@ -94,7 +122,7 @@ def _kind_of_word(text: str) -> str:
 
 
 def _mark_runs(letters: np.ndarray) -> None:
-    """Writes dots over each plain term that follows a name, which a pattern then passes many times as fast."""
+    """Write dots over each plain term that follows a name, which a pattern then passes many times as fast."""
     v, s, n = b"vsn"
     follows = (letters[:-3] == v) & (letters[1:-2] | _CAPITAL == s) & (letters[2:-1] == n) & (letters[3:] == v)
     for shift in (1, 2, 3):
@@ -126,7 +154,7 @@ class _Lexicon:
         return [self._known[match[0]] for match in matches]
 
     def expansions(self, pieces: dict[int, list[int]]) -> tuple[Indices, Indices]:
-        """The tokens of every word in a row, and how many each has. A signed number keeps its sign, after a plus."""
+        """Return the tokens of all words in turn, and how many each has. A signed number gets a plus before it."""
         signed = np.frombuffer(bytes(self.kinds[: self._words]), "S1") == b"m"
         sizes = 1 + signed.astype(np.int32)
         sizes[list(pieces)] = list(map(len, pieces.values()))

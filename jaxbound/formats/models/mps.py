@@ -1,4 +1,4 @@
-"""MPS files, free or fixed: their sections, and what depends on who wrote them. mps_data.py reads the data lines.
+"""Reading MPS files, free or fixed. This file finds the sections, and mps_data.py reads their data lines.
 
 docs/formats.md gives the reading chosen where dialects disagree.
 """
@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxbound.errors import InputError, shorten
 from jaxbound.formats.models.draft import unsupported
+from jaxbound.formats.models.mps_comments import Comments, read_comments
 from jaxbound.formats.models.mps_data import Data
 from jaxbound.formats.models.words import Line, Words
 from jaxbound.formats.source import LineError, Source
@@ -30,16 +31,29 @@ _WITH_ARGUMENT = {"OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSE
 _SECTIONS = {"NAME", "ENDATA", *_WITH_DATA, *_WITH_ARGUMENT, *_REFUSED}
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, None))
-_OPENING_COMMENTS = re.compile(r"(?:\s*+\*.*+)*+")
 
 
 def parse_mps(source: Source, maximize: bool | None) -> Problem:
-    """Free format, or failing that fixed format, whose names may hold spaces. The error is that of the longer try."""
+    """Parse an MPS file in free format, or failing that in fixed format, whose names may hold spaces.
+
+    If both fail, the error is that of the attempt that got further.
+
+    Args:
+        source: The text of the file.
+        maximize: The sense, which overrides the file's, or None to take the file's.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: The text is no such model, or has parts that are not linear.
+    """
+    comments = read_comments(source)
     try:
-        reader = _Reader(source, Words.of_text(source.text))
+        reader = _Reader(source, Words.of_text(source.text), comments)
     except LineError as free_error:
         try:
-            reader = _Reader(source, Words.of_lines(_fixed_lines(source)))
+            reader = _Reader(source, Words.of_lines(_fixed_lines(source)), comments)
         except LineError as fixed_error:
             raise (fixed_error if fixed_error.line > free_error.line else free_error) from None
     return reader.finish(maximize)
@@ -67,9 +81,9 @@ def _fixed_lines(source: Source) -> Iterator[Line]:
 
 
 class _Reader:
-    def __init__(self, source: Source, words: Words) -> None:
-        self._source, self._words = source, words
-        self._data = Data(source, words)
+    def __init__(self, source: Source, words: Words, comments: Comments) -> None:
+        self._source, self._words, self._comments = source, words, comments
+        self._data = Data(source, words, comments.objective)
         self._section = ""
         self._sense_given = False
         try:
@@ -83,27 +97,32 @@ class _Reader:
             raise source.error(int(words.numbers[-1]), "the file ends before ENDATA")
 
     def finish(self, maximize: bool | None) -> Problem:
-        draft, side = self._data.draft, self._data.settle_rows()
-        comments = next(_OPENING_COMMENTS.finditer(self._source.text))[0]
-        by_glpk = all(re.search(rf"(?mi)^\s*\*\s*{field}:", comments) for field in ("Problem", "Format"))
-        by_lp_solve = bool(re.search(r"(?i)<meta\s+creator='lp_solve", comments))
-        draft.offset = -side
-        if side and by_lp_solve and draft.maximize:
-            draft.note(f"the objective constant is {-side!r}, since lp_solve negates it under OBJSENSE MAX")
-        elif side and (by_glpk or by_lp_solve):
-            draft.offset = side
-            writer = "GLPK" if by_glpk else "lp_solve"
-            draft.note(f"the objective constant is {side!r}, since {writer} does not negate it as other writers do")
-        if not self._sense_given:
-            if re.match(r"\s*\*SENSE:Max", comments, re.IGNORECASE):
-                draft.maximize = True
-                draft.sense_doubt = "the objective is maximised, as PuLP's comment *SENSE:Maximize says"
-            elif by_lp_solve and re.search(r"(?i)origsense='MAX'", comments):
-                draft.sense_doubt = "lp_solve has negated the objective, so this minimum is minus the model's maximum"
-            elif by_glpk or self._data.objective == "OBJROW":
-                writer = "GLPK" if by_glpk else "Clp"
-                draft.sense_doubt = f"{writer} writes no sense, so the objective is minimised; else give --maximize"
+        draft, rhs, comments = self._data.draft, self._data.settle_rows(), self._comments
+        draft.offset = -rhs
+        if rhs and comments.by_lp_solve and draft.maximize:
+            draft.note(f"the objective constant is {-rhs!r}, since lp_solve negates it under OBJSENSE MAX")
+        elif rhs and (comments.by_glpk or comments.by_lp_solve):
+            draft.offset = rhs
+            writer = "GLPK" if comments.by_glpk else "lp_solve"
+            draft.note(f"the objective constant is {rhs!r}, since {writer} does not negate it as other writers do")
+        if not self._sense_given and maximize is None:
+            self._infer_sense()
         return draft.finish(*self._data.settle_bounds(), maximize)
+
+    def _infer_sense(self) -> None:
+        """Take the sense from the comments and the NAME line, since neither OBJSENSE nor the user gives it."""
+        draft, comments = self._data.draft, self._comments
+        if len(comments.senses) > 1:
+            (_, first), (line, second) = sorted(comments.senses.values())
+            raise self._source.error(line, f"{second} contradicts {first}: give --maximize or --minimize")
+        if True in comments.senses:
+            draft.maximize = True
+            draft.note(f"the objective is maximised, as {comments.senses[True][1]} says")
+        elif comments.was_maximized:
+            draft.note("lp_solve has negated the objective, so this minimum is minus the model's maximum")
+        elif not comments.senses and (comments.by_glpk or self._data.objective == "OBJROW"):
+            writer = "GLPK" if comments.by_glpk else "Clp"
+            draft.note(f"{writer} writes no sense, so the objective is minimised; else give --maximize")
 
     def _read_sections(self) -> None:
         words = self._words
@@ -148,7 +167,7 @@ class _Reader:
             return self._data.read(key, lines)
         for line in lines.tolist():
             words = self._words.line(line)
-            if key in _REFUSED:  # Only at its first line of data, since some writers leave such a section empty.
+            if key in _REFUSED:  # Some writers leave such a section empty, so only a line of data is refused.
                 raise self._error(line, unsupported(_REFUSED[key]))
             if key in _WITH_ARGUMENT:
                 self._setting(key, line, words)

@@ -5,57 +5,62 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxbound.errors import shorten
-from jaxbound.formats.models.draft import OBJECTIVE, Draft, Limits, as_side, joined, unsupported
+from jaxbound.formats.models.draft import OBJECTIVE, Draft, StatedBounds, as_bound, joined, unsupported
 from jaxbound.formats.models.words import Words
 from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Floats, Indices, Mask
 
-_DROPPED = -2  # The row number of an N row that is not the objective.
+_DROPPED = -2  # This is the row number of an N row that is not the objective.
 _UNDECLARED = -3
-_UNNAMED = -1  # The id of a set that has no name.
+_UNNAMED = -1  # This is the id of a set that has no name.
 _VALUED = ("LO", "LI", "UP", "UI", "FX", "SC", "SI")
 _IMPLIED = {"FR": (-np.inf, np.inf), "MI": (-np.inf, np.nan), "PL": (np.nan, np.inf), "BV": (0.0, 1.0)}
 _BOUND_TYPES = {name: code for code, name in enumerate([*_VALUED, *_IMPLIED])}
 
 
 class Data:
-    def __init__(self, source: Source, words: Words) -> None:
+    """The reader of the data lines, which collects the model in `draft`."""
+
+    def __init__(self, source: Source, words: Words, commented_objective: str | None) -> None:
         self.draft = Draft(source, words.vocabulary)
         self.objective: str | None = None
+        self._commented_objective = commented_objective
         self._words, self._texts = words, words.vocabulary.texts
         self._initials = np.array(self._texts, dtype="U1")
         self._row_of = np.full(len(self._texts), _UNDECLARED, dtype=np.int32)
         self._kinds: list[np.ndarray] = []
         self._in_integers = False
         self._first_sets: dict[str, int] = {}
-        self._sides: dict[str, list[tuple[Indices, Floats, Indices]]] = {"RHS": [], "RANGES": []}
+        self._row_values: dict[str, list[tuple[Indices, Floats, Indices]]] = {"RHS": [], "RANGES": []}
 
     def read(self, section: str, lines: Indices) -> None:
-        if section in self._sides:
-            self._read_sides(section, lines)
+        """Read these lines, all of which are in the given section."""
+        if section in self._row_values:
+            self._read_row_values(section, lines)
         else:
             {"ROWS": self._read_rows, "COLUMNS": self._read_entries, "BOUNDS": self._read_bounds}[section](lines)
 
     def settle_rows(self) -> float:
-        """Returns the objective's own side."""
+        """Work out the row bounds from the types, RHS and RANGES, and return the objective's right-hand side."""
         if self.objective is not None and OBJECTIVE not in self._row_of:
             cause = f"the objective {shorten(self.objective)} is not declared as an N row"
             raise self.draft.source.error(int(self._words.numbers[-1]), cause)
-        sides, ranges = map(self._one_for_each_row, self._sides)
+        rhs, ranges = map(self._one_for_each_row, self._row_values)
         if not np.isnan(ranges[OBJECTIVE]):
             self.draft.note("a range on the objective has no meaning, and is left out")
-        kinds, sides = joined(self._kinds, "U1"), np.where(np.isnan(sides), 0.0, sides)
-        widths = as_side(np.where(np.isnan(ranges[:-1]), np.where(kinds == "E", 0.0, np.inf), ranges[:-1]))
+        kinds, rhs = joined(self._kinds, "U1"), np.where(np.isnan(rhs), 0.0, rhs)
+        widths = as_bound(np.where(np.isnan(ranges[:-1]), np.where(kinds == "E", 0.0, np.inf), ranges[:-1]))
         downwards = (kinds == "L") | ((kinds == "E") & (widths < 0))
-        others = np.where(downwards, -1, 1) * np.abs(widths) + np.where(np.isinf(widths), 0.0, sides[:-1])
-        lower, upper = np.where(downwards, [others, sides[:-1]], [sides[:-1], others])
-        self.draft.row_bounds = as_side(lower), as_side(upper)
-        return float(sides[OBJECTIVE])
+        others = np.where(downwards, -1, 1) * np.abs(widths) + np.where(np.isinf(widths), 0.0, rhs[:-1])
+        lower, upper = np.where(downwards, [others, rhs[:-1]], [rhs[:-1], others])
+        self.draft.row_bounds = as_bound(lower), as_bound(upper)
+        return float(rhs[OBJECTIVE])
 
     def settle_bounds(self) -> tuple[Floats, Floats]:
+        """Return the lower and upper bounds of the columns, with NaN where the default holds."""
         draft = self.draft
         lower, upper = draft.stated_bounds()
-        for part in draft.limits:
+        for part in draft.bounds:
             self._refuse_two_bounds(part, part.lower, lower, "lower")
             self._refuse_two_bounds(part, part.upper, upper, "upper")
         if (binary := draft.among(draft.integer) & np.isnan(lower) & np.isnan(upper)).any():
@@ -83,6 +88,9 @@ class Data:
         self._row_of[names[real]] = len(draft.row_names) + np.arange(np.count_nonzero(real))
         self._kinds.append(kinds[real])
         draft.row_names += words.vocabulary[names[real]]
+        if self.objective is None and self._commented_objective in words.vocabulary[names[~real]][1:]:
+            self.objective = self._commented_objective
+            draft.note(f"the objective is row {shorten(self.objective)}, as the comment * OBJNAME says")
         for name in names[~real].tolist():
             if self.objective in (None, self._texts[name]):
                 self.objective, self._row_of[name] = self._texts[name], OBJECTIVE
@@ -117,7 +125,7 @@ class Data:
             raise self.draft.source.error(int(self._words.numbers[line]), cause)
         return kind == "'INTORG'"
 
-    def _read_sides(self, section: str, lines: Indices) -> None:
+    def _read_row_values(self, section: str, lines: Indices) -> None:
         """The set's name may be left out, and may also be that of a row."""
         words = self._words
         counts, heads = words.counts[lines], words.at(lines, 0)
@@ -129,10 +137,10 @@ class Data:
         self._refuse(unclear, lines, lambda k: f"row {self._name(heads[k])} is not declared, or a number is missing")
         owners, rows, values = self._pairs(lines, named.astype(np.int32), finite=False)
         used = self._in_first_set(section, np.where(named, heads, _UNNAMED))[owners] & (rows != _DROPPED)
-        self._sides[section].append((rows[used], values[used], lines[owners[used]]))
+        self._row_values[section].append((rows[used], values[used], lines[owners[used]]))
 
     def _pairs(self, lines: Indices, skipped: Indices, *, finite: bool) -> tuple[Indices, Indices, Floats]:
-        """The rows and numbers after each line's first words, up to any remark, and the place of each pair's line."""
+        """Return the line, the row and the number of each pair after a line's first words, up to any remark."""
         words = self._words
         starts, lengths = words.firsts[lines] + skipped, words.counts[lines] - skipped
         while True:
@@ -154,8 +162,8 @@ class Data:
         return owners, rows, words.vocabulary.numbers(words.ids[places + 1], numbers, self.draft.source, finite=finite)
 
     def _one_for_each_row(self, section: str) -> Floats:
-        """With NaN where none is given, and the objective's last."""
-        rows, values, lines = (joined([part[k] for part in self._sides[section]]) for k in range(3))
+        """Return the section's value for each row and then for the objective, or NaN where it gives none."""
+        rows, values, lines = (joined([part[k] for part in self._row_values[section]]) for k in range(3))
         found, names = np.full(len(self.draft.row_names) + 1, np.nan), [*self.draft.row_names, self.objective]
         found[rows[::-1]] = values[::-1]
         differ = found[rows] != values
@@ -173,7 +181,7 @@ class Data:
 
         sets, names, values = self._bound_fields(lines, of_type(*_IMPLIED), of_type("SC"))
         used = self._in_first_set("BOUNDS", sets)
-        lines, codes, names, values = lines[used], codes[used], names[used], as_side(values[used])
+        lines, codes, names, values = lines[used], codes[used], names[used], as_bound(values[used])
         declared = len(draft.column_names)
         columns = draft.columns(names)
         if added := draft.column_names[declared:]:
@@ -185,12 +193,12 @@ class Data:
         upper = np.where(of_type("LO", "LI"), np.nan, values)
         for name, implied in _IMPLIED.items():
             lower[of_type(name)], upper[of_type(name)] = implied
-        draft.limits.append(Limits(columns, lower, upper, words.numbers[lines]))
+        draft.bounds.append(StatedBounds(columns, lower, upper, words.numbers[lines]))
         draft.semi.append(columns[of_type("SC", "SI")])
         draft.integer.append(columns[of_type("BV", "LI", "UI", "SI")])
 
     def _bound_fields(self, lines: Indices, implied: Mask, semi: Mask) -> tuple[Indices, Indices, Floats]:
-        """The set, the column and the value, of which the first and the last may be left out."""
+        """Return the set, the column and the value of each line. The set and the value may be left out."""
         words = self._words
         counts, second, third = words.counts[lines], words.at(lines, 1), words.at(lines, 2)
         counts = np.where((counts > 3) & implied & self._starts_remark(words.at(lines, 3)), 3, counts)
@@ -208,7 +216,7 @@ class Data:
         values[has_value] = words.vocabulary.numbers(ids, words.numbers[valued], self.draft.source, finite=False)
         return np.where(has_set, second, _UNNAMED), np.where(has_set, third, second), values
 
-    def _refuse_two_bounds(self, part: Limits, stated: Floats, last: Floats, side: str) -> None:
+    def _refuse_two_bounds(self, part: StatedBounds, stated: Floats, last: Floats, side: str) -> None:
         differ = ~np.isnan(stated) & (stated != last[part.columns])
         for column in part.columns[differ][:1]:
             cause = f"column {shorten(self.draft.column_names[column])} has two different {side} bounds"

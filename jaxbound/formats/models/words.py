@@ -14,7 +14,7 @@ from jaxbound.formats.source import Source, finite_number, number, plain_numbers
 from jaxbound.model.arrays import Floats, Indices, Mask
 
 _DIGITS_ALIKE = bytes.maketrans(b"123456789", b"000000000")
-Line = tuple[int, bool, list[str]]  # Its number, whether it is indented, and its words.
+Line = tuple[int, bool, list[str]]  # This is a line's number, whether it is indented, and its words.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +28,27 @@ class Vocabulary:
         return [texts[each] for each in ids.tolist()]
 
     def map(self, ids: Indices, function: Callable[[str], Any], dtype: Any) -> Any:
+        """Apply a function to the text of each id, and return the results as an array of this type."""
         present = self._present(ids)
         table = np.zeros(len(self.texts), dtype)
         table[present] = list(map(function, self[present]))
         return table[ids]
 
     def map_shapes(self, function: Callable[[str], Any], dtype: Any) -> Any:
-        """For every text, a function that treats all digits alike. Far fewer texts differ in anything else."""
-        shapes = self._shapes
-        return np.array(list(map(function, shapes.vocabulary.texts)), dtype)[shapes.ids]
+        """Apply to every text a function that treats all digits alike. It is called once for each shape."""
+        return np.array(list(map(function, self.shapes)), dtype)[self._shapes.ids]
+
+    @property
+    def shapes(self) -> list[str]:
+        """The distinct texts that remain once every digit is written as 0."""
+        return self._shapes.vocabulary.texts
 
     @cached_property
     def _shapes(self) -> "Words":
         return Words.of_text(" ".join(self.texts).encode().translate(_DIGITS_ALIKE).decode())
 
     def numbers(self, ids: Indices, lines: Indices, source: Source, *, finite: bool) -> Floats:
-        """`lines` has the line of each id, to blame in an error."""
+        """Return the number that each id stands for. An error blames the entry of `lines` that belongs to the id."""
         present, table = self._present(ids), np.zeros(len(self.texts))
         plain = plain_numbers(self[present])
         if plain is not None and np.isfinite(plain).all():
@@ -53,7 +58,8 @@ class Vocabulary:
             try:
                 table[each] = (finite_number if finite else number)(self.texts[each])
             except InputError as error:
-                raise source.error(int(lines[np.argmax(ids == each)]), error) from None
+                hint = ": a coefficient cannot be infinite" if "not a finite" in str(error) else ""
+                raise source.error(int(lines[np.argmax(ids == each)]), f"{error}{hint}") from None
         return table[ids]
 
     def _present(self, ids: Indices) -> Indices:
@@ -68,12 +74,13 @@ class Words:
 
     vocabulary: Vocabulary
     ids: Indices
-    firsts: Indices  # The place of the line's first word in `ids`.
+    firsts: Indices  # This is the place of the line's first word in `ids`.
     numbers: Indices
     indented: Mask
 
     @staticmethod
     def of_text(text: str) -> "Words":
+        """Split a text into words at white space."""
         if not text.isascii():
             text = re.sub(r"[^\S\n]", " ", text)
         if (compiled := native.base()) is None:
@@ -84,6 +91,7 @@ class Words:
 
     @staticmethod
     def of_lines(lines: Iterable[Line]) -> "Words":
+        """Collect lines that are split already."""
         known: dict[str, int] = {}
         ids: list[int] = []
         facts = []
@@ -96,11 +104,13 @@ class Words:
 
     @cached_property
     def counts(self) -> Indices:
+        """The number of words on each line."""
         return np.diff(self.firsts, append=len(self.ids))
 
     def at(self, lines: Indices, place: Any) -> Indices:
-        """The id of a word of each of these lines. A line that is too short gives its last."""
+        """Return the id of the word at this place on each of these lines. A line that is too short gives its last."""
         return self.ids[self.firsts[lines] + np.minimum(place, self.counts[lines] - 1)]
 
     def line(self, line: int) -> list[str]:
+        """Return the words of one line."""
         return self.vocabulary[self.ids[self.firsts[line] : self.firsts[line] + self.counts[line]]]

@@ -1,0 +1,38 @@
+"""Model formats that jaxbound does not read. They are recognised only so that a refusal can name them."""
+
+import re
+
+from jaxbound.formats.models.lp_sections import SENSE
+
+_SIGNS_OF_LINDO = (
+    r"^[ \t]*+(?:(?:st|s\.t\.|subject to|such that)[ \t]++)?\w++\)",  # A row's label ends in a bracket.
+    r"^[ \t]*+(?:!|title[ \t])",
+    r"^[ \t]*+end\s++(?:gin|int|inte|integer|free|slb|sub)[ \t]++\w",
+)
+
+
+def other_format(text: str, first_statement: str) -> str:
+    """Name the format of a file that could not be read as a CPLEX LP file.
+
+    Args:
+        text: The whole file.
+        first_statement: Its first line that is neither blank nor a comment of LP or MPS.
+
+    Returns:
+        A message with the format's name and a remedy, or an empty string if the format is not known.
+    """
+
+    def has(pattern: str) -> bool:
+        return bool(re.search(pattern, text, re.IGNORECASE | re.MULTILINE))
+
+    if re.match(r"[gb]\d+ +\d+ +\d+", first_statement):
+        return "this is AMPL's .nl format; write the model as MPS instead"
+    if has(rf"^[ \t]*+(?:\[\w+\][ \t]*+)?{SENSE}[ \t]*+=[^;]*+;") or first_statement.upper() == "MODEL:":
+        return "this is LINGO's language, not CPLEX LP; export the model from LINGO as MPS"
+    if has(r"^[ \t]*+(?:var|param|set)[ \t]++\w[^;]*+;"):
+        return "this is a model in AMPL or MathProg; write it as MPS, for one with glpsol --math FILE --wfreemps OUT"
+    # LINDO has no colon after a label and opens no bracket, outside its comments.
+    is_plain = not has(r"^(?![ \t]*+title)[^!\\\n:(]*+[:(]")
+    if is_plain and has(rf"^[ \t]*+{SENSE}\b") and any(map(has, _SIGNS_OF_LINDO)):
+        return "this is LINDO's format, not CPLEX LP; export the model from LINDO as MPS"
+    return ""
