@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from jaxbound.model.arrays import Indices
 from jaxbound.model.blocks import MASTER, SHARED, Blocks, common_label
 from jaxbound.model.problem import Problem
 
-Word = tuple[int, str]  # A line number and a word on it.
+Word = tuple[int, str]  # This is a line number and a word on that line.
 _UNLISTED = -3
 _KEYWORD = re.compile(
     r"(?P<count>NBLOCKS)|(?P<flag>PRESOLVED|CONSDEFAULTMASTER)|(?P<mark>INCOMPLETE)|(?P<block>BLOCK)"
@@ -24,11 +25,38 @@ _KEYWORD = re.compile(
 
 
 def read_blocks(path: FilePath, problem: Problem) -> Blocks:
+    """Read a block file.
+
+    Args:
+        path: The file, which may be packed, or "-" for standard input.
+        problem: The model.
+
+    Returns:
+        The blocks.
+
+    Raises:
+        InputError: The file is damaged, or does not fit the model.
+    """
     return parse_blocks(read_text(path), problem)
 
 
 def parse_blocks(source: Source, problem: Problem) -> Blocks:
-    lines = [(line, words) for line, text in source.lines() if (words := text.partition("\\")[0].split())]
+    """Parse a block file, whose format is told from the content.
+
+    Args:
+        source: The text of the file.
+        problem: The model.
+
+    Returns:
+        The blocks.
+
+    Raises:
+        InputError: The file is damaged, or does not fit the model.
+    """
+    # A backslash starts a comment, unless its line is the name of a row.
+    whole = {one_word(name) for name in problem.row_names if "\\" in name} if "\\" in source.text else set()
+    uncommented = ((line, text if text.strip() in whole else text.partition("\\")[0]) for line, text in source.lines())
+    lines = [(line, words) for line, text in uncommented if (words := text.split())]
     if not lines:
         raise InputError(f"{source.name}: the file is empty, apart from comments")
     labels = _dip(source, lines, problem) if lines[0][1][0].isdigit() else _Dec(source, problem).read(lines)
@@ -36,13 +64,41 @@ def parse_blocks(source: Source, problem: Problem) -> Blocks:
 
 
 def dec_text(problem: Problem, blocks: Blocks) -> str:
+    """Write a block structure in GCG's .dec format.
+
+    Args:
+        problem: The model.
+        blocks: Its block structure.
+
+    Returns:
+        The text of the file.
+
+    Raises:
+        InputError: A row of a block has a name that would not be read back as that row.
+    """
     members: dict[int, list[str]] = {block: [] for block in [*range(blocks.count), MASTER]}
-    for name, block in zip(problem.row_names, blocks.rows.tolist()):
-        members[block].append(one_word(name))
+    known = Names(problem.row_names, "row")
+    for row, (name, block) in enumerate(zip(problem.row_names, blocks.rows.tolist())):
+        if not (obstacle := _obstacle(one_word(name), row, known)):
+            members[block].append(one_word(name))
+        elif block != MASTER:  # A linking row can be left out, since rows that are not listed link.
+            raise InputError(
+                f"a .dec file cannot hold the row name '{shorten(name)}', since {obstacle}: rename the row"
+            )
     lines = ["PRESOLVED", "0", "NBLOCKS", str(blocks.count)]
     for block, names in members.items():
         lines += ["MASTERCONSS" if block == MASTER else f"BLOCK {block + 1}", *names]
     return "\n".join([*lines, ""])
+
+
+def _obstacle(word: str, row: int, known: Names) -> str:
+    """Return why this word in a .dec file would not be read as the name of this row, or an empty string."""
+    if _KEYWORD.fullmatch(word) and (word.isupper() or word != known.names[row]):
+        return "it is a keyword"
+    with suppress(InputError):
+        if known.find(word) == row:
+            return ""
+    return "it would also stand for another row"
 
 
 def _integer(source: Source, word: Word, what: str) -> int:
@@ -65,8 +121,8 @@ class _Dec:
         self.source, self.problem = source, problem
         self.row_names, self.column_names = Names(problem.row_names, "row"), Names(problem.column_names, "column")
         self.rows, self.columns = (np.full(size, _UNLISTED) for size in problem.shape)
-        self.settings: dict[str, tuple[int, int]] = {}  # A keyword's line and value.
-        self.headings: dict[int, int] = {}  # The first line of each block.
+        self.settings: dict[str, tuple[int, int]] = {}  # Each keyword has a line and a value.
+        self.headings: dict[int, int] = {}  # This gives the first line of each block.
 
     def read(self, lines: list[tuple[int, list[str]]]) -> Indices:
         members = list(self._members(lines))
@@ -74,7 +130,8 @@ class _Dec:
         as_rows, as_columns = (
             sum(name in names for name in plain[:200]) for names in (self.row_names, self.column_names)
         )
-        by_columns = as_columns > as_rows or (as_columns == as_rows and ".blk" in self.source.name.lower())
+        like_blk = ".blk" in self.source.name.lower() and "PRESOLVED" not in self.settings
+        by_columns = as_columns > as_rows or (as_columns == as_rows and like_blk)
         for kind, block, (line, name) in members:
             try:
                 if kind in ("columns", "loose") or (kind == "block" and by_columns):

@@ -15,7 +15,14 @@ VERSION = 1
 
 
 class Frame(NamedTuple):
-    """What one check was given, in the problem's own sense."""
+    """The input of one bound evaluation, in the problem's own sense.
+
+    Attributes:
+        iteration: The solver's iteration.
+        objective: Its primal objective, if it had one.
+        duals: Its duals.
+        pivots: The directions of its recent pivots, if they were recorded.
+    """
 
     iteration: int
     objective: float | None
@@ -24,6 +31,13 @@ class Frame(NamedTuple):
 
 
 def write_recording(path: FilePath, fingerprint: str | None, frames: list[Frame]) -> None:
+    """Write a recording atomically, as an .npz file.
+
+    Args:
+        path: The file.
+        fingerprint: The model's fingerprint, if it is known.
+        frames: The recorded bound evaluations.
+    """
     arrays: dict[str, Any] = {
         "version": VERSION,
         "fingerprint": fingerprint or "",
@@ -38,6 +52,17 @@ def write_recording(path: FilePath, fingerprint: str | None, frames: list[Frame]
 
 
 def read_recording(path: FilePath) -> tuple[str | None, list[Frame]]:
+    """Read a recording.
+
+    Args:
+        path: The .npz file.
+
+    Returns:
+        The model's fingerprint, if it is known, and the frames.
+
+    Raises:
+        InputError: The file is no recording, or is of another version.
+    """
     try:
         with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as stored:
             if stored["version"] != VERSION:

@@ -8,7 +8,17 @@ from jaxbound.model.problem import Problem
 
 
 def solution_text(problem: Problem, status: str, x: Floats | None, duals: Floats | None) -> str:
-    """`status` is in HiGHS's words. A missing point or missing duals are written as "None"."""
+    """Write a solution in the raw style of HiGHS.
+
+    Args:
+        problem: The model.
+        status: The status, in the words of HiGHS.
+        x: The point, if there is one.
+        duals: The duals, if there are any.
+
+    Returns:
+        The text of the file, with "None" for a missing point or missing duals.
+    """
 
     def tables(columns: Floats, rows: Floats) -> list[str]:
         return _table("Columns", problem.column_names, columns) + _table("Rows", problem.row_names, rows)
@@ -24,7 +34,7 @@ def solution_text(problem: Problem, status: str, x: Floats | None, duals: Floats
 
 
 def one_word(name: str) -> str:
-    """A name as HiGHS writes it, and as other solvers' files must hold it."""
+    """Return a name with underscores for its spaces, as HiGHS writes it and other solvers' files must hold it."""
     return re.sub(r"\s", "_", name) or "_"
 
 

@@ -31,10 +31,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Windows-1252, with its five gaps filled, so that different bytes always give different names.
+# This is Windows-1252 with its five gaps filled, so that different bytes always give different names.
 _WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(0xE000 + byte) for byte in range(256))
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII)
-_PLAIN = re.compile(r"[-+.0-9eE]*+")  # The usual case, in which `float` accepts nothing that it should not.
+_PLAIN = re.compile(r"[-+.0-9eE]*+")  # With these characters, `float` accepts nothing that it should not.
 _RATIO = re.compile(r"([+-]?\d{1,300})/(0*[1-9]\d{0,299})", re.ASCII)
 
 
@@ -53,7 +53,7 @@ class Source:
     text: str
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Numbered lines, split a megabyte at a time so that a large file is not held twice."""
+        """Yield each line with its number. A megabyte is split at a time, so a large file is not held twice."""
         start, number = 0, 1
         while start < len(self.text):
             end = self.text.find("\n", start + (1 << 20))
@@ -63,28 +63,44 @@ class Source:
             start, number = end + 1, number + len(lines)
 
     def filled_lines(self) -> list[tuple[int, str]]:
+        """Return the lines that are not blank, with their numbers."""
         return [(line, text) for line, text in self.lines() if text and not text.isspace()]
 
     def error(self, line: int, cause: object) -> LineError:
+        """Return an error that names the file, this line and this cause."""
         error = LineError(f"{self.name}, line {line}: {cause}")
         error.line, error.cause = line, cause
         return error
 
 
 def name_of(path: FilePath) -> str:
+    """Return what messages call this path."""
     return "standard input" if path == "-" else os.fspath(path)
 
 
 def read_text(path: FilePath) -> Source:
+    """Read, unpack and decode a file.
+
+    Args:
+        path: The file, which may be packed, or "-" for standard input.
+
+    Returns:
+        The text and the name of the file.
+
+    Raises:
+        InputError: The file is empty, binary, damaged or too large.
+        OSError: The file cannot be opened.
+    """
     return decode(read_bytes(path), name_of(path))
 
 
 def read_bytes(path: FilePath) -> bytes:
-    """The content of a file, or of standard input for "-", unpacked as its first bytes ask."""
+    """Return the content of a file, or of standard input for "-", unpacked as its first bytes ask."""
     return unpack(read_packed(path), name_of(path))
 
 
 def read_packed(path: FilePath) -> bytes:
+    """Return the bytes of a file, or of standard input for "-", and refuse more than `MAX_BYTES`."""
     too_large = f"{name_of(path)}: the file is larger than the limit of {MAX_BYTES >> 30} GiB"
     if path == "-":
         return _read_up_to(sys.stdin.buffer, MAX_BYTES, too_large)
@@ -95,6 +111,18 @@ def read_packed(path: FilePath) -> bytes:
 
 
 def unpack(data: bytes, name: str) -> bytes:
+    """Unpack gz, bz2, xz or a zip of one file, and return other data as it is.
+
+    Args:
+        data: The content of the file.
+        name: The file, to blame in errors.
+
+    Returns:
+        The unpacked content.
+
+    Raises:
+        InputError: The archive is damaged, is nested too deeply, or unpacks to too much.
+    """
     limit = min(MAX_BYTES, max(FREE_BYTES, MAX_EXPANSION * len(data)))
     too_large = (
         f"{name}: the archive unpacks to more than its limit of {limit >> 20:,} MiB "
@@ -114,6 +142,18 @@ def unpack(data: bytes, name: str) -> bytes:
 
 
 def decode(data: bytes, name: str) -> Source:
+    """Decode the content of a file, and give its lines one kind of ending.
+
+    Args:
+        data: The unpacked content.
+        name: The file, to blame in errors.
+
+    Returns:
+        The text and the name.
+
+    Raises:
+        InputError: The file is empty or binary.
+    """
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and len(data) >= 4 and data[:4].count(0) == 2:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -136,7 +176,17 @@ def decode(data: bytes, name: str) -> Source:
 
 
 def number(token: str) -> float:
-    """The double nearest to a decimal, a Fortran number such as 1.5D3, or a ratio such as 9/10. Never NaN."""
+    """Parse a decimal, a Fortran number such as 1.5D3, or a ratio such as 9/10.
+
+    Args:
+        token: The text of the number.
+
+    Returns:
+        The nearest double, which may be infinite but is never NaN.
+
+    Raises:
+        InputError: The text is no number.
+    """
     if len(token) > MAX_NUMBER_LENGTH:
         raise InputError(
             f"{shorten(token, 20)} is longer than the limit of {MAX_NUMBER_LENGTH} characters for a number"
@@ -156,7 +206,7 @@ def number(token: str) -> float:
 
 
 def plain_numbers(tokens: list[str]) -> list[float] | None:
-    """What `number` gives for each token, faster. None unless they are all ordinary decimals."""
+    """Return what `number` gives for each token, but faster, or None unless all are ordinary decimals."""
     if max(map(len, tokens), default=0) > MAX_NUMBER_LENGTH or not _PLAIN.fullmatch("".join(tokens)):
         return None
     try:
@@ -166,6 +216,7 @@ def plain_numbers(tokens: list[str]) -> list[float] | None:
 
 
 def finite_number(token: str) -> float:
+    """Parse a number as `number` does, and raise `InputError` for an infinite one too."""
     value = number(token)
     if math.isinf(value):
         raise InputError(f"{shorten(token)} is not a finite number")

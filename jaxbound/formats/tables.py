@@ -29,6 +29,20 @@ class Entry(NamedTuple):
 
 
 def entry(source: Source, line: int, name: str | None, token: str) -> Entry:
+    """Parse one value of a file.
+
+    Args:
+        source: The file, to blame in errors.
+        line: The line of the value.
+        name: Its name, or None if the file goes by position.
+        token: Its text.
+
+    Returns:
+        The entry.
+
+    Raises:
+        InputError: The text is no finite number.
+    """
     try:
         return Entry(line, name, finite_number(token), token)
     except InputError as error:
@@ -36,7 +50,19 @@ def entry(source: Source, line: int, name: str | None, token: str) -> Entry:
 
 
 def read_table(source: Source, known: Container[str], wanted: re.Pattern[str] = DUAL_HEADING) -> list[Entry]:
-    """Titles, a header, comments and empty rows are passed over. A line that starts with a known name never is."""
+    """Read names and values, and pass over titles, a header, comments and empty rows.
+
+    Args:
+        source: The text of the file.
+        known: The names to expect. A line that starts with one is never passed over.
+        wanted: The heading of the values, for a table with more than two columns.
+
+    Returns:
+        The entries, in the order of the file.
+
+    Raises:
+        InputError: A line is not a name and a finite number.
+    """
     lines = [
         (line, text)
         for line, text in source.lines()
@@ -64,7 +90,7 @@ def read_table(source: Source, known: Container[str], wanted: re.Pattern[str] = 
 
 
 def without_blanks(source: Source) -> Source:
-    """With the lines emptied whose value is an empty cell: the one under a heading for values, or else the second."""
+    """Empty the lines whose value is an empty cell. The value is under a heading for values, or else second."""
     lines, place = source.text.split("\n"), 1
     delimiter = max(_DELIMITERS[:-1], key=source.text.count)
     for number, text in enumerate(lines):
@@ -80,12 +106,12 @@ def without_blanks(source: Source) -> Source:
 def _header(
     lines: list[tuple[int, str]], delimiter: str, known: Container[str], wanted: re.Pattern[str]
 ) -> tuple[int, int, int, int] | None:
-    """Where the data starts, the places of the names and values, and the width, if a header says so."""
+    """Return where the data starts, the places of the names and values, and the width, if a header gives them."""
     top = [_cells(text, delimiter) for _, text in lines[: _MAX_TITLE_LINES + 2]]
     for start, (header, first) in enumerate(pairwise(top), 1):
         value_at = [k for k, heading in enumerate(header) if wanted.search(heading)]
         name_at = [k for k, heading in enumerate(header) if _NAME_HEADING.search(heading) and k not in value_at]
-        if len(header) == 3 and not header[0]:  # The unnamed index that pandas writes.
+        if len(header) == 3 and not header[0]:  # The first column is the unnamed index that pandas writes.
             name_at, value_at = [1], [2]
         if _is_data(header, known):
             return None
@@ -126,7 +152,7 @@ def _is_data(cells: list[str], known: Container[str]) -> bool:
 
 
 def _fit(rows: list[list[str]], known: Container[str]) -> tuple[int, int]:
-    """How well a delimiter splits the lines: into known names, and then into text and a number."""
+    """Count the lines that a delimiter splits into known names, and those that it splits into text and a number."""
     pairs = sum(len(cells) > 1 and _ends_in_number(cells) and not _ends_in_number(cells[:-1]) for cells in rows)
     return sum(_is_data(cells, known) for cells in rows), pairs
 

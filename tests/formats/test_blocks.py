@@ -1,10 +1,31 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from jaxbound import InputError, Problem
 from jaxbound.formats.blocks import dec_text, parse_blocks
+from jaxbound.formats.solutions import one_word
 from jaxbound.formats.source import Source
+from jaxbound.model.blocks import Blocks
 
+AWKWARD = [
+    "a\\b",
+    "\\a",
+    "a b\\",
+    "a",
+    "A",
+    "a b",
+    "a_b",
+    "",
+    "1",
+    "c0",
+    "BLOCK",
+    "block",
+    "MASTERCONSS",
+    "END",
+    "\xe9",
+]
 MODEL = Problem(np.ones(4), [[1, 1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 1], [1, 1, 1, 1]], 0, 1, 0, 1)
 
 
@@ -44,3 +65,16 @@ def test_faults_name_their_line(text, message):
 def test_a_blk_file_may_end_with_end():
     text = "NBLOCKS 2\nBLOCK 1\nc0\nc1\nBLOCK 2\nc2\nc3\nEND\n"
     assert parse_blocks(Source("file.blk", text), MODEL).columns.tolist() == [0, 0, 1, 1]
+
+
+@given(st.lists(st.sampled_from(AWKWARD), min_size=4, max_size=4), st.sampled_from(["m.dec", "m.blk"]))
+def test_a_written_dec_file_reads_back_or_is_refused(names, file_name):
+    problem, labels = Problem(MODEL.cost, MODEL.matrix, 0, 1, 0, 1, row_names=names), [0, 0, 1, -1]
+    try:
+        text = dec_text(problem, Blocks.from_labels(problem, labels))
+    except InputError as error:
+        words = [one_word(name).lower() for name in names]
+        assert "cannot hold the row name" in str(error)
+        assert len(set(words)) < len(words) or {"BLOCK", "MASTERCONSS"} & set(names[:3])
+    else:
+        assert parse_blocks(Source(file_name, text), problem).rows.tolist() == labels
