@@ -12,17 +12,21 @@ from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.answers import bases, glpk, highs, lines
 from jaxbound.formats.answers.answer import Answer, Found, as_answer
+from jaxbound.formats.answers.auxiliary import answer_to_written_file
 from jaxbound.formats.answers.cplex import cplex
 from jaxbound.formats.answers.documents import document
+from jaxbound.formats.answers.mosek import mosek
 from jaxbound.formats.answers.plain import table, unit_by_length
+from jaxbound.formats.answers.soplex import soplex
 from jaxbound.formats.models import as_problem
 from jaxbound.formats.source import Source, decode, name_of, read_packed, unpack
 from jaxbound.model.arrays import as_floats, refuse_first
 from jaxbound.model.problem import Problem
+from jaxbound.writers.models.portable import AUXILIARY
 
-_OPENING = 4000  # Characters that are enough to tell the format.
+_OPENING = 4000  # This many characters are enough to tell the format.
 _MPS_NAME = r"(?:\*.*\n\s*)*name\b.*\n\s*"
-# The pattern that the text starts with, the format's name, and its reader.
+# Each entry has the pattern that the text starts with, the format's name, and its reader.
 _READERS: tuple[tuple[str, str, Callable[[Source, Problem], Found]], ...] = (
     (r"model\s+status\s*\n", "highs", highs.raw),
     (r"columns\s+index\s", "highs", highs.pretty),
@@ -30,7 +34,11 @@ _READERS: tuple[tuple[str, str, Callable[[Source, Problem], Found]], ...] = (
     (r"highs(?:_basis_file)?\s+v\d", "highs basis", bases.highs_basis),
     (r"(?:.*\n)*?[ \t]*s\s+(?:bas|ipt|mip)\s+\d+\s+\d+\s", "glpk", glpk.written),
     (r"problem:.*\n\s*rows:", "glpk report", glpk.report),
-    (r"(?:<\?xml|<!doctype|<cplexsolution)", "cplex", cplex),
+    (r"(?:<\?xml|<!doctype|<!--|<cplexsolution)", "cplex", cplex),
+    (r"name\s*:.*\n\s*problem\s+status\s*:", "mosek", mosek),
+    (r"soplex\s+(?:version|status)|no\s+(?:primal|dual)\s+\w+\s+available", "soplex", soplex),
+    (r"(?:.*\n)*?[ \t]*(?:primal|dual)\s[\w ]+\(name,\s+(?:id,\s+)?value\):", "soplex", soplex),
+    (r"(?:.*\n)*?[ \t]*=(?:obj|infeas)=(?:\s|\Z)", "miplib", lines.miplib),
     (r"#\s*(?:solution|attribute\s+file)\s+for\s+model|#\s*objective\s+value\s*=", "gurobi", lines.commented),
     (r"#\s*objective\s+value\s", "copt", lines.commented),
     (r"(?:solution\s+status|objective\s+value)\s*:|no\s+solution\s+available", "scip", lines.scip),
@@ -39,7 +47,12 @@ _READERS: tuple[tuple[str, str, Callable[[Source, Problem], Found]], ...] = (
     (rf"{_MPS_NAME}(?:(?:xu|xl|ul|ll)\s|endata)", "mps basis", bases.mps_basis),
 )
 _XPRESS_ADVICE = "write a .slx file instead, with writeslxsol and the flag d for duals"
+_AMPL = (
+    "AMPL's .sol, whose values have no names and follow the order of the .nl file; "
+    "have the solver write its own solution file, or save a CSV file of names and values"
+)
 _REFUSED = (
+    (r"(?:.*\n)*?(?:options\s*\n(?:\s*\d+[ \t]*\n){7}|objno\s+\d+\s+-?\d+\s*\n)", _AMPL),
     (r"problem\s+statistics", f"Xpress's printed report (.prt); {_XPRESS_ADVICE}"),
     (r'\d+,"[^"]*","[a-z]","[a-z*]{2}",', f"Xpress's .asc; {_XPRESS_ADVICE}"),
     (
@@ -54,21 +67,58 @@ _REFUSED = (
 
 
 def read_answer(path: FilePath, problem: Problem | FilePath) -> Answer:
-    """A solver's own solution or basis file, or a table or JSON of values by name, in the order of the model."""
+    """Read another solver's solution or basis, or a table or JSON of values by name.
+
+    The format is told from the content.
+
+    Args:
+        path: The file, which may be packed, or "-" for standard input.
+        problem: The model that was solved, or its path.
+
+    Returns:
+        The point, duals, objective and basis that the file holds, in the order of the model.
+
+    Raises:
+        InputError: The file is damaged, holds no solution, or belongs to another model.
+        OSError: The file cannot be opened.
+    """
     return read_preferring(path, as_problem(problem), "")
 
 
 @soundly
 def read_preferring(path: FilePath, problem: Problem, unit: str) -> Answer:
-    """Values that could be of rows or of columns are taken to be of `unit`, if it is given."""
+    """Read an answer as `read_answer` does, with a rule for values that could be of rows or of columns.
+
+    Args:
+        path: The file, which may be packed, or "-" for standard input.
+        problem: The model that was solved.
+        unit: "row" or "column" for such values, or an empty string to tell by their number.
+
+    Returns:
+        The answer.
+
+    Raises:
+        InputError: The file is damaged, holds no solution, or belongs to another model.
+    """
     packed, name = read_packed(path), name_of(path)
     if packed.startswith(b"PK") and b"xl/workbook" in packed:
         raise InputError(f"{name}: this is an Excel workbook (.xlsx); save the sheet as CSV instead")
     data = unpack(packed, name)
     if data.startswith(b"\x93NUMPY"):
         return _npy(data, name, problem, unit)
+    if data.startswith(b"\x06\0\0\0binary"):
+        raise InputError(f"{name}: this is {_AMPL}")
     source = decode(data, name)
-    return as_answer(source, *_find(source, problem, unit), problem)
+
+    def read(model: Problem) -> Answer:
+        return as_answer(source, *_find(source, model, unit), model)
+
+    try:
+        return read(problem)
+    except InputError:
+        if answer := answer_to_written_file(read, problem, named=AUXILIARY in source.text):
+            return answer
+        raise
 
 
 def _find(source: Source, problem: Problem, unit: str) -> tuple[str, Found]:

@@ -15,7 +15,10 @@ _HIGHS_BASIC, _HIGHS_UPPER = "1", "2"
 
 
 def mps_basis(source: Source, problem: Problem) -> Found:
-    """From the basis of all the rows: XU and XL swap a column in for a row, and UL puts a column at its upper bound."""
+    """Read a basis in MPS format, which lists its differences from the slack basis.
+
+    XU and XL swap a column in for a row, and UL puts a column at its upper bound.
+    """
     (height, width), lines = problem.shape, source.filled_lines()
     basic, at_upper = np.arange(width + height) >= width, np.zeros(width + height, dtype=bool)
     columns, rows = AnswerNames(problem.column_names, "column"), AnswerNames(problem.row_names, "row")
@@ -38,7 +41,7 @@ def mps_basis(source: Source, problem: Problem) -> Found:
 
 
 def highs_basis(source: Source, problem: Problem) -> Found:
-    """Version 1 has the statuses on one line, and version 2 a name and a status on each."""
+    """Read a HiGHS basis. Version 1 has the statuses on one line, and version 2 a name and a status on each."""
     lines, codes = source.filled_lines(), []
     has_names = "v1" not in lines[0][1].lower()
     headings = [at for at, (_, text) in enumerate(lines) if re.match(r"(?i)#\s+(columns|rows)\s+\d+\s*$", text)]

@@ -1,4 +1,4 @@
-"""JSON: Gurobi's and COPT's solutions, and values by name as pandas or `json.dump` writes them."""
+"""JSON: the solutions of Gurobi, COPT, DOcplex and MOSEK, and values by name as pandas or `json.dump` writes them."""
 
 import csv
 import io
@@ -7,6 +7,7 @@ from typing import Any
 
 from jaxbound.errors import InputError, shorten
 from jaxbound.formats.answers.answer import Found, require_solution
+from jaxbound.formats.answers.docplex import name_in_model, with_range_columns
 from jaxbound.formats.answers.plain import table
 from jaxbound.formats.source import LineError, Source
 from jaxbound.formats.tables import Entry, entry
@@ -17,7 +18,19 @@ _COPT_STATUS = {"2": "infeasible", "3": "unbounded", "4": "infeasible or unbound
 
 
 def document(source: Source, problem: Problem, prefer: str = "") -> tuple[str, Found]:
-    """Numbers stay text, which shows their digits."""
+    """Read an answer in JSON. Numbers are kept as text, which shows their digits.
+
+    Args:
+        source: The text of the file.
+        problem: The model.
+        prefer: "row" or "column", for values that could be of either.
+
+    Returns:
+        The name of the format, and what the file holds.
+
+    Raises:
+        InputError: The JSON is damaged or holds no answer.
+    """
     try:
         content = json.loads(source.text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_once)
     except json.JSONDecodeError as error:
@@ -28,6 +41,10 @@ def document(source: Source, problem: Problem, prefer: str = "") -> tuple[str, F
     try:
         if "coptversion" in fields:
             return "copt", _copt(source, fields)
+        if "cplexsolution" in fields or "cplexsolutions" in fields:
+            return "docplex", _docplex(source, next(iter(_listed(fields.get("cplexsolutions"))), content), problem)
+        if "task/solutions" in fields:
+            return "mosek", _mosek(source, _fields(fields["task/solutions"]))
         if "solutioninfo" in fields:
             return "gurobi", _gurobi(source, fields)
         if (
@@ -89,8 +106,38 @@ def _copt(source: Source, fields: dict[str, Any]) -> Found:
     return Found(point or None, duals or None, objective)
 
 
+def _docplex(source: Source, content: Any, problem: Problem) -> Found:
+    """Values and duals that are zero are left out, and a name may be null."""
+    solution = _fields(_fields(content).get("cplexsolution"))
+    if not isinstance(solution.get("variables"), list):
+        raise InputError(f"{source.name}: the solution has no list of variables")
+
+    def entries(records: list[dict[str, Any]], value: str, letter: str, known: set[str]) -> list[Entry]:
+        names = (name_in_model(str(each.get("name") or ""), str(each.get("index")), letter, known) for each in records)
+        return [entry(source, 1, name, str(each.get(value, "nothing"))) for name, each in zip(names, records)]
+
+    point = entries(list(map(_fields, solution["variables"])), "value", "x", set(problem.column_names))
+    rows = [each for each in map(_fields, _listed(solution.get("linearconstraints"))) if "dual" in each]
+    stated = _fields(solution.get("header")).get("objectivevalue")
+    return Found(
+        with_range_columns(point, problem, ""),
+        entries(rows, "dual", "c", set(problem.row_names)) or None,
+        None if stated is None else entry(source, 1, "the objective", str(stated)),
+        sparse=True,
+    )
+
+
+def _mosek(source: Source, solutions: dict[str, Any]) -> Found:
+    """A .jsol file has no names. Of its solutions, the integer one is preferred, and then the basic one."""
+    solution = _fields(solutions.get("integer") or solutions.get("basic") or solutions.get("interior"))
+    if "infeas" in (status := f"{solution.get('prosta')}, {solution.get('solsta')}"):
+        require_solution(source, 1, f"infeasible or unbounded ({status})")
+    point, duals = ([entry(source, 1, None, str(value)) for value in _listed(solution.get(key))] for key in ("xx", "y"))
+    return Found(point or None, duals or None)
+
+
 def _as_table(source: Source, content: Any, problem: Problem, prefer: str) -> Found:
-    """Values by name, a list of values, a list of records, or columns by their headings."""
+    """Read values by name, a list of values, a list of records, or columns by their headings."""
     values = list(content.values()) if isinstance(content, dict) else _listed(content)
     if not values:
         raise InputError(f"{source.name}: the JSON holds no values")

@@ -12,6 +12,7 @@ _TYPE = re.compile(r"continuous|integer|semi-?\w+|implint", re.IGNORECASE)
 
 
 def raw(source: Source, problem: Problem) -> Found:
+    """Read the raw style, or the sparse one, which has a negative count and leaves out zeros."""
     lines = source.filled_lines()
     tables: dict[tuple[str, str], list[Entry]] = {}
     part, sparse, at = "", False, 0
@@ -39,7 +40,7 @@ def _named(source: Source, line: int, text: str, *, indexed: bool) -> Entry:
 
 
 def pretty(source: Source, problem: Problem) -> Found:
-    """The status and the dual may be blank, so the fields are counted from the lower bound."""
+    """Read the pretty style. The status and the dual may be blank, so fields are counted from the lower bound."""
     point: list[Entry] = []
     duals: list[Entry] = []
     in_rows, has_duals, typed = False, True, False
@@ -68,7 +69,7 @@ def pretty(source: Source, problem: Problem) -> Found:
 
 
 def old_raw(source: Source, problem: Problem) -> Found:
-    """No names. Three flags say whether each line has a value, a dual and a status."""
+    """Read the old raw style, which has no names. Three flags say whether lines have values, duals and statuses."""
     lines = source.filled_lines()
     columns, rows = map(int, lines[0][1].split()[:2])
     if len(lines) < 6 + columns + rows:

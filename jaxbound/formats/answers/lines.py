@@ -1,4 +1,4 @@
-"""Answers with a name and a value on each line: those of Clp and Cbc, Gurobi, COPT, SCIP and Xpress."""
+"""Answers with a name and a value on each line: those of Clp and Cbc, Gurobi, COPT, SCIP, MIPLIB and Xpress."""
 
 import re
 
@@ -11,11 +11,14 @@ from jaxbound.model.problem import Problem
 
 _CLP_LINE = re.compile(r"(?:\*\* ?)?(\d{1,12}) (.*\S) (\S+) (\S+)")
 _COMMENTED_OBJECTIVE = r"^\s*#\s*objective\s+value\s*=?\s*(\S+)"
-_SCIP_NAME, _SCIP_VALUE = 32, 21  # The widths of the two fields.
+_SCIP_NAME, _SCIP_VALUE = 32, 21  # These are the widths of the two fields in SCIP's dual solutions.
 
 
 def clp(source: Source, problem: Problem) -> Found:
-    """The columns, perhaps without their zeros; or with `-printingOptions all`, the rows and then the columns."""
+    """Read a solution of Clp or Cbc.
+
+    It lists the columns, perhaps without their zeros. With `-printingOptions all`, the rows come before them.
+    """
     lines = source.filled_lines()
     require_solution(source, *lines[0])
     tables: list[list[tuple[int, re.Match[str]]]] = []
@@ -45,7 +48,7 @@ def _restored(name: str, place: int, names: tuple[str, ...]) -> str:
 
 
 def commented(source: Source, problem: Problem) -> Found:
-    """The .sol files of Gurobi and COPT, and Gurobi's .attr, which has them in sections."""
+    """Read a .sol file of Gurobi or COPT, or Gurobi's .attr, which has the same lines in sections."""
     sections: dict[str, list[Entry]] = {"solution": []}
     current: list[Entry] | None = sections["solution"]
     for line, text in source.filled_lines():
@@ -58,30 +61,43 @@ def commented(source: Source, problem: Problem) -> Found:
 
 
 def scip(source: Source, problem: Problem) -> Found:
+    """Read a solution of SCIP, which leaves out zeros."""
     point = []
     for line, text in source.filled_lines():
         if re.match(r"\s*(solution status|no solution)", text, re.IGNORECASE):
             require_solution(source, line, text.rpartition(":")[2])
         elif not re.match(r"\s*objective\s+value\s*:", text, re.IGNORECASE):
-            point.append(_pair(source, line, re.sub(r"(?i)\(obj:[^)]*\)\s*$", "", text).split() or [text]))
+            point.append(_pair_before_cost(source, line, text))
     return Found(point, None, stated_objective(source, r"objective\s+value\s*:\s*(\S+)"), sparse=True)
 
 
+def miplib(source: Source, problem: Problem) -> Found:
+    """Read the format of MIPLIB's solution checker, which leaves out zeros and has the objective as `=obj=`."""
+    point = []
+    for line, text in source.filled_lines():
+        first = text.split()[0].lower()
+        if first == "=infeas=":
+            require_solution(source, line, "infeasible")
+        elif first != "=obj=" and (first[0] != "#" or text.split()[0] in problem.column_names):
+            point.append(_pair_before_cost(source, line, text))
+    return Found(point, None, stated_objective(source, r"^[ \t]*=obj=[ \t]+(\S+)"), sparse=True)
+
+
 def is_scip_duals(source: Source, problem: Problem) -> bool:
-    """Nothing marks them but their layout, and unlike a table they leave out zeros."""
+    """Return whether the file holds SCIP's duals. Only their layout marks them, and they leave out zeros."""
     lines = [text for _, text in source.filled_lines()]
     laid_out = (len(text.split()) == 2 and len(text) == max(_SCIP_NAME, text.find(" ")) + _SCIP_VALUE for text in lines)
     return all(laid_out) and lines[0].split()[0] in AnswerNames(problem.row_names, "row")
 
 
 def scip_duals(source: Source, problem: Problem) -> Found:
-    """A name with a star is a bound's."""
+    """Read SCIP's duals. A name with a star is that of a column's bound, and is passed over."""
     pairs = [_pair(source, line, text.split()) for line, text in source.filled_lines()]
     return Found(duals=[each for each in pairs if not str(each.name).endswith("*")], sparse=True)
 
 
 def slx(source: Source, problem: Problem) -> Found:
-    """C is a value, D a dual, S a slack and R a reduced cost."""
+    """Read Xpress's .slx, in which C is a value, D a dual, S a slack and R a reduced cost."""
     tables: dict[str, list[Entry]] = {kind: [] for kind in "CDSR"}
     for line, text in source.filled_lines()[1:]:
         kind, *words = text.split()
@@ -91,6 +107,11 @@ def slx(source: Source, problem: Problem) -> Found:
             raise source.error(line, f"expected C, D, S or R, a name and a number, not '{shorten(text.strip())}'")
         tables[kind.upper()].append(_pair(source, line, words))
     raise cut_off(source, "ENDATA")
+
+
+def _pair_before_cost(source: Source, line: int, text: str) -> Entry:
+    """SCIP ends a line with the column's cost, as in `(obj:3)`."""
+    return _pair(source, line, re.sub(r"(?i)\(obj:[^)]*\)\s*$", "", text).split() or [text])
 
 
 def _pair(source: Source, line: int, words: list[str]) -> Entry:

@@ -13,11 +13,23 @@ _POINT_HEADING = re.compile(r"value|primal|level|solution|activity|^x$", re.IGNO
 _NO_DUALS = re.compile(r"slack|surplus|activit|rhs|residual", re.IGNORECASE)
 _NO_POINT = re.compile(r"reduced|^rc$|^dj$|cost|bound", re.IGNORECASE)
 _LINOPY_LABELS = re.compile(r"labels?", re.IGNORECASE)
-_SAMPLE = 200  # Lines that are enough to tell the names of rows from those of columns.
+_SAMPLE = 200  # This many lines are enough to tell the names of rows from those of columns.
 
 
 def table(source: Source, problem: Problem, prefer: str = "") -> Found:
-    """`prefer` is "row" or "column", for a table that could be of either."""
+    """Read a table as a point or as duals, as its names, its headings or its length show.
+
+    Args:
+        source: The text of the file.
+        problem: The model.
+        prefer: "row" or "column", for values that could be of either.
+
+    Returns:
+        The point or the duals.
+
+    Raises:
+        InputError: The table is damaged, or holds something else, such as slacks.
+    """
     known = {"row": AnswerNames(problem.row_names, "row"), "column": AnswerNames(problem.column_names, "column")}
     lines = [text for _, text in source.filled_lines()[:_SAMPLE]]
     opening = [word for text in lines[:3] for word in _words(text)]
@@ -43,6 +55,19 @@ def table(source: Source, problem: Problem, prefer: str = "") -> Found:
 
 
 def unit_by_length(problem: Problem, length: int, name: str) -> str:
+    """Tell from the number of values whether they are of rows or of columns.
+
+    Args:
+        problem: The model.
+        length: The number of values.
+        name: Their source, to blame in errors.
+
+    Returns:
+        "row" or "column".
+
+    Raises:
+        InputError: The number fits both, or neither.
+    """
     rows, columns = problem.shape
     if length == rows == columns:
         raise InputError(
@@ -54,5 +79,5 @@ def unit_by_length(problem: Problem, length: int, name: str) -> str:
 
 
 def _words(text: str) -> list[str]:
-    """A heading's cells, if it has delimiters, and else its words."""
+    """Return a heading's cells if it has delimiters, and else its words."""
     return [word.strip(' "#') for word in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", text) else r"\s+", text)]
