@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from jaxbound.proof.certificates.bound import Bound
     from jaxbound.proof.verifier import verify
     from jaxbound.proving import prove, refute
+    from jaxbound.scenarios.bounding import bound_scenarios
+    from jaxbound.scenarios.result import ScenarioBounds
     from jaxbound.solvers.bounding import bound
     from jaxbound.solvers.methods.dantzig_wolfe.pricers import Priced, Pricer
     from jaxbound.solvers.result import Result
@@ -44,8 +46,10 @@ __all__ = [
     "Recording",
     "Report",
     "Result",
+    "ScenarioBounds",
     "__version__",
     "bound",
+    "bound_scenarios",
     "check",
     "prove",
     "read",
@@ -76,6 +80,8 @@ _HOMES = {
     "solvers.bounding": ("bound",),
     "solvers.result": ("Result",),
     "solvers.solve": ("solve", "solve_highs"),
+    "scenarios.bounding": ("bound_scenarios",),
+    "scenarios.result": ("ScenarioBounds",),
     "sweeps.sweep": ("sweep",),
 }
 

@@ -1,11 +1,11 @@
-"""Pictures of a solve, of one line, and of a sweep. Each function returns a matplotlib figure."""
+"""Pictures of a solve, of one line, of a sweep, and of scenarios."""
 
 import io
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,15 +15,26 @@ from jaxbound.files import FilePath, write_atomically
 from jaxbound.model.problem import Problem, as_duals
 from jaxbound.solvers.result import Result
 
-__all__ = ["plot_history", "plot_line", "plot_sweep"]
+if TYPE_CHECKING:
+    from jaxbound.scenarios.result import ScenarioBounds
+
+__all__ = ["plot_history", "plot_line", "plot_scenarios", "plot_sweep"]
 
 _FORMATS = (".png", ".svg", ".pdf")
+_BINS = 50
+_MOST_MARKS = 2000  # More marks for solved scenarios would only enlarge the file.
 
 
 def plot_history(result: Result, *, title: str = "", optimum: float | None = None) -> Any:
-    """The objective and each check's simple and modified bound over time, and beside it their distance to the end.
+    """Draws the objective and the simple and modified bounds over time, and beside them their distance to the end.
 
-    The end is `optimum`, if that is known.
+    Args:
+        result: The result of a solve.
+        title: The title of the figure.
+        optimum: The value that distances are measured to. By default it is the final objective or bound.
+
+    Returns:
+        A matplotlib figure.
     """
     figure, (values, distances) = _figure(2, title)
     seconds = [record.seconds for record in result.history]
@@ -37,7 +48,7 @@ def plot_history(result: Result, *, title: str = "", optimum: float | None = Non
         ("modified", "modified bound", "C0.-"),
     ):
         series = np.array([getattr(record, field) for record in result.history], dtype=float)
-        if field == "modified":  # A check that made no search would show as a plunge to its simple bound.
+        if field == "modified":  # A bound evaluation with no search would show as a plunge to its simple bound.
             series[[not record.gain and record.modified != record.bound for record in result.history]] = np.nan
         series[np.isinf(series)] = np.nan
         known = ~np.isnan(series)
@@ -60,7 +71,17 @@ def plot_history(result: Result, *, title: str = "", optimum: float | None = Non
 
 
 def plot_line(problem: Problem, origin: ArrayLike, direction: ArrayLike, *, tighten: bool = True) -> Any:
-    """v(RD(theta)) along `origin + theta * direction`, with its breakpoints, around theta = 0 and the best theta."""
+    """Draws the dual bound v(RD(theta)) along a line with its breakpoints, around theta = 0 and the best theta.
+
+    Args:
+        problem: The model.
+        origin: The duals at theta = 0.
+        direction: The change of the duals for each unit of theta.
+        tighten: Whether to use the column bounds that the rows imply.
+
+    Returns:
+        A matplotlib figure.
+    """
     from jaxbound.evaluator import Evaluator
 
     start, way = as_duals(problem, origin, "origin"), as_duals(problem, direction, "direction")
@@ -91,7 +112,14 @@ def plot_line(problem: Problem, origin: ArrayLike, direction: ArrayLike, *, tigh
 
 
 def plot_sweep(rows: Iterable[Mapping[str, Any]]) -> Any:
-    """Performance profiles of the time to a proved gap, and the share of the gap that each strategy closes."""
+    """Draws performance profiles of the time to a proved gap, and the share of the gap that each strategy closes.
+
+    Args:
+        rows: The rows that `sweep` returns, or those of its results.csv.
+
+    Returns:
+        A matplotlib figure.
+    """
     times: dict[str, dict[str, float]] = defaultdict(dict)
     closed: dict[str, list[float]] = defaultdict(list)
     for row in rows:
@@ -126,13 +154,50 @@ def plot_sweep(rows: Iterable[Mapping[str, Any]]) -> Any:
     return figure
 
 
+def plot_scenarios(result: "ScenarioBounds", *, title: str = "", threshold: float | None = None) -> Any:
+    """Draws the distribution of the scenarios' bounds, with a mark at the objective of each solved scenario.
+
+    Args:
+        result: The result of `bound_scenarios`.
+        title: The title of the figure.
+        threshold: A value to draw as a vertical line.
+
+    Returns:
+        A matplotlib figure.
+    """
+    figure, (axes,) = _figure(1, title)
+    bounds, solved = (values[np.isfinite(values)] for values in (result.bounds, result.objectives))
+    low, high = (bounds.min(), bounds.max()) if len(bounds) else (0.0, 0.0)
+    margin = 1e-6 * max(abs(low), abs(high)) or 0.5  # Bins need a width even where all bounds are equal.
+    hidden = len(result.bounds) - len(bounds)
+    label = f"{len(bounds):,} bounds" + (f" ({hidden:,} more are infinite)" if hidden else "")
+    axes.hist(bounds, _BINS, range=(low - margin, high + margin), alpha=0.6, label=label)
+    marks = np.sort(solved)[:: 1 + len(solved) // _MOST_MARKS]
+    axes.plot(marks, np.zeros(len(marks)), "C1|", markersize=14, clip_on=False, label=f"{len(solved):,} solved")
+    if result.best:
+        axes.plot(result.objectives[result.best], np.zeros(len(result.best)), "C3*", clip_on=False, label="best")
+    if threshold is not None:
+        axes.axvline(threshold, color="k", linewidth=0.8, label="threshold")
+    axes.set(xlabel=f"proved {'upper' if result.sense == 'max' else 'lower'} bound", ylabel="scenarios")
+    axes.locator_params(axis="x", nbins=6)
+    axes.legend(fontsize="small")
+    return figure
+
+
 def require_drawable(path: FilePath) -> None:
+    """Fails before a long run if no plot could be saved as `path` after it.
+
+    Raises:
+        InputError: If the name has no known ending.
+        MissingExtra: If matplotlib is not installed.
+    """
     import_extra("matplotlib", "plot", "a plot")
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"cannot draw {path}: its name must end in {', '.join(_FORMATS)}")
 
 
 def save(figure: Any, path: FilePath) -> None:
+    """Writes a matplotlib `figure` atomically, in the format that the ending of `path` names."""
     content = io.BytesIO()
     figure.savefig(content, format=Path(path).suffix[1:].lower(), dpi=110)
     write_atomically(path, content.getvalue())
@@ -152,5 +217,5 @@ def _figure(panels: int, title: str) -> tuple[Any, Any]:
 
 
 def _literal(name: str) -> str:
-    """A user's name, which matplotlib must not take for mathematics."""
+    """Escapes a user's name, which matplotlib must not take for mathematics."""
     return shorten(name).replace("$", r"\$")

@@ -22,3 +22,11 @@ def test_names_are_not_taken_for_mathematics(tmp_path):
     for figure in figures:
         plots.save(figure, tmp_path / "plot.png")
     assert [line.get_ydata()[0] for line in figures[1].axes[0].lines] == [1, 0]
+
+
+@pytest.mark.parametrize("wood", [np.linspace(-10, 90, 101), np.full(101, 90.0), np.full(101, -1.0)])
+def test_the_histogram_holds_every_finite_bound_and_marks_the_solves(wood):
+    result = jaxbound.bound_scenarios(plan(), rhs={"wood": wood})
+    (axes,) = plots.plot_scenarios(result).axes
+    assert sum(bar.get_height() for bar in axes.patches) == np.isfinite(result.bounds).sum()
+    assert axes.lines[0].get_xdata().tolist() == sorted(result.objectives[np.isfinite(result.objectives)])

@@ -15,6 +15,8 @@ import scipy.sparse as sp
 from experiments.support.common import data, run_highs
 from jaxbound import Problem, read
 from jaxbound.formats.source import read_text
+from jaxbound.model import examples
+from jaxbound.model.problem import minimized
 
 FAMILIES = ("storm", "20term", "ssn", "grid-1354", "grid-2869")
 LARGE_MODELS = ("ssn-300", "storm-500", "20term-300", "dispatch-1354x24", "dispatch-2869x12")
@@ -61,6 +63,7 @@ def family(name: str, count: int, seed: int = 0) -> Family:
 
     Args:
         name: storm, 20term or ssn for the second stage of that program, or grid-BUSES for a grid's load profiles.
+            The name production gives a small family that needs no data.
         count: The number of scenarios.
         seed: The seed of the draws.
 
@@ -68,6 +71,8 @@ def family(name: str, count: int, seed: int = 0) -> Family:
         The model and its scenarios.
     """
     rng = np.random.default_rng(seed)
+    if name == "production":
+        return _markets(count, rng)
     drawn = _loads(int(name[5:]), count, rng) if name.startswith("grid-") else _second_stage(name, count, rng)
     return drawn._replace(problem=drawn.scenario(0))
 
@@ -87,6 +92,14 @@ def large_model(name: str, fraction: float = 1.0, seed: int = 0) -> Problem:
     buses, _, copies = size.rpartition("x")
     count, rng = max(2, round(fraction * int(copies))), np.random.default_rng(seed)
     return _dispatch(int(buses), count, rng) if kind == "dispatch" else _deterministic_equivalent(kind, count, rng)
+
+
+def _markets(count: int, rng: np.random.Generator) -> Family:
+    problem = minimized(examples.production(4, 4, 3))
+    rows = np.flatnonzero(problem.row_upper > 0)
+    values = problem.row_upper[rows, None] * rng.uniform(0.97, 1.03, (len(rows), count))
+    values[:, 0] = problem.row_upper[rows]
+    return Family(problem, rows, values)
 
 
 class _TwoStages(NamedTuple):

@@ -14,6 +14,7 @@ import click
 from jaxbound.cli.bound import bound
 from jaxbound.cli.check import check
 from jaxbound.cli.inspect import inspect
+from jaxbound.cli.scenarios import scenarios
 from jaxbound.cli.solve import solve
 from jaxbound.cli.sweep import sweep
 from jaxbound.cli.terminal import complain
@@ -38,6 +39,7 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
         solve,
         check,
         bound,
+        scenarios,
         verify,
         inspect,
         sweep,

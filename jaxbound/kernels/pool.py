@@ -1,19 +1,90 @@
-"""Which dual vector of a pool bounds each scenario best."""
+"""The choice of the dual vector in a pool that bounds each scenario best. The choice proves nothing.
+
+With P vectors, F changes that act linearly and C changed costs, vector p bounds scenario s by about
+
+    min(cutoffs[p], constants[p] + slopes[p] @ values[:, s] + sum(min(z * lower[:, s], z * upper[:, s]))),
+
+where z = costs[:, s] - prices[p] holds the reduced costs. The first part is one dense product for a whole tile.
+"""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from jaxbound.clock import cores
 from jaxbound.model.arrays import Floats, Indices
 
-BestOfPool = Callable[[Floats], Indices]
+_BLAS_SCENARIOS = 256  # For fewer scenarios, waking the threads of BLAS costs the solvers more than it saves.
+_CACHED_ENTRIES = 1 << 16  # This many reduced costs are formed at once, so that they stay in the cache.
 
 
 class DualPool(NamedTuple):
-    """Vector p bounds a scenario by `constants[p] + scenario @ slopes[:, p]`."""
+    """Dual vectors, reduced to what depends on a scenario.
+
+    Attributes:
+        constants: The part of each bound that no scenario changes, of shape (P,).
+        cutoffs: The most that each vector can prove, of shape (P,).
+        slopes: The factors of the changed row and column bounds, of shape (P, F).
+        prices: The entries of A'y for the columns whose costs change, of shape (P, C).
+    """
 
     constants: Floats
+    cutoffs: Floats
     slopes: Floats
+    prices: Floats
+
+
+class ScenarioTile(NamedTuple):
+    """The numbers of S scenarios, all of them finite.
+
+    Attributes:
+        values: The changed row and column bounds, of shape (F, S).
+        costs: The changed costs, of shape (C, S).
+        lower: The lower bounds of the columns whose costs change, of shape (C, S).
+        upper: Their upper bounds, of shape (C, S).
+    """
+
+    values: Floats
+    costs: Floats
+    lower: Floats
+    upper: Floats
+
+
+BestOfPool = Callable[[ScenarioTile], Indices]
 
 
 def best_of_pool(pool: DualPool, threads: int) -> BestOfPool:
-    return lambda scenarios: (scenarios @ pool.slopes + pool.constants).argmax(axis=1)
+    """Prepares the choice on the CPU.
+
+    Args:
+        pool: One dual vector or more.
+        threads: The most cores to use. BLAS cannot be told so, and is used only if this allows them all.
+
+    Returns:
+        A function from a tile to the index of the best vector for each of its scenarios.
+    """
+    return partial(_best, pool, threads >= cores())
+
+
+def _best(pool: DualPool, use_blas: bool, tile: ScenarioTile) -> Indices:
+    with np.errstate(all="ignore"):
+        if use_blas and tile.values.shape[1] >= _BLAS_SCENARIOS:
+            bounds = tile.values.T @ pool.slopes.T
+        else:
+            bounds = np.einsum("sf,pf->sp", np.ascontiguousarray(tile.values.T), pool.slopes)
+        bounds += pool.constants
+        if tile.costs.size:
+            _add_cost_terms(bounds, pool.prices, tile)
+        return np.minimum(bounds, pool.cutoffs, out=bounds).argmax(axis=1)
+
+
+def _add_cost_terms(bounds: Floats, prices: Floats, tile: ScenarioTile) -> None:
+    step = max(1, _CACHED_ENTRIES // tile.costs.size)
+    for start in range(0, len(prices), step):
+        block = slice(start, start + step)
+        reduced = tile.costs - prices[block, :, None]
+        at_lower = reduced * tile.lower
+        reduced *= tile.upper
+        bounds[:, block] += np.minimum(at_lower, reduced, out=reduced).sum(axis=1).T

@@ -1,4 +1,4 @@
-"""Seeded example models, which `read` offers as `example:NAME`."""
+"""Seeded example models and tables of scenarios, which the readers offer as `example:NAME`."""
 
 from collections.abc import Callable
 
@@ -6,11 +6,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.errors import InputError, shorten
+from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
 
 def crew(flights: int = 300, duties: int = 12_000, seed: int = 0) -> Problem:
-    """A wide covering model: pick duties, each a run of nearby flights, so that every flight has a crew."""
+    """Builds a wide covering model: pick duties, each a run of nearby flights, so that every flight has a crew.
+
+    Args:
+        flights: The number of rows.
+        duties: The number of columns, besides one reserve crew for each flight.
+        seed: The seed of the random duties.
+    """
     rng = np.random.default_rng(seed)
     lengths = rng.integers(3, 10, duties)
     legs = (rng.integers(0, flights, (duties, 1)) + rng.integers(1, 12, (duties, 9)).cumsum(axis=1)) % flights
@@ -29,7 +36,14 @@ def crew(flights: int = 300, duties: int = 12_000, seed: int = 0) -> Problem:
 
 
 def production(plants: int = 12, products: int = 8, periods: int = 6, seed: int = 0) -> Problem:
-    """Plants make, store and sell for the most profit. Each is a block; shared material and markets link them."""
+    """Builds a model in which plants make, store and sell for the most profit, with shared material and markets.
+
+    Args:
+        plants: The number of plants, each of which is a block.
+        products: The number of products.
+        periods: The number of periods.
+        seed: The seed of the random prices and capacities.
+    """
     rng = np.random.default_rng(seed)
     size, by_period = products * periods, sp.eye_array(periods)
     one = sp.eye_array(size)
@@ -62,10 +76,35 @@ def production(plants: int = 12, products: int = 8, periods: int = 6, seed: int 
     )
 
 
+def markets(scenarios: int = 2000, seed: int = 0) -> dict[str, Floats]:
+    """Builds a table of scenarios for `production`, in which each product's market and the material supply vary.
+
+    Args:
+        scenarios: The number of scenarios.
+        seed: The seed of the random changes.
+
+    Returns:
+        The values under each heading of the table.
+    """
+    rng, model = np.random.default_rng(seed), production()
+    economy = rng.uniform(0.9, 1.1, scenarios)
+    return {
+        f"rhs:{name}": np.round(usual * economy * rng.uniform(0.95, 1.05, scenarios))
+        for name, usual in zip(model.row_names, model.row_upper)
+        if name.startswith(("market", "material"))
+    }
+
+
 EXAMPLES: dict[str, Callable[[], Problem]] = {"crew": crew, "production": production}
+EXAMPLE_TABLES: dict[str, Callable[[], dict[str, Floats]]] = {"markets": markets}
 
 
 def example(name: str) -> Problem:
+    """Builds the example model with this name.
+
+    Raises:
+        InputError: If there is none.
+    """
     if name not in EXAMPLES:
         raise InputError(f"there is no example '{shorten(name)}'; choose from {', '.join(EXAMPLES)}")
     return EXAMPLES[name]()

@@ -1,0 +1,1 @@
+"""Bounds for many scenarios of one model, from the duals of a few solves."""

@@ -1,0 +1,147 @@
+"""Every kind of change, in both senses, against exact optima and against SciPy."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from jaxbound import InputError, Problem, bound_scenarios, verify
+from tests.models import INF, SEEDS, exact_optimum, optimum, random_problem, sense
+
+KINDS = ("rhs", "row_lower", "row_upper", "lower", "upper", "cost")
+WIDE = 1e9  # At this gap a run stops after the least sample, and leaves most scenarios to the pool.
+
+
+def two_columns(seed, maximize):
+    """Has a row of each shape, and numbers that no double holds exactly."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.integers(-9, 10, (4, 2)) / 7
+    activities = matrix @ rng.uniform(-1, 1, 2)
+    row_bounds = activities - [1, INF, 0.7, 0], activities + np.array([INF, 1, 0.7, 0])
+    rows = slice(3 + seed % 2)
+    row_bounds = (bounds[rows] for bounds in row_bounds)
+    return Problem(rng.normal(size=2), matrix[rows], *row_bounds, -3, 3, offset=rng.normal(), maximize=maximize)
+
+
+def drawn_changes(problem, kinds, seed, count, *, step, open_kinds=()):
+    """Returns the arguments, and the vectors of each scenario as worked out apart from jaxbound."""
+    rng, taken, changes = np.random.default_rng(seed), set(), {}
+    vectors = {part: np.tile(getattr(problem, part), (count, 1)) for part in KINDS[1:]}
+    for kind in kinds:
+        for index in rng.permutation(problem.shape[kind in KINDS[3:]])[:3].tolist():
+            parts = [kind]
+            if kind == "rhs":
+                parts = [part for part in KINDS[1:3] if math.isfinite(getattr(problem, part)[index])]
+            usual = {getattr(problem, part)[index] for part in parts}
+            if len(usual) != 1 or taken & {(part, index) for part in parts}:
+                continue
+            values = np.nan_to_num(usual.pop(), posinf=4, neginf=-4) + step * rng.integers(-2, 3, count)
+            if kind in open_kinds:
+                values[rng.random(count) < 0.2] = -INF if kind.endswith("lower") else INF
+            changes.setdefault(kind, {})[index] = values
+            for part in parts:
+                taken.add((part, index))
+                vectors[part][:, index] = values
+    return changes, [{part: vector[k] for part, vector in vectors.items()} for k in range(count)]
+
+
+def built(problem, vectors):
+    crossed = any((vectors[f"{unit}lower"] > vectors[f"{unit}upper"]).any() for unit in ("", "row_"))
+    return None if crossed else problem.replace(**vectors)
+
+
+def assert_certified(result, k, scenario):
+    if scenario is None:
+        assert result.statuses[k] == "infeasible"
+        with pytest.raises(InputError, match="is above upper bound"):
+            result.certificate(k)
+        return
+    assert result.problem(k).fingerprint == scenario.fingerprint
+    verdict = verify(scenario, result.certificate(k))
+    assert verdict.valid, verdict.reason
+    assert verdict.infeasible == (result.statuses[k] == "infeasible") == (sense(scenario) * result.bounds[k] == INF)
+    assert verdict.unbounded == (result.statuses[k] == "unbounded")
+    assert verdict.infeasible or verdict.unbounded or verdict.bound == result.bounds[k]
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("kinds", [*([kind] for kind in KINDS), KINDS], ids="-".join)
+@settings(max_examples=3)
+@given(seed=SEEDS)
+def test_no_bound_passes_the_exact_optimum(kinds, maximize, seed):
+    problem = two_columns(seed, maximize)
+    changes, vectors = drawn_changes(problem, kinds, seed, 40, step=0.9, open_kinds=KINDS[1:3])
+    result = bound_scenarios(problem, **changes, gap=WIDE, threads=1)
+    assert result.status == "finished"
+    for k, scenario in enumerate(built(problem, each) for each in vectors):
+        assert_certified(result, k, scenario)
+        exact = scenario and exact_optimum(scenario)
+        if exact is not None:
+            assert result.bounds[k] >= exact if maximize else result.bounds[k] <= exact
+        if result.statuses[k] == "gap_reached":
+            assert [result.objectives[k], result.bounds[k]] == pytest.approx([float(exact)] * 2, abs=1e-6)
+
+
+@settings(max_examples=20)
+@given(seed=SEEDS, kinds=st.sets(st.sampled_from(KINDS[1:]), min_size=1), goal=st.sampled_from(["gap", "best", "side"]))
+def test_verdicts_with_infeasible_and_unbounded_scenarios(seed, kinds, goal):
+    problem = random_problem(seed)
+    changes, vectors = drawn_changes(problem, sorted(kinds), seed, 30, step=1, open_kinds=KINDS[1:5])
+    scenarios, flip = [built(problem, each) for each in vectors], sense(problem)
+    optima = np.array([INF if each is None else flip * optimum(each) for each in scenarios]).round(9)
+    middle = float(np.round(np.median(optima.clip(-50, 50))))
+    options = {"gap": {"gap": WIDE}, "best": {"best": 3, "gap": 0}, "side": {"threshold": flip * middle}}[goal]
+    result = bound_scenarios(problem, **changes, **options)
+    assert result.status == "finished" and (flip * result.bounds <= optima + 1e-8).all()
+    for k, scenario in enumerate(scenarios):
+        assert_certified(result, k, scenario)
+    if goal == "best":
+        assert optima[result.best].tolist() == np.sort(optima[optima < INF])[:3].tolist()
+    if goal == "side":
+        assert result.beats_threshold == (optima < middle).tolist()
+
+
+def test_a_bound_that_one_scenario_implies_is_not_used_for_another():
+    """The row limits x only where its bound is finite, and x is worth having only where its cost is negative."""
+    problem = Problem([1.0], [[1.0]], -INF, 1, 0, INF)
+    limits, costs = np.ones(200), np.ones(200)
+    limits[[5, 6, 7]], costs[[4, 5, 6]] = [INF, 1e9, INF], -1
+    result = bound_scenarios(problem, row_upper={0: limits}, cost={0: costs})
+    assert result.bounds[[4, 5, 6, 7]] == pytest.approx([-1, -INF, -1e9, 0])
+    assert result.statuses[5] == "unbounded"
+
+
+def test_a_cutoff_limits_the_bounds_that_rest_on_it():
+    problem = Problem([0.1, 0.7], [[0.3, 0.9]], 1, INF, 0, INF)
+    demands = np.append(np.linspace(1, 2, 499), 1e12)
+    result = bound_scenarios(problem, rhs={0: demands})
+    assert result.statuses[499] == "bounded" and result.bounds[:499] == pytest.approx(demands[:499] / 3)
+    assert verify(result.problem(499), result.certificate(499)).bound == result.bounds[499] < 1e12 / 3
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-9, 1e12])
+def test_rounding_errors_are_taken_off_at_any_scale(scale):
+    """The terms of each bound cancel, so a sum in doubles would often pass the optimum."""
+    rng = np.random.default_rng(0)
+    problem = Problem([0.1, -0.1], np.eye(2), [0, -INF], [INF, 0], -1e15, 1e15)
+    first = scale * rng.uniform(1, 2, 60)
+    result = bound_scenarios(problem, rhs={0: first, 1: first * (1 + 1e-15)}, gap=WIDE)
+    assert all(result.bounds[k] <= exact_optimum(result.problem(k)) for k in range(60))
+    assert np.isfinite(result.bounds).all()
+
+
+def test_small_costs_do_not_hide_the_best_scenario():
+    problem = Problem([1e-10, 2e-10], [[1, 1]], 1, 1, 0, 1)
+    costs = np.random.default_rng(0).uniform(1e-11, 1.5e-10, 30)
+    result = bound_scenarios(problem, cost={1: costs}, best=2)
+    assert result.best == np.argsort(costs)[:2].tolist()
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_a_tie_does_not_beat_the_threshold(maximize):
+    flip = -1 if maximize else 1
+    problem = Problem([flip * 3.0], [[3.0]], 1, INF, 0, INF, maximize=maximize)
+    result = bound_scenarios(problem, rhs={0: [1 - 1e-12, 1, 1 + 1e-12, 0.5, 2]}, threshold=flip, gap=0.5)
+    assert result.beats_threshold == [True, False, False, True, False]
