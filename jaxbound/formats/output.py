@@ -8,7 +8,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# A spreadsheet may skip white space before a formula, and may take the full-width forms of = + - @ for them.
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
 
 def strict_json(value: Any) -> str:
@@ -25,17 +26,22 @@ def strict_json(value: Any) -> str:
 
 
 def csv_text(fields: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
-    """None is an empty cell. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """A table with these fields as its header, and a line for each row.
+
+    None is an empty cell. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
 
     def cell(value: Any) -> Any:
         return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(fields)
-    writer.writerows([cell(row.get(field)) for field in fields] for row in rows)
-    return text.getvalue()
+    def line(values: Iterable[Any]) -> str:
+        # The writer quotes a carriage return only if its line terminator holds one.
+        csv.writer(text := io.StringIO(), lineterminator="\r\n").writerow(map(cell, values))
+        return text.getvalue().removesuffix("\r\n") + "\n"
+
+    return line(fields) + "".join(line(map(row.get, fields)) for row in rows)
 
 
 def unescape_cell(text: str) -> str:
+    """The text of a cell without the apostrophe that `csv_text` may have added."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
