@@ -1,4 +1,4 @@
-"""Bounds for many dual vectors or lines at once: NumPy in, kernels, proof, NumPy out."""
+"""`Evaluator`: the Lagrangian dual bound for many dual vectors or lines at once, on NumPy arrays."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxbound.clock import Deadline
-from jaxbound.errors import InputError
+from jaxbound.errors import InputError, as_flag
+from jaxbound.files import FilePath
 from jaxbound.floating import soundly
+from jaxbound.formats.models import as_problem
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, minimized, require_finite, sign
@@ -17,14 +19,19 @@ from jaxbound.proof.certificates.bound import Bound, as_bound
 from jaxbound.proof.dual.lines import prove_winner
 from jaxbound.proof.dual.prover import Prover, as_cutoff
 
-_REPAIR_SECONDS = 1.0
+_REPAIR_SECONDS = 1.0  # `tightest` may spend this long on dual repair.
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """For each line `origin + theta * direction`, the best value of phi and the theta at which it is reached.
+    """The results of exact line searches, one for each line `origin + theta * direction`.
 
-    These are float64 values and not proofs. A value of the opposite infinity only suggests an infeasible model.
+    These are float64 values and not proofs. A value of +inf when minimising, or of -inf when maximising, only
+    suggests that the model is infeasible.
+
+    Attributes:
+        values: The best value of the Lagrangian dual function on each line, of shape (k,).
+        thetas: The step at which each value is reached, of shape (k,).
     """
 
     values: Floats
@@ -34,86 +41,143 @@ class Lines:
 class Evaluator:
     """The simple and the modified bound of one problem, in its own sense and with its objective constant.
 
-    `tighten=False` keeps to the declared column bounds. A `cutoff` caps every value, and tightens the box to the
-    points that are at least that good. `device` is "native", a JAX device, or a name such as "cpu" or "gpu:1" for
-    the JAX kernels. By default it is a GPU if there is one, and else "native".
+    The simple bound is the Lagrangian dual function at a dual vector, and the modified bound is its best value on a
+    line. Below, m is the number of rows and k is the size of a batch.
+
+    Args:
+        problem: A `Problem`, or the path of a model.
+        tighten: Whether to use the column bounds that the rows imply. False keeps to the declared bounds.
+        cutoff: An objective value that caps every bound. The implied bounds then need to hold only for the points
+            that are at least this good, which makes them tighter.
+        device: "native", a JAX device, or a name such as "cpu" or "gpu:1" for the JAX kernels. The default is a GPU
+            if there is one, and otherwise "native".
+
+    Attributes:
+        problem: The `Problem` that is bounded.
+
+    Raises:
+        InputError: If an argument is invalid, the model is malformed, or the device does not exist.
     """
 
     @soundly
     def __init__(
-        self, problem: Problem, *, tighten: bool = True, cutoff: float | None = None, device: Any = None
+        self, problem: Problem | FilePath, *, tighten: bool = True, cutoff: float | None = None, device: Any = None
     ) -> None:
+        tighten, problem = as_flag(tighten, "tighten"), as_problem(problem)
         self.problem, self._sign = problem, sign(problem)
-        self._prover, own_cutoff = Prover(minimized(problem)), as_cutoff(problem, cutoff)
+        self._prover, min_cutoff = Prover(minimized(problem)), as_cutoff(problem, cutoff)
         self._column_bounds = (
-            self._prover.under(own_cutoff) if tighten else replace(self._prover.declared, cutoff=own_cutoff)
+            self._prover.under(min_cutoff) if tighten else replace(self._prover.declared, cutoff=min_cutoff)
         )
         searched = self._prover.declared if len(self._column_bounds.crossed) else self._column_bounds
         kernels = choose_kernels(device, nonzeros=problem.matrix.nnz)
         self._batch = kernels.batch(self._prover.problem, searched.lower, searched.upper)
 
     def simple(self, duals: ArrayLike) -> Floats:
-        """phi at each of (k, m) duals."""
+        """Evaluates the Lagrangian dual function at each dual vector.
+
+        Args:
+            duals: Dual vectors of shape (k, m), or a single one of shape (m,).
+
+        Returns:
+            The values, of shape (k,). They are computed in float64, and are not proofs.
+
+        Raises:
+            InputError: If the duals have the wrong shape, or are not finite.
+        """
         points = as_duals(self.problem, duals, batch=True)
-        values = self._batch.simple(self._own(points))
-        self._explain(values, duals=points)
+        values = self._batch.simple(self._minimized(points))
+        self._require_finite_inputs(values, duals=points)
         return self._values(values)
 
     def lines(self, origins: ArrayLike, directions: ArrayLike) -> Lines:
-        """The best phi on each of k lines, from (k, m) origins and directions. A single one of either broadcasts."""
+        """Finds the best value of the Lagrangian dual function on each line `origin + theta * direction`.
+
+        Args:
+            origins: A point on each line, of shape (k, m), or one of shape (m,) for all the lines.
+            directions: The direction of each line, of shape (k, m), or one of shape (m,) for all the lines.
+
+        Returns:
+            The best value and its step for each of the k lines.
+
+        Raises:
+            InputError: If the shapes do not match the model or each other, or an entry is not finite.
+        """
         return self._lines(self._search(*self._pairs(origins, directions)))
 
     def between(self, duals: ArrayLike) -> Lines:
-        """The lines `y[i] + theta * (y[j] - y[i])` through (k, m) duals, in the order of `numpy.triu_indices(k, 1)`."""
+        """Searches the line `y[i] + theta * (y[j] - y[i])` through each pair of dual vectors.
+
+        Args:
+            duals: The dual vectors y, of shape (k, m).
+
+        Returns:
+            The best value and its step for each pair, in the order of `numpy.triu_indices(k, 1)`.
+
+        Raises:
+            InputError: If the duals have the wrong shape, or are not finite.
+        """
         points = as_duals(self.problem, duals, batch=True)
         require_finite(self.problem, points, "duals")
-        return self._lines(self._batch.between(self._own(points)))
+        return self._lines(self._batch.between(self._minimized(points)))
 
     @soundly
     def tightest(self, origins: ArrayLike, directions: ArrayLike) -> Bound:
-        """The best of these lines, proved. It is never worse than the best origin that can be proved."""
-        starts, ways = self._pairs(origins, directions)
-        if not len(ways):
+        """Searches the lines as `lines` does, and proves the best bound that it finds.
+
+        Args:
+            origins: A point on each line, of shape (k, m), or one of shape (m,) for all the lines.
+            directions: The direction of each line, of shape (k, m), or one of shape (m,) for all the lines.
+
+        Returns:
+            A proved bound, which is never worse than that of the best origin that can be proved.
+
+        Raises:
+            InputError: If there is no line, the shapes do not match, or an entry is not finite.
+        """
+        points, vectors = self._pairs(origins, directions)
+        if not len(vectors):
             raise InputError("tightest needs at least one pair of an origin and a direction")
-        values, thetas = self._search(starts, ways)
-        starts, ways = self._own(starts), self._own(ways)
+        values, thetas = self._search(points, vectors)
+        points, vectors = self._minimized(points), self._minimized(vectors)
         found = prove_winner(
             self._prover,
             self._column_bounds,
-            starts,
-            ways,
+            points,
+            vectors,
             values,
             thetas,
-            self._batch.simple(self._prover.lagrangian.clip(starts)),
+            self._batch.simple(self._prover.lagrangian.clip(points)),
             Deadline(_REPAIR_SECONDS),
         )
         return as_bound(self.problem, *found)
 
     def _pairs(self, origins: ArrayLike, directions: ArrayLike) -> tuple[Floats, Floats]:
-        starts = as_duals(self.problem, origins, "origins", batch=True)
-        ways = as_duals(self.problem, directions, "directions", batch=True)
-        if len(ways) == 1 != len(starts):
-            ways = np.broadcast_to(ways, starts.shape)
-        if len(starts) not in (1, len(ways)):
-            raise InputError(f"there are {len(starts)} origins but {len(ways)} directions")
-        return starts, ways
+        points = as_duals(self.problem, origins, "origins", batch=True)
+        vectors = as_duals(self.problem, directions, "directions", batch=True)
+        if len(vectors) == 1 != len(points):
+            vectors = np.broadcast_to(vectors, points.shape)
+        if len(points) not in (1, len(vectors)):
+            raise InputError(f"there are {len(points)} origins but {len(vectors)} directions")
+        return points, vectors
 
     def _search(self, origins: Floats, directions: Floats) -> Floats:
-        found = self._batch.lines(self._own(origins), self._own(directions))
-        self._explain(found[0], origins=origins, directions=directions)
+        found = self._batch.lines(self._minimized(origins), self._minimized(directions))
+        self._require_finite_inputs(found[0], origins=origins, directions=directions)
         return found
 
-    def _explain(self, values: Floats, **inputs: Floats) -> None:
+    def _require_finite_inputs(self, values: Floats, **inputs: Floats) -> None:
         """NaN or an infinity in the input always gives a value that is not finite, so only then is it looked for."""
         if not np.isfinite(values).all():
             for what, vectors in inputs.items():
                 require_finite(self.problem, vectors, what)
 
-    def _own(self, vectors: Floats) -> Floats:
+    def _minimized(self, vectors: Floats) -> Floats:
+        """The vectors as duals of the minimised problem."""
         return -vectors if self.problem.maximize else vectors
 
-    def _values(self, own: Floats) -> Floats:
-        capped = np.full_like(own, math.inf) if len(self._column_bounds.crossed) else own
+    def _values(self, values: Floats) -> Floats:
+        capped = np.full_like(values, math.inf) if len(self._column_bounds.crossed) else values
         return self._sign * np.minimum(capped, self._column_bounds.cutoff) + 0.0
 
     def _lines(self, found: Floats) -> Lines:

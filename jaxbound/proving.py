@@ -1,4 +1,4 @@
-"""`prove` and `refute`: the ladder, with the kernels to polish rough duals."""
+"""`prove` and `refute`: a safe dual bound from any duals, and a proof of infeasibility from a Farkas vector."""
 
 import math
 from dataclasses import replace
@@ -22,10 +22,22 @@ from jaxbound.proof.dual.prover import PROOF_SECONDS, Prover, as_cutoff
 def prove(
     problem: Problem | FilePath, duals: Any, *, cutoff: float | None = None, time_limit: float = PROOF_SECONDS
 ) -> Bound:
-    """A proved bound from one dual vector, which may come from anywhere and need not be feasible.
+    """Proves a bound on the optimum from one dual vector, which may come from anywhere and need not be feasible.
 
-    Any `cutoff` is safe, and caps the bound. One just beyond the optimum makes the proof easiest. Without it, one
-    is picked if the proof needs it. `time_limit` is for the costly steps.
+    Args:
+        problem: A `Problem`, or the path of a model.
+        duals: A value for each row, as an array, a dict or Series by row name, or a result of
+            `scipy.optimize.linprog`.
+        cutoff: An objective value that caps the bound. Any cutoff is safe, and one just beyond the optimum makes the
+            proof easiest. By default one is chosen if the proof needs it.
+        time_limit: The seconds that may be spent on implied bounds and dual repair.
+
+    Returns:
+        The bound with its certificate. If nothing could be proved, its value is -inf when minimising and +inf when
+        maximising.
+
+    Raises:
+        InputError: If an argument is invalid, the model is malformed, or the duals do not fit it.
     """
     problem = as_problem(problem)
     given, deadline = sign(problem) * as_duals(problem, duals), Deadline(as_time_limit(time_limit))
@@ -34,16 +46,29 @@ def prove(
         return as_bound(problem, quick)
     own = minimized(problem)
 
-    def polish(rough: Floats, deadline: Deadline) -> Floats:
-        """Good duals need no kernels, so those are only chosen here."""
-        return Polisher(own, choose_kernels(None, nonzeros=own.matrix.nnz))(rough, deadline)
+    def polish(inexact: Floats, deadline: Deadline) -> Floats:
+        """Accurate duals need no polishing, so the kernels are only chosen here."""
+        return Polisher(own, choose_kernels(None, nonzeros=own.matrix.nnz))(inexact, deadline)
 
     return as_bound(problem, Prover(own, polish).prove(given, deadline, own_cutoff))
 
 
 @soundly
 def refute(problem: Problem | FilePath, ray: Any) -> Bound:
-    """From a dual ray of either sign: the opposite infinity if that proves infeasibility, and else "no bound"."""
+    """Proves that a model is infeasible, from an approximate Farkas certificate.
+
+    Args:
+        problem: A `Problem`, or the path of a model.
+        ray: A multiplier for each row, such as a solver's dual ray, in any form that `prove` takes. Both the vector
+            and its negation are tried.
+
+    Returns:
+        A bound of +inf when minimising, or of -inf when maximising, with its certificate if infeasibility is proved.
+        Otherwise the bound is the other infinity, which says nothing, and has no certificate.
+
+    Raises:
+        InputError: If the model is malformed, or the multipliers do not fit it.
+    """
     problem = as_problem(problem)
     given = as_duals(problem, ray, "ray")
     if quick := quick_proof(problem, given, as_ray=True) or quick_proof(problem, -given, as_ray=True):
