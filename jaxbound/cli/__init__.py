@@ -19,11 +19,13 @@ from jaxbound.cli.solve import solve
 from jaxbound.cli.sweep import sweep
 from jaxbound.cli.terminal import complain
 from jaxbound.cli.verify import verify
-from jaxbound.errors import InputError, MissingExtra, Notice
+from jaxbound.errors import InputError, MissingExtra, Notice, describe_memory_error, printable
 from jaxbound.version import VERSION
 
-_INTERRUPTED = 130
-_YOUNG_OBJECTS = 100_000  # Between garbage collections. At Python's 700, a tenth of the start-up goes on them.
+_EXIT_ERROR = 2
+_EXIT_INTERRUPTED = 130
+# The garbage collector runs after this many new objects. At Python's 700, it takes a tenth of the start-up time.
+_GC_THRESHOLD = 100_000
 
 
 def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
@@ -52,14 +54,15 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
     is_eager=True,
     expose_value=False,
     callback=_show_version,
-    help="Show it, and the kernels.",
+    help="Show the version and the default kernels, and exit.",
 )
 def app() -> None:
     """How far from optimal is this linear program's solution, provably?"""
 
 
 def main() -> None:
-    gc.set_threshold(_YOUNG_OBJECTS)
+    """Runs the command in `sys.argv`. Bad input and a lack of memory give one line on standard error, and exit 2."""
+    gc.set_threshold(_GC_THRESHOLD)
     _use_compilation_cache()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -69,18 +72,35 @@ def main() -> None:
     try:
         app(prog_name="jaxbound", standalone_mode=False)
     except click.ClickException as error:
-        error.show()
+        _show_usage_error(error)
         sys.exit(error.exit_code)
     except click.Abort:
-        sys.exit(_INTERRUPTED)
-    except (InputError, MissingExtra) as error:
-        complain(f"error: {error}")
-        sys.exit(2)
-    except OSError as error:
-        complain(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
-        sys.exit(2)
+        sys.exit(_EXIT_INTERRUPTED)
+    except Exception as error:
+        if isinstance(error, MemoryError):
+            error.__traceback__ = error.__context__ = None  # Their frames hold the memory that the message needs.
+        if (cause := _describe(error)) is None:
+            raise
+        complain(f"error: {cause}")
+        sys.exit(_EXIT_ERROR)
     finally:
         gc.freeze()  # The process is ending, and need not look for garbage first.
+
+
+def _describe(error: Exception) -> str | None:
+    """The cause of an error that the user can mend. A bug gives None, and keeps its traceback."""
+    if out_of_memory := describe_memory_error(error):
+        return out_of_memory
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) if isinstance(error, InputError | MissingExtra | OSError) else None
+
+
+def _show_usage_error(error: click.ClickException) -> None:
+    """click quotes some arguments as they were typed, so their control characters are escaped here."""
+    if isinstance(error, click.UsageError) and sys.argv[1:]:  # With no arguments, the message is the help page.
+        error = click.UsageError(printable(error.format_message()), error.ctx)
+    error.show()
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
@@ -97,7 +117,7 @@ def _forget_compiled(kernel: str) -> None:
 
 
 def _use_compilation_cache() -> None:
-    """Through the environment, which JAX reads when it is imported. What the user has set there stays."""
+    """Turns on JAX's cache through the environment, which JAX reads on import. The user's own settings stay."""
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxbound"
         if "JAX_COMPILATION_CACHE_DIR" not in os.environ:

@@ -9,6 +9,7 @@ from jaxbound.files import require_writable
 
 
 def require_files(outputs: Iterable[Path | None], inputs: Sequence[str | None]) -> None:
+    """Refuses an output that cannot be written, or that would overwrite an input or another output."""
     if inputs.count("-") > 1:
         raise InputError("standard input (-) can be read only once")
     taken = {os.path.realpath(path) for path in inputs if path}

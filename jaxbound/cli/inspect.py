@@ -13,7 +13,12 @@ from jaxbound.errors import InputError, counted, listing
 
 @click.command(epilog=options.MODEL_HELP)
 @options.model
-@click.option("--blocks", default="auto", metavar="FILE|auto", help="Report this block structure, or look for one.")
+@click.option(
+    "--blocks",
+    default="auto",
+    metavar="FILE|auto",
+    help="Report the block structure in a .dec, .blk or .block file. The default, auto, looks for one.",
+)
 @options.output("--write-dec", help="Write the block structure as a .dec file.")
 @options.maximize
 @options.as_json
@@ -31,7 +36,7 @@ def inspect(model: str, blocks: str, write_dec: Path | None, maximize: bool | No
     from jaxbound.proof.dual.implied_bounds import redundant_rows
     from jaxbound.proof.dual.prover import Prover
 
-    require_files([write_dec], [model])
+    require_files([write_dec], [model, None if blocks == "auto" else blocks])
     problem = read(model, maximize=maximize)
     prover = Prover(minimized(problem))
     column_bounds, structure = prover.implied(), detect(problem) if blocks == "auto" else read_blocks(blocks, problem)
@@ -71,7 +76,7 @@ def inspect(model: str, blocks: str, write_dec: Path | None, maximize: bool | No
     show(
         [
             ("model", repr(problem).removeprefix("<Problem: ").removesuffix(">")),
-            ("box", state),
+            ("bounds", state),
             ("unbounded", named(facts["unbounded_columns"], "column")),
             ("redundant", named(facts["redundant_rows"], "row")),
             ("structure", ", ".join(parts) or "no useful blocks"),

@@ -13,15 +13,39 @@ from jaxbound.cli.terminal import complain, live_line, show
 
 @click.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
-@options.output("--out", required=True, metavar="DIR", help="Where results.csv goes. Run again to go on after a stop.")
-@options.gap(help="Stop each run at this proved relative gap.")
-@click.option("--method", multiple=True, metavar="M", help="A method to run; repeat it for several.")
-@click.option("--directions", multiple=True, metavar="NAMES", help="A batch of strategies; repeat it to compare.")
-@click.option("--time-limit", type=float, metavar="S", help="Seconds for each run.")
-@click.option("--optima", metavar="FILE", help="A CSV file of names and known optima to check against.")
-@click.option("--workers", type=int, metavar="N", help="Run on a local Dask cluster.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on an existing Dask cluster.")
-@options.output("--plot", help="Draw performance profiles and the gap closed.")
+@options.output(
+    "--out",
+    required=True,
+    metavar="DIR",
+    help="Write results.csv in this folder. Repeat the command to resume, and to retry failed runs.",
+)
+@options.gap(help="Stop each run at this proved relative gap, such as 0.01 or 1%.")
+@click.option(
+    "--method",
+    multiple=True,
+    metavar="M",
+    help="Run this method of 'jaxbound solve' (default: auto). Repeat the flag to compare several.",
+)
+@click.option(
+    "--directions",
+    multiple=True,
+    metavar="NAMES",
+    help="Use these direction strategies, with commas between. Repeat the flag to compare several sets.",
+)
+@click.option(
+    "--time-limit", type=float, metavar="S", help="Stop each run after this many seconds, not counting reading."
+)
+@click.option("--optima", metavar="FILE", help="Compare the results with a CSV file of model names and known optima.")
+@click.option(
+    "--workers",
+    type=int,
+    metavar="N",
+    help="Make this many runs at a time on a local Dask cluster. They share the cores.",
+)
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the existing Dask cluster whose scheduler has this address."
+)
+@options.output("--plot", help="Draw performance profiles and the gap closed (.png, .svg or .pdf).")
 @options.device
 @options.maximize
 @options.as_json
@@ -51,7 +75,11 @@ def sweep(
 
         def on_row(row: dict[str, Any], done: int, total: int) -> None:
             text = f"{done}/{total} {row['model']} {row['method']} {row['directions']}: {row['status']}"
-            (update if sys.stderr.isatty() else complain)(text)
+            update(text)
+            if row["status"] == "error":
+                complain(f"{text}: {row['message']}")
+            elif not sys.stderr.isatty():
+                complain(text)
 
         rows = sweep(
             paths, out, methods=method or ["auto"], directions=directions or ["default"], on_row=on_row, **chosen

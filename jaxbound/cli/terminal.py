@@ -1,4 +1,4 @@
-"""What is shown: live progress on a terminal, and plain lines everywhere."""
+"""The commands' output: live progress on a terminal, and plain lines everywhere."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -8,17 +8,19 @@ from jaxbound.errors import printable
 
 
 def complain(message: str) -> None:
+    """Prints one line on standard error, with control characters escaped."""
     print(printable(message), file=sys.stderr)
 
 
 def show(lines: Iterable[tuple[str, object]]) -> None:
+    """Prints each pair of a label and a value as one line on standard output."""
     for name, text in lines:
         print(f"{name:<12} {printable(str(text))}")
 
 
 @contextmanager
 def live_line(text: str) -> Iterator[Callable[[str], None]]:
-    """A line on standard error that can be rewritten, and vanishes at the end. Nothing if that is no terminal."""
+    """Shows a progress line while standard error is a terminal, and yields the function that rewrites it."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return

@@ -14,7 +14,7 @@ from jaxbound.cli.terminal import show
 @click.command(epilog=options.MODEL_HELP)
 @options.model
 @click.argument("certificate")
-@options.output("--vipr", help="Also write the proof in VIPR, for another checker.")
+@options.output("--vipr", help="Write a valid certificate in the VIPR format, for an independent checker.")
 @options.maximize
 @options.as_json
 def verify(model: str, certificate: str, vipr: Path | None, maximize: bool | None, as_json: bool) -> None:

@@ -6,7 +6,8 @@ import sys
 import pytest
 
 import jaxbound
-from tests.models import PLAN_LP, command, python, table
+from tests.cli.runner import command
+from tests.models import PLAN_LP, python, table
 
 FIELDS = {
     "status",
@@ -51,7 +52,7 @@ def test_solve_writes_everything_and_the_other_commands_read_it(folder):
 
 
 def test_standard_input_and_plain_output():
-    run = command("bound", "-", input=PLAN_LP)
+    run = python("-m", "jaxbound", "bound", "-", input=PLAN_LP)
     assert run.returncode == 0 and "112.5" in run.stdout and "\x1b" not in run.stdout + run.stderr
 
 
@@ -76,6 +77,8 @@ def test_ctrl_c_still_writes_the_files(folder):
         "simplex",
         "--directions",
         "once",
+        "--schedule",
+        "every:5",
         "--certificate",
         "proof.json",
         "--json",
