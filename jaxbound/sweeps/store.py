@@ -3,9 +3,7 @@
 import csv
 import io
 import json
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ from jaxbound.formats.source import read_text
 from jaxbound.sweeps.jobs import Row
 
 VERSION = 1
+_LONGEST_CELL = 30_000  # Longer text is cut off, since spreadsheets and the csv module would refuse to read it.
 
 
 def _flag(text: str) -> bool:
@@ -35,50 +34,64 @@ FIELDS: dict[str, Callable[[str], Any]] = {
 
 
 class Store:
-    """`settings` must be those of any earlier rows. `identities` tell a changed model or function from its namesake."""
+    """The rows of a sweep's folder.
+
+    `settings` must be those of any earlier results. `identities` holds a digest of each model and each batch of
+    strategies, which shows whether it has changed under the same name.
+    """
 
     def __init__(self, folder: Path, settings: dict[str, Any], identities: dict[str, str]) -> None:
         self._results, manifest = folder / "results.csv", folder / "sweep.json"
         self.rows: dict[tuple[str, str, str], Row] = {}
         if self._results.exists():
             earlier = _read_manifest(manifest)
+            self.rows = {(row["model"], row["method"], row["directions"]): row for row in read_results(self._results)}
             for name, value in settings.items():
                 if (before := earlier["settings"].get(name)) != value:
-                    raise InputError(f"{folder} holds a sweep with {name} {before}, not {value}: use another folder")
-            self.rows = {(row["model"], row["method"], row["directions"]): row for row in read_results(self._results)}
+                    self._forget_failures(list(self.rows), f"{folder} holds a sweep with {name} {before}, not {value}")
             for name, identity in identities.items():
                 if earlier["identities"].get(name, identity) != identity:
-                    self._forget_failures(name, folder)
+                    stale = [key for key in self.rows if name in (f"model {key[0]}", f"directions {key[2]}")]
+                    self._forget_failures(stale, f"{name} has changed since {folder} got its results")
             identities = earlier["identities"] | identities
         write_atomically(
             manifest, json.dumps({"version": VERSION, "settings": settings, "identities": identities}, indent=1)
         )
         self.save()
 
+    def has_result(self, key: tuple[str, str, str]) -> bool:
+        """Whether this run has been made, and did not fail."""
+        return key in self.rows and self.rows[key]["status"] != "error"
+
     def add(self, row: Row) -> Row:
-        whole = (
-            dict.fromkeys(FIELDS)
-            | {name: value for name, value in row.items() if value != "" and name in FIELDS}
-            | {"format_version": VERSION}
-        )
+        """Saves a row in place of any earlier one of its run, and returns it with every field."""
+        whole: Row = dict.fromkeys(FIELDS) | {"format_version": VERSION}
+        for name, value in row.items():
+            if name in FIELDS and value != "":
+                whole[name] = value[:_LONGEST_CELL] if isinstance(value, str) else value
         self.rows[row["model"], row["method"], row["directions"]] = whole
         self.save()
         return whole
 
     def save(self) -> None:
+        """Rewrites results.csv."""
         write_atomically(self._results, csv_text(list(FIELDS), self.rows.values()))
 
-    def _forget_failures(self, name: str, folder: Path) -> None:
-        """A file or function that has been mended runs again. One that already gave results may not change."""
-        stale = [key for key in self.rows if name in (f"model {key[0]}", f"directions {key[2]}")]
-        if any(self.rows[key]["status"] != "error" for key in stale):
-            raise InputError(f"{name} has changed since {folder} got its results: use another folder")
+    def _forget_failures(self, stale: list[tuple[str, str, str]], change: str) -> None:
+        """What has only given errors may change, and its rows are dropped. What has given results may not."""
+        if any(map(self.has_result, stale)):
+            raise InputError(f"{change}: use another folder")
         for key in stale:
             del self.rows[key]
 
 
 def read_results(path: Path) -> list[Row]:
-    reader = csv.DictReader(io.StringIO(read_text(path).text))
+    """The rows of a results.csv. Names come back exactly, which the clean-up in `read_text` would prevent."""
+    try:
+        text = path.read_bytes().decode("utf-8-sig")
+    except UnicodeDecodeError:  # A spreadsheet has saved the file in another encoding.
+        text = read_text(path).text
+    reader = csv.DictReader(io.StringIO(text, newline=""))
     try:
         rows = [{name: parse(row[name]) if row[name] else None for name, parse in FIELDS.items()} for row in reader]
     except (KeyError, ValueError, csv.Error) as error:
@@ -98,22 +111,3 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path.parent} has a results.csv, but no usable {path.name} ({error}): use another folder"
         ) from None
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Keeps a second sweep out of the folder. The system drops the lock when the process ends, however it ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / ".lock", "w") as lock:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise InputError(f"another sweep is writing to {folder}") from None
-        yield

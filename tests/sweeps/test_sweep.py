@@ -1,43 +1,21 @@
-import os
-import signal
-import subprocess
-import sys
-import time
-from contextlib import ExitStack
-from pathlib import Path
+"""A sweep's arguments, its results and its folder."""
 
+import csv
+import inspect
+import multiprocessing
+import os
+import sys
+import threading
+
+import numpy as np
 import pytest
-from distributed import Client, LocalCluster, Status
 
 import jaxbound
 from jaxbound import InputError
-from jaxbound.sweeps import executors
-from tests.models import PLAN_LP, command, table
+from tests.cli.runner import command
+from tests.models import PLAN_LP, table
 
-
-@pytest.fixture
-def models(tmp_path):
-    (folder := tmp_path / "models").mkdir()
-    for k in range(4):
-        (folder / f"plan{k}.lp").write_text(PLAN_LP.replace("60", str(60 - k)))
-    return folder
-
-
-def statuses(out):
-    return sorted((row["model"], row["directions"], row["status"]) for row in table(out / "results.csv"))
-
-
-def killer(marker=None):
-    """A strategy that kills its process: always, or only if it is the first to make the marker."""
-
-    def fatal(state):
-        try:
-            marker and Path(marker).touch(exist_ok=False)
-        except FileExistsError:
-            return -state.origin
-        os._exit(1)
-
-    return fatal
+pytestmark = pytest.mark.usefixtures("in_process")
 
 
 def test_failures_become_rows_and_optima_are_checked(models, tmp_path):
@@ -49,6 +27,7 @@ def test_failures_become_rows_and_optima_are_checked(models, tmp_path):
     assert rows["'=bad"]["status"] == "error" and "line 1" in rows["'=bad"]["message"]
     assert [rows[f"plan{k}"]["agrees"] for k in range(3)] == ["True", "False", ""]
     assert "highspy" in rows["plan0"]["versions"] and "cores" in rows["plan0"]["hardware"]
+    assert "=bad auto default: error: =bad.mps, line 1" in run.stderr
 
 
 def test_finished_rows_stay_and_other_settings_are_refused(models, tmp_path):
@@ -64,53 +43,6 @@ def test_finished_rows_stay_and_other_settings_are_refused(models, tmp_path):
     assert jaxbound.sweep(models / "plan0.lp", tmp_path / "late", time_limit=0)[0]["status"] == "time_limit"
 
 
-@pytest.mark.parametrize("workers", [None, 2])
-def test_a_run_that_always_kills_its_worker(tmp_path, workers):
-    jaxbound.sweep("example:production", tmp_path, methods="simplex", directions=[killer(), "none"], workers=workers)
-    assert statuses(tmp_path) == [
-        ("example:production", "fatal", "error"),
-        ("example:production", "none", "gap_reached"),
-    ]
-
-
-def test_a_worker_that_is_killed_once_on_an_existing_cluster(models, tmp_path):
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
-        options = {
-            "methods": "simplex",
-            "directions": [killer(tmp_path / "killed")],
-            "scheduler": cluster.scheduler_address,
-        }
-        jaxbound.sweep([models, "example:production"], tmp_path / "out", **options)
-    assert (tmp_path / "killed").exists()
-    assert [status for *_, status in statuses(tmp_path / "out")] == ["gap_reached"] * 5
-
-
-def test_a_killed_sweep_goes_on_where_it_was(models, tmp_path):
-    words = [
-        "sweep",
-        models,
-        "example:crew",
-        "--out",
-        out := tmp_path / "out",
-        "--workers",
-        "2",
-        "--method",
-        "auto",
-        "--method",
-        "simplex",
-    ]
-    with subprocess.Popen(
-        [sys.executable, "-m", "jaxbound", *words], stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as first:
-        next(line for line in first.stderr if line.startswith("2/10"))
-        os.killpg(first.pid, signal.SIGKILL)
-    kept = table(out / "results.csv")
-    assert 2 <= len(kept) < 10 and command(*words).returncode == 0
-    rows = table(out / "results.csv")
-    assert rows[: len(kept)] == kept
-    assert len(rows) == len({(row["model"], row["method"]) for row in rows}) == 10
-
-
 def test_optima_may_have_empty_cells_and_do_not_go_stale(models, tmp_path):
     (optima := tmp_path / "optima.csv").write_text("name,rows,optimum\nplan1,2,\nplan0,2,200\nplan2,2,\n")
     paths = [models / "plan0.lp", models / "plan1.lp"]
@@ -118,93 +50,78 @@ def test_optima_may_have_empty_cells_and_do_not_go_stale(models, tmp_path):
     assert [(row["optimum"], row["agrees"]) for row in jaxbound.sweep(paths, tmp_path / "out")] == [(None, None)] * 2
 
 
-def test_the_device_and_the_sense_reach_the_worker(models, tmp_path):
-    def preallocates(state):
-        raise ValueError(os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"])
-
-    assert "no device 'tpu'" in jaxbound.sweep(models / "plan0.lp", tmp_path / "a", device="tpu")[0]["message"]
-    assert jaxbound.sweep(models / "plan0.lp", tmp_path / "b", maximize=False)[0]["objective"] == 0
-    (row,) = jaxbound.sweep("example:production", tmp_path / "c", methods="simplex", directions=[preallocates])
-    assert row["message"] == "ValueError: false"
-
-
-def test_sigterm_leaves_no_child_running(tmp_path):
-    code = f"""
-import os, time, jaxbound
-def slow(state):
-    print(os.getpid(), flush=True)
-    time.sleep(300)
-jaxbound.sweep("example:production", {str(tmp_path)!r}, methods="simplex", directions=[slow])"""
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
-        assert int(parent.stdout.readline()) != parent.pid
-        parent.terminate()
-        parent.communicate(timeout=60)  # The child holds the other end of the pipe for as long as it lives.
+def test_only_failed_runs_are_tried_again(models, tmp_path):
+    out, ran = tmp_path / "out", []
+    jaxbound.sweep(models / "plan0.lp", out)
+    failed = jaxbound.sweep(models, out, device="native:typo")
+    assert [row["status"] for row in failed] == ["gap_reached"] + ["error"] * 3
+    jaxbound.sweep(models, out, on_row=lambda row, *progress: ran.append((row["model"], *progress)))
+    assert ran == [("plan1", 2, 4), ("plan2", 3, 4), ("plan3", 4, 4)]
+    assert [row["status"] for row in table(out / "results.csv")] == ["gap_reached"] * 4
 
 
-LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+def test_a_folder_of_errors_takes_other_settings(models, tmp_path):
+    jaxbound.sweep(models, tmp_path / "out", device="native:typo")
+    jaxbound.sweep(models / "plan0.lp", tmp_path / "out", gap="1%")
+    assert [row["status"] for row in table(tmp_path / "out/results.csv")] == ["gap_reached"]
 
 
-@pytest.mark.parametrize(("workers", "lack"), [(0, "no workers"), (1, "paused")])
-def test_a_sweep_says_what_it_waits_for(models, tmp_path, monkeypatch, workers, lack):
-    def set_status(name):
-        def change(dask_worker):
-            dask_worker.status = Status[name]
-
-        client.run(change)
-
-    def mend(message):
-        said.append(message)
-        set_status("running") if workers else cluster.scale(1)
-
-    said = []
-    monkeypatch.setattr(executors, "notice", mend)
-    with LocalCluster(n_workers=workers, memory_limit=None, **LOOPBACK) as cluster, Client(cluster) as client:
-        set_status("paused")
-        while executors._capacity(client)[0]:
-            time.sleep(0.05)
-        (row,) = jaxbound.sweep(models / "plan0.lp", tmp_path / "out", scheduler=cluster.scheduler_address)
-    assert row["status"] == "gap_reached" and lack in said[0]
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse some of these names")
+def test_unusual_names_stay_text_and_run_once(tmp_path):
+    names = ["a\r=1+1", "b\r\nc", "d\u2212e", "\ufeffg", " =2", "'=3", 'h"i,j', os.fsdecode(b"caf\xe9")]
+    for name in names:
+        (tmp_path / f"{name}.lp").write_text(PLAN_LP)
+    first = jaxbound.sweep(tmp_path, tmp_path / "out")
+    assert jaxbound.sweep(tmp_path, tmp_path / "out", on_row=lambda *_: pytest.fail("a run was repeated")) == first
+    with open(tmp_path / "out/results.csv", newline="", encoding="utf-8") as stream:
+        cells = [row[0] for row in csv.reader(stream)]
+    assert len(cells) == 1 + len(names) and not any(cell.lstrip().startswith("=") for cell in cells)
 
 
-def test_workers_that_lack_jaxbound_are_named_and_left_alive(models, tmp_path):
-    def hide():
-        sys.modules.update(dict.fromkeys([name for name in sys.modules if name.startswith("jaxbound")] + ["jaxbound"]))
+def test_a_long_message_does_not_spoil_the_folder(models, tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise ValueError("x" * 200_000)
 
-    with LocalCluster(n_workers=1, **LOOPBACK) as cluster, Client(cluster) as client:
-        client.run(hide)
-        before = client.run(os.getpid)
-        with pytest.raises(InputError, match="cannot import jaxbound"):
-            jaxbound.sweep(models, tmp_path / "out", scheduler=cluster.scheduler_address)
-        assert client.run(os.getpid) == before and table(tmp_path / "out/results.csv") == []
+    with monkeypatch.context() as patch:
+        patch.setattr("jaxbound.sweeps.jobs.solve", fail)
+        assert jaxbound.sweep(models / "plan0.lp", tmp_path / "out")[0]["status"] == "error"
+    assert jaxbound.sweep(models / "plan0.lp", tmp_path / "out")[0]["status"] == "gap_reached"
 
 
-def test_the_scheduler_needs_no_jaxbound(models, tmp_path):
-    code = """
-import asyncio, sys
-sys.modules["jaxbound"] = None
-from distributed import Scheduler
-async def main():
-    async with Scheduler(host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0") as scheduler:
-        print(scheduler.address, flush=True)
-        await scheduler.finished()
-asyncio.run(main())"""
-    with ExitStack() as stack:
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_the_folder_is_locked_during_the_sweep_and_no_longer(models, tmp_path):
+    def on_row(*_):
+        forked.start()
+        with pytest.raises(InputError, match="another sweep"):
+            jaxbound.sweep(models, tmp_path / "out")
 
-        def start(*words):
-            process = stack.enter_context(subprocess.Popen([sys.executable, *words], stdout=subprocess.PIPE, text=True))
-            stack.callback(process.kill)
-            return process
+    forked = multiprocessing.get_context("fork").Process(target=threading.Event().wait)
+    try:
+        rows = jaxbound.sweep(models / "plan0.lp", tmp_path / "out", on_row=on_row)
+        assert jaxbound.sweep(models / "plan0.lp", tmp_path / "out") == rows
+    finally:
+        forked.kill()
+        forked.join()
 
-        address = start("-c", code).stdout.readline().strip()
-        start(
-            "-m",
-            "distributed.cli.dask_worker",
-            address,
-            "--no-nanny",
-            "--no-dashboard",
-            "--host",
-            "127.0.0.1",
-            "--dashboard-address",
-            "127.0.0.1:0",
-        )
-        assert jaxbound.sweep(models / "plan0.lp", tmp_path / "out", scheduler=address)[0]["status"] == "gap_reached"
+
+def test_a_strategy_that_cannot_be_pickled_is_refused_at_once(tmp_path):
+    def guarded(state, lock=threading.Lock()):  # noqa: B008
+        return state.origin
+
+    with pytest.raises(InputError, match="guarded cannot be pickled"):
+        jaxbound.sweep("example:production", tmp_path / "out", directions=["zero", guarded])
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", inspect.signature(jaxbound.sweep).parameters)
+def test_wrong_arguments_are_refused_before_anything_is_written(tmp_path, name):
+    for bad in (object(), -1.5, [], [None], [["a"]], np.ones(2), b"x"):
+        with pytest.raises(InputError):
+            jaxbound.sweep(**{"paths": "example:production", "out": tmp_path / "out", name: bad})
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_file_in_the_folders_place(models):
+    with pytest.raises(InputError, match="a file is in its place"):
+        jaxbound.sweep(models, models / "plan0.lp")
