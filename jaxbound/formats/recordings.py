@@ -21,7 +21,7 @@ class Frame(NamedTuple):
         iteration: The solver's iteration.
         objective: Its primal objective, if it had one.
         duals: Its duals.
-        pivots: The directions of its recent pivots, if they were recorded.
+        pivots: Some rows of its basis inverse, if they were recorded.
     """
 
     iteration: int

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,10 +50,10 @@ def _auxiliaries_agree(answer: Answer, written: Problem, width: int) -> bool:
 
 def _restricted(answer: Answer, written: Problem, problem: Problem) -> Answer:
     height, width = problem.shape
-    changes = {}
-    for field, length in (("x", width), ("x_errors", width), ("duals", height), ("dual_errors", height)):
-        if np.ndim(values := getattr(answer, field)):
-            changes[field] = values[:length]
+    vectors = {field: values for field, values in vars(answer).items() if isinstance(values, np.ndarray)}
+    changes: dict[str, Any] = {
+        field: values[: height if field.startswith("dual") else width] for field, values in vectors.items()
+    }
     basis = answer.basis and _restricted_basis(answer.basis, written, problem)
     return replace(answer, basis=basis, **changes)
 

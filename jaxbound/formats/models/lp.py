@@ -54,18 +54,7 @@ _GLPK_CONSTANT = re.compile(r"\\\*\s*constant\s+term\s*=\s*(\S+)\s*\*\\", re.IGN
 
 
 def parse_lp(source: Source, maximize: bool | None) -> Problem:
-    """Parse a CPLEX LP file.
-
-    Args:
-        source: The text of the file.
-        maximize: The sense, which overrides the file's, or None to take the file's.
-
-    Returns:
-        The model.
-
-    Raises:
-        InputError: The text is no such model, or has parts that are not linear.
-    """
+    """Parse a CPLEX LP file. The arguments and errors are those of `parse_model`."""
     comments = " ".join(next(_OPENING_COMMENTS.finditer(source.text))[0].split())
     writer = next((name for name, mark in _WRITERS.items() if re.search(mark, comments, re.IGNORECASE)), "")
     words = _words(source.text)

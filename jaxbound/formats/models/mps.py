@@ -36,17 +36,7 @@ _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, None))
 def parse_mps(source: Source, maximize: bool | None) -> Problem:
     """Parse an MPS file in free format, or failing that in fixed format, whose names may hold spaces.
 
-    If both fail, the error is that of the attempt that got further.
-
-    Args:
-        source: The text of the file.
-        maximize: The sense, which overrides the file's, or None to take the file's.
-
-    Returns:
-        The model.
-
-    Raises:
-        InputError: The text is no such model, or has parts that are not linear.
+    If both fail, the error is that of the attempt that got further. The arguments are those of `parse_model`.
     """
     comments = read_comments(source)
     try:
