@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from jaxbound.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from jaxbound.conflicts.conflict import Conflict
+    from jaxbound.conflicts.iis import iis
     from jaxbound.control.records import Check
     from jaxbound.errors import InputError, Notice
     from jaxbound.evaluator import Evaluator, Lines
@@ -35,6 +37,7 @@ __all__ = [
     "Answer",
     "Bound",
     "Check",
+    "Conflict",
     "Evaluator",
     "InputError",
     "Lines",
@@ -51,6 +54,7 @@ __all__ = [
     "bound",
     "bound_scenarios",
     "check",
+    "iis",
     "prove",
     "read",
     "read_answer",
@@ -64,6 +68,8 @@ __all__ = [
 _HOMES = {
     "validation.check": ("check",),
     "validation.report": ("Report",),
+    "conflicts.conflict": ("Conflict",),
+    "conflicts.iis": ("iis",),
     "errors": ("InputError", "Notice"),
     "evaluator": ("Evaluator", "Lines"),
     "formats.answers": ("read_answer",),

@@ -13,6 +13,7 @@ import click
 
 from jaxbound.cli.bound import bound
 from jaxbound.cli.check import check
+from jaxbound.cli.iis import iis
 from jaxbound.cli.inspect import inspect
 from jaxbound.cli.scenarios import scenarios
 from jaxbound.cli.solve import solve
@@ -44,6 +45,7 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
         scenarios,
         verify,
         inspect,
+        iis,
         sweep,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},

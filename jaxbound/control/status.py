@@ -1,4 +1,4 @@
-"""The status and its message, as a pure function of the standing and of why the run ended."""
+"""The status and its message, as a pure function of the incumbents and of why the run ended."""
 
 import math
 from enum import Enum
@@ -6,20 +6,25 @@ from enum import Enum
 from jaxbound.control.incumbents import Incumbents
 from jaxbound.errors import listing
 from jaxbound.model.problem import sign
-from jaxbound.proof.certificates.multipliers import conflict
+
+# A message names this many members of a conflict, or columns of a ray.
+_MOST_NAMES = 8
 
 
 class TerminationReason(Enum):
+    """Why the methods stopped."""
+
     FINISHED = "finished"
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
 
 
 def status(incumbents: Incumbents, reason: TerminationReason) -> tuple[str, str]:
+    """Returns the status and the message of a run that ended for this `reason`, with these `incumbents`."""
     if incumbents.best.value == math.inf:
         return "infeasible", _infeasibility(incumbents)
     if incumbents.has_verdict:
-        return "unbounded", "the model is proved to be unbounded, by a feasible point and a ray"
+        return "unbounded", _unboundedness(incumbents)
     if incumbents.two_sided or (incumbents.done and not incumbents.criteria.exact):
         if incumbents.criteria.decided(incumbents.objective, incumbents.best.value):
             return "decided", _decision(incumbents)
@@ -38,7 +43,24 @@ def _infeasibility(incumbents: Incumbents) -> str:
         message += f", by a margin of {incumbents.best.margin:.1e}"
     if incumbents.x is not None:
         message += ", though there is one within the tolerance"
-    return f"{message}; the proof uses {listing(conflict(incumbents.problem, incumbents.bound.certificate or {}))}"
+    used, problem = incumbents.bound._conflict, incumbents.problem
+    names = [
+        f"row {each.name(problem)}" if each.kind == "row" else f"{each.side} bound of {each.name(problem)}"
+        for each in sorted(used, key=lambda each: -used[each])
+    ]
+    rest = "`conflict` in the result or in --json has them all, and `iis` finds an irreducible part"
+    return f"{message}; the proof uses {_shortened(list(dict.fromkeys(names)), rest)}"
+
+
+def _unboundedness(incumbents: Incumbents) -> str:
+    ray, names = (incumbents.point and incumbents.point.ray) or {}, incumbents.problem.column_names
+    moves = [f"{names[j]} {'rises' if ray[j] > 0 else 'falls'}" for j in sorted(ray, key=lambda j: (-abs(ray[j]), j))]
+    shown = _shortened(moves, "`ray` in the result or in --json has them all")
+    return f"the model is proved to be unbounded, by a feasible point and a ray along which {shown}"
+
+
+def _shortened(names: list[str], rest: str) -> str:
+    return listing(names, _MOST_NAMES) + (f" ({rest})" if len(names) > _MOST_NAMES else "")
 
 
 def _decision(incumbents: Incumbents) -> str:
@@ -52,7 +74,7 @@ def _decision(incumbents: Incumbents) -> str:
 
 def _closure(incumbents: Incumbents) -> str:
     if incumbents.two_sided:
-        return "both sides of the gap are proved"
+        return "the primal and the dual bound are both proved"
     message = "the bound is proved; the point is within the gap of it, and feasible only within the tolerance"
     if incumbents.infeasible_by_rounding:
         return f"{message} (rounded to doubles, the model has no exactly feasible point)"
@@ -69,7 +91,9 @@ def _shortfall(incumbents: Incumbents) -> str:
     if incumbents.objective is None:
         return "no point met the feasibility tolerance; rescale the model, or try another method"
     if bound == -math.inf:
-        return "the blocking columns keep the bound infinite; finite bounds on them would give a proof"
+        return (
+            "dual-infeasible columns (see blocking) keep the bound infinite; finite bounds on them would give a proof"
+        )
     if incumbents.done:
         return "the bound is proved, but no point within the gap of it is proved feasible"
     if objective < bound:

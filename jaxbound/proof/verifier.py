@@ -1,13 +1,14 @@
 """Replays a certificate in exact rationals. To trust a bound, this file and the model's reader are all you must trust.
 
 Take a minimisation, and any feasible x whose objective is at most the cutoff.
-1. Each step derives bounds on columns from one inequality that x satisfies, so x stays inside the box.
-2. For any duals y, and z = c - A'y:  c.x + offset = offset + z.x + y.(Ax) >= phi, which takes each term at its least.
-So every feasible point has an objective of at least min(cutoff, phi). With c = 0, offset = 0 and no cutoff, phi > 0
+1. Each step derives bounds on columns from one inequality that x satisfies, so x stays within the implied bounds.
+2. For any duals y, and z = c - A'y:  c.x + offset = offset + z.x + y.(Ax) >= L(y). The Lagrangian dual function L
+   takes each of these terms at its least.
+So every feasible point has an objective of at least min(cutoff, L(y)). With c = 0, offset = 0 and no cutoff, L(y) > 0
 says 0 > 0 of any feasible point, so there is none. A maximisation is negated first.
 
-A point that keeps to every row and bound limits the optimum from the other side. If a ray keeps to them too, with
-their finite ends taken as zero, and lowers the objective, there is no optimum.
+A point that satisfies every row and column bound gives a primal bound. If a ray satisfies them too, with
+the finite ones taken as zero, and lowers the objective, there is no optimum.
 """
 
 import json
@@ -28,21 +29,32 @@ from jaxbound.formats.models import as_problem
 from jaxbound.formats.source import read_text
 from jaxbound.model.problem import Problem
 
-VERSION = 1
-MAX_DIGITS = 30_000  # In a numerator, in a denominator, and in the common denominator of all the duals.
+# A certificate carries the format version that introduced its claim, so that earlier releases read all that they can.
+VERSIONS = {"bound": 1, "infeasible": 1, "unbounded": 1, "feasible": 2}
+# This limits a numerator, a denominator, and the common denominator of a vector.
+MAX_DIGITS = 30_000
 MAX_BITS = int(MAX_DIGITS * math.log2(10))
 Limit = Fraction | None  # None is infinite.
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`bound` is the claim that was confirmed, or None for infeasibility or a rejection. `reason` says which."""
+    """The outcome of `verify`. It is true if the certificate is valid.
+
+    Attributes:
+        valid: Whether the certificate proves its claim.
+        bound: The dual bound that was confirmed, or None if there is none.
+        infeasible: Whether the model was confirmed to be infeasible.
+        reason: What was confirmed, or why the certificate was rejected.
+        primal_bound: The objective value that a feasible point was confirmed to reach, or None if there is no point.
+        unbounded: Whether the model was confirmed to be unbounded.
+    """
 
     valid: bool
     bound: float | None
     infeasible: bool
     reason: str
-    primal_bound: float | None = None  # The other side, if the certificate has a feasible point.
+    primal_bound: float | None = None
     unbounded: bool = False
 
     def __bool__(self) -> bool:
@@ -54,13 +66,24 @@ class _Rejected(Exception):
 
 
 def verify(problem: Problem | FilePath, certificate: Mapping[str, Any] | FilePath) -> Verdict:
-    """Check a certificate, or a file that holds one, against a problem."""
+    """Replays a certificate in exact rationals.
+
+    Args:
+        problem: A model, or the path of its file.
+        certificate: A certificate, or the path of a JSON file that holds one.
+
+    Returns:
+        The verdict. A certificate that is damaged or cannot be read is rejected.
+
+    Raises:
+        InputError: The model cannot be read.
+    """
     return judge(as_problem(problem), certificate)[0]
 
 
 @soundly
 def judge(problem: Problem, certificate: Any) -> tuple[Verdict, Any]:
-    """The verdict, and the very content that it is about."""
+    """Returns the verdict on `certificate` for `problem`, and the very content that was judged."""
     try:
         content = _load(certificate) if isinstance(certificate, str | os.PathLike) else certificate
         return _replay(problem, content), content
@@ -73,11 +96,16 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
     for field in ("version", "fingerprint", "claim", "bound", "cutoff", "duals", "steps"):
         _require(field in certificate, f"the field '{field}' is missing")
     version, claim, cutoff = certificate["version"], certificate["claim"], certificate["cutoff"]
-    _require(
-        type(version) is int and version == VERSION, f"the format version is not {VERSION}, which this release reads"
-    )
+    newest = max(VERSIONS.values())
+    _require(type(version) is int and 1 <= version <= newest, f"this release reads the format versions 1 to {newest}")
     _require(certificate["fingerprint"] == problem.fingerprint, "it is for another model: the fingerprints differ")
-    _require(claim in ("bound", "infeasible", "unbounded"), "the claim must be 'bound', 'infeasible' or 'unbounded'")
+    _require(isinstance(claim, str) and claim in VERSIONS, f"the claim must be one of {', '.join(VERSIONS)}")
+    _require(version == VERSIONS[claim], f"the claim '{claim}' has the format version {VERSIONS[claim]}")
+    least, most = ("most", "least") if problem.maximize else ("least", "most")
+    if claim == "feasible":
+        _require(certificate["bound"] is None, "a proof of feasibility claims no dual bound")
+        primal = _primal_bound(problem, certificate)
+        return Verdict(True, None, False, f"the model is feasible, and the optimum is at {most} {primal!r}", primal)
     if claim == "unbounded":
         _require(certificate["bound"] is None, "a proof of unboundedness claims no bound")
         _objective(problem, certificate.get("point"), "point")
@@ -119,7 +147,7 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
             entries, limit = {j: -a for j, a in entries.items()}, -limit
         _tighten(entries, limit, step.get("bounds"), lower, upper, place)
 
-    dual_bound: Limit = None  # Over an empty box phi is +infinity.
+    dual_bound: Limit = None  # Where the implied bounds cross, it is +infinity.
     if not any(low is not None and high is not None and low > high for low, high in zip(lower, upper)):
         dual_bound, reduced = offset, list(costs)
         for i, y in enumerate(duals):
@@ -137,13 +165,18 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
     bound = sign * as_number(certificate["bound"], "bound")
     _require(cutoff is None or bound <= cutoff, "the claimed bound goes beyond the cutoff")
     _require(dual_bound is None or bound <= dual_bound, "the claimed bound is stronger than the duals prove")
-    shown, (least, most) = sign * _down(bound) + 0.0, ("most", "least") if problem.maximize else ("least", "most")
+    shown = sign * _down(bound) + 0.0
     if not has_point:
         return Verdict(True, shown, False, f"the optimum is at {least} {shown!r}")
+    primal = _primal_bound(problem, certificate)
+    return Verdict(True, shown, False, f"the optimum is at {least} {shown!r}, and at {most} {primal!r}", primal)
+
+
+def _primal_bound(problem: Problem, certificate: Mapping[str, Any]) -> float:
+    sign = -1 if problem.maximize else 1
     ceiling = sign * as_number(certificate.get("primal_bound"), "primal_bound")
     _require(_objective(problem, certificate.get("point"), "point") <= ceiling, "the point does not reach primal_bound")
-    other = -sign * _down(-ceiling) + 0.0
-    return Verdict(True, shown, False, f"the optimum is at {least} {shown!r}, and at {most} {other!r}", other)
+    return -sign * _down(-ceiling) + 0.0
 
 
 def _down(value: Fraction) -> float:
@@ -217,7 +250,7 @@ def _vector(listed: Any, size: int, field: str) -> tuple[list[Fraction], int]:
 
 
 def as_number(value: Any, place: str) -> Fraction:
-    """An integer, a double, or a string "p" or "p/q". Decimal reads integers that are too long for int()."""
+    """Reads `value`, an integer, a double, or a string "p" or "p/q". A rejection names its `place`."""
     if isinstance(value, float) and math.isfinite(value):
         return Fraction(value)
     too_long = f"{place} is longer than the limit of {MAX_DIGITS} digits"
@@ -229,6 +262,7 @@ def as_number(value: Any, place: str) -> Fraction:
     match = re.fullmatch(r"(-?[0-9]+)(?:/(0*[1-9][0-9]*))?", value)
     if match is None:
         raise _Rejected(f"{place} is not an integer or a fraction p/q: '{shorten(value)}'")
+    # Decimal reads integers that are too long for int().
     return Fraction(int(Decimal(match[1])), int(Decimal(match[2] or 1)))
 
 

@@ -14,22 +14,39 @@ from jaxbound.errors import counted, listing
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import sign
+from jaxbound.proof.arithmetic.rounding import nearest
 from jaxbound.proof.certificates.bound import Bound, with_point
+from jaxbound.proof.certificates.multipliers import described
 from jaxbound.proof.primal.points import Point
 
 SUMMARY_FIELDS = (
     *("status", "sense", "objective", "bound", "gap", "proved", "method"),
-    *("iterations", "checks", "seconds", "blocking", "violation", "message", "primal_bound"),
+    *("iterations", "checks", "seconds", "blocking", "violation", "message", "primal_bound", "conflict", "ray"),
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`bound` is proved, and `objective` is that of `x`, which is feasible within `violation`.
+    """The outcome of `solve` or `bound`. All values are in the model's own sense.
 
-    `primal_bound` is a proved limit on the other side of the optimum, if a point was proved feasible. `status` is
-    gap_reached, decided, bounded, infeasible, unbounded, unproved, time_limit or interrupted, and `message` says what
-    it means here. `proved` says whether there is a certificate of the bound or the verdict.
+    Attributes:
+        status: One of gap_reached, decided, bounded, infeasible, unbounded, unproved, time_limit and interrupted.
+        sense: "min" or "max".
+        objective: The objective value of `x`, or None if there is no point.
+        bound: The proved dual bound. It is infinite if there is none, or if the model is infeasible.
+        gap: The relative gap between `objective` and `bound`.
+        proved: Whether `certificate` proves the bound, or the verdict: infeasible, unbounded or decided.
+        method: The method that made the last progress.
+        iterations: The iterations of all methods together.
+        checks: The number of bound evaluations.
+        seconds: The wall time of the run.
+        blocking: The names of the dual-infeasible columns that keep the bound infinite.
+        violation: `Problem.violation` of `x`, or None if there is no point.
+        message: What the status means for this run.
+        x: The best point, or None.
+        duals: The duals of the best bound, or None.
+        history: A record of each bound evaluation.
+        primal_bound: The objective value, rounded outwards, of a point that is proved feasible, or None.
     """
 
     status: str
@@ -59,23 +76,45 @@ class Result:
 
     @cached_property
     def certificate(self) -> dict[str, Any] | None:
-        return with_point(self._bound, self._point) if self.proved else None
+        """A JSON object of all that was proved, which `verify` accepts, or None if nothing was."""
+        return with_point(self._bound, self._point) if self.proved or self.primal_bound is not None else None
+
+    @cached_property
+    def conflict(self) -> list[dict[str, Any]] | None:
+        """Every row and column bound that the proof of infeasibility uses, or None if there is no such proof.
+
+        Each is a dict of `kind` ("row" or "column"), `index`, `name` and `side` ("lower" or "upper"). Together they
+        have no common point, but some may be needless: `iis` finds an irreducible set.
+        """
+        return described(self._bound._problem, self._bound._conflict) or None
+
+    @cached_property
+    def ray(self) -> dict[str, float] | None:
+        """The nonzeros of the unbounded ray by column name, the largest of size 1, or None if no ray is proved."""
+        if self._point is None or self._point.ray is None:
+            return None
+        ray, names = self._point.ray, self._bound._problem.column_names
+        largest = max(map(abs, ray.values()))
+        return {names[j]: nearest(ray[j] / largest) for j in sorted(ray)}
 
     @property
     def reduced_costs(self) -> Floats | None:
+        """The reduced costs that belong to `duals`, or None."""
         problem = self._bound._problem
         return None if self.duals is None else problem.cost - problem.matrix.T @ self.duals
 
     @property
     def x_by_name(self) -> dict[str, float] | None:
+        """The point by column name, or None."""
         return None if self.x is None else dict(zip(self._bound._problem.column_names, self.x.tolist()))
 
     @property
     def duals_by_name(self) -> dict[str, float] | None:
+        """The duals by row name, or None."""
         return None if self.duals is None else dict(zip(self._bound._problem.row_names, self.duals.tolist()))
 
     def summary(self) -> dict[str, Any]:
-        """The fields of `jaxbound solve --json`."""
+        """Returns the fields of `jaxbound solve --json`."""
         return {name: getattr(self, name) for name in SUMMARY_FIELDS}
 
     def __repr__(self) -> str:
@@ -97,6 +136,19 @@ def result_of(
     seconds: float,
     history: list[Record],
 ) -> Result:
+    """Makes the result of a run.
+
+    Args:
+        incumbents: The best point and the best proof.
+        reason: Why the run ended.
+        method: The method that made the last progress.
+        iterations: The iterations of all methods together.
+        seconds: The wall time.
+        history: A record of each bound evaluation.
+
+    Returns:
+        The result, in the model's own sense.
+    """
     word, message = status(incumbents, reason)
     bound, solved = incumbents.bound, word not in ("infeasible", "unbounded")
     proved = math.isfinite(bound.value) if solved else incumbents.has_verdict
@@ -106,7 +158,7 @@ def result_of(
         objective=incumbents.shown_objective if solved else None,
         bound=bound.value if proved or word == "unbounded" else -sign(incumbents.problem) * math.inf,
         gap=incumbents.gap if solved else math.inf,
-        proved=proved,
+        proved=proved or (word == "decided" and incumbents.two_sided),
         method=method,
         iterations=iterations,
         checks=len(history),
@@ -124,7 +176,7 @@ def result_of(
 
 
 def describe(result: Result) -> list[tuple[str, str]]:
-    """The lines of a report."""
+    """Returns the heading and the text of each line in a report of `result`."""
     lines = [("status", f"{result.status}: {result.message}")]
     if result.objective is not None:
         lines += [("objective", f"{result.objective!r} ({result.sense}, violation {result.violation:.1e})")]
@@ -136,7 +188,17 @@ def describe(result: Result) -> list[tuple[str, str]]:
 
 
 def describe_bounds(sense: str, bound: float, primal_bound: float | None, gap: float) -> list[tuple[str, str]]:
-    """A bound keeps all its digits, since a rounded one is no longer proved."""
+    """Writes the lines of a report that give the bounds. They keep all digits, since a rounded bound is not proved.
+
+    Args:
+        sense: "min" or "max".
+        bound: The dual bound.
+        primal_bound: The primal bound, or None.
+        gap: The relative gap.
+
+    Returns:
+        The heading and the text of a line for each value that is finite.
+    """
     lines = []
     if math.isfinite(bound):
         lines.append(("bound", f"{bound!r} (proved {'upper' if sense == 'max' else 'lower'} bound)"))

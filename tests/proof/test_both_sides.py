@@ -1,4 +1,4 @@
-"""Verdicts and both sides of the gap, against a simplex method in fractions that owes nothing to jaxbound."""
+"""Verdicts, and primal and dual bounds, against a simplex method in fractions that owes nothing to jaxbound."""
 
 import json
 import math
@@ -126,6 +126,36 @@ def test_forged_points_and_rays(problem, forgery, reason):
     assert not verdict and reason in verdict.reason
 
 
+@pytest.mark.parametrize("flip", [1, -1])
+def test_a_point_alone_decides_a_threshold_with_a_certificate(flip):
+    """The model is unbounded, so there is no dual bound."""
+    problem = Problem([flip, 0], [[1, -1]], -INF, 1, -INF, [-7, INF], maximize=flip < 0)
+    result = jaxbound.solve(problem, threshold=0, method="simplex")
+    assert (result.status, result.proved, result.bound) == ("decided", True, -flip * INF)
+    certificate = json.loads(json.dumps(result.certificate))
+    verdict = jaxbound.verify(problem, certificate)
+    assert (verdict.valid, verdict.bound, verdict.primal_bound) == (True, None, result.primal_bound)
+    assert flip * result.primal_bound <= -7
+    for forgery in (
+        {"primal_bound": result.primal_bound - flip},
+        {"point": [-7, -9]},
+        {"point": None},
+        {"bound": 0},
+        {"version": 1},
+    ):
+        assert not jaxbound.verify(problem, certificate | forgery)
+
+
+@given(SEEDS)
+def test_a_threshold_that_is_said_to_be_proved_has_a_certificate(seed):
+    problem, threshold = random_problem(seed, open_share=0.5), float(seed % 21 - 10)
+    result, flip = jaxbound.solve(problem, threshold=threshold), sense(problem)
+    if result.status == "decided" and "is proved" in result.message:
+        verdict = jaxbound.verify(problem, json.loads(json.dumps(result.certificate)))
+        by_bound = verdict.bound is not None and flip * verdict.bound > flip * threshold
+        assert result.proved and verdict and (by_bound or flip * verdict.primal_bound < flip * threshold)
+
+
 def test_vipr_has_no_unboundedness():
     with pytest.raises(InputError, match="unbounded"):
         vipr_text(UNBOUNDED, jaxbound.solve(UNBOUNDED).certificate)
@@ -145,7 +175,7 @@ def test_infeasibility_names_what_it_uses_with_the_largest_weights_first():
 
 
 @given(SEEDS)
-def test_no_scaling_changes_the_doubt(seed):
+def test_no_scaling_changes_the_relative_residual(seed):
     base, rng = random_problem(seed), np.random.default_rng(seed)
     rows, columns, x = 2.0 ** rng.integers(-60, 60, 4), 2.0 ** rng.integers(-60, 60, 6), rng.normal(size=6)
     ends = base.row_lower * rows, base.row_upper * rows, base.lower / columns, base.upper / columns

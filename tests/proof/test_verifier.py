@@ -47,6 +47,8 @@ def test_a_stored_certificate_still_opens(tmp_path):
         (["cutoff"], None, "cutoff that is not given"),
         (["claim"], "infeasible", "may not use a cutoff"),
         (["version"], 2, "version"),
+        (["version"], 3, "versions 1 to 2"),
+        (["claim"], ["bound"], "must be one of"),
         (["fingerprint"], "sha256:0", "another model"),
         (["duals"], [0, 0], "list of 3"),
         (["duals"], [f"1/{10**4000 + k}" for k in (1, 3)] + ["1/" + "7" * 29_000], "common denominator"),

@@ -17,28 +17,48 @@ _ZERO = fmpq(0)
 
 
 class OutOfTime(Exception):
-    pass
+    """A deadline passed in the middle of an exact computation."""
+
+
+def require_time(deadline: Deadline) -> None:
+    """Raises `OutOfTime` if `deadline` has passed."""
+    if deadline.passed:
+        raise OutOfTime
 
 
 class _Pivot(NamedTuple):
     unknown: int
     value: fmpq
-    rest: Sparse  # The other unknowns of the reduced equation.
-    multipliers: Sparse  # How much of each earlier pivot's equation was taken off.
+    rest: Sparse  # These are the other unknowns of the reduced equation.
+    multipliers: Sparse  # They say how much of each earlier pivot's equation was subtracted.
 
 
 class Elimination:
+    """A system of independent equations in echelon form.
+
+    Args:
+        deadline: When it passes, any method raises `OutOfTime`.
+    """
+
     def __init__(self, deadline: Deadline) -> None:
         self._deadline = deadline
         self._pivots: list[_Pivot] = []
         self._position: dict[int, int] = {}
 
     def add(self, equation: Sparse, choose: Callable[[Sparse], int | None]) -> Sparse | None:
-        """Takes in an equation if `choose` finds it a pivot. If not, returns it as a combination of those taken in."""
+        """Adds an equation to the system, if it has a pivot.
+
+        Args:
+            equation: The coefficients by unknown.
+            choose: Picks the pivot among the unknowns of the reduced equation, or returns None to refuse them all.
+
+        Returns:
+            None if the equation was added. Otherwise, the weights of the earlier equations that reduce it.
+        """
         rest, multipliers = dict(equation), {}
         waiting = sorted(self._position[i] for i in rest if i in self._position)
         while waiting:
-            self._require_time()
+            require_time(self._deadline)
             position = heapq.heappop(waiting)
             pivot = self._pivots[position]
             if entry := rest.pop(pivot.unknown):
@@ -59,11 +79,11 @@ class Elimination:
         """A solution that is zero off the pivots. `sides` follows the order in which equations were taken in."""
         reduced: list[fmpq] = []
         for pivot, side in zip(self._pivots, sides):
-            self._require_time()
+            require_time(self._deadline)
             reduced.append(side - sum((factor * reduced[k] for k, factor in pivot.multipliers.items()), _ZERO))
         solution: Sparse = {}
         for pivot, side in zip(reversed(self._pivots), reversed(reduced)):
-            self._require_time()
+            require_time(self._deadline)
             if left := side - sum((value * solution[i] for i, value in pivot.rest.items() if i in solution), _ZERO):
                 solution[pivot.unknown] = left / pivot.value
         return solution
@@ -71,14 +91,10 @@ class Elimination:
     def _combination(self, multipliers: Sparse) -> Sparse:
         weights, waiting = dict(multipliers), sorted(-k for k in multipliers)
         while waiting:
-            self._require_time()
+            require_time(self._deadline)
             position = -heapq.heappop(waiting)
             for earlier, factor in self._pivots[position].multipliers.items():
                 if earlier not in weights:
                     heapq.heappush(waiting, -earlier)
                 weights[earlier] = weights.get(earlier, _ZERO) - factor * weights[position]
         return {position: weight for position, weight in weights.items() if weight}
-
-    def _require_time(self) -> None:
-        if self._deadline.passed:
-            raise OutOfTime

@@ -1,35 +1,44 @@
 """Sparse LU factors in exact rationals, for equations that are all known at the start.
 
-Knowing them all allows Markowitz's order, which elimination.py, whose equations come one by one, cannot use.
+Knowing them all allows the pivot order of Markowitz, "The elimination form of the inverse and its application to linear
+programming" (1957). elimination.py, whose equations come one by one, cannot use it.
 """
 
 import heapq
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 from flint import fmpq
 
 from jaxbound.clock import Deadline
-from jaxbound.proof.arithmetic.elimination import OutOfTime, Sparse
+from jaxbound.proof.arithmetic.elimination import Sparse, require_time
 from jaxbound.proof.arithmetic.rounding import nearest
-
-_ZERO = fmpq(0)
 
 
 class _Pivot(NamedTuple):
     equation: int
     unknown: int
     value: fmpq
-    rest: Sparse  # The other unknowns of the reduced equation.
-    multipliers: Sparse  # How much of it was taken off each later equation.
+    rest: Sparse  # These are the other unknowns of the reduced equation.
+    multipliers: Sparse  # They say how much of it was subtracted from each later equation.
 
 
 class Factors:
-    """An equation that depends on the others gets no pivot, and is ignored. An unknown with no pivot is zero.
+    """The factors of a system. An equation that depends on the others is ignored, and an unknown with no pivot is zero.
 
-    A pivot has at least `threshold` times the size of its equation's largest entry, which keeps solutions small
-    where there are unknowns to choose from.
+    With no threshold, the numbers may come from any field.
+
+    Args:
+        equations: The coefficients by unknown, for each equation's number.
+        deadline: When it passes, any method raises `OutOfTime`.
+        threshold: A pivot has at least this share of the size of its equation's largest entry, which keeps solutions
+            small where there are unknowns to choose from.
+
+    Attributes:
+        pivots: The pivots in the order of elimination. Their number is the rank.
+        size: The number of nonzeros in the factors.
     """
 
     def __init__(self, equations: Mapping[int, Sparse], deadline: Deadline, threshold: float = 0.0) -> None:
@@ -44,30 +53,49 @@ class Factors:
         self._by_uses = sorted((len(users), unknown) for unknown, users in self._users.items())
         while choice := self._choose():
             self._eliminate(*choice)
+        self.size = sum(1 + len(pivot.rest) + len(pivot.multipliers) for pivot in self.pivots)
+        self._equations = {pivot.equation: k for k, pivot in enumerate(self.pivots)}
+        self._unknowns = {pivot.unknown: k for k, pivot in enumerate(self.pivots)}
 
     def solve(self, sides: Sparse) -> Sparse:
-        """From sides by equation to values by unknown."""
-        sides = dict(sides)
-        solution: Sparse = {}
-        for pivot in self.pivots:
-            if side := sides.get(pivot.equation):
-                self._take_off(sides, side, pivot.multipliers)
-        for pivot in reversed(self.pivots):
-            if left := sides.get(pivot.equation, _ZERO) - self._dot(pivot.rest, solution):
-                solution[pivot.unknown] = left / pivot.value
-        return solution
+        """Returns the nonzero values by unknown, for the right-hand `sides` by equation."""
+        reduced = self._substitute(_renumbered(sides, self._equations), self._lower_columns, 1, divide=False)
+        solution = self._substitute(reduced, self._upper_columns, -1, divide=True)
+        return {self.pivots[k].unknown: value for k, value in solution.items()}
 
     def solve_transposed(self, sides: Sparse) -> Sparse:
-        """From sides by unknown to the weights of the equations that add up to them."""
-        sides, weights = dict(sides), {}
-        for pivot in self.pivots:
-            if side := sides.get(pivot.unknown):
-                weights[pivot.equation] = side / pivot.value
-                self._take_off(sides, weights[pivot.equation], pivot.rest)
-        for pivot in reversed(self.pivots):
-            if later := self._dot(pivot.multipliers, weights):
-                weights[pivot.equation] = weights.get(pivot.equation, _ZERO) - later
-        return {number: weight for number, weight in weights.items() if weight}
+        """Returns the nonzero weights of the equations that add up to `sides`, which is indexed by unknown."""
+        reduced = self._substitute(_renumbered(sides, self._unknowns), self._upper_rows, 1, divide=True)
+        weights = self._substitute(reduced, self._lower_rows, -1, divide=False)
+        return {self.pivots[k].equation: weight for k, weight in weights.items()}
+
+    @cached_property
+    def _lower_columns(self) -> list[Sparse]:
+        return [_renumbered(pivot.multipliers, self._equations) for pivot in self.pivots]
+
+    @cached_property
+    def _upper_rows(self) -> list[Sparse]:
+        return [_renumbered(pivot.rest, self._unknowns) for pivot in self.pivots]
+
+    @cached_property
+    def _lower_rows(self) -> list[Sparse]:
+        return _transposed(self._lower_columns)
+
+    @cached_property
+    def _upper_columns(self) -> list[Sparse]:
+        return _transposed(self._upper_rows)
+
+    def _substitute(self, sides: Sparse, lines: list[Sparse], way: int, *, divide: bool) -> Sparse:
+        """A triangular solve, forwards or backwards, that visits only the pivots which the nonzeros reach."""
+        waiting, solution = sorted(way * k for k in sides), {}
+        while waiting:
+            k = way * heapq.heappop(waiting)
+            if side := sides[k]:
+                solution[k] = side / self.pivots[k].value if divide else side
+                for later in lines[k].keys() - sides.keys():
+                    heapq.heappush(waiting, way * later)
+                self._subtract(sides, solution[k], lines[k])
+        return solution
 
     def _choose(self) -> tuple[int, int] | None:
         """The cheaper of the best pivot in a shortest equation, and of that on a least used unknown."""
@@ -106,7 +134,7 @@ class Factors:
         for other in self._users.pop(unknown):
             equation = self._left[other]
             multipliers[other] = equation.pop(unknown) / value
-            self._take_off(equation, multipliers[other], rest)
+            self._subtract(equation, multipliers[other], rest)
             for each in rest:
                 if equation[each]:
                     self._users[each].add(other)
@@ -118,15 +146,19 @@ class Factors:
             heapq.heappush(self._by_uses, (len(self._users[each]), each))
         self.pivots.append(_Pivot(number, unknown, value, rest, multipliers))
 
-    def _take_off(self, target: Sparse, factor: fmpq, entries: Sparse) -> None:
-        self._require_time()
+    def _subtract(self, target: Sparse, factor: fmpq, entries: Sparse) -> None:
+        require_time(self._deadline)
         for place, value in entries.items():
-            target[place] = target.get(place, _ZERO) - factor * value
+            target[place] = target.get(place, 0) - factor * value
 
-    def _dot(self, entries: Sparse, vector: Sparse) -> fmpq:
-        self._require_time()
-        return sum((value * vector[place] for place, value in entries.items() if place in vector), _ZERO)
 
-    def _require_time(self) -> None:
-        if self._deadline.passed:
-            raise OutOfTime
+def _renumbered(vector: Sparse, positions: dict[int, int]) -> Sparse:
+    return {positions[place]: value for place, value in vector.items() if place in positions}
+
+
+def _transposed(lines: list[Sparse]) -> list[Sparse]:
+    result: list[Sparse] = [{} for _ in lines]
+    for k, line in enumerate(lines):
+        for place, value in line.items():
+            result[place][k] = value
+    return result

@@ -1,8 +1,7 @@
 """Directed rounding, and the way between doubles and exact rationals.
 
 The error bounds in this package assume IEEE 754 doubles that round to nearest, which floating.py sees to.
-They hold for any order of
-summation, and with or without fused multiply-adds.
+They hold for any order of summation, and with or without fused multiply-adds.
 """
 
 import math
@@ -14,17 +13,19 @@ from flint import fmpq
 
 from jaxbound.model.arrays import Floats
 
-EPSILON = 2.0**-52  # Twice the unit roundoff, which leaves room for the rounding of the error bounds themselves.
-TINY = 2.0**-1021  # More than one operation can lose to underflow.
+# This is twice the unit roundoff, which leaves room for the rounding of the error bounds themselves.
+EPSILON = 2.0**-52
+# This is more than one operation can lose to underflow.
+TINY = 2.0**-1021
 
 
 def up(values: Floats) -> Floats:
-    """At least the exact result of the one rounded operation that gave `values`."""
+    """Returns at least the exact result of the one rounded operation that gave `values`."""
     return values + (np.abs(values) * (2 * EPSILON) + TINY)
 
 
 def sum_down(terms: Floats) -> float:
-    """At most the exact sum. -inf if a term is not finite, or if the sum overflows."""
+    """Returns at most the exact sum of `terms`, and -inf if a term is not finite or the sum overflows."""
     if not np.isfinite(terms).all():
         return -math.inf
     listed = terms[terms != 0].tolist()
@@ -38,11 +39,12 @@ def sum_down(terms: Floats) -> float:
 
 @lru_cache(maxsize=1 << 16)
 def exact(value: float) -> fmpq:
+    """Returns the finite double `value` as a rational."""
     return fmpq(*value.as_integer_ratio())
 
 
 def nearest(value: fmpq) -> float:
-    """The nearest double, except that a value that is not zero keeps its sign."""
+    """Returns the double nearest to `value`, except that a value that is not zero keeps its sign."""
     try:
         rounded = int(value.p) / int(value.q)
     except OverflowError:
@@ -53,6 +55,7 @@ def nearest(value: fmpq) -> float:
 
 
 def rounded_down(value: fmpq) -> float:
+    """Returns a double that is at most `value`, and next to it unless that is subnormal."""
     rounded = nearest(value)
     if math.isinf(rounded):
         return min(rounded, sys.float_info.max)

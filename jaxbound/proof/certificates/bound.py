@@ -12,18 +12,22 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
 from jaxbound.proof.arithmetic.elimination import Sparse
 from jaxbound.proof.arithmetic.rounding import exact
+from jaxbound.proof.certificates.multipliers import Member, multipliers
 from jaxbound.proof.dual.lagrangian import Proof
 from jaxbound.proof.primal.points import Point
-from jaxbound.proof.verifier import VERSION
+from jaxbound.proof.verifier import VERSIONS
 
 
 @dataclass(frozen=True, eq=False)
 class Bound:
     """A proved bound on the optimum: from below when minimising, from above when maximising.
 
-    "No bound" is -inf or +inf accordingly, and the opposite infinity means that the model is proved infeasible.
-    `duals` are floats to steer by; the exact ones are in the certificate. `pair` and `theta` say where a line
-    search found the bound.
+    Attributes:
+        value: The bound. "No bound" is -inf when minimising and +inf when maximising. The opposite infinity means that
+            the model is proved infeasible.
+        duals: The duals of the proof, as floats. The exact ones are in the certificate.
+        pair: The index of the line on which a line search found the bound, or None.
+        theta: The step along that line, or None.
     """
 
     value: float
@@ -44,34 +48,55 @@ class Bound:
         columns = self._proof.dual_infeasible.tolist() if self._proof.value == -math.inf else []
         return tuple(self._problem.column_names[j] for j in columns)
 
+    @cached_property
+    def _conflict(self) -> dict[Member, float]:
+        """The multipliers of the inequalities that a proof of infeasibility uses. Any other proof has none."""
+        return multipliers(self._problem, self.certificate or {}) if self._proof.value == math.inf else {}
+
 
 @soundly
 def as_bound(problem: Problem, proof: Proof, pair: int | None = None, theta: float | None = None) -> Bound:
+    """Turns a `proof` for the minimised `problem` into the user's sense. `pair` and `theta` are as in `Bound`."""
     duals = 0.0 - proof.duals if problem.maximize else proof.duals + 0.0
     return Bound(sign(problem) * proof.value + 0.0, duals, pair, theta, problem, proof)
 
 
 @soundly
 def with_point(bound: Bound, point: Point | None) -> dict[str, Any] | None:
-    """The bound's certificate with the other side added, or with a ray, that of unboundedness."""
-    problem, certificate = bound._problem, bound.certificate
+    """Adds the primal side to a bound's certificate.
+
+    Args:
+        bound: The dual bound, which may be infinite.
+        point: An exactly feasible point, perhaps with an unbounded ray, or None.
+
+    Returns:
+        The certificate of all that the two prove, or None if that is nothing.
+    """
+    problem = bound._problem
     if point is None:
-        return certificate
+        return bound.certificate
+    fields: dict[str, Any] = {"point": _written(point.rationals, problem.shape[1])}
+    if point.ray is not None:
+        return _blank(problem, "unbounded") | fields | {"ray": _written(point.ray, problem.shape[1])}
+    fields["primal_bound"] = sign(problem) * point.value + 0.0
+    return (bound.certificate or _blank(problem, "feasible")) | fields
 
-    def written(vector: Sparse) -> list[int | str]:
-        return [_rational(vector[j]) if j in vector else 0 for j in range(problem.shape[1])]
 
-    if point.ray is None:
-        other_side = {"point": written(point.rationals), "primal_bound": sign(problem) * point.value + 0.0}
-        return certificate and certificate | other_side
-    blank = {"version": VERSION, "fingerprint": problem.fingerprint, "claim": "unbounded", "bound": None}
-    return blank | {
-        "cutoff": None,
-        "duals": [],
-        "steps": [],
-        "point": written(point.rationals),
-        "ray": written(point.ray),
+def farkas_certificate(problem: Problem, duals: Sparse) -> dict[str, Any]:
+    """Returns the certificate that `problem` is infeasible, from exact Farkas `duals` of its minimised form."""
+    flip = int(sign(problem))
+    return _blank(problem, "infeasible") | {
+        "duals": _written({i: flip * y for i, y in duals.items()}, problem.shape[0])
     }
+
+
+def _blank(problem: Problem, claim: str) -> dict[str, Any]:
+    header = {"version": VERSIONS[claim], "fingerprint": problem.fingerprint, "claim": claim}
+    return header | {"bound": None, "cutoff": None, "duals": [], "steps": []}
+
+
+def _written(vector: Sparse, size: int) -> list[int | str]:
+    return [_rational(vector[k]) if k in vector else 0 for k in range(size)]
 
 
 def _rational(value: Any) -> int | str:
@@ -85,10 +110,7 @@ def _certificate(problem: Problem, proof: Proof) -> dict[str, Any]:
     duals = [_rational(exact(y)) if y else 0 for y in (flip * proof.duals).tolist()]
     for i, y in proof.rationals.items():
         duals[i] = str(flip * y)
-    return {
-        "version": VERSION,
-        "fingerprint": problem.fingerprint,
-        "claim": "infeasible" if infeasible else "bound",
+    return _blank(problem, "infeasible" if infeasible else "bound") | {
         "bound": None if infeasible else flip * proof.value + 0.0,
         "cutoff": flip * proof.column_bounds.cutoff if any(step["side"] == "cutoff" for step in steps) else None,
         "duals": duals,

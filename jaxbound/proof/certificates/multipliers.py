@@ -1,93 +1,121 @@
-"""A certificate's steps, unrolled into one sum of the model's own rows and bounds.
+"""The model's own row and column bounds on which a certificate of infeasibility rests, with their multipliers.
 
-Each step bounds some columns by one inequality and the other columns' bounds. Going back through the steps hands the
-weight of every derived bound on to those. The weight that reaches the cutoff joins that of the objective.
+Each step of a certificate bounds some columns by one row and the other columns' bounds. Going back through the steps
+hands the multiplier of every implied bound on to those. Which bounds are used is decided exactly. The multipliers are
+floats, and only serve to put the bounds in order.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from jaxbound.model.problem import Problem, derived
+from flint import fmpq
+
+from jaxbound.clock import Deadline
+from jaxbound.floating import soundly
+from jaxbound.model.problem import Problem, derived, sign
+from jaxbound.proof.arithmetic.rounding import nearest
+from jaxbound.proof.arithmetic.vectors import combine
 from jaxbound.proof.verifier import as_number
 
-_NOISE = 1e-13  # Of the largest weight. In floats, a reduced cost that is exactly zero comes out about this large.
-End = tuple[int, int]  # A row or a column; and 1 for its lower end, or -1 for its upper one.
+_OPPOSITE = {"lower": "upper", "upper": "lower"}
 
 
-class Multipliers(NamedTuple):
-    """The weights of `way * (value - end) >= 0`. They add up to `objective` times the minimised costs."""
+class Member(NamedTuple):
+    """One inequality of a model.
 
-    rows: dict[End, Any]
-    bounds: dict[End, Any]
-    objective: Any
+    Attributes:
+        kind: "row" or "column".
+        position: The index of the row or the column.
+        side: "lower" or "upper".
+    """
+
+    kind: str
+    position: int
+    side: str
+
+    def name(self, problem: Problem) -> str:
+        """Returns the name that its row or column has in `problem`."""
+        return (problem.row_names if self.kind == "row" else problem.column_names)[self.position]
+
+    def terms(self, problem: Problem) -> dict[int, float]:
+        """Returns its coefficients in `problem`, by column."""
+        if self.kind == "column":
+            return {self.position: 1.0}
+        matrix = derived(problem).by_rows
+        part = slice(matrix.indptr[self.position], matrix.indptr[self.position + 1])
+        return dict(zip(matrix.indices[part].tolist(), matrix.data[part].tolist()))
 
 
-def unroll(problem: Problem, certificate: Mapping[str, Any], number: Callable[[Any], Any]) -> Multipliers:
-    """For a valid certificate of a bound or of infeasibility. `number` is `Fraction`, or `float` for rough weights."""
-    sign, matrix = -1 if problem.maximize else 1, derived(problem).by_rows
-    weight = int(certificate["claim"] == "bound")
-    costs = {j: sign * number(cost) for j, cost in enumerate(problem.cost.tolist()) if cost}
+def described(problem: Problem, members: Iterable[Member]) -> list[dict[str, Any]]:
+    """Returns the public form of these `members` of `problem`: the rows and then the columns, in the model's order."""
+    return [
+        {"kind": each.kind, "index": each.position, "name": each.name(problem), "side": each.side}
+        for each in sorted(members, key=lambda each: (each.kind != "row", each))
+    ]
 
-    def row(i: int, way: int) -> dict[int, Any]:
-        entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
-        return {j: way * number(a) for j, a in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist())}
 
-    def inequality(step: Mapping[str, Any]) -> dict[int, Any]:
-        """The left side of `... <= limit`."""
-        return costs if step["side"] == "cutoff" else row(step["row"], 1 if step["side"] == "upper" else -1)
+@soundly
+def multipliers(problem: Problem, certificate: Mapping[str, Any]) -> dict[Member, float]:
+    """Finds the inequalities that a proof of infeasibility uses. They have no common point.
 
-    ends = {1: problem.lower.tolist(), -1: problem.upper.tolist()}
-    tightened = [_tighten(ends, inequality(step), step["bounds"]) for step in certificate["steps"]]
-    rows: dict[End, Any] = defaultdict(int)
-    bounds: dict[End, Any] = defaultdict(int)
-    if crossed := [j for j, (low, high) in enumerate(zip(ends[1], ends[-1])) if low > high]:
-        bounds[crossed[0], 1] = bounds[crossed[0], -1] = number(1)
-        weight = 0
+    Args:
+        problem: The model.
+        certificate: A valid certificate of its infeasibility.
+
+    Returns:
+        A rough multiplier for each of them.
+    """
+    limits = {"lower": problem.lower.tolist(), "upper": problem.upper.tolist()}
+    steps = certificate["steps"]
+    tightened = [_tighten(limits, _entries(problem, step), step["bounds"]) for step in steps]
+    used: dict[Member, float] = defaultdict(float)
+    if crossed := [j for j, (low, high) in enumerate(zip(limits["lower"], limits["upper"])) if low > high]:
+        used.update({Member("column", crossed[0], side): 1.0 for side in limits})
     else:
-        reduced = defaultdict(int, costs if weight else {})
-        for i, written in enumerate(certificate["duals"]):
-            if dual := sign * number(as_number(written, "a dual")):
-                rows[i, 1 if dual > 0 else -1] += abs(dual)
-                for j, entry in row(i, 1).items():
-                    reduced[j] -= entry * dual
-        bounds.update({(j, 1 if value > 0 else -1): abs(value) for j, value in reduced.items() if value})
-
-    for step, made in zip(reversed(certificate["steps"]), reversed(tightened)):
-        entries = inequality(step)
-        own = {j: bounds.pop((j, way)) / abs(entries[j]) for j, way in made if (j, way) in bounds}
-        if not (total := sum(own.values())):
+        used.update(_of_duals(problem, certificate["duals"]))
+    for step, implied in zip(reversed(steps), reversed(tightened)):
+        entries = _entries(problem, step)
+        own = {each.position: used.pop(each) / abs(entries[each.position]) for each in implied if each in used}
+        if not own:
             continue
+        total = sum(own.values())
+        used[Member("row", step["row"], step["side"])] += total
         for j, entry in entries.items():
-            if share := total - own.get(j, 0):
-                bounds[j, 1 if entry > 0 else -1] += abs(entry) * share
-        if step["side"] == "cutoff":
-            weight += total
-        else:
-            rows[step["row"], -1 if step["side"] == "upper" else 1] += total
-    return Multipliers(rows, bounds, weight)
+            if len(own) > 1 or j not in own:
+                used[Member("column", j, _side(entry))] += abs(entry) * (total - own.get(j, 0.0))
+    return dict(used)
 
 
-def _tighten(ends: dict[int, list[Any]], entries: dict[int, Any], claims: list[Any]) -> set[End]:
-    """The ends that these claims made tighter."""
-    made = set()
+def _of_duals(problem: Problem, written: list[Any]) -> dict[Member, float]:
+    flip = int(sign(problem))
+    duals = {i: flip * fmpq(*as_number(each, "a dual").as_integer_ratio()) for i, each in enumerate(written) if each}
+    reduced = {j: -value for j, value in combine(derived(problem).by_rows, duals, Deadline()).items()}
+    return {
+        Member(kind, place, _side(value)): abs(nearest(value))
+        for kind, vector in (("row", duals), ("column", reduced))
+        for place, value in vector.items()
+        if value
+    }
+
+
+def _side(coefficient: Any) -> str:
+    """The bound at which a term with this coefficient is least."""
+    return "lower" if coefficient > 0 else "upper"
+
+
+def _entries(problem: Problem, step: Mapping[str, Any]) -> dict[int, float]:
+    """The step's row, as the left side of `... <= limit`."""
+    terms = Member("row", step["row"], step["side"]).terms(problem)
+    return terms if step["side"] == "upper" else {j: -entry for j, entry in terms.items()}
+
+
+def _tighten(limits: dict[str, list[Any]], entries: dict[int, float], claims: list[Any]) -> list[Member]:
+    """Applies a step's claims to the limits, and returns the bounds that became tighter."""
+    tightened = []
     for j, written in claims:
-        way, value = -1 if entries[j] > 0 else 1, as_number(written, "a bound")
-        if way * value > way * ends[way][j]:
-            ends[way][j] = value
-            made.add((j, way))
-    return made
-
-
-def conflict(problem: Problem, certificate: Mapping[str, Any]) -> list[str]:
-    """The rows and bounds that a proof of infeasibility uses, those with the largest weights first."""
-    found = unroll(problem, certificate, float)
-    words = {1: "lower", -1: "upper"}
-    weights: dict[str, float] = defaultdict(float)
-    for (i, _), weight in found.rows.items():
-        weights[f"row {problem.row_names[i]}"] += weight
-    noise = _NOISE * max([*found.rows.values(), *found.bounds.values()], default=0.0)
-    for (j, way), weight in found.bounds.items():
-        if weight > noise and abs((problem.lower if way > 0 else problem.upper)[j]) < float("inf"):
-            weights[f"{words[way]} bound of {problem.column_names[j]}"] += weight
-    return sorted(weights, key=lambda name: -weights[name])
+        side, value = _OPPOSITE[_side(entries[j])], as_number(written, "a bound")
+        if value > limits[side][j] if side == "lower" else value < limits[side][j]:
+            limits[side][j] = value
+            tightened.append(Member("column", j, side))
+    return tightened

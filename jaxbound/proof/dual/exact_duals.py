@@ -20,7 +20,20 @@ _ZERO = fmpq(0)
 
 @soundly
 def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as_ray: bool = False) -> Proof | None:
-    """phi over the declared bounds, with no rounding until the end. Of a ray, it proves infeasibility or nothing."""
+    """Evaluates the dual bound over the declared column bounds, with no rounding until the end.
+
+    Args:
+        lagrangian: The Lagrangian of a minimisation.
+        duals: The duals.
+        deadline: When to give up.
+        as_ray: Whether the duals are a Farkas vector, which proves infeasibility or nothing.
+
+    Returns:
+        The proof, or None if the duals prove nothing or do not fit a certificate.
+
+    Raises:
+        OutOfTime: The deadline has passed.
+    """
     problem = lagrangian.problem
     doubles = as_doubles(duals, problem.shape[0])
     if not fits_a_certificate(duals) or not np.isfinite(doubles).all():

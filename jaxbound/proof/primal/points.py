@@ -16,16 +16,24 @@ from jaxbound.proof.arithmetic.vectors import as_doubles, combine, dot, fits_a_c
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A feasible point of a minimisation, so the optimum is at most `value`. With a `ray`, there is no optimum."""
+    """A feasible point of a minimisation.
+
+    Attributes:
+        value: Its objective value, rounded up. The optimum is at most this.
+        x: The nearest doubles, which need not be feasible themselves.
+        rationals: The point itself.
+        ray: A feasible direction along which the objective falls for ever, or None.
+    """
 
     value: float
-    x: Floats  # The nearest doubles, which need not be feasible themselves.
+    x: Floats
     rationals: Sparse = field(repr=False)
     ray: Sparse | None = field(default=None, repr=False)
 
 
 @soundly
 def prove_point(problem: Problem, x: Sparse, deadline: Deadline) -> Point | None:
+    """Returns `x` as a proved point of `problem`, or None if it is not one. Raises `OutOfTime` at the `deadline`."""
     if outside(x, problem.lower, problem.upper) or not fits_a_certificate(x):
         return None
     if outside(combine(problem.matrix, x, deadline), problem.row_lower, problem.row_upper):
@@ -36,6 +44,8 @@ def prove_point(problem: Problem, x: Sparse, deadline: Deadline) -> Point | None
 
 @soundly
 def prove_ray(problem: Problem, point: Point, ray: Sparse, deadline: Deadline) -> Point | None:
+    """Returns `point` with `ray`, if that proves `problem` unbounded. Raises `OutOfTime` at the `deadline`."""
+
     def cone(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         return np.where(np.isinf(lower), lower, 0.0), np.where(np.isinf(upper), upper, 0.0)
 

@@ -11,13 +11,25 @@ from jaxbound.proof.arithmetic.rounding import exact
 from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, line_of, outside
 from jaxbound.proof.primal.points import Point, prove_point
 
-_TIGHT = 1e-11  # Of its terms: a row this near its side, or a column this near its bound, is meant to be there.
-_PIVOT_THRESHOLD = 1e-3  # A smaller pivot would turn a rounding error into a long move.
-_MOST_ROUNDS = 4  # Where more are needed, the point is at a degenerate vertex, and pivots do better.
+# A row or a column that is nearer to its bound than this share of its terms is meant to be at the bound.
+_TIGHT = 1e-11
+# A pivot below this share of its row's largest entry would turn a rounding error into a long move.
+_PIVOT_THRESHOLD = 1e-3
+# A point that needs more rounds than this is at a degenerate vertex, where simplex pivots do better.
+_MOST_ROUNDS = 4
 
 
 def repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | None:
-    """Holds the tight rows at their sides, and solves for small moves of the columns that are between their bounds."""
+    """Holds the tight rows at their bounds, and solves for small moves of the columns that are between theirs.
+
+    Args:
+        problem: A minimisation.
+        x: A point that is nearly feasible.
+        deadline: When to give up.
+
+    Returns:
+        A point that is proved feasible, or None if none was found in time.
+    """
     try:
         return _repair_point(problem, np.clip(x, problem.lower, problem.upper), deadline)
     except OutOfTime:

@@ -13,6 +13,7 @@ from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStat
 
 
 def exact(run: Run) -> Iterates:
+    """Yields refined iterates of the `run`'s model, and then its exact optimum or verdict."""
     with suppress(OutOfTime):
         yield from _iterates(run)
 

@@ -1,6 +1,6 @@
 """A model as `[A -I] z = 0` with bounds on z, scaled by powers of two.
 
-That scaling is exact, and keeps HiGHS from dropping tiny entries or taking a large side for an infinite one.
+That scaling is exact, and keeps HiGHS from dropping tiny entries or taking a large bound for an infinite one.
 """
 
 import numpy as np
@@ -11,10 +11,20 @@ from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 from jaxbound.proof.arithmetic.elimination import Sparse
 
-_ROUNDS = 20  # Of evening out the exponents, first of the rows and then of the columns.
+# The exponents are evened out this many times, first those of the rows and then those of the columns.
+_ROUNDS = 20
 
 
 class Form:
+    """The scaled form of a model, and the way back from it.
+
+    Args:
+        problem: A minimisation.
+
+    Attributes:
+        problem: The scaled model, whose last columns are the slacks.
+    """
+
     def __init__(self, problem: Problem) -> None:
         self._columns = problem.shape[1]
         exponents = _exponents(problem)
@@ -27,10 +37,11 @@ class Form:
         self._row_exponents, self._column_exponents, self._cost_exponent = exponents
 
     def point(self, z: Sparse) -> Sparse:
-        """A point or a ray of the original model."""
+        """Returns the point or ray of the original model that belongs to `z`."""
         return {j: _shifted(value, self._column_exponents[j]) for j, value in z.items() if j < self._columns and value}
 
     def duals(self, y: Sparse) -> Sparse:
+        """Returns the duals or the Farkas vector of the original model that belong to `y`."""
         return {i: _shifted(value, self._row_exponents[i] - self._cost_exponent) for i, value in y.items() if value}
 
 
@@ -39,7 +50,7 @@ def _shifted(value: fmpq, exponent: int) -> fmpq:
 
 
 def _exponents(problem: Problem) -> tuple[Indices, Indices, int]:
-    """Least squares on the entries' logarithms, and then one shift each for the sides and for the costs."""
+    """Least squares on the entries' logarithms, and then one shift each for the bounds and for the costs."""
     entries, (height, width) = problem.matrix.tocoo(), problem.shape
     logs, rows, columns = np.log2(np.abs(entries.data)), np.zeros(height), np.zeros(width)
 
@@ -50,18 +61,24 @@ def _exponents(problem: Problem) -> tuple[Indices, Indices, int]:
         rows = -means(entries.row, logs + columns[entries.col], height)
         columns = -means(entries.col, logs + rows[entries.row], width)
     ends = np.concatenate([problem.row_lower, problem.row_upper, problem.lower, problem.upper])
-    shift = _typical(ends, np.concatenate([rows, rows, -columns, -columns]))
+    shift = _unit(ends, np.concatenate([rows, rows, -columns, -columns]))
     rows, columns = np.round(rows - shift), np.round(columns + shift)
-    return rows.astype(int), columns.astype(int), -round(_typical(problem.cost, columns))
+    return rows.astype(int), columns.astype(int), -round(_unit(problem.cost, columns))
 
 
-def _typical(values: Floats, exponents: Floats) -> float:
+def _unit(values: Floats, exponents: Floats) -> float:
+    """The logarithm of the size that is to become 1.
+
+    Small values are scaled up until their median is 1. Large ones are scaled down only until the least is 1: they are
+    often stand-ins for infinity, such as 999999999, and must not push the real data below the solver's tolerances.
+    """
     used = np.isfinite(values) & (values != 0)
-    return float(np.median(np.log2(np.abs(values[used])) + exponents[used])) if used.any() else 0.0
+    logs = np.log2(np.abs(values[used])) + exponents[used]
+    return float(np.clip(0.0, logs.min(), np.median(logs))) if used.any() else 0.0
 
 
 def _scaled(problem: Problem, rows: Indices, columns: Indices, costs: int) -> Problem | None:
-    """None if a number would overflow, or lose digits to underflow."""
+    """The scaled model, or None if a number would overflow, or lose digits to underflow."""
     entries = problem.matrix.tocoo()
     parts = (
         (entries.data, rows[entries.row] + columns[entries.col]),

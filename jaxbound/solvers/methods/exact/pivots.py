@@ -1,9 +1,13 @@
-"""The primal simplex method in exact rationals, on a model whose rows are all `= 0` and have slack columns.
+"""The simplex method in exact rationals, on a model whose rows are all `= 0` and have slack columns.
 
-It factorises at every pivot, so it suits a small model, or a basis that is all but optimal.
+It starts from a floating-point solver's basis. Where decimal data makes rows dependent only up to rounding, that basis
+is dual feasible and breaks many bounds in the last digit. The dual simplex method mends each of those with about one
+pivot and stays optimal, so it runs first, on shifted costs. The primal simplex method then restores the true costs.
+A pivot only touches the values that it changes.
 """
 
 import math
+import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,16 +19,25 @@ from jaxbound.highs.solver import Outcome
 from jaxbound.model.basis import Basis, resting_values
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.elimination import Sparse
-from jaxbound.proof.arithmetic.factors import Factors
-from jaxbound.proof.arithmetic.rounding import exact
-from jaxbound.proof.arithmetic.vectors import as_rationals, combine, line_of, outside
+from jaxbound.proof.arithmetic.rounding import exact, nearest
+from jaxbound.proof.arithmetic.vectors import add_multiple, as_rationals, combine, line_of, outside
+from jaxbound.solvers.methods.exact.inverse import BasisInverse
 
 _ZERO = fmpq(0)
-_STALLS = 20  # After this many pivots in a row with no move, Bland's rule takes over, which cannot cycle.
+# The unit of a cost perturbation. It is far below the rounding errors of the data, so it only breaks ties.
+_PERTURBATION = fmpq(1, 2**160)
+# A perturbation is between one and two times this many units, which makes a new tie unlikely.
+_PERTURBATION_STEPS = 2**20
 
 
 class Vertex(NamedTuple):
-    """PAUSED at the first feasible point, and then how it ends. `other` holds duals, or a ray of either kind."""
+    """A basic solution.
+
+    Attributes:
+        outcome: PAUSED at the first feasible point, and then OPTIMAL, INFEASIBLE or UNBOUNDED.
+        point: The values of the columns.
+        other: The optimal duals, the Farkas vector or the unbounded ray, according to the outcome.
+    """
 
     outcome: Outcome
     point: Sparse
@@ -32,83 +45,157 @@ class Vertex(NamedTuple):
 
 
 class Pivots:
+    """One run of the exact simplex method.
+
+    Args:
+        problem: A minimisation whose last columns are the slacks `-I`.
+        basis: The basis to start from, which may be singular. None stands for the slack basis.
+        deadline: When it passes, any method raises `OutOfTime`.
+
+    Attributes:
+        count: The number of pivots so far.
+    """
+
     def __init__(self, problem: Problem, basis: Basis | None, deadline: Deadline) -> None:
         self._problem, self._deadline = problem, deadline
+        self._lower, self._upper = problem.lower.tolist(), problem.upper.tolist()
+        self._random = random.Random(0)
         self.count = 0
-        columns = problem.shape[1]
-        basic, at_upper = np.zeros((2, columns), dtype=bool) if basis is None else (each[:columns] for each in basis)
-        self._rest = resting_values(problem.lower, problem.upper, at_upper)
-        self._basic: set[int] = set(np.flatnonzero(basic).tolist())
+        rows, columns = problem.shape
+        basic, at_upper = np.zeros((2, columns + rows), dtype=bool) if basis is None else basis
+        # A row that is basic itself stands for its slack column.
+        chosen = {
+            *np.flatnonzero(basic[:columns]).tolist(),
+            *(np.flatnonzero(basic[columns:]) + columns - rows).tolist(),
+        }
+        self._inverse = BasisInverse(problem.matrix, chosen, deadline)
+        resting = as_rationals(resting_values(problem.lower, problem.upper, at_upper[:columns]))
+        resting = {j: value for j, value in resting.items() if j not in self._inverse.basic}
+        self._point = resting | self._basic_response(combine(problem.matrix, resting, deadline))
+        self._reduced: Sparse = {}  # It holds the nonzero reduced costs of the nonbasic columns that are not fixed.
 
     def vertices(self) -> Iterator[Vertex]:
-        problem, stalls, was_feasible = self._problem, 0, False
-        while True:
-            factors, point = self._factorise()
-            broken = outside(point, problem.lower, problem.upper)
-            if not broken and not was_feasible:
-                was_feasible = True
-                yield Vertex(Outcome.PAUSED, point, {})
-            # Phase 1 minimises the sum of the amounts by which bounds are broken.
-            errors = {j: fmpq(-1 if self._is_below(j, point) else 1) for j in broken}
-            costs = errors or as_rationals(problem.cost)
-            duals = factors.solve_transposed({j: cost for j, cost in costs.items() if j in self._basic})
-            entering = self._entering(costs, duals, careful=stalls >= _STALLS)
-            if entering is None:
-                yield Vertex(Outcome.INFEASIBLE if broken else Outcome.OPTIMAL, point, duals)
-                return
-            column, way = entering
-            ray = factors.solve({i: -way * entry for i, entry in line_of(problem.matrix, column).items()})
-            ray[column] = fmpq(way)
-            stop = min(self._stops(point, ray, errors), default=None)
-            if stop is None:
-                yield Vertex(Outcome.UNBOUNDED, point, ray)
-                return
-            step, leaving, self._rest[leaving] = stop
-            self._basic = (self._basic | {column}) - {leaving}
-            stalls = 0 if step else stalls + 1
-            self.count += 1
+        """Yields the first feasible vertex if there is one, and then the last vertex."""
+        if (farkas := self._dual_simplex()) is not None:
+            yield Vertex(Outcome.INFEASIBLE, self._point, farkas)
+            return
+        yield Vertex(Outcome.PAUSED, dict(self._point), {})
+        yield self._primal_simplex()
 
-    def _factorise(self) -> tuple[Factors, Sparse]:
-        """Slack columns make up for whatever the basis lacks."""
-        problem, (rows, columns) = self._problem, self._problem.shape
-        while True:
-            equations: dict[int, Sparse] = {i: {} for i in range(rows)}
-            for j in sorted(self._basic):
-                for i, entry in line_of(problem.matrix, j).items():
-                    equations[i][j] = entry
-            factors = Factors(equations, self._deadline)
-            self._basic = {pivot.unknown for pivot in factors.pivots}
-            missing = equations.keys() - {pivot.equation for pivot in factors.pivots}
-            if not missing:
-                break
-            self._basic |= {columns - rows + i for i in missing}
-        resting = {j: value for j, value in as_rationals(self._rest).items() if j not in self._basic}
-        sides = {i: -value for i, value in combine(problem.matrix, resting, self._deadline).items()}
-        return factors, resting | factors.solve(sides)
+    def _dual_simplex(self) -> Sparse | None:
+        """Pivots until the point is feasible, or returns a Farkas vector."""
+        broken = {j: self._violation(j) for j in outside(self._point, self._problem.lower, self._problem.upper)}
+        if broken:
+            self._price()
+            self._reduced = {j: cost for j, cost in self._reduced.items() if not self._improves(j)}
+        while broken:
+            leaving = max(broken, key=lambda j: abs(broken[j]))
+            way = 1 if broken[leaving] > 0 else -1
+            weights = self._inverse.solve_transposed({leaving: fmpq(way)})
+            row = self._nonbasic_part(weights)
+            ratios = {j: self._dual_slack(j, entry) / entry for j, entry in row.items() if self._can_move(j, entry)}
+            if not ratios:
+                return weights
+            entering = min(ratios, key=lambda j: abs(ratios[j]))
+            ray = self._ray(entering, 1)
+            end = (self._upper if way > 0 else self._lower)[leaving]
+            self._move(ray, (exact(end) - self._value(leaving)) / ray[leaving])
+            self._exchange(entering, leaving, ray, row | {leaving: fmpq(way)})
+            for j in ray:
+                broken.pop(j, None)
+                if violation := self._violation(j):
+                    broken[j] = violation
+        return None
 
-    def _is_below(self, column: int, point: Sparse) -> bool:
-        lower = float(self._problem.lower[column])
-        return lower > -math.inf and point.get(column, _ZERO) < exact(lower)
+    def _primal_simplex(self) -> Vertex:
+        """Takes the largest reduced cost. If a basis recurs, Bland's rule takes over until the point moves."""
+        duals, first = self._price(), self.count
+        gains = {j: abs(nearest(cost)) for j, cost in self._reduced.items() if self._improves(j)}
+        seen, key, cycling = {0}, 0, False
+        while gains:
+            entering = min(gains) if cycling else max(gains, key=gains.__getitem__)
+            ray = self._ray(entering, 1 if self._reduced[entering] < 0 else -1)
+            if not (steps := self._steps_to_bounds(ray)):
+                return Vertex(Outcome.UNBOUNDED, self._point, ray)
+            step = min(steps.values())
+            ties = [j for j, each in steps.items() if each == step]
+            leaving = min(ties) if cycling else max(ties, key=lambda j: abs(ray[j]))
+            self._move(ray, step)
+            row = {entering: fmpq(1)}
+            if leaving != entering:
+                row = self._nonbasic_part(self._inverse.solve_transposed({leaving: fmpq(1)})) | {leaving: fmpq(1)}
+                self._exchange(entering, leaving, ray, row)
+            for j in row:
+                gains.pop(j, None)
+                if self._improves(j):
+                    gains[j] = abs(nearest(self._reduced[j]))
+            key ^= hash((entering,)) ^ hash((leaving,))
+            cycling = not step and (cycling or key in seen)
+            seen.add(key)
+        return Vertex(Outcome.OPTIMAL, self._point, duals if self.count == first else self._duals())
 
-    def _entering(self, costs: Sparse, duals: Sparse, *, careful: bool) -> tuple[int, int] | None:
-        """A column that improves the objective, and the way that it moves."""
-        problem, used = self._problem, combine(derived(self._problem).by_rows, duals, self._deadline)
-        gains = {}
-        for j in (costs.keys() | used.keys()) - self._basic:
-            reduced = costs.get(j, _ZERO) - used.get(j, _ZERO)
-            if reduced and self._rest[j] != (problem.upper if reduced < 0 else problem.lower)[j]:
-                gains[j] = reduced
-        if not gains:
-            return None
-        column = min(gains) if careful else max(gains, key=lambda j: abs(gains[j]))
-        return column, 1 if gains[column] < 0 else -1
+    def _duals(self) -> Sparse:
+        costs = as_rationals(self._problem.cost)
+        return self._inverse.solve_transposed({j: cost for j, cost in costs.items() if j in self._inverse.basic})
 
-    def _stops(self, point: Sparse, ray: Sparse, errors: Sparse) -> Iterator[tuple[fmpq, int, float]]:
-        """The step at which each column meets a bound. One that breaks a bound stops when it has come back to it."""
-        for j, rate in ray.items():
-            if j in errors and errors[j] * rate > 0:
-                continue
-            upwards = (rate > 0) != (j in errors)
-            end = float((self._problem.upper if upwards else self._problem.lower)[j])
-            if math.isfinite(end):
-                yield (exact(end) - point.get(j, _ZERO)) / rate, j, end
+    def _price(self) -> Sparse:
+        """Computes the reduced costs afresh from the true costs, and returns the duals."""
+        duals = self._duals()
+        self._reduced = {j: cost for j, cost in as_rationals(self._problem.cost).items() if self._may_enter(j)}
+        add_multiple(self._reduced, fmpq(-1), self._nonbasic_part(duals))
+        return duals
+
+    def _nonbasic_part(self, weights: Sparse) -> Sparse:
+        """The weighted sum of the rows, in the columns that may enter the basis."""
+        total = combine(derived(self._problem).by_rows, weights, self._deadline)
+        return {j: value for j, value in total.items() if value and self._may_enter(j)}
+
+    def _basic_response(self, activities: Sparse) -> Sparse:
+        """The values of the basic columns that cancel these activities of the rows."""
+        return self._inverse.solve({i: -value for i, value in activities.items()})
+
+    def _ray(self, column: int, way: int) -> Sparse:
+        entries = {i: way * entry for i, entry in line_of(self._problem.matrix, column).items()}
+        return self._basic_response(entries) | {column: fmpq(way)}
+
+    def _steps_to_bounds(self, ray: Sparse) -> Sparse:
+        ends = {j: (self._upper if rate > 0 else self._lower)[j] for j, rate in ray.items()}
+        return {j: (exact(end) - self._value(j)) / ray[j] for j, end in ends.items() if math.isfinite(end)}
+
+    def _move(self, ray: Sparse, step: fmpq) -> None:
+        add_multiple(self._point, step, ray)
+        self.count += 1
+
+    def _exchange(self, entering: int, leaving: int, ray: Sparse, row: Sparse) -> None:
+        """Changes the basis. `row` is a multiple of the tableau's row of the leaving column, with that column in it."""
+        add_multiple(self._reduced, -self._reduced.get(entering, _ZERO) / row[entering], row)
+        self._inverse.exchange(entering, leaving, ray)
+        if not self._may_enter(leaving):
+            self._reduced.pop(leaving, None)
+
+    def _dual_slack(self, column: int, way: fmpq) -> fmpq:
+        """The reduced cost, after perturbing one that is zero. So every dual step is positive, and none can cycle."""
+        if column not in self._reduced:
+            units = _PERTURBATION_STEPS + self._random.randrange(_PERTURBATION_STEPS)
+            self._reduced[column] = _PERTURBATION * (units if way > 0 else -units)
+        return self._reduced[column]
+
+    def _may_enter(self, column: int) -> bool:
+        return column not in self._inverse.basic and self._lower[column] < self._upper[column]
+
+    def _improves(self, column: int) -> bool:
+        return column in self._reduced and self._can_move(column, -self._reduced[column])
+
+    def _can_move(self, column: int, way: fmpq) -> bool:
+        end = (self._upper if way > 0 else self._lower)[column]
+        return math.isinf(end) or self._value(column) != exact(end)
+
+    def _violation(self, column: int) -> float:
+        """The distance beyond a bound, which is negative below the lower one. It is zero only within the bounds."""
+        value, low, high = self._value(column), self._lower[column], self._upper[column]
+        if low > -math.inf and value < exact(low):
+            return nearest(value - exact(low))
+        return nearest(value - exact(high)) if high < math.inf and value > exact(high) else 0.0
+
+    def _value(self, column: int) -> fmpq:
+        return self._point.get(column, _ZERO)

@@ -1,7 +1,8 @@
-"""Iterative refinement (Gleixner, Steffy and Wolter), on a model whose rows are all `= 0`.
+"""Iterative refinement, on a model whose rows are all `= 0`.
 
 The errors of a solution are worked out exactly and magnified, and HiGHS solves for their correction from the same
-basis. Each round gains about as many digits as the first solve did.
+basis. Each round gains about as many digits as the first solve did. The method is from Gleixner, Steffy and Wolter,
+"Iterative refinement for linear programming" (2016).
 """
 
 from collections.abc import Iterator
@@ -18,23 +19,41 @@ from jaxbound.proof.arithmetic.elimination import Sparse
 from jaxbound.proof.arithmetic.rounding import exact, nearest
 from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine
 
-_ROUNDS = 4  # By then the basis rarely changes, and exact pivots take over.
+# After this many rounds the basis rarely changes, and exact pivots take over.
+_ROUNDS = 4
+# HiGHS solves each correction to this tolerance.
 _TOLERANCE = 1e-9
-_MOST_GROWTH = 2.0**30  # Of a magnification in one round: what a solve to that tolerance can be trusted for.
-_LARGEST = 1e12  # A magnified cost or distance beyond this only has to be large, and would harm HiGHS's accuracy.
+# A magnification grows by at most this factor in a round, which is what a solve to that tolerance can be trusted for.
+_MOST_GROWTH = 2.0**30
+# A magnified cost or distance beyond this only has to be large, and would harm HiGHS's accuracy.
+_LARGEST = 1e12
+# A correction may take this many simplex iterations, and one more for each row.
 _SPARE_ITERATIONS = 1000
 
 
 class Refinement:
+    """One run of iterative refinement.
+
+    Args:
+        problem: A minimisation whose rows are all `= 0`.
+        deadline: When to stop.
+
+    Attributes:
+        solver: The HiGHS instance that solves the corrections.
+        basis: The best basis so far, or None.
+        converged: Whether HiGHS has solved every round to optimality.
+    """
+
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self._problem, self._deadline = problem, deadline
         self.solver = EditableSolver(problem, solver="simplex", simplex_strategy=DUAL_SIMPLEX)
         self.basis: Basis | None = None
+        self.converged = False
         self._z: Sparse = {}
         self._y: Sparse = {}
 
     def solutions(self) -> Iterator[tuple[Sparse, Sparse]]:
-        """Ever closer points and duals. Wherever that ends, `basis` is the one to go on from."""
+        """Yields ever closer points and duals. Wherever that ends, `basis` is the one to go on from."""
         outcome, scales = self._first_solve(), (1.0, 1.0)
         self.solver.set_tolerance(_TOLERANCE)
         for _ in range(_ROUNDS):
@@ -49,6 +68,7 @@ class Refinement:
             yield self._z, self._y
             scales = self._magnify(*scales, self.basis)
             outcome = self.solver.run(self._deadline, _SPARE_ITERATIONS + self._problem.shape[0])
+        self.converged = True
 
     def _first_solve(self) -> Outcome:
         """Presolve leaves no basis when it finds no optimum. The primal simplex then ends where exact pivots will."""

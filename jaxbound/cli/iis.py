@@ -1,0 +1,88 @@
+"""`jaxbound iis`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from jaxbound.cli import options
+from jaxbound.cli.files import require_files
+from jaxbound.cli.terminal import complain, live_line, show
+from jaxbound.errors import InputError, counted
+
+if TYPE_CHECKING:
+    from jaxbound.conflicts.conflict import Conflict
+    from jaxbound.model.problem import Problem
+
+_MODEL_ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz")
+_INTERRUPTED = 130
+
+
+@click.command(epilog=options.MODEL_HELP)
+@options.model
+@options.output("--write", help="Write the conflict as a model of its own (.lp or .mps).")
+@options.certificate
+@options.time_limit
+@options.maximize
+@options.as_json
+def iis(
+    model: str,
+    write: Path | None,
+    certificate: Path | None,
+    time_limit: float | None,
+    maximize: bool | None,
+    as_json: bool,
+) -> None:
+    """Say why a model is infeasible.
+
+    It shows an irreducible infeasible subsystem: rows and bounds that conflict, but no longer do without any one of
+    them. The exit code is 0 for a verdict, and 1 at the time limit.
+    """
+    from jaxbound.cli.report import read_model
+    from jaxbound.conflicts.text import inequality
+    from jaxbound.files import write_atomically
+    from jaxbound.formats.output import strict_json
+
+    require_files([write, certificate], [model])
+    if write and not write.name.lower().endswith(_MODEL_ENDINGS):
+        raise InputError(f"cannot write {write}: its name must end in .mps or .lp, or in those and .gz")
+    problem = read_model(model, maximize)
+    status, message, conflict = _search(problem, time_limit)
+    members, irreducible = (conflict.members, conflict.irreducible) if conflict else ([], False)
+    if as_json:
+        print(strict_json({"status": status, "members": members, "irreducible": irreducible, "message": message}))
+    else:
+        lines = [("row" if each["kind"] == "row" else "bound", inequality(problem, each)) for each in members]
+        show([("status", f"{status}: {message}"), *lines])
+    if conflict is None:
+        for path in filter(None, (write, certificate)):
+            complain(f"notice: no conflict was found, so {path} is not written")
+        sys.exit(0 if status == "feasible" else 1)
+    if certificate:
+        write_atomically(certificate, strict_json(conflict.certificate) + "\n")
+    if write:
+        conflict.problem.write(write)
+    sys.exit(_INTERRUPTED if conflict._interrupted else 0 if irreducible else 1)
+
+
+def _search(problem: "Problem", time_limit: float | None) -> "tuple[str, str, Conflict | None]":
+    """The status, its message, and the conflict if there is one."""
+    from jaxbound.conflicts.iis import iis
+
+    try:
+        with live_line("searching for a conflict"):
+            conflict = iis(problem, time_limit=time_limit)
+    except TimeoutError as error:
+        return "time_limit", str(error), None
+    except ArithmeticError as error:
+        return "unproved", str(error), None
+    if conflict is None and problem.integer.any():
+        return "feasible", "the LP relaxation is feasible, so any conflict involves integrality, which is ignored", None
+    if conflict is None:
+        return "feasible", "the model is feasible, so it has no conflict", None
+    rows = sum(each["kind"] == "row" for each in conflict.members)
+    size = f"{counted(rows, 'row')} and {counted(len(conflict.members) - rows, 'bound')}"
+    if conflict.irreducible:
+        return "infeasible", f"an irreducible conflict of {size}: without any one, the others can be met", conflict
+    return "infeasible", f"a conflict of {size}; the search stopped early, so some may be needless", conflict

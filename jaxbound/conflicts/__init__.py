@@ -1,0 +1,1 @@
+"""Why a model is infeasible: an irreducible infeasible subsystem, with its certificate."""
