@@ -14,7 +14,20 @@ from jaxbound.cli.terminal import live_line, show
 @options.model
 @click.argument("answers", metavar="ANSWER...", nargs=-1, required=True)
 @options.gap(help="Pass within this proved relative gap, such as 0.01 or 1%.")
-@click.option("--tolerance", type=float, default=1e-6, metavar="T", show_default=True, help="For feasibility.")
+@click.option(
+    "--abs-gap",
+    type=float,
+    metavar="A",
+    help="Pass if the objective is within this distance of a proved bound.  [default: the lesser of 1e-6 and --gap]",
+)
+@click.option(
+    "--tolerance",
+    type=float,
+    default=1e-6,
+    metavar="T",
+    show_default=True,
+    help="Allow a row or column bound to be violated by this share of max(10, |bound|), and integrality by this much.",
+)
 @options.time_limit
 @options.certificate
 @options.maximize
@@ -23,6 +36,7 @@ def check(
     model: str,
     answers: tuple[str, ...],
     gap: str,
+    abs_gap: float | None,
     tolerance: float,
     time_limit: float | None,
     certificate: Path | None,
@@ -32,7 +46,8 @@ def check(
     """Judge another solver's answer.
 
     An ANSWER is a solution or basis file as the solver wrote it, or a table or JSON of values by name. A point and
-    duals may come in two files.
+    duals may come in two files. The exit code is 0 if the answer passes, 1 if it fails, 2 if a file cannot be used,
+    and 130 after Ctrl-C.
     """
     from jaxbound.cli import report
     from jaxbound.formats.output import strict_json
@@ -42,7 +57,7 @@ def check(
     require_files([certificate], [model, *answers])
     problem = report.read_model(model, maximize)
     with live_line("checking"):
-        found = check(problem, *answers, gap=gap, tolerance=tolerance, time_limit=time_limit)
+        found = check(problem, *answers, gap=gap, abs_gap=abs_gap, tolerance=tolerance, time_limit=time_limit)
     report.write_certificate(found, certificate)
     if as_json:
         print(strict_json(found.summary()))

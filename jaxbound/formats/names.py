@@ -1,64 +1,110 @@
-"""Matching the names in a duals or block file to those of the model."""
+"""Matching the names in an answer or a block file to those of the model."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from jaxbound.errors import InputError, shorten
 from jaxbound.formats.solutions import one_word
 
 _AMBIGUOUS = -1
-
-
-class Names:
-    """Exact names first; failing that, one that differs only in letter case or in underscores for spaces."""
-
-    def __init__(self, names: Sequence[str], unit: str) -> None:
-        self.names, self.unit = names, unit
-        self._exact = _index(names)
-
-    @cached_property
-    def _loose(self) -> dict[str, int]:
-        return _index([_loosely(name) for name in self.names])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._exact or _loosely(str(name)) in self._loose
-
-    def find(self, name: str) -> int:
-        place = self._exact[name] if name in self._exact else self._loose.get(_loosely(name))
-        if place is None:
-            raise InputError(f"the model has no {self.unit} named {shorten(name)}")
-        if place == _AMBIGUOUS:
-            raise InputError(f"the model has several {self.unit}s named {shorten(name)}")
-        return place
-
-
-class AnswerNames(Names):
-    """Also a name from before a writer changed it: Pyomo's `c_u_limit(saw)_` for `limit[saw]`, or `saw#0` for `saw`."""
-
-    @cached_property
-    def _plain(self) -> dict[str, int]:
-        return _index([_plainly(name) for name in self.names])
-
-    def __contains__(self, name: object) -> bool:
-        return super().__contains__(name) or (bool(_plainly(str(name))) and _plainly(str(name)) in self._plain)
-
-    def find(self, name: str) -> int:
-        place = self._plain.get(_plainly(name), _AMBIGUOUS) if not super().__contains__(name) else _AMBIGUOUS
-        return super().find(name) if place == _AMBIGUOUS else place
-
-
-def _plainly(name: str) -> str:
-    inner = re.fullmatch(r"c_[elu]_(.*)_|_?(.*)#\d+|@_(.*)", name, re.IGNORECASE)
-    plain = inner[inner.lastindex or 0] if inner else name
-    return re.sub(r"[^\w()]", "_", plain.replace("[", "(").replace("]", ")").replace("'", "")).casefold()
+_BRACKETS = str.maketrans("[]{}", "()()")
 
 
 def _loosely(name: str) -> str:
     return one_word(name).casefold()
 
 
-def _index(names: Sequence[str]) -> dict[str, int]:
+def _undecorated(name: str) -> str:
+    """Removes what Pyomo, linopy, CPLEX and Xpress add to a name when they write a model."""
+    inner = re.fullmatch(r"c_[elu]_(.*)_|_?(.*)#\d+|@_(.*)", name, re.IGNORECASE)
+    return inner[inner.lastindex or 0] if inner else name
+
+
+def _as_pyomo_writes(name: str) -> str:
+    """Pyomo turns punctuation and the accented letters of Latin-1 into underscores, and keeps other scripts."""
+    return re.sub(r"[^A-Za-z0-9()\u0100-\U0010ffff]", "_", _undecorated(name).translate(_BRACKETS))
+
+
+def _without_punctuation(name: str) -> str:
+    return re.sub(r"[^\w()]", "_", _undecorated(name).translate(_BRACKETS).replace("'", "")).casefold()
+
+
+class Match(NamedTuple):
+    """Where a name is in the model.
+
+    Attributes:
+        place: The row's or column's index.
+        looseness: How many stricter spellings did not match. It is 0 for the exact name.
+    """
+
+    place: int
+    looseness: int
+
+
+class Names:
+    """Finds a name exactly, or else one that differs only in letter case or in underscores for spaces.
+
+    Args:
+        names: The names of the model's rows or columns.
+        unit: "row" or "column", for messages.
+    """
+
+    _SPELLINGS: tuple[Callable[[str], str], ...] = (str, _loosely)
+
+    def __init__(self, names: Sequence[str], unit: str) -> None:
+        self.names, self.unit = names, unit
+        self._indexes: dict[int, dict[str, int]] = {}
+
+    def __contains__(self, name: object) -> bool:
+        return self._look_up(str(name)) is not None
+
+    def match(self, name: str) -> Match | None:
+        """Returns the closest match, if there is any. Raises an `InputError` if several are as close."""
+        found = self._look_up(name)
+        if found and found.place == _AMBIGUOUS:
+            raise InputError(f"the model has several {self.unit}s named {shorten(name)}")
+        return found
+
+    def find(self, name: str) -> int:
+        """Returns the index of the closest match. Raises an `InputError` if there is none, or several."""
+        found = self.match(name)
+        if found is None:
+            raise InputError(f"the model has no {self.unit} named {shorten(name)}")
+        return found.place
+
+    def _look_up(self, name: str) -> Match | None:
+        for looseness, spell in enumerate(self._SPELLINGS):
+            if looseness not in self._indexes:
+                self._indexes[looseness] = _index(map(spell, self.names))
+            spelling = spell(name)
+            if spelling in self._indexes[looseness] and (spelling or not looseness):
+                return Match(self._indexes[looseness][spelling], looseness)
+        return None
+
+
+class AnswerNames(Names):
+    """Also finds a name that a writer has changed, such as Pyomo's `c_u_limit(saw)_` for `limit[saw]`."""
+
+    _SPELLINGS = (*Names._SPELLINGS, _as_pyomo_writes, _without_punctuation)
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or self.halves(str(name)) is not None
+
+    def halves(self, name: str) -> tuple[int, int] | None:
+        """Returns the rows that hold the lower and the upper bound of a range row, which Pyomo writes as two."""
+        return self._ranges.get(_as_pyomo_writes(name)) if self._ranges else None
+
+    @cached_property
+    def _ranges(self) -> dict[str, tuple[int, int]]:
+        places = {name: place for place, name in enumerate(self.names) if name.startswith(("r_l_", "r_u_"))}
+        stems = [name[4:-1] for name in places]
+        pairs = {stem: (places.get(f"r_l_{stem}_", -1), places.get(f"r_u_{stem}_", -1)) for stem in stems}
+        return {stem: pair for stem, pair in pairs.items() if min(pair) >= 0}
+
+
+def _index(names: Iterable[str]) -> dict[str, int]:
     index: dict[str, int] = {}
     for place, name in enumerate(names):
         index[name] = _AMBIGUOUS if name in index else place

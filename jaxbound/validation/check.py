@@ -1,38 +1,34 @@
-"""The verdict: look at the point, find the best bound that is needed, and compare."""
+"""The verdict: judge the point, find as good a bound as is needed, and compare the two."""
 
 import math
+import time
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from jaxbound.clock import Deadline
 from jaxbound.control.criteria import TerminationCriteria, relative_gap
-from jaxbound.control.kinds import Kind
-from jaxbound.control.options import resolve
-from jaxbound.errors import as_amount, as_time_limit, listing, shorten
+from jaxbound.errors import as_amount, as_time_limit
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.formats.models import as_problem
+from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.basis import guess_basis
-from jaxbound.model.problem import Problem, sign
-from jaxbound.model.residuals import TRUSTED, cleaned
-from jaxbound.solvers import plans
-from jaxbound.solvers.driver import Driver
-from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
-from jaxbound.solvers.methods.simplex import warm_simplex
-from jaxbound.solvers.result import Result
-from jaxbound.solvers.workers import Task
-from jaxbound.validation.duals import AsGiven, as_given
-from jaxbound.validation.given import combined
-from jaxbound.validation.point import Offender, fractions, objective_error, objective_fault, offenders
+from jaxbound.model.problem import ACTIVITY_NOISE, Problem, minimized, sign
+from jaxbound.model.residuals import ROUNDING, TRUSTED, cleaned
+from jaxbound.validation import messages
+from jaxbound.validation.duals import DualObjective, DualValidation
+from jaxbound.validation.inputs import combined
+from jaxbound.validation.optimum import SMALL, Optimum, bound_at_hand, solve_exactly, solve_from, with_whole_point
+from jaxbound.validation.point import PointValidation
 from jaxbound.validation.report import Report
 
-_SMALL = 2000  # Nonzeros. For a model with fewer, the tightest bound and both sides cost nothing to speak of.
-_TIGHTEST = 1e-9
-_OPTIMUM_SHARE = 0.1  # Of the gap: how closely the optimum is found, where duals are judged against it.
-_PRINTED_RESIDUAL = 10  # Times the relative printing error: the doubt that a point's digits can explain.
+_TIGHTEST = 1e-9  # A small model is solved to this gap, whatever gap the verdict needs.
+_OPTIMUM_SHARE = 0.1  # Duals alone are judged against an optimum that is found to this share of the gap.
+_PRINTED_RESIDUAL = 10  # A point's digits can explain a relative residual of this many times their relative error.
+_GRACE_SECONDS = 0.5  # A search among the printed digits gets this long even after the time limit.
 
 
 @soundly
@@ -40,153 +36,193 @@ def check(
     problem: Problem | FilePath,
     *answers: Any,
     gap: float | str = 1e-4,
+    abs_gap: float | None = None,
     tolerance: float = 1e-6,
     time_limit: float | None = None,
 ) -> Report:
-    """Judge an answer: a file, an array, a dict or Series by name, a `Result`, or a solved `highspy.Highs`.
+    """Judges another solver's answer.
 
-    A point passes if it is feasible within `tolerance`, has the objective that it states, and is within `gap` of a
-    proved bound. Duals alone pass if, as they stand, they give a bound within `gap` of the optimum.
+    A point passes if it is feasible within `tolerance`, has the objective that it states, and is within the gap of a
+    proved bound. Duals alone pass if, as they stand, they give a bound within the gap of the optimum.
+
+    Args:
+        problem: The model, or the path of its file.
+        *answers: Each is a file, an array, a dict or Series by name, an `Answer`, a `Result`, a result of `linprog`, or
+            a solved `highspy.Highs`. A point and duals may be given apart.
+        gap: The relative gap within which an answer passes, such as 0.01 or "1%".
+        abs_gap: The absolute gap within which an answer also passes. The default is the lesser of 1e-6 and `gap`.
+        tolerance: The share of max(10, |bound|) by which a row or column bound may be violated, and the distance by
+            which an integer column may miss a whole number.
+        time_limit: The most seconds to spend, not counting the reading of files.
+
+    Returns:
+        The verdict, with the proved bounds and their certificate.
+
+    Raises:
+        InputError: An argument is not valid, or an answer cannot be read or does not fit the model.
+        KeyboardInterrupt: The user pressed Ctrl-C. There is then no verdict.
     """
+    criteria = TerminationCriteria.of(gap, abs_gap)
+    tolerance, time_limit = as_amount(tolerance, "tolerance"), as_time_limit(time_limit)
     problem = as_problem(problem)
-    criteria, tolerance, time_limit = (
-        TerminationCriteria.of(gap, None),
-        as_amount(tolerance, "tolerance"),
-        as_time_limit(time_limit),
-    )
-    return _Check(problem, combined(problem, answers), criteria, tolerance, time_limit).report()
+    answer = combined(problem, answers)
+    with np.errstate(all="ignore"):  # A value that overflows is not finite, and so fails.
+        validation = _Validation(problem, answer, criteria, tolerance, time_limit)
+        return validation.of_duals() if answer.x is None else validation.of_point(answer.x)
 
 
-class _Check:
+class _Validation:
+    """Objectives and bounds in this class are those of the minimised model, until the report is made."""
+
     def __init__(
         self, problem: Problem, answer: Answer, criteria: TerminationCriteria, tolerance: float, limit: float | None
     ) -> None:
         self._problem, self._answer, self._criteria, self._tolerance = problem, answer, criteria, tolerance
-        self._sign, self._small = sign(problem), problem.matrix.nnz < _SMALL
-        gap = criteria.gap if answer.x is not None else _OPTIMUM_SHARE * criteria.gap
-        self._options = resolve(problem, TerminationCriteria.of(min(gap, _TIGHTEST) if self._small else gap, None))
-        self._driver = Driver(problem, self._options, limit)
+        self._sign, self._small = sign(problem), problem.matrix.nnz < SMALL
+        self._started, self._deadline = time.perf_counter(), Deadline(limit)
+        self._search_deadline = Deadline(None if limit is None else limit + _GRACE_SECONDS)
 
-    def report(self) -> Report:
-        return self._of_duals() if self._answer.x is None else self._of_point(self._answer.x)
-
-    def _of_point(self, x: Any) -> Report:
-        problem, answer, criteria = self._problem, self._answer, self._criteria
-        objective, blur = problem.objective(x), objective_error(problem, answer)
-        fractional = bool(np.any(fractions(problem, x, answer.x_errors) > self._tolerance))
-        relaxed = fractional and answer.duals is not None  # Only a linear program has duals or a basis.
-        incumbent = bool(problem.integer.any()) and not relaxed
-        found = offenders(problem, x, answer.x_errors, integral=not relaxed)
-        broken = [each for each in found if each.violation > self._tolerance]
-        duals = self._as_given(x, objective, blur)
-        result = self._bound(x, objective, duals, usable=not broken)
-
-        shortfall = self._sign * (objective - result.bound)
-        faults = [_infeasibility(broken), objective_fault(problem, answer, objective, self._tolerance)]
-        if result.status in ("infeasible", "unbounded") or not math.isfinite(result.bound):
-            faults.append(f"there is no bound to compare with: {result.message}")
-        elif not broken and abs(shortfall) > criteria.gap_tolerance(objective) + blur:
-            faults.append(self._gap_fault(objective, result, incumbent=incumbent))
-        remarks = [self._about_duals(duals, objective, blur, incumbent=incumbent)]
-        if relaxed:
-            remarks.append("it has duals or a basis, so it is judged as a solution of the relaxation")
-        elif incumbent:
-            remarks.append("the bound is that of the relaxation, so a wide gap need not be the answer's fault")
-        verdict = "; ".join(filter(None, faults)) or "the point is feasible, and within the gap of a proved bound"
+    def of_point(self, x: Floats) -> Report:
+        problem, answer = self._problem, self._answer
+        point = PointValidation(problem, answer, self._tolerance, self._search_deadline)
+        objective, is_mip = problem.objective(x), bool(problem.integer.any()) and not point.relaxed
+        finite = all(map(math.isfinite, (objective, *point.objective_range())))
+        faults = [point.infeasibility, point.objective_fault if finite else "the point's objective is not finite"]
+        if point.infeasibility or not finite:
+            duals = None if answer.duals is None else self._sign * answer.duals
+            basis = answer.basis or guess_basis(problem, x, answer.x_errors)
+            optimum = with_whole_point(bound_at_hand(problem, duals, basis, self._deadline), None, self._deadline)
+            dual_objective = self._dual_objective(x, jointly=False) if finite else None
+        else:
+            dual_objective = self._dual_objective(point.witness, jointly=False)
+            optimum = self._solve(x, point, negated=bool(dual_objective and dual_objective.negated))
+            optimum = self._close_the_gap(point, optimum, is_mip=is_mip)
+            optimum = with_whole_point(optimum, point.witness if is_mip else None, self._deadline)
+            faults.append(self._gap_fault(point, optimum))
+        passed = not any(faults)
+        remarks = faults if not passed else [messages.PASSED, messages.about_digits(point)]
+        if dual_objective and (self._closes(dual_objective, point.witness) or not is_mip):
+            # Some solvers print the duals of a MIP's last node, which are not meant to be good for the relaxation.
+            remarks.append(self._about_duals(dual_objective, point.witness))
+        if problem.integer.any():
+            remarks.append(messages.RELAXED if point.relaxed else "" if point.infeasibility else messages.MIP)
+        offenders = [each.offender for each in point.violations]
         return replace(
-            self._report(not any(faults), [verdict, *remarks], objective, result, duals),
-            violation=found[0].violation if found else 0.0,
-            worst=found[0].name if found else None,
-            offenders=found,
+            self._report(passed, remarks, objective, optimum, dual_objective),
+            violation=offenders[0].violation if offenders else 0.0,
+            worst=offenders[0].name if offenders else None,
+            offenders=offenders,
+            printed_violation=max((each.offender.violation for each in point.printed_violations), default=0.0),
         )
 
-    def _of_duals(self) -> Report:
-        result = self._driver.run(plans.for_a_solve(self._problem, self._options.threads), wants_point=True)
-        if result.status != "gap_reached" or result.objective is None:
-            cause = f"no optimum was found to judge the duals against: {result.message}"
-            return self._report(False, [cause], result.objective, result, None)
-        duals = self._as_given(result.x, result.objective, 0.0)
-        passed = self._closes(duals, result.objective, 0.0)
-        remarks = [self._about_duals(duals, result.objective, 0.0, incumbent=False)]
-        if self._problem.integer.any():
-            remarks.append("the optimum is that of the relaxation")
-        report = self._report(passed, remarks, result.objective, result, duals)
+    def of_duals(self) -> Report:
+        problem, criteria = self._problem, self._solve_criteria(_OPTIMUM_SHARE)
+        optimum = solve_from(problem, criteria, self._deadline)
+        if optimum.status == "gap_reached" and not self._has_sound_point(optimum):
+            optimum = solve_exactly(optimum, criteria, self._deadline)
+        x, status = optimum.x, optimum.status
+        optimum = with_whole_point(optimum, None, self._deadline)
+        objective = None if x is None else problem.objective(x)
+        if status != "gap_reached" or x is None or (duals := self._dual_objective(x, jointly=True)) is None:
+            cause = f"no optimum was found to judge the duals against: {optimum.message}"
+            return self._report(False, [cause], objective, optimum, None)
+        passed = self._closes(duals, x)
+        remarks = [self._about_duals(duals, x), "the optimum is that of the relaxation" * bool(problem.integer.any())]
+        report = self._report(passed, remarks, objective, optimum, duals)
         return report if passed or report.duals_gap is None else replace(report, gap=report.duals_gap)
 
-    def _bound(self, x: Any, objective: float, duals: AsGiven | None, *, usable: bool) -> Result:
-        """From the answer's duals; then from the basis that its point suggests; and only then from nothing."""
+    def _solve_criteria(self, share: float = 1.0) -> TerminationCriteria:
+        gap, abs_gap = share * self._criteria.gap, share * self._criteria.abs_gap
+        limit = _TIGHTEST if self._small else math.inf
+        return TerminationCriteria.of(min(gap, limit), min(abs_gap, limit))
+
+    def _solve(self, x: Floats, point: PointValidation, *, negated: bool) -> Optimum:
+        """A point that holds only by the scale of its rows may be far from any feasible one, so it ends no solve."""
         problem, answer = self._problem, self._answer
-        printed = float(np.max(answer.x_errors / np.maximum(np.abs(x), 1.0), initial=0.0))
-        trusted = usable and cleaned(problem, x, max(TRUSTED, self._tolerance, _PRINTED_RESIDUAL * printed)) is not None
-        if trusted and not self._small:
-            self._driver.tracker.incumbents.offer(self._sign * objective)
+        printing_error = float(np.max(answer.x_errors / np.maximum(np.abs(x), 1.0), initial=0.0))
+        residual = max(TRUSTED, self._tolerance, _PRINTED_RESIDUAL * printing_error)
+        trusted = not self._small and cleaned(problem, x, residual) is not None
+        return solve_from(
+            *(problem, self._solve_criteria(), self._deadline),
+            duals=None if answer.duals is None else (-self._sign if negated else self._sign) * answer.duals,
+            basis=answer.basis or guess_basis(problem, x, answer.x_errors),
+            objective=point.objective_range()[1] if trusted else None,
+        )
 
-        def given(run: Run) -> Iterates:
-            if answer.duals is not None and duals is not None:
-                yield Iterate(Kind.GIVEN, 0, (-self._sign if duals.negated else self._sign) * answer.duals)
+    def _close_the_gap(self, point: PointValidation, optimum: Optimum, *, is_mip: bool) -> Optimum:
+        """While the gap is open, moves the witness towards the bound, and then looks for a proof either way."""
+        if not math.isfinite(optimum.dual_bound) or not self._gap_fault(point, optimum):
+            return optimum
+        point.approach(optimum.bound.value)
+        needed = self._needed(point.witness, point.objective_range()[1])
+        if optimum.dual_bound >= needed or optimum.primal_bound < needed or self._deadline.passed:
+            return optimum
+        is_worse = optimum.x is not None and self._sign * self._problem.objective(optimum.x) < needed
+        if is_mip and is_worse and self._has_sound_point(optimum):
+            return optimum  # Nothing is claimed of a MIP's point that is worse than the relaxation's.
+        optimum = solve_exactly(optimum, replace(TerminationCriteria.of(0.0, 0.0), threshold=needed), self._deadline)
+        if math.isfinite(optimum.dual_bound) and self._gap_fault(point, optimum):
+            point.approach(optimum.bound.value)
+        return optimum
 
-        basis = answer.basis or guess_basis(problem, x, answer.x_errors)
-        plan = [[Task("duals", given)], *plans.for_a_solve(problem, self._options.threads)]
-        if problem.matrix.nnz:
-            plan.insert(1, [Task("simplex", partial(warm_simplex, basis=basis))])
-        return self._driver.run(plan, wants_point=self._small or not trusted)
+    def _has_sound_point(self, optimum: Optimum) -> bool:
+        """Returns whether the solve's point is proved feasible, or is off by no more than rounding errors."""
+        if optimum.point is not None and optimum.x is optimum.point.x:
+            return True
+        return optimum.x is not None and cleaned(self._problem, optimum.x, ROUNDING) is not None
 
-    def _enough(self, objective: float, blur: float) -> float:
-        return self._sign * objective - self._criteria.gap_tolerance(objective) - blur
+    def _gap_tolerance(self, x: Floats, objective: float) -> float:
+        return self._criteria.gap_tolerance(objective) + ACTIVITY_NOISE * dot(np.abs(self._problem.cost), np.abs(x))
 
-    def _as_given(self, x: Any, objective: float, blur: float) -> AsGiven | None:
-        answer, prover = self._answer, self._driver.tracker.prover
+    def _needed(self, x: Floats, objective: float | None = None) -> float:
+        """Returns the least bound that is within the gap of this objective, which by default is that of x."""
+        objective = self._sign * self._problem.objective(x) if objective is None else objective
+        return objective - self._gap_tolerance(x, objective)
+
+    def _gap_fault(self, point: PointValidation, optimum: Optimum) -> str:
+        if optimum.status in ("infeasible", "unbounded") or not math.isfinite(optimum.dual_bound):
+            return f"there is no bound to compare with: {optimum.message}"
+        low, high = point.objective_range()
+        if optimum.dual_bound > low + self._gap_tolerance(point.witness, low):
+            return messages.beyond_the_bound(low, optimum)
+        needed = self._needed(point.witness, high)
+        if optimum.dual_bound >= needed:
+            return ""
+        return messages.open_gap(high, optimum, self._criteria.gap, beaten=optimum.primal_bound < needed)
+
+    def _dual_objective(self, x: Floats, *, jointly: bool) -> DualObjective | None:
+        answer = self._answer
         if answer.duals is None:
             return None
-        enough = self._enough(objective, blur)
-        return as_given(prover, self._sign * answer.duals, answer.dual_errors, x, self._tolerance, enough)
+        own = minimized(self._problem)
+        validation = DualValidation(own, x, answer.dual_errors, self._tolerance, self._search_deadline)
+        return validation.evaluate(self._sign * answer.duals, self._needed(x), jointly=jointly)
 
-    def _closes(self, duals: AsGiven | None, objective: float, blur: float) -> bool:
-        return duals is not None and duals.value >= self._enough(objective, blur)
+    def _closes(self, duals: DualObjective, x: Floats) -> bool:
+        return math.isfinite(duals.value) and duals.value >= self._needed(x)
 
-    def _about_duals(self, duals: AsGiven | None, objective: float, blur: float, *, incumbent: bool) -> str:
-        if duals is None:
-            return ""
-        left = relative_gap(self._sign * objective, duals.value)
-        if self._closes(duals, objective, blur):
-            how = "have the opposite sign; negated, they" if duals.negated else "as given"
-            return f"the duals {how} leave a gap of {left:.1e}"
-        if incumbent:  # Some solvers print the duals of the last node.
-            return ""
-        effect = f"leave a gap of {left:.3g}" if math.isfinite(left) else "give no finite bound, so the gap is open"
-        return f"the duals are wrong or too rough: as given they {effect}"
-
-    def _gap_fault(self, objective: float, result: Result, *, incumbent: bool) -> str:
-        gap = relative_gap(objective, result.bound)
-        if self._sign * objective < self._sign * result.bound:
-            return f"the objective passes the proved bound by {gap:.3g}, so the point is not truly feasible"
-        fault = f"the gap of {gap:.3g} is above {self._criteria.gap:.3g}"
-        if result.status != "gap_reached":
-            return f"{fault}, though a tighter bound may exist ({result.message})"
-        return fault if incumbent else f"{fault}: the point is not optimal, for the sense {self._problem.sense}"
+    def _about_duals(self, duals: DualObjective, x: Floats) -> str:
+        gap = relative_gap(self._sign * self._problem.objective(x), duals.value)
+        return messages.about_duals(duals, gap, closes=self._closes(duals, x))
 
     def _report(
-        self, passed: bool, remarks: list[str], objective: float | None, result: Result, duals: AsGiven | None
+        self, passed: bool, remarks: list[str], objective: float | None, optimum: Optimum, duals: DualObjective | None
     ) -> Report:
+        has_gap = objective is not None and math.isfinite(objective)
+        has_primal_bound = math.isfinite(optimum.primal_bound) and optimum.dual_bound < math.inf
         return Report(
             passed=passed,
-            sense=result.sense,
+            sense=self._problem.sense,
             objective=objective,
-            bound=result.bound,
-            primal_bound=result.primal_bound,
-            gap=relative_gap(objective, result.bound),
+            bound=optimum.bound.value,
+            primal_bound=self._sign * optimum.primal_bound + 0.0 if has_primal_bound else None,
+            gap=relative_gap(objective, optimum.bound.value) if has_gap else math.inf,
             violation=None,
             worst=None,
             duals_gap=None if duals is None else relative_gap(objective, self._sign * duals.value),
             format=self._answer.format,
-            seconds=result.seconds,
+            seconds=time.perf_counter() - self._started,
             message="; ".join(filter(None, remarks)),
             offenders=[],
-            _result=result,
+            _result=optimum,
         )
-
-
-def _infeasibility(broken: list[Offender]) -> str:
-    what = {"row": "row", "bound": "a bound of", "integrality": "the integrality of"}
-    faults = [f"{what[each.kind]} {shorten(each.name)} by {each.violation:.2g}" for each in broken]
-    return f"the point is not feasible: it violates {listing(faults)}" if faults else ""

@@ -1,55 +1,191 @@
-"""An answer's point against the rows, the bounds, integrality, and the objective that the answer states."""
+"""An answer's point against the rows, the bounds, integrality, and the objective that the answer states.
 
-from typing import NamedTuple
+What printed digits excuse is spent once: a single candidate, the witness, must meet all of these together.
+"""
+
+import math
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
+from jaxbound.clock import Deadline
+from jaxbound.errors import listing, shorten
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.model.arrays import Floats, dot
-from jaxbound.model.problem import Problem, excesses
+from jaxbound.model.problem import ACTIVITY_NOISE, Problem, derived, sign
+from jaxbound.validation.feasibility import Candidates, Violation
+from jaxbound.validation.search import MOST_NONZEROS, NoMoves, find_moves
 
-_MOST_OFFENDERS = 5
-
-
-class Offender(NamedTuple):
-    name: str
-    kind: str  # "row", "bound" or "integrality".
-    violation: float
+# A value may pass its bound by the tolerance, but a big M must not turn that into more than this many tolerances.
+_MOST_LEVERAGE = 100
+_ANY = (-math.inf, math.inf)
 
 
-def fractions(problem: Problem, x: Floats, errors: Floats | float) -> Floats:
-    return np.where(problem.integer, np.abs(x - np.round(x)) - errors, 0.0)
+class PointValidation:
+    """Judges all that needs no bound on the optimum.
+
+    Args:
+        problem: The model.
+        answer: An answer with a point.
+        tolerance: The relative feasibility tolerance.
+        deadline: When to give up a search for a witness.
+
+    Attributes:
+        relaxed: Whether the point is judged as a solution of a MIP's LP relaxation.
+        candidates: The points that the answer may stand for.
+        violations: The worst violations that the digits do not explain.
+        printed_violations: The worst violations of the point as it is printed.
+        infeasibility: Why the point is not feasible, or "" if it is.
+        objective_fault: What is wrong with the stated objective, or "" if nothing is.
+        witness: A candidate that is feasible and, unless there is an `objective_fault`, has the stated objective.
+        moved: Whether the witness had to differ from the printed point.
+        too_large: Whether some rows were judged one by one, because there were too many to judge together.
+    """
+
+    def __init__(self, problem: Problem, answer: Answer, tolerance: float, deadline: Deadline) -> None:
+        self._problem, self._answer, self._tolerance, self._deadline = problem, answer, tolerance, deadline
+        self.moved = self.too_large = False
+        self.infeasibility = self.objective_fault = ""
+        self._stated = _ANY
+        self._judge_rows(integral=True)
+        # Only an LP has duals or a basis, so a fractional point that comes with them is one of the relaxation.
+        self.relaxed = bool(self.infeasibility and answer.duals is not None and self.candidates.fractions.any())
+        if self.relaxed:
+            self._judge_rows(integral=False)
+        if answer.objective is not None:
+            self._judge_objective(answer.objective)
+
+    def objective_range(self) -> tuple[float, float]:
+        """Returns the witness's minimised objective, without and with what it gains by lying outside its bounds."""
+        problem = self._problem
+        own, inside = (problem.objective(x) for x in (self.witness, self.witness.clip(problem.lower, problem.upper)))
+        return sign(problem) * own, max(sign(problem) * own, sign(problem) * inside)
+
+    def approach(self, bound: float) -> None:
+        """Moves the witness so that its objective is as near to `bound` as the digits and the rows allow."""
+        objective = self._problem.objective(self.witness)
+        low, high = self._stated
+        way, limits = (1, (max(low, bound), high)) if objective > bound else (-1, (low, min(high, bound)))
+        if any(self._objective_changes()):
+            found = self._search(limits, way * self._problem.cost)
+            if not isinstance(found, NoMoves) and abs(self._problem.objective(found) - bound) < abs(objective - bound):
+                self.witness, self.moved = found, True
+
+    def _judge_rows(self, *, integral: bool) -> None:
+        problem, tolerance = self._problem, self._tolerance
+        self.candidates = candidates = Candidates(problem, self._answer, tolerance, integral=integral)
+        as_printed = Candidates(problem, replace(self._answer, x_errors=0.0), tolerance, integral=integral)
+        self.witness, self.printed_violations = candidates.nearest, as_printed.violations()
+        self.moved = bool(_beyond(self.printed_violations, tolerance))
+        self.violations = candidates.violations(*candidates.activity_changes())
+        self.infeasibility = self._describe(_beyond(self.violations, tolerance))
+        if self.infeasibility:
+            return
+        if _beyond(at_nearest := candidates.violations(), tolerance):
+            found = self._search(_ANY)
+            if isinstance(found, NoMoves):
+                self.violations = at_nearest
+                self.infeasibility = self._describe_search(found, _beyond(at_nearest, tolerance))
+                return
+            self.witness, self.moved = found, True
+        excess = self.witness.clip(problem.lower, problem.upper) - self.witness
+        if excess.any():
+            least, most = (problem.matrix @ excess + each for each in candidates.activity_changes())
+            if broken := _beyond(candidates.violations(least, most), _MOST_LEVERAGE * tolerance):
+                self.violations = broken
+                self.infeasibility = f"{self._describe(broken)}, once its values are put within their bounds"
+
+    def _judge_objective(self, stated: float) -> None:
+        problem, candidates = self._problem, self.candidates
+        objective, sizes = problem.objective(candidates.nearest), np.abs(problem.cost)
+        room = self._answer.objective_error + self._tolerance * max(1.0, abs(objective))
+        room += dot(sizes, candidates.shifts + ACTIVITY_NOISE * np.abs(candidates.nearest))
+        limits, (least, most) = (stated - room, stated + room), self._objective_changes()
+
+        def could_be(value: float) -> bool:
+            return value + least - room <= stated <= value + most + room
+
+        if abs(problem.objective(self.witness) - stated) <= room:
+            self._stated = limits
+            return
+        if could_be(objective):
+            if self.infeasibility:
+                return
+            if not isinstance(found := self._search(limits), NoMoves):
+                self._stated, self.witness, self.moved = limits, found, True
+                return
+        causes = {
+            "no feasible point that prints this way was found to have it": objective,
+            "the solver read the objective constant with the opposite sign": objective - 2 * problem.offset,
+            "the solver left out the objective constant": objective - problem.offset,
+            "the solver had the objective negated, so check the sense": -objective,
+            "the solver had the costs negated, so check the sense": 2 * problem.offset - objective,
+        }
+        other = f"the solver had other costs, or a constant of {stated - objective:.6g} that this model lacks"
+        cause = next((text for text, value in causes.items() if could_be(value)), other)
+        self.objective_fault = (
+            f"the answer states the objective {stated:.12g}, but its point has {objective:.12g}: {cause}"
+        )
+
+    def _objective_changes(self) -> tuple[float, float]:
+        cost, candidates = self._problem.cost, self.candidates
+        ends = cost * (candidates.lower - candidates.nearest), cost * (candidates.upper - candidates.nearest)
+        return float(np.minimum(*ends).sum()), float(np.maximum(*ends).sum())
+
+    def _search(self, objective_limits: tuple[float, float], cost: Floats | None = None) -> Floats | NoMoves:
+        """Returns a candidate that meets the rows and has an objective within the limits."""
+        problem, candidates = self._problem, self.candidates
+        (needed, allowed), (least, most) = candidates.activity_limits(), candidates.activity_changes()
+        # A row that every candidate meets is left out. If the rest are too many, those nearest to violation are kept.
+        rows = np.flatnonzero((least < needed) | (most > allowed))
+        rows = rows[np.argsort(-np.maximum(needed, -allowed)[rows] / (most - least)[rows], kind="stable")]
+        matrix = derived(problem).by_rows[rows]
+        matrix = sp.csr_array(matrix.multiply(candidates.lower < candidates.upper))
+        matrix.eliminate_zeros()
+        count = int(np.searchsorted(matrix.indptr[1:], MOST_NONZEROS, side="right"))
+        self.too_large |= count < len(rows)
+        objective = problem.objective(candidates.nearest)
+        moves = find_moves(
+            sp.vstack([matrix[:count], sp.csr_array(problem.cost[None, :])]),
+            (
+                np.append(needed[rows[:count]], objective_limits[0] - objective),
+                np.append(allowed[rows[:count]], objective_limits[1] - objective),
+            ),
+            (candidates.lower - candidates.nearest, candidates.upper - candidates.nearest),
+            self._deadline,
+            cost=cost,
+            discrete=candidates.discrete,
+        )
+        return moves if isinstance(moves, NoMoves) else candidates.nearest + moves
+
+    def _describe(self, broken: list[Violation]) -> str:
+        if not broken:
+            return ""
+        if self._answer.by_position:
+            return f"the values have no names, and in the model's order they violate {describe_violations(broken)}"
+        return f"the point is not feasible: it violates {describe_violations(broken)}"
+
+    def _describe_search(self, failure: NoMoves, broken: list[Violation]) -> str:
+        if failure is NoMoves.INFEASIBLE:
+            return f"{self._describe(broken)}, and no one point that prints this way meets all the rows"
+        cause = "time ran out" if self._deadline.passed else "the search gave up"
+        advice = "before it was known whether rounding explains that; print more digits"
+        return f"as printed, the point violates {describe_violations(broken)}, and {cause} {advice}"
 
 
-def offenders(problem: Problem, x: Floats, errors: Floats | float, *, integral: bool) -> list[Offender]:
-    """The worst first, by the measure of `Problem.violation`, less what the printed digits can explain."""
-    rows, bounds = excesses(problem, x, errors)
-    parts = [("row", problem.row_names, rows), ("bound", problem.column_names, bounds)]
-    if integral:
-        parts.append(("integrality", problem.column_names, fractions(problem, x, errors)))
-    found = []
-    for kind, names, amounts in parts:
-        broken = np.flatnonzero(amounts > 0)
-        worst = broken[np.argsort(-amounts[broken])[:_MOST_OFFENDERS]]
-        found += [Offender(names[k], kind, float(amounts[k])) for k in worst.tolist()]
-    return sorted(found, key=lambda each: -each.violation)[:_MOST_OFFENDERS]
+def describe_violations(violations: list[Violation]) -> str:
+    """Returns the violations in words, each as a share and in its own units."""
+
+    def words(violation: Violation) -> str:
+        (name, kind, share), amount = violation
+        if kind == "integrality":
+            return f"the integrality of {shorten(name)} by {amount:.2g}"
+        place = f"row {shorten(name)}" if kind == "row" else f"a bound of {shorten(name)}"
+        return f"{place} by {share:.2g} relative ({amount:.6g} in its own units)"
+
+    return listing([words(each) for each in violations])
 
 
-def objective_error(problem: Problem, answer: Answer) -> float:
-    return dot(np.abs(problem.cost), np.broadcast_to(answer.x_errors, problem.shape[1]))
-
-
-def objective_fault(problem: Problem, answer: Answer, objective: float, tolerance: float) -> str:
-    """What is wrong with the stated objective, if anything."""
-    stated, offset = answer.objective, problem.offset
-    room = objective_error(problem, answer) + answer.objective_error + tolerance * max(1.0, abs(objective))
-    if stated is None or abs(stated - objective) <= room:
-        return ""
-    causes = {
-        "the solver read the objective constant with the opposite sign": objective - 2 * offset,
-        "the solver left out the objective constant": objective - offset,
-        "the solver had the objective negated, so check the sense": -objective,
-        "the solver had the costs negated, so check the sense": 2 * offset - objective,
-    }
-    cause = next((text for text, value in causes.items() if abs(stated - value) <= room), "its costs may be others")
-    return f"the answer states the objective {stated:.12g}, but its point has {objective:.12g}: {cause}"
+def _beyond(violations: list[Violation], tolerance: float) -> list[Violation]:
+    return [each for each in violations if each.offender.violation > tolerance or math.isinf(each.offender.violation)]

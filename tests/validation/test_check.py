@@ -23,17 +23,6 @@ SAVED_AGAIN = {
 }
 
 
-@pytest.fixture
-def check(tmp_path):
-    def of_content(*contents, problem=None, **options):
-        paths = [tmp_path / f"answer{k}" for k in range(len(contents))]
-        for path, content in zip(paths, contents):
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return jaxbound.check(problem or plan(), *paths, **options)
-
-    return of_content
-
-
 @pytest.mark.parametrize("kind", ANSWERS)
 def test_every_format_passes_however_it_was_saved_or_is_refused(check, kind):
     for way, save in SAVED_AGAIN.items():
