@@ -48,7 +48,7 @@ def frozen_matrix(canonical: Any) -> Any:
     if isinstance(canonical, FrozenMatrix):
         return canonical
     canonical.has_canonical_format = True
-    matrix = object.__new__(FrozenMatrix)
+    matrix: Any = object.__new__(FrozenMatrix)
     vars(matrix).update(vars(canonical), **{name: frozen(getattr(canonical, name)) for name in _ARRAYS})
     return matrix
 

@@ -19,6 +19,7 @@ from jaxbound.model.residuals import ROUNDING
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.validation.search import MOST_NONZEROS, NoMoves, find_moves
 
+_BUDGET_SHARE = 0.999  # A search stays this far within each limit, so that its own errors do not cross one.
 _SEARCH_ERROR = 1e-8  # A search may miss each of its rows by this share of what the digits allow there.
 
 
@@ -30,12 +31,14 @@ class DualObjective(NamedTuple):
         negated: Whether that is the value of the duals with the opposite sign.
         moved: Whether the value rests on what the printed digits allow.
         too_large: Whether the digits were allowed for column by column, and not for all columns together.
+        undecided: Whether a search among the vectors that print this way ended without an answer.
     """
 
     value: float
     negated: bool = False
     moved: bool = False
     too_large: bool = False
+    undecided: bool = False
 
 
 class DualValidation:
@@ -72,17 +75,19 @@ class DualValidation:
         Returns:
             The first value that is enough, or else that of the duals as they are printed, over the tightest bounds.
         """
+        undecided = False
         for bounds in self._tightening_bounds(enough):
-            printed = DualObjective(self._value(duals, bounds))
             for way in (1, -1):
                 found = DualObjective(self._value(way * duals, bounds))
                 if found.value < enough and self._errors.any():
                     found = DualObjective(self._value(way * duals, bounds, self._errors), moved=True)
-                    if found.value >= enough and jointly:
-                        found = self._search(way * duals, bounds) or found._replace(too_large=True)
+                if found.moved and found.value >= enough and jointly:
+                    too_large = self._problem.matrix.nnz > MOST_NONZEROS
+                    found = found._replace(too_large=True) if too_large else self._search(way * duals, bounds, enough)
                 if found.value >= enough:
                     return found._replace(negated=way < 0)
-        return printed
+                undecided |= found.undecided
+        return DualObjective(self._value(duals, bounds), undecided=undecided)
 
     def _tightening_bounds(self, enough: float) -> Iterator[ColumnBounds]:
         """Yields the declared bounds, and then those that hold for every feasible point that is not far worse."""
@@ -127,36 +132,43 @@ class DualValidation:
         value = problem.objective(x) - _charge(unexplained, distances) - _charge(np.abs(duals) - errors, slacks)
         return value if value < math.inf else -math.inf
 
-    def _search(self, given: Floats, bounds: ColumnBounds) -> DualObjective | None:
-        """Returns the best value of any one vector that prints this way, or None if the model is too large to tell.
+    def _search(self, given: Floats, bounds: ColumnBounds, enough: float) -> DualObjective:
+        """Looks for one vector that prints this way and whose charges leave a value that is `enough`.
 
         Each reduced cost or dual that can change its sign is split into a positive and a negative part.
         """
-        problem, errors = self._problem, self._errors
-        if problem.matrix.nnz > MOST_NONZEROS:
-            return None
-        signs = self._feasible_signs()
+        problem, errors, x = self._problem, self._errors, self._x
+        signs, budget = self._feasible_signs(), _BUDGET_SHARE * (problem.objective(x) - enough)
         duals = np.clip(given, *signs)
         lower, upper = np.clip(given - errors, *signs) - duals, np.clip(given + errors, *signs) - duals
         effects = sp.vstack([-derived(problem).transposed, sp.eye_array(len(duals))], format="csr")
-        values, spans = np.append(self._reduced_costs(duals)[0], duals), abs(effects) @ errors
-        slacks = self._activities - problem.row_lower, problem.row_upper - self._activities
-        down, up = (
-            np.nan_to_num(np.append(columns, rows), posinf=0.0).clip(0.0)
-            for columns, rows in zip(self._distances(bounds), slacks)
-        )
-        split = np.abs(values) < spans
-        slopes = np.where(split, 0.0, np.where(values > 0, down, -up))
-        identity, parts = sp.eye_array(np.count_nonzero(split)), np.tile(2 * spans[split], 2)
+        reduced, terms = self._reduced_costs(duals)
+        values, spans = np.append(reduced, duals), abs(effects) @ errors
+        slacks = np.array([self._activities - problem.row_lower, problem.row_upper - self._activities])
+        # In each of these arrays, line 0 is for a positive part and line 1 for a negative one.
+        weights = np.hstack([self._distances(bounds), slacks]).clip(0.0)
+        full_weights = np.hstack([[x - bounds.lower, bounds.upper - x], slacks]).clip(0.0)
+        small = np.append(_BUDGET_SHARE * self._tolerance * np.maximum(terms, self._cost_scale), 0 * duals)
+        limits = np.fmin(np.maximum(small, budget / full_weights), budget / weights)
+        limits = np.fmin(limits, (np.array([values, -values]) + spans).clip(0.0))
+        weights[np.isinf(weights)] = 0.0  # The limit of such a part is zero.
+
+        split = (np.abs(values) <= spans) | (np.abs(values) + spans > limits.max(axis=0))
+        slopes = np.where(split, 0.0, np.where(values > 0, weights[0], -weights[1]))
+        identity, parts = sp.eye_array(np.count_nonzero(split)), limits[:, split].ravel()
+        charges = np.append(effects.T @ slopes, weights[:, split])
+        noise = np.append(ROUNDING / 2 * terms, 0 * duals)[split]
         moves = find_moves(
-            sp.hstack([effects[split], -identity, identity]),
-            (-values[split], -values[split]),
+            sp.vstack([sp.hstack([effects[split], -identity, identity]), sp.csr_array(charges[None, :])]),
+            (
+                np.append(-values[split] - noise, -np.inf),
+                np.append(noise - values[split], budget - dot(slopes, values)),
+            ),
             (np.append(lower, 0 * parts), np.append(upper, parts)),
             self._deadline,
-            cost=np.concatenate([effects.T @ slopes, down[split], up[split]]),
         )
         if isinstance(moves, NoMoves):
-            return DualObjective(-math.inf)
+            return DualObjective(-math.inf, undecided=moves is NoMoves.UNDECIDED)
         return DualObjective(self._value(duals + moves[: len(duals)], bounds, _SEARCH_ERROR * errors), moved=True)
 
 

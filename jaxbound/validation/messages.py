@@ -24,6 +24,8 @@ def about_digits(point: PointValidation) -> str:
 
 def about_duals(duals: DualObjective, gap: float, *, closes: bool) -> str:
     """Returns how good the duals are, given the relative gap that they leave and whether that is small enough."""
+    if duals.undecided:
+        return "the duals are too rough as printed, and the search for better ones that print that way did not end"
     if not closes:
         effect = (
             f"leave a gap of {gap:.3g}" if math.isfinite(duals.value) else "give no finite bound, so the gap is open"

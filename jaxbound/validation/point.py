@@ -43,6 +43,8 @@ class PointValidation:
         too_large: Whether some rows were judged one by one, because there were too many to judge together.
     """
 
+    witness: Floats
+
     def __init__(self, problem: Problem, answer: Answer, tolerance: float, deadline: Deadline) -> None:
         self._problem, self._answer, self._tolerance, self._deadline = problem, answer, tolerance, deadline
         self.moved = self.too_large = False

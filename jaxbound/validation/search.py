@@ -18,6 +18,7 @@ from jaxbound.model.problem import Problem
 MOST_NONZEROS = 100_000  # A larger LP can take much longer than the rest of the validation.
 _SOLVER_TOLERANCE = 1e-10  # This is the least that HiGHS accepts.
 _SLACK = 1e-9  # Each scaled row is widened by this, so that a feasible set of one point is not lost to rounding.
+_PIVOTS_PER_LINE = 10  # A run that needs more pivots than this for each row and column is cycling.
 _MOST_NODES = 500  # Branching is only needed for integers that are too large for their digits.
 _WHOLE = 1e-9  # A move that is this near to a whole number counts as one.
 
@@ -107,7 +108,7 @@ def _solve(scaled: Problem, deadline: Deadline) -> Floats | NoMoves:
     for presolve in ("on", "off"):  # Presolve calls some feasible models infeasible when their ranges are this narrow.
         solver = Solver(scaled, solver="simplex", presolve=presolve)
         solver.set_tolerance(_SOLVER_TOLERANCE)
-        outcome, x = solver.run(deadline), solver.solution().x
+        outcome, x = solver.run(deadline, _PIVOTS_PER_LINE * (sum(scaled.shape) + 1)), solver.solution().x
         if outcome is Outcome.OPTIMAL and x is not None:
             x = np.clip(x, scaled.lower, scaled.upper)
             activities = scaled.matrix @ x
