@@ -1,7 +1,4 @@
-"""A thread that takes calls one after another.
-
-The standard library's pools refuse work once the main thread has ended, although other threads may still be solving.
-"""
+"""Threads that take calls one after another, and that another thread can pause."""
 
 import threading
 from collections.abc import Callable
@@ -10,12 +7,50 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 Answer = TypeVar("Answer")
+_own = threading.local()
+
+
+class Gate:
+    """While its gate is closed, a thread waits at its next `wait_for_turn`."""
+
+    def __init__(self) -> None:
+        self._open = threading.Event()
+        self._open.set()
+        self.on_close: Callable[[], object] | None = None  # This asks compiled code to call `wait_for_turn` soon.
+
+    @property
+    def is_open(self) -> bool:
+        return self._open.is_set()
+
+    def open(self) -> None:
+        self._open.set()
+
+    def close(self) -> None:
+        self._open.clear()
+        if on_close := self.on_close:
+            on_close()
+
+    def wait(self) -> None:
+        self._open.wait()
+
+
+def own_gate() -> Gate | None:
+    return getattr(_own, "gate", None)
+
+
+def wait_for_turn() -> None:
+    if gate := own_gate():
+        gate.wait()
 
 
 class SerialExecutor(Executor):
-    """Its thread runs until `shutdown`, which the end of a `with` block calls."""
+    """One thread, which runs until `shutdown` is called or its `with` block ends.
 
-    def __init__(self, name: str) -> None:
+    The standard library's pools refuse work once the main thread has ended, although other threads may still solve.
+    """
+
+    def __init__(self, name: str, gate: Gate | None = None) -> None:
+        self._gate = gate
         self._calls: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._work, name=name)
         self._thread.start()
@@ -31,6 +66,7 @@ class SerialExecutor(Executor):
             self._thread.join()
 
     def _work(self) -> None:
+        _own.gate = self._gate
         for future, call in iter(self._calls.get, None):
             if future.set_running_or_notify_cancel():
                 try:

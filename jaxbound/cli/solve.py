@@ -23,7 +23,12 @@ _HIGHS_STATUS = {
 @click.option("--abs-gap", type=float, metavar="G", help="Or at this difference; by default min(1e-6, gap).")
 @click.option("--exact", is_flag=True, help="Insist on a point that is proved feasible.")
 @options.threshold
-@click.option("--method", default="auto", metavar="M", help="auto, simplex, sifting, dual, ipm or dantzig-wolfe.")
+@click.option(
+    "--method",
+    default="auto",
+    metavar="M",
+    help="The method: auto, pdhg, ipm, simplex, dual, sifting or dantzig-wolfe.",
+)
 @click.option("--blocks", metavar="FILE|auto", help="A .dec, .blk or .block file for Dantzig-Wolfe.")
 @click.option("--search", metavar="NAME", help="Its bound: classic, wentges, parametric, window, peaks or tangent.")
 @click.option("--directions", default="default", metavar="NAMES", help="Direction strategies, with commas between.")

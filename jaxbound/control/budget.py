@@ -1,4 +1,4 @@
-"""Every decision about time and effort: whether to check, what the check may spend, and when a method may run."""
+"""Every decision about effort: whether to evaluate the bound, what its proof may spend, and when a method stalls."""
 
 import math
 import time
@@ -8,72 +8,44 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from jaxbound.clock import Deadline
-from jaxbound.control.kinds import Kind, Need, Role
+from jaxbound.control.kinds import Kind, Need
+from jaxbound.control.pace import CountedWork, RealTime
 from jaxbound.control.schedules import Progress, Schedule
 
-_REPAIR_SHARE = 0.25  # Of the run so far, for exact repair while better duals may still come.
-_LAST_PROOF_SECONDS = 10.0  # The last duals are all there is, so their proofs get this long in all,
-_LAST_PROOF_SHARE = 3.0  # or this many times the run so far.
-_QUICK_SOLVE = 0.3  # Where a solve took less, another for interior duals is cheaper than a long repair.
-_GRACE_SECONDS = 0.5  # For all proofs together once time is up, so that a limit is overrun by under a second.
-_SEARCH_SECONDS = 4e-7  # For each nonzero: a master must have run this long since the last search to earn another.
-_RIVAL_DELAY = 0.05  # Most small models are solved by then, and need no second thread.
-_RESCUE_DELAY = 1.0  # Sifting is usually done after this,
-_RESCUE_SECONDS = 3e-6  # and this much more for each nonzero.
-_BACKGROUND_DELAY = 2.0  # Nobody watches a shorter run,
-_BACKGROUND_SECONDS = 3e-5  # and its first bound, which comes in one piece, takes a tenth of this for each nonzero.
-_BACKGROUND_SHARE = 0.04  # Of one core, which is less than solve times vary by.
-_SPRINT_SECONDS = 2.0  # The background method has a core for this long before a time limit,
-_SPRINT_PER_NONZERO = 2e-5  # and this much more for each nonzero: some thousands of steps.
-_POINT_SHARE = 0.04  # Of the run, for a proof of the point that nobody insists on.
-_POINT_SECONDS = 3e-6  # For each entry in the point's columns: the least that such a proof takes.
-_SMALL = 2000  # Nonzeros. A model with fewer is soon finished exactly,
-_SMALL_SECONDS = 0.5  # and may take this long over it.
-_MODEST = 50_000  # With more, exact pivots will not mend a proof that the ladder could not.
-_EXACT_MODE_SHARE = 0.15  # Of the time left, for the quick way to an exact point, before the sure way.
-_PATIENCE = 3.0  # A method gives way once it has gained nothing for this many times as long as it took to get there.
+_BRIEF_SECONDS = 0.5  # Nobody minds this wait. Any proof may take it, and so may all proofs together after a limit.
+_LAST_PROOF_SECONDS = 10.0  # No better duals will follow the last ones, so their proofs get at least this long.
+_PATIENCE = 3.0  # Work that may still succeed gets this many times as long as the run has taken so far.
+_REPAIR_SHARE = 0.25  # Exact repair gets this share of the run while better iterates may still come.
+_POINT_SHARE = 0.04  # A proof of the point that nobody asked for gets this share, which is less than runs vary by.
+_SECONDS_PER_NONZERO = 1e-6  # The work that is done for a nonzero in Python, as in a line search, takes about this.
+_SMALL_NONZEROS = 2000  # The exact method soon finishes a smaller model, so that always gets both bounds proved.
+_MODEST_NONZEROS = 50_000  # On a larger model, exact pivots will not mend a proof that dual repair could not.
 
-
-class _Terms(NamedTuple):
-    always: bool  # Whether it is checked even if the schedule would pass over it.
-    rounds: float  # Of line searches, at most.
-    repair: float  # The seconds that exact repair gets even early in a run.
-    resolve: bool = False  # Whether the proof may solve for interior duals.
-    polish: bool = False
-
-
-_TERMS = {
-    Kind.VERTEX: _Terms(always=False, rounds=math.inf, repair=1.0),
-    Kind.RESTRICTED: _Terms(always=False, rounds=1, repair=1.0),
-    Kind.PRICED: _Terms(always=False, rounds=0, repair=1.0),
-    Kind.ROUGH: _Terms(always=True, rounds=1, repair=0.0),
-    Kind.RAW: _Terms(always=True, rounds=0, repair=0.0),
-    Kind.POLISHED: _Terms(always=True, rounds=2, repair=0.1),
-    Kind.INTERIOR: _Terms(always=True, rounds=0, repair=0.1),  # Crossover is often quicker than a long repair.
-    Kind.OPTIMAL: _Terms(always=True, rounds=0, repair=1.0),
-    Kind.REFINED: _Terms(always=True, rounds=0, repair=0.1),
-    Kind.FINAL: _Terms(always=True, rounds=0, repair=math.inf, resolve=True, polish=True),
-    Kind.PROVED: _Terms(always=True, rounds=0, repair=0.0),
-    Kind.GIVEN: _Terms(always=True, rounds=0, repair=1.0, polish=True),
-    Kind.OUTSIDE: _Terms(always=True, rounds=math.inf, repair=1.0, resolve=True, polish=True),
-    Kind.REPLAYED: _Terms(always=True, rounds=math.inf, repair=0.0),
-}
+_SCHEDULED = (Kind.VERTEX, Kind.RESTRICTED, Kind.PRICED)  # The schedule may pass over these duals, and no others.
+_SEARCHED = (Kind.VERTEX, Kind.OUTSIDE, Kind.REPLAYED)  # These get all the rounds of line searches.
+_SEARCHED_IF_EARNED = (Kind.RESTRICTED, Kind.FIRST_ORDER)  # These get one round, once their method has worked as long.
+_NOT_REPAIRED = (Kind.PROVED, Kind.REPLAYED)
+_POLISHED = (Kind.FINAL, Kind.GIVEN, Kind.OUTSIDE)
+_RESOLVED = (Kind.FINAL, Kind.OUTSIDE)
 
 
 class Allowance(NamedTuple):
-    """What one check may spend."""
+    """What one bound evaluation may spend."""
 
     deadline: Deadline
-    rounds: int
-    repair: float  # Seconds.
-    resolve: bool
-    polish: bool
+    rounds: int  # This many rounds of line searches may be made.
+    repair: float  # Dual repair may take this many seconds.
+    resolve: bool  # The proof may solve the model again for interior duals.
+    polish: bool  # The proof may polish the duals.
     last: bool  # Repair is worth trying even if it cannot close the gap.
-    prefer_resolve: bool = False  # A solve for interior duals should not wait long for the repair.
+    prefer_resolve: bool = False  # The model solves so quickly that another solve is cheaper than a long repair.
 
 
 class Budget:
-    """`limit` is the user's. `deadline` lies within it, and also passes when the run is interrupted or over."""
+    """`limit` is the user's time limit. `deadline` lies within it, and also passes when the run is interrupted.
+
+    A `repeatable` budget measures effort by counted work, so it decides alike in every run.
+    """
 
     def __init__(
         self,
@@ -82,113 +54,120 @@ class Budget:
         nonzeros: int,
         time_limit: float | None = None,
         clock: Callable[[], float] = time.perf_counter,
+        *,
+        repeatable: bool = False,
     ) -> None:
         self._schedule, self._rounds, self._nonzeros, self._clock = schedule, rounds, nonzeros, clock
+        self.pace = CountedWork(nonzeros) if repeatable else RealTime(clock)
         self.limit = Deadline(time_limit, clock=clock)
         self.deadline = self.limit.within()
-        self._started = clock()
+        self._proofs = Deadline(self.limit.left + _BRIEF_SECONDS / 2, clock=clock)
+        self._started, self._first_reading = clock(), self.pace.now()
         self._spent: dict[str, float] = defaultdict(float)
         self._ended: dict[str, float] = defaultdict(float)
-        self._checked_at = 0
-        self._polished = False  # Then the grace is not spent on polishing what other methods hand in late.
+        self._evaluated_at = 0
+        self._has_polished_duals = False
         self._objectives: list[tuple[int, float]] = []
         self._grace: Deadline | None = None
 
     @property
     def seconds(self) -> float:
+        """The real time since the start."""
         return self._clock() - self._started
+
+    @property
+    def effort(self) -> float:
+        """The seconds since the start, by the clock that paces the run."""
+        return self.pace.now() - self._first_reading
+
+    @property
+    def head_start(self) -> float:
+        """The seconds in which a method that suits the model's shape is usually done, and for which it runs alone."""
+        return _BRIEF_SECONDS + _SECONDS_PER_NONZERO * self._nonzeros
+
+    def interrupt(self) -> None:
+        self.deadline.cancel()
+        self._proofs.cancel()
 
     def due(self, kind: Kind, iteration: int, objective: float | None) -> bool:
         if objective is not None and (not self._objectives or iteration > self._objectives[-1][0]):
             self._objectives[1:] = self._objectives[1:][-1:]
             self._objectives.append((iteration, objective))
-        return self._schedule.due(self._progress(iteration)) or _TERMS[kind].always or self.deadline.passed
+        return self._schedule.due(self._progress(iteration)) or kind not in _SCHEDULED or self.deadline.passed
 
     def stride(self, iteration: int) -> int | None:
         return self._schedule.stride(self._progress(iteration))
 
     def allow(self, kind: Kind, iteration: int) -> Allowance:
-        self._checked_at = iteration
-        self._polished |= kind is Kind.POLISHED
-        if self.deadline.passed and kind is not Kind.RAW:
-            return Allowance(
-                self.for_proof(last=True), 0, math.inf, resolve=False, polish=not self._polished, last=True
-            )
-        terms, last = _TERMS[kind], kind is Kind.FINAL
-        rounds = int(min(terms.rounds, self._rounds))
-        if kind is Kind.RESTRICTED and not self._master_has_earned_a_search(iteration):
-            rounds = 0
-        share = _REPAIR_SHARE * self.seconds
-        overspent = terms.rounds > 0 and self._spent["repair"] > share
-        repair = 0.0 if overspent or not terms.repair else max(terms.repair, share)
-        prefer_resolve = kind is Kind.OPTIMAL and self.seconds < _QUICK_SOLVE
+        self._evaluated_at = iteration
+        self._has_polished_duals |= kind is Kind.FIRST_ORDER
+        if self.deadline.passed:
+            polish = not self._has_polished_duals
+            return Allowance(self.for_proof(last=True), 0, math.inf, resolve=False, polish=polish, last=True)
+        last, quick = kind is Kind.FINAL, kind is Kind.OPTIMAL and self.effort < _BRIEF_SECONDS
+        spending = self._search_rounds(kind, iteration), self._repair_seconds(kind)
         return Allowance(
-            self.for_proof(last=last),
-            rounds,
-            repair,
-            terms.resolve or prefer_resolve,
-            terms.polish,
-            last,
-            prefer_resolve,
+            self.for_proof(last=last), *spending, quick or kind in _RESOLVED, kind in _POLISHED, last, quick
         )
 
     def for_proof(self, *, last: bool) -> Deadline:
         if self.deadline.passed:
-            self._grace = self._grace or Deadline(_GRACE_SECONDS, clock=self._clock)
+            self._grace = self._grace or Deadline(_BRIEF_SECONDS, clock=self._clock)
             return self._grace
-        seconds, repairing = math.inf, self._spent["repair"]
-        if last:  # Where one method's last duals defeat the repair, so will the next one's.
-            seconds = max(_LAST_PROOF_SECONDS, _LAST_PROOF_SHARE * (self.seconds - repairing)) - repairing
-            seconds = max(seconds, _GRACE_SECONDS)
-        return Deadline(min(seconds, self.limit.left + _GRACE_SECONDS / 2), clock=self._clock)
+        # If one method's last duals defeat the repair, so will the next one's. They therefore share one allowance.
+        seconds = max(self._last_proof_seconds - self._spent["repair"], _BRIEF_SECONDS) if last else math.inf
+        return self.pace.deadline(seconds, self._proofs)
 
     def for_point(self, entries: int, *, required: bool) -> Deadline | None:
-        """For making a point exact, whose columns have that many entries. None if it is not worth beginning."""
-        if required:
-            return self.deadline.within(min(_EXACT_MODE_SHARE * self.limit.left, max(1.0, self.seconds)))
-        seconds = max(_POINT_SHARE * self.seconds, _SMALL_SECONDS if self._nonzeros < _SMALL else 0.0)
-        if seconds < _POINT_SECONDS * entries:
+        """The deadline for making a point exact whose columns have that many entries, or None if it is too short."""
+        if required:  # The rest of the time is for the exact method, which is slower but sure.
+            seconds = min(_REPAIR_SHARE * self.limit.left, max(2 * _BRIEF_SECONDS, self.effort))
+            return self.pace.deadline(seconds, self.deadline)
+        seconds = max(_POINT_SHARE * self.effort, _BRIEF_SECONDS if self._nonzeros < _SMALL_NONZEROS else 0.0)
+        if seconds < _PATIENCE * _SECONDS_PER_NONZERO * entries:
             return None
         return self.for_proof(last=False).within(seconds)
 
     def for_exact_method(self, need: Need) -> float:
-        """The seconds that it gets."""
+        """The seconds that the exact method gets."""
         if need is Need.EXACT:
             return math.inf
-        if need is Need.SUSPECT or (need is Need.SHORTFALL and self._nonzeros < _MODEST):
-            return max(_LAST_PROOF_SECONDS, _LAST_PROOF_SHARE * (self.seconds - self._spent["repair"]))
-        return _SMALL_SECONDS if need is Need.POINT and self._nonzeros < _SMALL else 0.0
-
-    def rest(self, role: Role, worked: float) -> float:
-        """The seconds for which a method, which has had `worked` seconds in all, leaves its stage to the others."""
-        if role is Role.BACKGROUND:
-            earned = max(_BACKGROUND_DELAY + _BACKGROUND_SECONDS * self._nonzeros, worked / _BACKGROUND_SHARE)
-            sprint = self.limit.left - _SPRINT_SECONDS - _SPRINT_PER_NONZERO * self._nonzeros
-            return max(0.0, min(earned - self.seconds, sprint))
-        if worked or role is Role.LEAD:
-            return 0.0
-        return _RIVAL_DELAY if role is Role.RIVAL else self._rescue_delay
+        if need is Need.SUSPECT or (need is Need.SHORTFALL and self._nonzeros < _MODEST_NONZEROS):
+            return self._last_proof_seconds
+        return _BRIEF_SECONDS if need is Need.POINT and self._nonzeros < _SMALL_NONZEROS else 0.0
 
     def stalled(self, gained_at: float) -> bool:
-        """Whether a method that last improved the point or the bound at that time should give way to the next."""
-        return self.seconds > max(self._rescue_delay, _PATIENCE * gained_at) + gained_at
-
-    @property
-    def _rescue_delay(self) -> float:
-        return _RESCUE_DELAY + _RESCUE_SECONDS * self._nonzeros
+        """Whether a method has stalled that last improved the point or the bound when `effort` had that value."""
+        return self.effort - gained_at > _PATIENCE * max(self.head_start, gained_at)
 
     @contextmanager
     def spending(self, purpose: str) -> Iterator[None]:
-        """On a "check", or within one on "repair", a "search", or the kernels' "set-up"."""
-        begun = self.seconds
+        """Accounts for an "evaluation", or within one for "repair", a "search", or the kernels' "set-up"."""
+        begun = self.effort
         yield
-        self._ended[purpose] = self.seconds
+        self.pace.count_task()
+        self._ended[purpose] = self.effort
         self._spent[purpose] += self._ended[purpose] - begun
 
-    def _master_has_earned_a_search(self, iteration: int) -> bool:
+    @property
+    def _last_proof_seconds(self) -> float:
+        return max(_LAST_PROOF_SECONDS, _PATIENCE * (self.effort - self._spent["repair"]))
+
+    def _search_rounds(self, kind: Kind, iteration: int) -> int:
+        if kind not in _SEARCHED_IF_EARNED:
+            return self._rounds if kind in _SEARCHED else 0
         counts_iterations = self.stride(iteration) is not None
-        return counts_iterations or self.seconds - self._ended["search"] >= _SEARCH_SECONDS * self._nonzeros
+        return int(counts_iterations or self.effort - self._ended["search"] >= _SECONDS_PER_NONZERO * self._nonzeros)
+
+    def _repair_seconds(self, kind: Kind) -> float:
+        if kind is Kind.FINAL:
+            return math.inf
+        share = _REPAIR_SHARE * self.effort
+        can_wait = kind in _SEARCHED or kind in _SEARCHED_IF_EARNED
+        if kind in _NOT_REPAIRED or (can_wait and self._spent["repair"] > share):
+            return 0.0
+        return share if kind in (Kind.APPROXIMATE, Kind.FIRST_ORDER) else max(_BRIEF_SECONDS, share)
 
     def _progress(self, iteration: int) -> Progress:
-        seconds, checking = (each - self._spent["set-up"] for each in (self.seconds, self._spent["check"]))
-        return Progress(iteration, self._checked_at, seconds, checking, tuple(self._objectives))
+        seconds, evaluating = (each - self._spent["set-up"] for each in (self.effort, self._spent["evaluation"]))
+        return Progress(iteration, self._evaluated_at, seconds, evaluating, tuple(self._objectives))

@@ -6,12 +6,13 @@ from jaxbound.control.criteria import TerminationCriteria, relative_gap
 from jaxbound.control.kinds import Need
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, sign
-from jaxbound.model.residuals import ROUNDING, cleaned, relative_residual
+from jaxbound.model.residuals import ROUNDING, accepted_point, relative_residual
 from jaxbound.proof.certificates.bound import as_bound
+from jaxbound.proof.certificates.rounded_data import rounding_explains
 from jaxbound.proof.dual.lagrangian import Proof, better
 from jaxbound.proof.primal.points import Point
 
-_PROGRESS = 0.002  # Of the gap. Less than this, in several times the run so far, is a crawl.
+_PROGRESS = 0.002  # A bound must move by this share of the gap to count as progress.
 
 
 class Incumbents:
@@ -22,11 +23,10 @@ class Incumbents:
         self.best, self.bound = first, as_bound(problem, first)
         self.objective: float | None = None
         self.x: Floats | None = None
-        self.point: Point | None = None  # The best that is proved feasible.
-        self.suspect_point: Floats | None = (
-            None  # The last that was within the tolerance only by the scale of its rows.
-        )
-        self.reported: str | None = None  # A solver's word that the model is "infeasible" or "unbounded".
+        self.point: Point | None = None  # This is the best point that is proved feasible.
+        # This is the last point that met the tolerance only because all the numbers in one of its rows are tiny.
+        self.suspect_point: Floats | None = None
+        self.reported: str | None = None  # A solver has called the model "infeasible" or "unbounded".
         self.infeasible_by_rounding = False
         self.failures: list[str] = []
 
@@ -80,19 +80,21 @@ class Incumbents:
         return None if self.point is None or self.has_verdict else sign(self.problem) * self.point.value + 0.0
 
     @property
-    def sides(self) -> tuple[float, float]:
+    def bounds(self) -> tuple[float, float]:
+        """The dual bound and the incumbent's objective."""
         return self.best.value, math.inf if self.objective is None else self.objective
 
+    sides = bounds
+
     def gained_on(self, before: tuple[float, float]) -> bool:
-        """Whether a side has become finite, or has moved by a share of the gap that is worth waiting for."""
-        low, high = self.sides
-        scale = min(high - low, max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0))
-        return any(then != now and abs(now - then) > _PROGRESS * scale for then, now in zip(before, self.sides))
+        """Whether a bound has become finite, or has moved by a share of the gap that is worth waiting for."""
+        low, high = self.bounds
+        scale = min(high - low, max((abs(each) for each in (low, high) if math.isfinite(each)), default=0.0))
+        return any(then != now and abs(now - then) > _PROGRESS * scale for then, now in zip(before, self.bounds))
 
     def keep(self, proof: Proof, pair: int | None = None, theta: float | None = None) -> Proof:
         """A model that only the rounding of its decimals makes infeasible counts as feasible, unless `exact`."""
-        may_excuse = proof.value == math.inf and not self.criteria.exact
-        if may_excuse and self.x is not None and relative_residual(self.problem, self.x) <= ROUNDING:
+        if proof.value == math.inf and not self.criteria.exact and self._is_rounding(proof):
             self.infeasible_by_rounding = True
         elif better(self.best, proof) is proof:
             self.best, self.bound = proof, as_bound(self.problem, proof, pair, theta)
@@ -118,8 +120,8 @@ class Incumbents:
             self.objective, self.x = point.value, point.x
 
     def offer(self, objective: float) -> bool:
-        """Whether this is the objective to keep. One that beats the bound was not quite feasible, and gives way."""
-        bound, held = self.sides
+        """Whether this is the objective to keep. One that beats the bound was not quite feasible, and is replaced."""
+        bound, held = self.bounds
         if self.objective is not None and min(held, objective) < bound - self.criteria.gap_tolerance(held):
             keep = abs(objective - bound) < abs(held - bound) or held < bound <= objective
         else:
@@ -131,8 +133,8 @@ class Incumbents:
     def offer_point(self, x: Floats | None) -> bool:
         if x is None or x is self.x or self.problem.violation(x) > FEASIBILITY_TOLERANCE:
             return False
-        clean = cleaned(self.problem, x, self.criteria.residual_tolerance)
-        if clean is None or (clean is not x and self.problem.violation(clean) > FEASIBILITY_TOLERANCE):
+        clean = accepted_point(self.problem, x, self.criteria.residual_tolerance)
+        if clean is None:
             self.suspect_point = x
             return False
         if kept := self.offer(sign(self.problem) * self.problem.objective(clean)):
@@ -141,12 +143,17 @@ class Incumbents:
         return kept
 
     def record_status(self, reported: str, source: str) -> None:
-        """A claim stands unless a point or a bound contradicts it."""
+        """A reported status stands unless a point or a bound contradicts it."""
         contradicted = self.x is not None if reported == "infeasible" else self.best.value > -math.inf
         if contradicted and not self.has_verdict:
             self.failures.append(f"{source} called the model {reported}, which it is not")
         else:
             self.reported = reported
+
+    def _is_rounding(self, farkas_proof: Proof) -> bool:
+        if self.x is None or relative_residual(self.problem, self.x) > ROUNDING:
+            return False
+        return rounding_explains(self.problem, as_bound(self.problem, farkas_proof).certificate or {}, self.x)
 
     def _ends_at(self, objective: float | None) -> bool:
         return self.criteria.decided(objective, self.best.value) or self.criteria.met(objective, self.best.value)

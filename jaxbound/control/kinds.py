@@ -1,39 +1,30 @@
-"""What kind of duals a check is given. That is all that their source says; budget.py decides what follows."""
+"""What a method says of its duals, and what a run still lacks. budget.py decides what follows from each."""
 
 from enum import Enum, auto
 
 
 class Kind(Enum):
-    VERTEX = auto()  # Of a simplex method on its way.
-    RESTRICTED = auto()  # Optimal for some of the columns.
-    PRICED = auto()  # Each block's duals are the best for the linking ones, so lines would add nothing.
-    ROUGH = auto()  # Of a first-order method.
-    RAW = auto()  # The same, and their polished form follows.
-    POLISHED = auto()  # Feasible to the last few digits.
-    INTERIOR = auto()  # Of an interior-point method that was stopped near the gap.
-    OPTIMAL = auto()  # Within a solver's tolerances, which can still be tightened.
-    REFINED = auto()  # Closer than those tolerances, and exact ones follow.
+    """Where duals come from."""
+
+    VERTEX = auto()  # A simplex method is on its way.
+    RESTRICTED = auto()  # They are optimal for some of the columns.
+    PRICED = auto()  # Each block's duals are the best for the linking ones, so line searches would add nothing.
+    FIRST_ORDER = auto()  # PDHG found them.
+    OPTIMAL = auto()  # They are optimal within a solver's tolerances, which can still be tightened.
+    APPROXIMATE = auto()  # They are nearly optimal, and their method has a sure way to better ones.
+    REFINED = APPROXIMATE
     FINAL = auto()  # No better ones will come.
-    PROVED = auto()  # They come with their proof.
-    GIVEN = auto()  # Of an answer, and the simplex method can go on from its point.
-    OUTSIDE = auto()  # From the user's own loop.
-    REPLAYED = auto()
-
-
-class Role(Enum):
-    """What a method is in a plan for."""
-
-    LEAD = auto()
-    RIVAL = auto()  # As likely to win as the lead.
-    RESCUE = auto()  # For when the lead crawls.
-    BACKGROUND = auto()  # Keeps a bound going while the others have none to show.
+    PROVED = auto()  # They come with their proof, or have had it already.
+    GIVEN = auto()  # They belong to another solver's answer.
+    OUTSIDE = auto()  # They come from the user's own loop.
+    REPLAYED = auto()  # They come from a recording.
 
 
 class Need(Enum):
     """What a run still lacks once its methods have ended."""
 
     NOTHING = auto()
-    POINT = auto()  # Only a proof of its point.
+    POINT = auto()  # It lacks only a proof that its point is feasible.
     SHORTFALL = auto()  # The gap is open.
-    SUSPECT = auto()  # A verdict that is not proved, or a point that may be far from feasible.
-    EXACT = auto()  # Any of those, and the user asked for exactness.
+    SUSPECT = auto()  # A verdict is not proved, or the point may be far from feasible.
+    EXACT = auto()  # One of those holds, and the user asked for exactness.

@@ -1,4 +1,4 @@
-"""Duals in, proof out: over the box, up the ladder, and along lines. It does not ask where the duals came from."""
+"""Bound evaluation: the Lagrangian over implied bounds, then dual repair, then line searches."""
 
 import math
 from contextlib import suppress
@@ -24,14 +24,17 @@ from jaxbound.proof.dual.prover import Prover
 from jaxbound.proof.primal.points import prove_point, prove_ray
 from jaxbound.proof.primal.repair import repair_point
 
-_MOST_TIGHTENINGS = 6  # In one check. A guessed cutoff at least doubles each time, and later checks go on from there.
+# One evaluation tightens the bounds at most this often. A guessed cutoff at least doubles each time.
+_MOST_TIGHTENINGS = 6
 
 
 class BoundTracker:
-    """Takes duals of the minimised problem, and reports checks in the user's sense."""
+    """Takes duals of the minimised problem, and reports each evaluation in the user's sense."""
 
-    def __init__(self, problem: Problem, options: Options, time_limit: float | None = None) -> None:
-        self.budget = Budget(options.schedule, options.rounds, problem.matrix.nnz, time_limit)
+    def __init__(
+        self, problem: Problem, options: Options, time_limit: float | None = None, *, repeatable: bool = False
+    ) -> None:
+        self.budget = Budget(options.schedule, options.rounds, problem.matrix.nnz, time_limit, repeatable=repeatable)
         own = minimized(problem)
         self.prover = Prover(own, Polisher(own, options.kernels))
         self._column_bounds = self.prover.declared
@@ -43,8 +46,8 @@ class BoundTracker:
 
     def evaluate(self, duals: Floats, iteration: int, allowance: Allowance, pivots: Floats | None = None) -> Check:
         incumbents, found = self.incumbents, None
-        other = incumbents.best  # The duals that lines are drawn to as the best so far.
-        with self.budget.spending("check"):
+        other = incumbents.best  # Lines are drawn towards these duals, which are the best so far.
+        with self.budget.spending("evaluation"):
             duals = self.prover.lagrangian.clip(duals)
             proof = self._prove_with_tightening(duals, allowance.deadline)
             if allowance.repair and not incumbents.done:
@@ -73,7 +76,7 @@ class BoundTracker:
         )
 
     def try_zero_duals(self, deadline: Deadline) -> None:
-        """Over the implied box, even they may give a bound."""
+        """Over the implied bounds, even zero duals may give a bound."""
         column_bounds = (
             self.prover.implied(deadline) if self._column_bounds is self.prover.declared else self._column_bounds
         )
@@ -86,7 +89,7 @@ class BoundTracker:
             self.incumbents.keep(farkas_proof)
 
     def prove_point(self) -> None:
-        """Tries for the other side of the gap, from the point that is held or else from one in doubt."""
+        """Tries to prove a primal bound, from the incumbent or else from a suspect point."""
         incumbents, problem = self.incumbents, self.prover.problem
         x = incumbents.suspect_point if incumbents.x is None else incumbents.x
         if x is None or incumbents.two_sided:
@@ -139,7 +142,7 @@ class BoundTracker:
         return None if polished is None else self._prove_with_tightening(polished, allowance.deadline)
 
     def _repair_duals(self, proof: Proof, allowance: Allowance) -> Proof:
-        """The costly steps, where they could close the gap, or give a first bound."""
+        """Repair is costly, so it is tried only where it could close the gap or give a first bound."""
         incumbents = self.incumbents
         goal = proof.dual_objective if incumbents.objective is None else incumbents.objective
         enough = goal - incumbents.criteria.gap_tolerance(goal)

@@ -1,39 +1,100 @@
-"""Presolve and postsolve. They are not rigorous, so they only help to find points and duals."""
+"""One presolve that all methods share. It is not rigorous, so it only helps to find points and duals."""
 
+import threading
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import highspy
 
 from jaxbound.clock import Deadline
 from jaxbound.errors import InputError
-from jaxbound.highs.conversions import as_highs_solution, finite
+from jaxbound.highs.conversions import as_basis, as_highs_solution, finite
+from jaxbound.highs.running import run_interruptibly
 from jaxbound.highs.solver import Solution, Solver
 from jaxbound.model.arrays import Floats
+from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 
+_STATUS = highspy.HighsPresolveStatus
+_TOLERANCES = ("primal_feasibility_tolerance", "mip_feasibility_tolerance")
 
-class Presolver(Solver):
-    def presolve(self, deadline: Deadline) -> Problem | None:
-        """The reduced model, if there is one to solve."""
-        if self._loaded and not deadline.passed:
-            self._interruptibly(self._highs.presolve, deadline)
-            status = highspy.HighsPresolveStatus
-            if self._highs.getModelPresolveStatus() in (status.kReduced, status.kNotReduced):
+
+class Presolve:
+    """The first method that asks for the reduced model runs presolve, and the others wait for it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._lock = problem, threading.Lock()
+        self._reduction: Reduction | None = None
+        self._has_run = False
+
+    def reduction(self, deadline: Deadline) -> "Reduction | None":
+        """None if presolve ran out of time, or found the model infeasible or unbounded."""
+        with self._lock:
+            if not self._has_run and not deadline.passed:
+                reduction = Reduction(self._problem)
+                self._reduction = reduction if reduction.presolve(deadline) else None
+                self._has_run = self._reduction is not None or not deadline.passed
+            return self._reduction
+
+
+class Reduction(Solver):
+    """The reduced model as `problem`, and the way from its solutions back to the original model, from any thread."""
+
+    problem: Problem
+
+    def __init__(self, original: Problem) -> None:
+        super().__init__(original)
+        self._lock = threading.Lock()
+
+    def presolve(self, deadline: Deadline) -> bool:
+        if self._loaded:
+            run_interruptibly(self._highs, self._highs.presolve, deadline, interior=False)
+            if self._highs.getModelPresolveStatus() in (_STATUS.kReduced, _STATUS.kNotReduced, _STATUS.kReducedToEmpty):
                 with suppress(InputError):  # Presolve may leave bounds that cross within its tolerance.
-                    return Problem.from_highs(self._highs.getPresolvedLp())
-        return None
+                    self.problem = Problem.from_highs(self._highs.getPresolvedLp())
+                    return True
+        return False
 
-    def postsolve(self, problem: Problem, reduced: Solution) -> Solution:
-        """A solution of the reduced model, which need not be optimal or basic, in terms of the original one."""
-        if reduced.x is None or reduced.duals is None:
-            return Solution(None, None)
-        self._highs.postsolve(as_highs_solution(problem, *reduced))
-        return Solution(self.solution().x, self.postsolve_duals(problem, reduced.x, reduced.duals))
+    def original_point(self, x: Floats) -> Floats | None:
+        found = self._postsolve(x, None)
+        return finite(found.col_value, found.value_valid)
 
-    def postsolve_duals(self, problem: Problem, x: Floats, duals: Floats) -> Floats | None:
+    def original_duals(self, x: Floats, duals: Floats) -> Floats | None:
+        """For a solution that need not be optimal or basic."""
         # Postsolve hands a bound's dual back to its row only if the point is at that bound, which an interior point
-        # never is. With these tolerances every point is.
-        self.set(primal_feasibility_tolerance=1e30, mip_feasibility_tolerance=1e30)
-        self._highs.postsolve(as_highs_solution(problem, x, duals))
-        found = self._highs.getSolution()
+        # never is. With so large a tolerance every point is.
+        found = self._postsolve(x, duals, 1e30)
         return finite(found.row_dual, found.dual_valid)
+
+    def original_solution(self, reduced: Solution, *, basic: bool) -> Solution:
+        x, duals = reduced
+        if x is None or duals is None:
+            return Solution(None, None)
+        if not basic:
+            return Solution(self.original_point(x), self.original_duals(x, duals))
+        found = self._postsolve(x, duals)
+        return Solution(finite(found.col_value, found.value_valid), finite(found.row_dual, found.dual_valid))
+
+    def original_basis(self, solver: Solver) -> Callable[[], Basis | None]:
+        """From a solver at the reduced model's optimum. It is only worked out if it is asked for."""
+        solution, basis = solver._highs.getSolution(), solver._highs.getBasis()
+
+        def postsolved() -> Basis | None:
+            with self._lock:
+                self.set(simplex_iteration_limit=0)  # Postsolve would otherwise go on to solve the original model.
+                run_interruptibly(
+                    self._highs, lambda: self._highs.postsolve(solution, basis), Deadline(), interior=False
+                )
+                return as_basis(self._highs.getBasis())
+
+        return postsolved
+
+    def _postsolve(self, x: Floats, duals: Floats | None, tolerance: float | None = None) -> Any:
+        solution = as_highs_solution(self.problem, x, duals)
+        with self._lock:
+            usual = {name: self._highs.getOptionValue(name)[1] for name in _TOLERANCES}
+            self.set(**{name: tolerance or value for name, value in usual.items()})
+            self._highs.postsolve(solution)
+            self.set(**usual)
+            return self._highs.getSolution()

@@ -1,8 +1,6 @@
 """One minimisation in HiGHS: its options, its runs, and what they found."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from enum import Enum
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,13 +10,14 @@ import numpy as np
 
 from jaxbound.clock import Deadline
 from jaxbound.highs.conversions import as_basis, as_highs_basis, finite
+from jaxbound.highs.running import run_interruptibly
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
-FITTING_SIMPLEX = 0  # The primal one from a feasible basis, and else the dual one.
-INTERIOR = "ipx"  # By name, since which solver "ipm" stands for can change.
+FITTING_SIMPLEX = 0  # HiGHS takes the primal simplex from a feasible basis, and else the dual simplex.
+INTERIOR = "ipx"  # The solver is named, since the one that "ipm" stands for can change.
 _NO_LIMIT = 2**31 - 1
 # HiGHS would otherwise refuse entries over 1e15, and take costs from 1e20 as infinite.
 _FAITHFUL = {"output_flag": False, "large_matrix_value": np.inf, "infinite_cost": np.inf}
@@ -30,8 +29,8 @@ class Outcome(Enum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
-    PAUSED = "paused"  # At the iteration limit.
-    STOPPED = "stopped"  # At the deadline.
+    PAUSED = "paused"  # The run reached its iteration limit.
+    STOPPED = "stopped"  # The run reached its deadline.
     FAILED = "failed"
 
 
@@ -87,7 +86,7 @@ class Solver:
         if deadline.passed:
             return Outcome.STOPPED
         self.set(simplex_iteration_limit=_NO_LIMIT if iterations is None else min(iterations, _NO_LIMIT))
-        self._interruptibly(self._highs.run, deadline)
+        run_interruptibly(self._highs, self._highs.run, deadline, interior=self._interior)
         info = self._highs.getInfo()
         counts = (info.simplex_iteration_count, info.ipm_iteration_count, info.crossover_iteration_count)
         self.iterations += sum(max(0, count) for count in counts)
@@ -114,7 +113,7 @@ class Solver:
         return info.sum_primal_infeasibilities if primal else info.sum_dual_infeasibilities
 
     def farkas_vector(self) -> Floats | None:
-        """The ray that the simplex method ended on. Asking where there is none would start another solve."""
+        """The Farkas certificate that the simplex ended on. Asking where there is none would start another solve."""
         return finite(self._highs.getDualRay()[2], True) if self._highs.getDualRayExist()[1] else None
 
     def primal_ray(self) -> Floats | None:
@@ -155,36 +154,3 @@ class Solver:
     def restart(self) -> None:
         """Forgets the basis."""
         self._highs.clearSolver()
-
-    def _interruptibly(self, call: Any, deadline: Deadline) -> None:
-        """Presolve and the simplex method read their time limit as they go, so lowering it stops them at no cost.
-
-        The interior-point method copies it at the start, and has to be stopped through a callback.
-        """
-        highs, inner = self._highs, deadline.within()
-
-        def poll(event: Any) -> None:
-            event.interrupt(inner.passed)
-
-        def work() -> None:
-            with inner.watched_by(lambda: highs.setOptionValue("time_limit", 0.0)):
-                highs.setOptionValue("time_limit", highs.getRunTime() + inner.left)  # The limit counts all runs.
-                if inner.passed:
-                    highs.setOptionValue("time_limit", 0.0)
-                call()
-
-        if self._interior:
-            highs.cbIpmInterrupt.subscribe(poll)
-        try:
-            if threading.current_thread().name.startswith("jaxbound"):
-                return work()
-            # Ctrl-C only reaches a main thread that waits. And HiGHS keeps a pool for each calling thread, whose size
-            # is fixed by its first run there: a user's own runs must not meet ours.
-            with ThreadPoolExecutor(1, "jaxbound-highs") as pool:
-                try:
-                    return pool.submit(work).result()
-                finally:
-                    inner.cancel()
-        finally:
-            if self._interior:
-                highs.cbIpmInterrupt.unsubscribe(poll)

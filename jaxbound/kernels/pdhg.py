@@ -1,47 +1,45 @@
-"""Restarted Halpern PDHG with reflection (Lu and Yang): the scaling, the restarts and the weight, over any kernels.
+"""Restarted Halpern PDHG with reflection: the scaling, the restarts and the primal weight, over any kernels.
 
-It seeks a saddle point of  c.x - y.Ax + sum_i min(y_i L_i, y_i U_i)  over x in the box. Its duals are noisy, which
-is where a line search gains most.
+It seeks a saddle point of  c.x - y.Ax + sum_i min(y_i L_i, y_i U_i)  over x within its bounds. The method is from
+Haihao Lu and Jinwen Yang, "Restarted Halpern PDHG for linear programming" (2024).
 """
 
-import copy
 import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.kernels.protocol import Kernels, Vectors, Weights
+from jaxbound.kernels.protocol import IterationStats, Kernels, Vectors, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
+from jaxbound.threads import wait_for_turn
 
-STEPS = 20  # Between two looks at whether to restart.
-_EPOCH = 0.36  # The share of all the steps after which a restart is due in any case.
-_SUFFICIENT = 0.2  # A residual that has fallen to this share earns a restart.
-_NECESSARY = 0.8  # So does one that has fallen to this share, and then risen.
-_STEP_SIZE = 0.99  # The scaling keeps the matrix's norm at 1 or less.
-_LEAST_TRAVEL = 1e-24  # A shorter squared way between restarts is rounding error, and says nothing about the weight.
-_RUIZ_ROUNDS = 4  # Each is a pass over the matrix, and halves the logarithm of what is left to even out.
+STEPS = 20  # The restart criteria are evaluated after this many iterations.
+_ARTIFICIAL_RESTART = 0.36  # A restart is due in any case once this share of all the iterations has passed without one.
+_SUFFICIENT_DECAY = 0.2  # A fixed-point residual that has fallen to this share earns a restart.
+_NECESSARY_DECAY = 0.8  # So does a residual that has fallen to this share, and has then risen.
+_STEP_SIZE = 0.99  # The scaling keeps the matrix's norm at 1 or less, so this step size converges.
+_LEAST_TRAVEL = 1e-24  # A shorter squared move between restarts is rounding error, and says nothing about the weight.
+_RUIZ_ROUNDS = 4  # Each round is a pass over the matrix, and halves the logarithm of what is left to even out.
+_FIRST_WEIGHT = 0.05  # The first primal weight is this share of PDLP's, since short dual steps give bounds sooner.
 
 
 class Scaled:
-    """A matrix with its rows and columns scaled, on the device. It carries one walk at a time."""
+    """A matrix with its rows and columns scaled, on the device. It carries one run of PDHG at a time."""
 
     def __init__(self, matrix: Any, kernels: Kernels) -> None:
-        self._kernels = kernels
         with np.errstate(all="ignore"):
-            self._matrix, self.rows, self.columns = _equilibrated(matrix)
-        self.stepper = kernels.stepper(self._matrix)
-
-    def twin(self) -> "Scaled":
-        """For a second walk."""
-        other = copy.copy(self)
-        other.stepper = self._kernels.stepper(self._matrix)
-        return other
+            scaled, self.rows, self.columns = _equilibrated(matrix)
+        self.stepper = kernels.stepper(scaled)
 
 
 class Pdhg:
-    """A walk, which may go on from another's `x` and `weight`. Its first restart is due after `epoch` steps."""
+    """A run from a point and duals, which are zero by default.
+
+    Its first artificial restart is due after `epoch` iterations. Unless it `adapts`, its primal weight stays as it is
+    set. With `weights`, it also measures its `infeasibility`.
+    """
 
     def __init__(
         self,
@@ -60,52 +58,66 @@ class Pdhg:
             bounds = problem.lower / columns, problem.upper / columns
             vectors = Vectors(problem.cost * columns, *bounds, problem.row_lower * rows, problem.row_upper * rows)
             start = np.clip(0.0 if x is None else x / columns, *bounds)
-            measured = Weights(
-                *(None if each is None else each / scale for each, scale in zip(weights or (), (rows, columns)))
+            measured = (None if each is None else each / scale for each, scale in zip(weights or (), (rows, columns)))
+            scaled.stepper.start(
+                vectors, start, np.zeros(len(rows)) if duals is None else duals / rows, Weights(*measured)
             )
-            scaled.stepper.start(vectors, start, np.zeros(len(rows)) if duals is None else duals / rows, measured)
-            self.weight = weight or _first_weight(problem, rows, columns)  # Of the dual step against the primal one.
+            self.weight = weight or _first_weight(
+                problem, rows, columns
+            )  # Its square is the dual step over the primal.
         self.steps, self.infeasibility = 0, math.inf
         self.scaled, self._adapts = scaled, adapts
-        self._head_start = max(0, int(epoch / _EPOCH) - epoch)
+        self._head_start = max(0, int(epoch / _ARTIFICIAL_RESTART) - epoch)
         self._age = 0
         self._first_residual = self._last_residual = math.inf
 
-    def run(self, looks: int = 1) -> tuple[Floats, Floats]:
-        """x and y after `looks * STEPS` more steps."""
-        for _ in range(looks):
+    def run(self, times: int = 1) -> tuple[Floats, Floats]:
+        """x and y after `times * STEPS` more iterations."""
+        for _ in range(times):
             self.advance()
+        return self.solution()
+
+    def solution(self) -> tuple[Floats, Floats]:
         x, y = self.scaled.stepper.image()
         with np.errstate(all="ignore"):
             return x * self.scaled.columns, y * self.scaled.rows
 
     def advance(self) -> None:
-        stepper = self.scaled.stepper
-        lengths = stepper.advance(STEPS, self._age, _STEP_SIZE / self.weight, _STEP_SIZE * self.weight)
-        residual = math.sqrt(self.weight * lengths.primal_step + lengths.dual_step / self.weight)
-        self.infeasibility = lengths.infeasibility
-        if self._age == 0:
+        """Takes `STEPS` iterations, and restarts if that is due."""
+        stats = self.iterate(STEPS)
+        residual = math.sqrt(self.weight * stats.primal_step + stats.dual_step / self.weight)
+        if self._age == STEPS:
             self._first_residual = residual
-        self._age += STEPS
-        self.steps += STEPS
-        fallen = residual < _SUFFICIENT * self._first_residual
-        stalled = self._last_residual < residual < _NECESSARY * self._first_residual
+        fallen = residual < _SUFFICIENT_DECAY * self._first_residual
+        stalled = self._last_residual < residual < _NECESSARY_DECAY * self._first_residual
         self._last_residual = residual
-        if fallen or stalled or self._age >= _EPOCH * (self.steps + self._head_start):
-            stepper.restart()
-            self._age = 0
-            travels = lengths.primal_travel, lengths.dual_travel
-            if self._adapts and all(_LEAST_TRAVEL < each < math.inf for each in travels):
-                balanced = math.sqrt(lengths.dual_travel) / math.sqrt(lengths.primal_travel)
+        if fallen or stalled or self._age >= _ARTIFICIAL_RESTART * (self.steps + self._head_start):
+            self.restart()
+            if self._adapts and all(
+                _LEAST_TRAVEL < each < math.inf for each in (stats.primal_travel, stats.dual_travel)
+            ):
+                balanced = math.sqrt(stats.dual_travel) / math.sqrt(stats.primal_travel)
                 self.weight = math.sqrt(self.weight) * math.sqrt(balanced)
+
+    def iterate(self, steps: int) -> IterationStats:
+        """Takes that many iterations with no restart."""
+        wait_for_turn()
+        stats = self.scaled.stepper.advance(steps, self._age, _STEP_SIZE / self.weight, _STEP_SIZE * self.weight)
+        self._age += steps
+        self.steps += steps
+        self.infeasibility = stats.infeasibility
+        return stats
+
+    def restart(self) -> None:
+        self.scaled.stepper.restart()
+        self._age = 0
 
 
 def _first_weight(problem: Problem, row_scale: Floats, column_scale: Floats) -> float:
-    """A twentieth of the usual one: short dual steps give useful bounds sooner, and restarts then adapt it."""
     used = problem.matrix @ np.clip(0.0, problem.lower, problem.upper)
     unmet = np.clip(used, problem.row_lower, problem.row_upper) - used
-    costs, sides = np.sum((problem.cost * column_scale) ** 2), np.sum((unmet * row_scale) ** 2)
-    weight = float(np.sqrt(costs / sides)) / 20
+    costs, violations = np.sum((problem.cost * column_scale) ** 2), np.sum((unmet * row_scale) ** 2)
+    weight = _FIRST_WEIGHT * float(np.sqrt(costs / violations))
     return weight if 0 < weight < math.inf else 1.0
 
 

@@ -1,64 +1,88 @@
-"""Polishing (Applegate and others): from rough duals to ones nearby at which no reduced cost meets an infinite bound.
+"""Feasibility polishing: from a PDHG iterate to a feasible point, or to feasible duals, nearby.
 
-It is PDHG from those duals and x = 0, on the model with every finite side and bound set to zero. The duals of that
-model are feasible exactly where the original's are, and all of them are optimal.
+A point is polished by PDHG from that point and y = 0 with all costs zero. Duals are polished from x = 0 with every
+finite bound set to zero. This is from David Applegate and others, "PDLP: a practical first-order method for
+large-scale linear programming" (2025).
+
+Such a run ignores the objective, and can move it far. So a continuation comes first: PDHG on the true model, with a
+primal weight that moves away from its balance in stages. That trades optimality for feasibility gradually, as a rising
+penalty does, and leaves the polishing little to move.
 """
 
+import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from jaxbound.clock import Deadline
-from jaxbound.kernels.pdhg import Pdhg, Scaled
+from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
 from jaxbound.kernels.protocol import Kernels, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived
 
-MOST_STEPS = 4000  # Most duals are feasible within a thousand. The rest get there too slowly to wait for.
-_FEASIBLE = 1e-11  # Of a reduced cost's terms. Over a box, or after an exact repair, this much costs nothing.
+MOST_STEPS = 4000  # Most duals are feasible within a thousand iterations, and the rest are too slow to wait for.
+_FEASIBLE = 1e-11  # A reduced cost that is wrong by this share of its cost does no harm after tightening or repair.
 _MARGIN = 1e-9  # One-sided columns aim this far inside, so that most of them need no repair at all.
 _FAR = 1e7  # A bound this large only stands for "none".
+_STAGES = 6  # A continuation has this many primal weights.
+_STAGE_FACTOR = math.sqrt(10)  # Each is this many times the last. Larger jumps leave a worse objective.
 
 
 class Polisher:
+    """It takes over the stepper of `scaled`, if that is given. `steps` counts all the iterations that it has made."""
+
     def __init__(self, problem: Problem, kernels: Kernels, scaled: Scaled | None = None) -> None:
-        """`scaled` is another walk's form of the same matrix, whose scaling need not be found again."""
-        self._problem, self._kernels, self._like = problem, kernels, scaled
+        self._problem, self._kernels, self._given = problem, kernels, scaled
         self.steps = 0
 
     def __call__(self, duals: Floats, deadline: Deadline, most_steps: int = MOST_STEPS) -> Floats:
-        """The duals after as many steps as make them feasible, or as the limits allow."""
-        if not self._violation(duals) > _FEASIBLE or deadline.passed:
+        """The duals after as many iterations as make them feasible, or as the limits allow."""
+        violation = self._dual_violation(duals)
+        if not violation > _FEASIBLE or deadline.passed:
             return duals
-        pdhg = Pdhg(self._cone, self._scaled, duals, weight=1.0, adapts=False, weights=self._weights)
+        pdhg = Pdhg(self._cone, self._scaled, duals, weight=1.0, adapts=False, weights=self._dual_weights)
+        found = self._until_feasible(pdhg, deadline, most_steps)[1]
+        return found if self._dual_violation(found) < violation else duals
+
+    def point(self, x: Floats, tolerances: Floats, deadline: Deadline, most_steps: int) -> tuple[Floats, bool]:
+        """The polished point, and whether each of its rows is within its tolerance."""
+        feasibility = self._problem.replace(cost=0.0)
+        pdhg = Pdhg(feasibility, self._scaled, x=x, weight=1.0, adapts=False, weights=Weights(rows=1 / tolerances))
+        return self._until_feasible(pdhg, deadline, most_steps)[0], pdhg.infeasibility <= 1
+
+    def continuation(
+        self, x: Floats, duals: Floats, weight: float, steps: int, deadline: Deadline, *, primal: bool
+    ) -> Floats:
+        """The point if `primal`, and else the duals, after about that many iterations towards their feasibility."""
+        pdhg = Pdhg(self._problem, self._scaled, duals, x=x, weight=weight, adapts=False)
+        for stage in range(1, _STAGES + 1):
+            pdhg.weight *= _STAGE_FACTOR if primal else 1 / _STAGE_FACTOR
+            while pdhg.steps < stage * steps / _STAGES and not deadline.passed:
+                pdhg.iterate(STEPS)
+            pdhg.restart()
+        self.steps += pdhg.steps
+        return pdhg.solution()[0 if primal else 1]
+
+    def _until_feasible(self, pdhg: Pdhg, deadline: Deadline, most_steps: int) -> tuple[Floats, Floats]:
+        pdhg.advance()
         while pdhg.infeasibility > 1 and pdhg.steps < most_steps and not deadline.passed:
             pdhg.advance()
         self.steps += pdhg.steps
-        found = pdhg.run(0)[1]
-        return found if self._violation(found) < self._violation(duals) else duals
-
-    @cached_property
-    @np.errstate(all="ignore")
-    def _weights(self) -> Weights:
-        """With these, the cone's infeasibility is 1 where the problem's own duals count as feasible."""
-        one_sided = np.not_equal(*map(np.isinf, self._recession_bounds))
-        return Weights(
-            columns=1 / ((_FEASIBLE + _MARGIN * one_sided) * (np.abs(self._problem.cost) + self._usual_cost))
-        )
+        return pdhg.solution()
 
     @cached_property
     def _scaled(self) -> Scaled:
-        return self._like.twin() if self._like else Scaled(self._problem.matrix, self._kernels)
+        return self._given or Scaled(self._problem.matrix, self._kernels)
 
     @cached_property
     @np.errstate(over="ignore")
     def _cone(self) -> Problem:
+        """The duals of this model are feasible exactly where the original's are, and all of them are optimal."""
         problem = self._problem
         lower, upper = self._recession_bounds
         ways = np.isinf(upper).astype(float) - np.isinf(lower)
         return problem.replace(
-            cost=np.nan_to_num(problem.cost - ways * (_MARGIN * np.abs(problem.cost) + _MARGIN * self._usual_cost)),
+            cost=np.nan_to_num(problem.cost - ways * _MARGIN * self._cost_sizes),
             lower=lower,
             upper=upper,
             row_lower=np.where(np.isinf(problem.row_lower), -np.inf, 0.0),
@@ -66,16 +90,24 @@ class Polisher:
         )
 
     @cached_property
-    def _recession_bounds(self) -> tuple[Any, Any]:
+    @np.errstate(all="ignore")
+    def _dual_weights(self) -> Weights:
+        """With these, the cone's infeasibility is 1 where the problem's own duals count as feasible."""
+        one_sided = np.not_equal(*map(np.isinf, self._recession_bounds))
+        return Weights(columns=1 / ((_FEASIBLE + _MARGIN * one_sided) * self._cost_sizes))
+
+    @cached_property
+    def _recession_bounds(self) -> tuple[Floats, Floats]:
         return np.where(self._problem.lower < -_FAR, -np.inf, 0.0), np.where(self._problem.upper > _FAR, np.inf, 0.0)
 
     @cached_property
-    def _usual_cost(self) -> float:
+    @np.errstate(over="ignore")
+    def _cost_sizes(self) -> Floats:
+        """Each cost's size plus the median one, so that a column with no cost has a scale too."""
         costs = np.abs(self._problem.cost)
-        return float(np.quantile(costs[costs > 0], 0.5, method="lower")) if costs.any() else 1.0
+        return costs + (np.quantile(costs[costs > 0], 0.5, method="lower") if costs.any() else 1.0)
 
-    def _violation(self, duals: Floats) -> float:
+    def _dual_violation(self, duals: Floats) -> float:
         with np.errstate(all="ignore"):
             reduced = self._problem.cost - derived(self._problem).transposed @ duals
-            wrong = np.abs(np.clip(-reduced, *self._recession_bounds))
-            return float((wrong / (np.abs(self._problem.cost) + self._usual_cost)).max(initial=0.0))
+            return float((np.abs(np.clip(-reduced, *self._recession_bounds)) / self._cost_sizes).max(initial=0.0))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, derived
+from jaxbound.model.problem import _LEAST_ROW_BOUND, FEASIBILITY_TOLERANCE, Problem, derived
 
-TRUSTED = 1e-6  # A point with less doubt is feasible for a model whose numbers differ in their sixth digit.
-ROUNDING = 1e-12  # With less, it is feasible for one that differs only as decimals do from doubles.
-_SPECKS = (1e-13, 1e-11, 1e-9)  # From a few roundings up to the tightest of HiGHS's usual tolerances.
-_NOISE = 1e-5  # The weight of what a row's columns could add, so that a row of mere rounding errors does not count.
+TRUSTED = 1e-6  # A point with a smaller residual is feasible for a model whose numbers differ in their sixth digit.
+ROUNDING = 1e-12  # With a smaller one, it is feasible for a model that differs only as decimals do from doubles.
+_NEGLIGIBLE = (1e-13, 1e-11, 1e-9)  # These reach from a few roundings to the tightest of HiGHS's usual tolerances.
+_NOISE = 1e-5  # What a row's columns could add has this weight, so that a row of mere rounding errors does not count.
 
 
 def relative_residual(problem: Problem, x: Floats) -> float:
@@ -29,13 +29,26 @@ def relative_residual(problem: Problem, x: Floats) -> float:
 
 
 def cleaned(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | None:
-    """The point, or else the point without its tiniest values, if that leaves no more than this doubt.
+    """The point, or else the point without its tiniest values, if that leaves no larger a residual.
 
     A solver's rounding errors can be all that a row holds. Which values to drop depends on the scale, but is only a
     proposal: the measure that judges it does not.
     """
-    for least in (0.0, *_SPECKS):
+    for least in (0.0, *_NEGLIGIBLE):
         candidate = np.where(np.abs(x) < least, 0.0, x) if least else x
         if relative_residual(problem, candidate) <= residual_tolerance:
             return candidate
     return None
+
+
+def accepted_point(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | None:
+    """The point or its cleaned form, if that passes both tests of feasibility: the violation and the residual."""
+    if problem.violation(x) > FEASIBILITY_TOLERANCE:
+        return None
+    clean = cleaned(problem, x, residual_tolerance)
+    return clean if clean is x or (clean is not None and problem.violation(clean) <= FEASIBILITY_TOLERANCE) else None
+
+
+def row_scales(problem: Problem) -> Floats:
+    """At most what `Problem.violation` divides each row's excess by."""
+    return np.maximum(_LEAST_ROW_BOUND, np.minimum(np.abs(problem.row_lower), np.abs(problem.row_upper)))

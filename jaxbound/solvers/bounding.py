@@ -28,9 +28,9 @@ from jaxbound.proof.dual.signs import either_sign
 from jaxbound.solvers import plans
 from jaxbound.solvers.driver import Driver, OnCheck
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
-from jaxbound.solvers.methods.pdhg import ascent
+from jaxbound.solvers.methods.pdhg import pdhg_bound
 from jaxbound.solvers.result import Result
-from jaxbound.solvers.workers import Task, always
+from jaxbound.solvers.workers import Task
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Reading:
 
     file: str
     format: str
-    sign: str  # "as given" or "negated".
+    sign: str  # This is "as given" or "negated".
     bound: float
     objective: float | None
     violation: float | None
@@ -59,8 +59,23 @@ def bound(
 ) -> Result:
     """A proved bound, with no solve where that can be avoided.
 
-    `duals` are one vector or several, or the paths of answer files, and either sign is tried. Without them, duals are
-    looked for until the bound seems within `gap`. With them, so is any time that a `time_limit` leaves.
+    Args:
+        problem: A model, or the path of its file.
+        duals: One dual vector, several, or the paths of answer files. Either sign is tried. Without them, PDHG or
+            HiGHS looks for duals. With them, any time that a `time_limit` leaves is used to improve them.
+        gap: The search for duals stops once the bound seems this close to the optimum, relatively.
+        time_limit: The seconds after which the best bound so far is returned.
+        threshold: The search also stops once the optimum is known to lie on one side of this value.
+        on_check: A function that is given each bound evaluation as a `Check`, and may return True to stop the run.
+        directions: The direction strategies of the line searches, by name or as functions.
+        device: Where the kernels run, as for `Evaluator`.
+        threads: The most cores to use. With 1 and no time limit, every run gives the same digits.
+
+    Returns:
+        A `Result`, whose status is "bounded" if there is a finite bound.
+
+    Raises:
+        InputError: If the model, the duals or an option cannot be used.
     """
     problem = as_problem(problem)
     files = [duals] if isinstance(duals, str | os.PathLike) else duals
@@ -90,8 +105,9 @@ def read_duals(path: FilePath, problem: Problem) -> Answer:
 def find_bound(
     problem: Problem, answers: Sequence[Answer], options: Options, time_limit: float | None, on_check: OnCheck
 ) -> tuple[Result, list[Reading]]:
-    """With no answers, ascent or HiGHS finds duals. With some, and a time limit, ascent polishes the best of them."""
-    driver = Driver(problem, options, as_time_limit(time_limit), on_check)
+    """With no answers, PDHG or HiGHS finds duals. With some, and a time limit, PDHG goes on from the best of them."""
+    repeatable = options.threads == 1 and time_limit is None
+    driver = Driver(problem, options, as_time_limit(time_limit), on_check, repeatable=repeatable)
     prover, incumbents = driver.tracker.prover, driver.tracker.incumbents
     readings: list[Reading] = []
 
@@ -109,15 +125,19 @@ def find_bound(
         if len(answers) > 1 and (joint := _between(run, prover, np.array(points), incumbents.best)) is not None:
             yield Iterate(Kind.PROVED, 0, joint.duals, proof=joint)
 
-    plan = [[Task("duals", given, exhaustive=True)]] if answers else list(plans.for_a_bound(problem, options.threads))
+    plan = (
+        [[Task("duals", given, exhaustive=True)]]
+        if answers
+        else list(plans.for_a_bound(problem, repeatable=repeatable))
+    )
     if answers and time_limit:
-        plan.append([Task("ascent", lambda run: ascent(run, incumbents.best.duals), dropped_on_stall=always)])
+        plan.append([Task("ascent", lambda run: pdhg_bound(run, incumbents.best.duals))])
     result = driver.run(plan, wants_point=False)
     if result.status in ("gap_reached", "unproved", "time_limit") and result.proved:
         result = replace(result, status="bounded", message="the bound is proved")
     elif result.status == "unproved" and result.blocking:
         remedy = "better duals, or finite bounds on them, would give a proof"
-        result = replace(result, message=f"the blocking columns keep the bound infinite; {remedy}")
+        result = replace(result, message=f"dual-infeasible columns (see `blocking`) keep the bound infinite; {remedy}")
     return result, readings
 
 

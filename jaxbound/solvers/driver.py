@@ -1,25 +1,28 @@
-"""The one loop: wait for a method's iterate, check it if the budget says so, and send advice back."""
+"""The one loop: wait for a method's iterate, evaluate the bound if the budget says so, and send feedback."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
-from jaxbound.control.kinds import Kind, Need, Role
+from jaxbound.control.kinds import Kind, Need
 from jaxbound.control.options import Options
 from jaxbound.control.records import Check, Record
 from jaxbound.control.status import TerminationReason
 from jaxbound.control.tracker import BoundTracker
+from jaxbound.highs.presolve import Presolve
 from jaxbound.highs.solver import Outcome
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 from jaxbound.monitor.replay import Recording, frame_of
+from jaxbound.solvers.interrupts import on_first_interrupt
 from jaxbound.solvers.methods.exact import exact
 from jaxbound.solvers.methods.iterates import Feedback, Iterate, Run, SolverStatus
 from jaxbound.solvers.result import Result, result_of
-from jaxbound.solvers.workers import Task, Worker, first_ready, goes_on, resume_rested
+from jaxbound.solvers.scheduler import Scheduler
+from jaxbound.solvers.workers import Event, Task, Worker
 
-# The entries of a stage run side by side. The next stage starts if they all fall short.
+# The tasks of a stage run side by side. The next stage starts if they all fall short.
 Plan = Sequence[Sequence[Task]]
 OnCheck = Callable[[Check], object] | None
 
@@ -32,8 +35,10 @@ class Driver:
         time_limit: float | None = None,
         on_check: OnCheck = None,
         recording: Recording | None = None,
+        *,
+        repeatable: bool = False,
     ) -> None:
-        self.tracker = tracker = BoundTracker(problem, options, time_limit)
+        self.tracker = tracker = BoundTracker(problem, options, time_limit, repeatable=repeatable)
         self._incumbents, self._budget = tracker.incumbents, tracker.budget
         self._run = Run(
             tracker.prover.problem,
@@ -42,34 +47,37 @@ class Driver:
             options.kernels,
             options.threads,
             self._budget.stride(0),
+            Presolve(tracker.prover.problem),
         )
         self._on_check, self._recording = on_check, recording
         self._history: list[Record] = []
         self._basis: Callable[[], Basis | None] | None = None
         self._iterations, self._winner = 0, ""
         self._interrupted = self._satisfied = self._ended_on_suspect_point = False
-        self._gained: tuple[float, tuple[float, float]] | None = None  # When the last real progress was, and to where.
+        # This holds the effort at the last real progress, and the dual and primal bound that it led to.
+        self._gained: tuple[float, tuple[float, float]] | None = None
 
     def run(self, plan: Plan, *, wants_point: bool) -> Result:
-        for stage in plan:
-            if stage[0].exhaustive or not (
-                self._methods_can_stop() or self._ended_on_suspect_point or self._run.deadline.passed
-            ):
-                self._run_stage(stage, self._run, self._methods_can_stop)
-        if wants_point or self._incumbents.reported:
-            with self._interruptibly():
-                self._settle()
-        if not self._methods_can_stop() and self._incumbents.best.value == -math.inf:
-            self.tracker.try_zero_duals(self._budget.for_proof(last=False))
-        work = self._winner or plan[0][0].name, self._iterations, self._budget.seconds
-        return replace(result_of(self._incumbents, self._termination_reason, *work, self._history), _basis=self._basis)
+        with on_first_interrupt(self._interrupt):
+            for stage in plan:
+                is_over = self._methods_can_stop() or self._ended_on_suspect_point or self._run.deadline.passed
+                if stage[0].exhaustive or not is_over:
+                    self._run_stage(stage, self._run, self._methods_can_stop)
+            if wants_point or self._incumbents.reported:
+                with self._interruptibly():
+                    self._settle()
+            if not self._methods_can_stop() and self._incumbents.best.value == -math.inf:
+                self.tracker.try_zero_duals(self._budget.for_proof(last=False))
+            work = self._winner or plan[0][0].name, self._iterations, self._budget.seconds
+            result = result_of(self._incumbents, self._termination_reason, *work, self._history)
+            return replace(result, _basis=self._basis)
 
     def _methods_can_stop(self) -> bool:
-        """A claim is for the exact method to settle. So is a last point in doubt, once its stage has ended."""
+        """A reported status is for the exact method to settle."""
         return self._incumbents.done or self._incumbents.reported is not None or self._satisfied
 
     def _settle(self) -> None:
-        """Refinement that ends a doubt leaves a point, which then has its own chance of a proof."""
+        """Refinement that replaces a suspect point leaves a new one, which then has its own chance of a proof."""
         incumbents, need = self._incumbents, None
         while need is None or (need is not Need.POINT and incumbents.need is Need.POINT):
             self.tracker.prove_point()
@@ -91,20 +99,19 @@ class Driver:
         return TerminationReason.TIME_LIMIT if self._budget.limit.passed else TerminationReason.FINISHED
 
     def _run_stage(self, stage: Sequence[Task], run: Run, finished: Callable[[], bool]) -> None:
-        workers = [Worker(task, run, self._budget.rest(task.role, 0.0)) for task in stage]
         self._gained = None
-        with ExitStack() as threads:
-            for worker in workers:
-                threads.enter_context(closing(worker))
-            for worker in workers:
-                threads.callback(worker.stop)
-            while goes_on(workers, run.deadline, finished=finished()):
+        with closing(Scheduler(stage, run, self._budget)) as scheduler:
+            while scheduler.goes_on(finished=finished()):
                 with self._interruptibly():
-                    self._serve(workers)
+                    scheduler.assign_cores()
+                    if run.threads > 1:  # A second core is idle during presolve.
+                        self.tracker.prover.prepare(run.deadline)
+                    if (worker := scheduler.next_ready()) and not self._serve(worker, finished):
+                        scheduler.drop(worker)
 
     @contextmanager
     def _interruptibly(self) -> Iterator[None]:
-        """The first Ctrl-C ends the run with what it has, and a second one at once."""
+        """A callback or a signal handler of the user's own may still raise KeyboardInterrupt."""
         try:
             yield
         except KeyboardInterrupt:
@@ -112,42 +119,40 @@ class Driver:
                 raise
             self._interrupt()
 
-    def _serve(self, workers: list[Worker]) -> None:
-        resume_rested(workers, self._run.deadline)
-        self.tracker.prover.prepare(self._run.deadline)  # While the methods make their first run.
-        worker = first_ready(workers)
-        if worker is None or worker.step is None:
-            return
+    def _serve(self, worker: Worker, finished: Callable[[], bool]) -> bool:
+        """Takes in the worker's event, and says whether the worker goes on."""
+        assert worker.step is not None
         if (event := worker.step.result()) is None:
-            return workers.remove(worker)
+            return False
+        self._budget.pace.count_iterations(event.iterations - worker.iterations)
         self._iterations += event.iterations - worker.iterations
         worker.iterations = event.iterations
-        incumbents, searched, begun = self._incumbents, False, self._budget.seconds
-        before, reported = incumbents.sides, incumbents.reported
+        incumbents, searched = self._incumbents, False
+        before = incumbents.bounds, incumbents.reported
         if isinstance(event, SolverStatus):
             self._record_status(event, worker.task)
         else:
             searched = self._take(event)
-        worker.worked += self._budget.seconds - begun
-        if (before, reported) != (incumbents.sides, incumbents.reported):
+            worker.seconds_left = event.seconds_left
+        if before != (incumbents.bounds, incumbents.reported):
             self._winner = worker.task.name
-        if self._stalled(event) and worker.task.dropped_on_stall(incumbents):
-            worker.stop()
-            return workers.remove(worker)
-        duals = incumbents.best.duals if searched and incumbents.best.value > -math.inf else None
-        feedback = Feedback(incumbents.best.value, duals, self._budget.stride(self._iterations))
-        worker.rest(self._budget.rest(worker.task.role, worker.worked), feedback)
+        if worker.task.dropped_on_stall(incumbents) and self._stalled(event):
+            return False
+        if worker.task.exhaustive or not finished():
+            duals = incumbents.best.duals if searched and incumbents.best.value > -math.inf else None
+            worker.advance(Feedback(*incumbents.bounds, duals, self._budget.stride(self._iterations)))
+        return True
 
-    def _stalled(self, event: Iterate | SolverStatus) -> bool:
-        """A first-order method is judged by its polished duals, and no method before it has shown something."""
-        if isinstance(event, SolverStatus) or event.kind in (Kind.ROUGH, Kind.RAW):
+    def _stalled(self, event: Event) -> bool:
+        """The wait for progress starts with a method's first event after its warm start."""
+        if isinstance(event, SolverStatus) or event.kind is Kind.FIRST_ORDER:
             return False
         if self._gained is None or self._incumbents.gained_on(self._gained[1]):
-            self._gained = self._budget.seconds, self._incumbents.sides
+            self._gained = self._budget.effort, self._incumbents.bounds
         return self._budget.stalled(self._gained[0])
 
     def _take(self, iterate: Iterate) -> bool:
-        """Whether lines were searched."""
+        """Offers the iterate's point and evaluates its duals. It says whether lines were searched."""
         incumbents = self._incumbents
         objective = None if iterate.x is None else self._run.problem.objective(iterate.x)
         if not self._budget.due(iterate.kind, self._iterations, objective):
@@ -177,7 +182,7 @@ class Driver:
 
     def _record_status(self, reported: SolverStatus, task: Task) -> None:
         if reported.outcome is Outcome.OPTIMAL:
-            self._satisfied |= task.role is not Role.BACKGROUND
+            self._satisfied = True
         elif reported.outcome is Outcome.FAILED:
             self._incumbents.failures.append(f"{task.name} failed ({reported.message})")
         elif reported.exact_ray is not None:
@@ -189,4 +194,4 @@ class Driver:
 
     def _interrupt(self) -> None:
         self._interrupted = True
-        self._run.deadline.cancel()
+        self._budget.interrupt()

@@ -2,60 +2,73 @@
 
 from dataclasses import replace
 
-from jaxbound.control.kinds import Role
 from jaxbound.model.problem import Problem
 from jaxbound.solvers.driver import Plan
 from jaxbound.solvers.methods.dantzig_wolfe.network import mostly_networks
 from jaxbound.solvers.methods.empty import solve_empty
 from jaxbound.solvers.methods.ipm import ipm
-from jaxbound.solvers.methods.pdhg import ascent
+from jaxbound.solvers.methods.pdhg import pdhg, pdhg_bound
 from jaxbound.solvers.methods.sifting import sifting
 from jaxbound.solvers.methods.simplex import dual_simplex, presolved_simplex, primal_simplex
 from jaxbound.solvers.workers import Task, always
 
-ENTRIES = {
-    name: Task(name, method)
-    for name, method in {"simplex": primal_simplex, "sifting": sifting, "dual": dual_simplex, "ipm": ipm}.items()
+TASKS = {
+    "simplex": Task("simplex", primal_simplex),
+    "sifting": Task("sifting", sifting),
+    "dual": Task("dual", dual_simplex),
+    "ipm": Task("ipm", ipm),
+    "pdhg": Task("pdhg", pdhg, on_kernels=True),
 }
-METHODS = ("auto", *ENTRIES, "dantzig-wolfe")
+METHODS = ("auto", *TASKS, "dantzig-wolfe")
 _PRESOLVED = Task("dual", presolved_simplex)
-_LAST_RESORT = replace(ENTRIES["simplex"], dropped_on_stall=lambda incumbents: incumbents.has_point)
-_WIDE = 10  # Columns for each row, from which sifting's core is much smaller than the model.
-_LIVE = 2000  # Nonzeros. A smaller model is solved before a first bound could be shown.
-_LARGE = 20_000  # Nonzeros. HiGHS solves a smaller model before another method is set up.
+_LAST_RESORT = replace(TASKS["simplex"], dropped_on_stall=lambda incumbents: incumbents.has_point)
+_WIDE = 10  # With this many columns for each row, sifting's working set is much smaller than the model.
+_LARGE = 20_000  # HiGHS's simplex solves a model with fewer nonzeros before another method is set up.
+_TALL = 10_000  # A model with more rows is usually so sparse that pivots cost little, and the simplex beats the IPM.
 
 
-def for_a_solve(problem: Problem, threads: int, method: str = "auto", decomposition: Task | None = None) -> Plan:
+def for_a_solve(problem: Problem, method: str = "auto", decomposition: Task | None = None) -> Plan:
     """Each stage after the first is only reached if those before fail or fall short."""
     if not problem.matrix.nnz:
         return [[Task("simplex" if method == "auto" else method, solve_empty)]]
+    if method == "pdhg":
+        return [[TASKS["pdhg"]], *_in_turn(problem)]
     if method != "auto":
-        return [[decomposition or ENTRIES[method]]]
-    live = [Task("ascent", ascent, Role.BACKGROUND)] if problem.matrix.nnz >= _LIVE else []
-    if threads > 1:
-        plan = [[_PRESOLVED, replace(ENTRIES["ipm"], role=Role.RIVAL), *live], [_LAST_RESORT]]
-    else:
-        plan = [[_PRESOLVED, *live], [ENTRIES["ipm"]], [_LAST_RESORT]]
+        return [[decomposition or TASKS[method]]]
+    favourite, other = _by_promise(problem)
+    general = [favourite, TASKS["pdhg"], replace(other, favoured=False)]
     if decomposition is not None:
-        return [[replace(decomposition, dropped_on_stall=always)], *plan]
+        return [[replace(decomposition, dropped_on_stall=always)], general, [_LAST_RESORT]]
     if _suits_sifting(problem):
-        # Sifting is soon done, unless most columns must leave the bound at which they start. Then the IPM takes over.
-        rescue = [replace(ENTRIES["ipm"], role=Role.RESCUE)] if threads > 1 else []
-        return [[replace(ENTRIES["sifting"], dropped_on_stall=always), *rescue], *plan]
-    return plan
+        general.insert(0, replace(TASKS["sifting"], specialised=True))
+    return [general, [_LAST_RESORT]]
 
 
-def for_a_bound(problem: Problem, threads: int) -> Plan:
-    """Ascent first, unless the model is too small for it, or sifting starts with an ascent of its own if that pays."""
-    plan = for_a_solve(problem, threads)
-    if problem.matrix.nnz < _LARGE or _suits_sifting(problem):
-        return plan
-    return [[Task("ascent", ascent, dropped_on_stall=always)], *plan]
+def for_a_bound(problem: Problem, *, repeatable: bool) -> Plan:
+    """PDHG comes first, unless the model is small or suits sifting. A repeatable plan runs one method at a time."""
+    if not problem.matrix.nnz:
+        return for_a_solve(problem)
+    rest = _in_turn(problem) if repeatable else for_a_solve(problem)
+    if _suits_sifting(problem):
+        return [[replace(TASKS["sifting"], dropped_on_stall=always)], *rest] if repeatable else rest
+    if problem.matrix.nnz < _LARGE:
+        return rest
+    return [[Task("ascent", pdhg_bound)], *([task for task in stage if task.name != "pdhg"] for stage in rest)]
 
 
 def suits_decomposition(problem: Problem) -> bool:
     """Whether blocks are worth looking for. Only with shortest paths to price by does Dantzig-Wolfe beat HiGHS."""
     return problem.matrix.nnz >= _LARGE and mostly_networks(problem)
+
+
+def _by_promise(problem: Problem) -> tuple[Task, Task]:
+    """HiGHS's two methods, with the likelier winner first."""
+    suits_ipm = problem.matrix.nnz >= _LARGE and problem.shape[0] < _TALL
+    return (TASKS["ipm"], _PRESOLVED) if suits_ipm else (_PRESOLVED, TASKS["ipm"])
+
+
+def _in_turn(problem: Problem) -> Plan:
+    return [[task] for task in (*_by_promise(problem), _LAST_RESORT)]
 
 
 def _suits_sifting(problem: Problem) -> bool:

@@ -1,19 +1,23 @@
 """`solve`, and its form for a model that the user already has in HiGHS."""
 
 import os
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
+
+import highspy
 
 from jaxbound.control.criteria import TerminationCriteria
 from jaxbound.control.options import DEFAULT_ROUNDS, resolve
 from jaxbound.control.schedules import Schedule
 from jaxbound.directions.strategies import Directions
-from jaxbound.errors import InputError, as_time_limit, notice, require_choice
+from jaxbound.errors import InputError, as_time_limit, notice, require_choice, shorten
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.models import as_problem
-from jaxbound.highs.handover import leave_solution
+from jaxbound.highs.handover import leave_basis, leave_solution
+from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import guess_basis
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.model.problem import Problem
@@ -53,20 +57,45 @@ def solve(
 ) -> Result:
     """Solve until a feasible point is within `gap` of a proved bound, or within `abs_gap`.
 
-    `method` is auto, simplex, sifting, dual, ipm or dantzig-wolfe. `on_check(check)` may return True to stop. That,
-    Ctrl-C and `time_limit` all return the best point and bound so far. `directions`, `rounds`, `schedule` and
-    `device` are as for `Monitor`, and `record` collects the duals of each check. With a `threshold`, the run also
-    stops once the optimum is known to lie on one side of it. `exact` insists on a point that is proved feasible.
-    `threads` limits the cores that are used.
+    A time limit, Ctrl-C and `on_check` all end the run with the best point and bound so far.
 
-    For Dantzig-Wolfe, `blocks` is a block file, a label for each row, or "auto". `search` and `window` choose how
-    its bound is found, and `pricer(block)` may supply a pricer for any block.
+    Args:
+        problem: A model, or the path of its file.
+        gap: The relative gap at which to stop, as a number or as text such as "1%".
+        abs_gap: The absolute gap at which to stop. By default it is the smaller of 1e-6 and `gap`.
+        method: "auto" runs the methods that suit the model side by side. "pdhg" is the first-order method, on a CPU
+            or a GPU. "ipm" is HiGHS's interior-point method, and "simplex" and "dual" are its primal and dual simplex.
+            "sifting" is for wide models, and "dantzig-wolfe" for those with blocks.
+        blocks: For Dantzig-Wolfe, a block file, a label for each row (None for a linking row), or "auto".
+        time_limit: The seconds after which to stop.
+        on_check: A function that is given each bound evaluation as a `Check`, and may return True to stop the run.
+        directions: The direction strategies of the line searches, by name or as functions.
+        rounds: How often one bound evaluation may search again from its best point.
+        schedule: When the simplex methods, sifting and Dantzig-Wolfe evaluate the bound, as for `Monitor`.
+        search: The bound of Dantzig-Wolfe: "classic", "wentges", "parametric", "window", "peaks" or "tangent".
+        window: The interval of theta that the "window" search covers.
+        pricer: For Dantzig-Wolfe, a function from a block to its `Pricer`, or to None for the built-in one.
+        record: A `Recording` that collects the duals of each bound evaluation.
+        device: Where the kernels run, as for `Evaluator`.
+        threshold: The run also stops once the optimum is known to lie on one side of this value.
+        exact: Whether to insist on a point that is proved feasible in exact rationals.
+        threads: The most cores to use. With 1 and no time limit, "pdhg" gives the same digits in every run.
+
+    Returns:
+        A `Result`, whose `status` says why the run ended.
+
+    Raises:
+        InputError: If the model or an option cannot be used.
     """
     problem = as_problem(problem)
     require_choice(method, plans.METHODS, "method")
     require_choice(search, SEARCHES, "search")
-    if len(window) != 2 or not all(isinstance(end, Real) for end in window) or not window[0] <= window[1]:
+    if not (isinstance(window, Collection) and len(window) == 2 and all(isinstance(end, Real) for end in window)):
+        raise InputError(f"window must be two numbers S <= T, not {shorten(repr(window))}")
+    if not window[0] <= window[1]:
         raise InputError(f"window must be two numbers S <= T, not {window!r}")
+    if pricer is not None and not callable(pricer):
+        raise InputError(f"pricer must be a function from a block to its pricer, not {shorten(repr(pricer))}")
     criteria = TerminationCriteria.of(gap, abs_gap)
     options = resolve(
         problem,
@@ -79,24 +108,46 @@ def solve(
         threshold=threshold,
         exact=exact,
     )
-    driver = Driver(problem, options, as_time_limit(time_limit), on_check, record)
+    repeatable = method == "pdhg" and options.threads == 1 and time_limit is None
+    driver = Driver(problem, options, as_time_limit(time_limit), on_check, record, repeatable=repeatable)
     structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
     decomposition = Task("dantzig-wolfe", Loop(structure, search, window, pricer)) if structure else None
-    return driver.run(plans.for_a_solve(problem, options.threads, method, decomposition), wants_point=True)
+    return driver.run(plans.for_a_solve(problem, method, decomposition), wants_point=True)
 
 
 def solve_highs(highs: Any, **options: Any) -> Result:
     """`solve` for the model in a `highspy.Highs`, whose `getSolution()` then gives the point and the duals.
 
-    The work is done on a copy, so its model and options stay as they were. A run that ends on the optimum
-    leaves its basis there too, and HiGHS confirms it.
+    The work is done on a copy, so the instance's model and options stay as they were. A run that ends on the optimum
+    also leaves its basis there, if HiGHS confirms it. Integer and semi-continuous columns are relaxed.
+
+    Args:
+        highs: A `highspy.Highs` that holds a model.
+        **options: Any keyword arguments of `solve`.
+
+    Returns:
+        The `Result` of `solve`.
+
+    Raises:
+        InputError: If the model or an option cannot be used.
     """
+    if not isinstance(highs, highspy.Highs):
+        raise InputError(f"solve_highs needs a highspy.Highs, not {shorten(repr(highs))}")
     problem = Problem.from_highs(highs)
     result = solve(problem, **options)
     basis = result._basis() if result._basis and result.status == "gap_reached" else None
     if basis is None and result.x is not None and result.gap <= _OPTIMAL:
         basis = guess_basis(problem, result.x, 0.0)
-    leave_solution(highs, problem, result.x, result.duals, basis)
+
+    def agrees(x: Floats) -> bool:
+        """HiGHS's tolerances can accept a point that the proof has ruled out."""
+        objective = problem.objective(x)
+        low, high = sorted((result.bound, objective if result.objective is None else result.objective))
+        noise = _OPTIMAL * max(abs(low), abs(high), 1.0)
+        return low - noise <= objective <= high + noise
+
+    if basis is None or not leave_basis(highs, problem, basis, agrees):
+        leave_solution(highs, problem, result.x, result.duals)
     return result
 
 

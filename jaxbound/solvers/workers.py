@@ -1,20 +1,18 @@
-"""Methods side by side, each on a thread of its own, since HiGHS keeps state for each thread."""
+"""A method on a thread of its own, since HiGHS keeps state for each thread. The scheduler can pause it."""
 
 import threading
-import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxbound.clock import Deadline
 from jaxbound.control.incumbents import Incumbents
-from jaxbound.control.kinds import Role
 from jaxbound.highs.solver import Outcome
 from jaxbound.solvers.methods.iterates import Feedback, Iterate, Method, Run, SolverStatus
+from jaxbound.threads import Gate, SerialExecutor
 
-_LONGEST_WAIT = 3600.0  # The system takes no endless timeout.
+Event = Iterate | SolverStatus
 
 
 @dataclass(frozen=True)
@@ -23,9 +21,11 @@ class Task:
 
     name: str
     method: Method
-    role: Role = Role.LEAD
-    exhaustive: bool = False  # Whether it goes on to its end even once the gap is closed.
-    dropped_on_stall: Callable[[Incumbents], bool] = lambda _: False  # Whether it is dropped if it makes no progress.
+    favoured: bool = True  # The model's shape suggests that this method will win.
+    specialised: bool = False  # The method is made for the model's shape, so it has a head start on the others.
+    on_kernels: bool = False  # All its work is done by the kernels, which take no core if they run on a GPU.
+    exhaustive: bool = False  # It goes on to its end even once the gap is closed.
+    dropped_on_stall: Callable[[Incumbents], bool] = lambda _: False
 
 
 def always(_: Incumbents) -> bool:
@@ -33,65 +33,39 @@ def always(_: Incumbents) -> bool:
 
 
 class Worker:
-    def __init__(self, task: Task, run: Run, rest: float) -> None:
-        kernels = run.kernels.alone() if task.role is Role.BACKGROUND else run.kernels
-        self._run = replace(run, deadline=run.deadline.within(), kernels=kernels, over=threading.Event())
-        self.task, self.iterations, self.worked = task, 0, 0.0
-        self.step: Future[Iterate | SolverStatus | None] | None = None  # None while it rests.
-        self.rested, self._feedback = Deadline(rest), Feedback()
-        self._iterates, self._thread = task.method(self._run), ThreadPoolExecutor(1, "jaxbound-method")
+    def __init__(self, task: Task, run: Run, *, pausable: bool) -> None:
+        self._run = replace(run, deadline=run.deadline.within(), over=threading.Event())
+        self.task, self.iterations = task, 0
+        self.seconds_worked = 0.0
+        self.seconds_left: float | None = None  # This is the method's own latest estimate.
+        self.gate = Gate()
+        self.step: Future[Event | None] | None = None  # This is None until the worker has started.
+        self._iterates, self._pausable = task.method(self._run), pausable
+        self._thread: SerialExecutor | None = None
 
-    def rest(self, seconds: float, feedback: Feedback) -> None:
-        self.step, self.rested, self._feedback = None, Deadline(seconds), feedback
-
-    def resume(self) -> None:
-        self.step = self._thread.submit(self._advance)
+    def advance(self, feedback: Feedback | None = None) -> None:
+        """Lets the method work towards its next event. The first call has no feedback to give."""
+        self._thread = self._thread or SerialExecutor("jaxbound-method", self.gate if self._pausable else None)
+        self.step = self._thread.submit(self._next_event, feedback)
 
     def stop(self) -> None:
         self._run.over.set()
         self._run.deadline.cancel()
+        self.gate.open()
 
     def close(self) -> None:
-        with self._thread:
-            if self.step is not None or self.worked:
+        """Waits for the stopped method, and frees its memory on its own thread."""
+        if self._thread is not None:
+            with self._thread:
                 self._thread.submit(self._iterates.close).result()
 
-    def _advance(self) -> Iterate | SolverStatus | None:
-        begun = time.perf_counter()
+    def _next_event(self, feedback: Feedback | None) -> Event | None:
+        self.gate.wait()
+        if self._run.over.is_set():
+            return None
         try:
-            return self._iterates.send(self._feedback) if self.worked else next(self._iterates)
+            return next(self._iterates) if feedback is None else self._iterates.send(feedback)
         except StopIteration:
             return None
         except (np.linalg.LinAlgError, ArithmeticError, MemoryError) as error:
             return SolverStatus(Outcome.FAILED, self.iterations, message=repr(error))
-        finally:
-            self.worked += max(time.perf_counter() - begun, time.get_clock_info("perf_counter").resolution)
-
-
-def goes_on(workers: list[Worker], deadline: Deadline, *, finished: bool) -> bool:
-    """Once time is up, methods that have begun still hand in what they have, and the others are dropped."""
-    if any(worker.task.exhaustive for worker in workers):
-        return True
-    if deadline.passed:
-        workers[:] = [worker for worker in workers if worker.step or worker.worked]
-    return not finished and any(deadline.passed or worker.task.role is not Role.BACKGROUND for worker in workers)
-
-
-def resume_rested(workers: list[Worker], deadline: Deadline) -> None:
-    """A method does not wait if no other that could end the run is left, or if it has something to hand in late."""
-    for worker in workers:
-        if worker.step is None and (worker.rested.passed or deadline.passed):
-            worker.resume()
-    finishers = [worker for worker in workers if worker.task.role is not Role.BACKGROUND]
-    if finishers and not any(worker.step for worker in finishers):
-        finishers[0].resume()
-
-
-def first_ready(workers: list[Worker]) -> Worker | None:
-    """Waits for a method to yield or end, and takes them in turn. None if another has rested enough first."""
-    patience = min([_LONGEST_WAIT, *(worker.rested.left for worker in workers if worker.step is None)])
-    done = wait([worker.step for worker in workers if worker.step], patience, FIRST_COMPLETED).done
-    ready = next((worker for worker in workers if worker.step in done), None)
-    if ready is not None:
-        workers.append(workers.pop(workers.index(ready)))
-    return ready

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from jaxbound.clock import Deadline
 from jaxbound.control.criteria import TerminationCriteria
 from jaxbound.control.kinds import Kind
+from jaxbound.highs.presolve import Presolve
 from jaxbound.highs.solver import Outcome
 from jaxbound.kernels.protocol import Kernels
 from jaxbound.model.arrays import Floats
@@ -22,12 +23,13 @@ class Iterate:
     kind: Kind
     iterations: int
     duals: Floats | None = None
-    x: Floats | None = None  # It need not be feasible.
+    x: Floats | None = None  # The point need not be feasible.
     pivots: Callable[[], Floats | None] | None = None
     proof: Proof | None = None
-    basis: Callable[[], Basis | None] | None = None  # Of the whole model, if it is optimal.
+    basis: Callable[[], Basis | None] | None = None  # This gives an optimal basis of the whole model.
     exact_x: Sparse | None = None
     exact_duals: Sparse | None = None
+    seconds_left: float | None = None  # The method expects to close the gap after this much more work.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,12 @@ class SolverStatus:
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
-    """The driver's answer. A method only hears it while the gap is open."""
+    """The driver's answer to an iterate, which a method only gets while the gap is open."""
 
     bound: float = -math.inf
-    duals: Floats | None = None  # Those of the best bound, if this iterate's check searched lines.
-    stride: int | None = None  # Iterations until the schedule wants the next check.
+    objective: float = math.inf  # This is the incumbent's objective.
+    duals: Floats | None = None  # These are the best bound's duals, if lines were searched from this iterate.
+    stride: int | None = None  # The schedule wants the next bound evaluation after this many iterations.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,7 @@ class Run:
     kernels: Kernels
     threads: int
     stride: int | None
+    presolve: Presolve
     over: threading.Event = field(default_factory=threading.Event)
 
 

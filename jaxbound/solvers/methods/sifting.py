@@ -1,4 +1,4 @@
-"""Sifting: the simplex method on a growing core of the columns, for models that are much wider than tall."""
+"""Sifting: the simplex method on a growing working set of the columns, for models that are much wider than tall."""
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from jaxbound.solvers.methods.master import Master, Phase
 from jaxbound.solvers.methods.working_set import Candidates
 from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, pdhg_for
 
-_STEERING = 0.7  # The weight of the best bound's duals in the prices that rank the entering columns.
-_LEAST_NONZEROS = 100_000  # Below this, setting up an ascent takes longer than it saves.
-_LEAST_ROWS = 200  # With fewer rows to satisfy, a solve of the core costs less than the steps.
-_WORKING_SET_STEPS = 500  # Of the opening ascent on a core,
-_WHOLE_STEPS = 80  # and on all the columns, which takes about as long.
-_PENALTY = 10  # Times the largest cost, so that real columns drive the artificial ones out.
-_LEAST_BATCH = 100  # Columns that enter at once, where there are fewer rows than this.
-_FIRST_BATCHES = 3  # The size of the first core,
-_MOST_BATCHES = 6  # and that at which idle columns leave.
+_STEERING = 0.7  # The best bound's duals have this weight in the prices that rank the entering columns.
+_LEAST_NONZEROS = 100_000  # On a smaller model, setting up PDHG takes longer than its warm start saves.
+_LEAST_ROWS = 200  # With fewer rows to satisfy, a solve of the working set costs less than the warm start.
+_WORKING_SET_STEPS = 500  # The warm start makes this many iterations if they are on a working set.
+_WHOLE_STEPS = 80  # On all the columns it makes this many, which takes about as long.
+_PENALTY = 10  # Artificial columns cost this many times the largest cost, so that real ones drive them out.
+_LEAST_BATCH = 100  # As many columns enter at once as there are rows, and at least this many.
+_FIRST_BATCHES = 3  # The first working set has this many batches of columns.
+_MOST_BATCHES = 6  # Idle columns leave a working set of more than this many batches.
 
 
 class _WorkingSet:
@@ -53,7 +53,7 @@ class _WorkingSet:
 
 
 def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats] | None:
-    """A point and duals from a short ascent, for a first bound and a guess at the columns that matter."""
+    """A point and duals from a short run of PDHG, for a first bound and a guess at the columns that matter."""
     unmet = np.count_nonzero((candidates.row_lower > 0) | (candidates.row_upper < 0))
     if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
         return None
@@ -61,7 +61,8 @@ def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats] | Non
     steps = _WORKING_SET_STEPS if isinstance(pdhg, WorkingSetPdhg) else _WHOLE_STEPS
     found = None
     while pdhg.steps < steps and not run.deadline.passed:
-        if not np.isfinite((found := pdhg.run())[1]).all():
+        pdhg.advance()
+        if not np.isfinite((found := pdhg.solution())[1]).all():
             return None
     return found
 
@@ -74,7 +75,7 @@ def sifting(run: Run) -> Iterates:
     if centre is None:
         working_set.admit(candidates.best(working_set.merits(run.problem.cost), _FIRST_BATCHES * batch))
     else:
-        yield Iterate(Kind.ROUGH, 0, centre)
+        yield Iterate(Kind.FIRST_ORDER, 0, centre)
         moves = np.abs(x - candidates.rest)
         working_set.admit(np.argsort(-moves)[: min(np.count_nonzero(moves), _FIRST_BATCHES * batch)])
         working_set.admit(candidates.best(working_set.merits(working_set.reduced_costs(centre)), batch // 2))

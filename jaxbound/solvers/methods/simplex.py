@@ -1,22 +1,24 @@
-"""HiGHS's primal and dual simplex methods, paused for checks and then resumed."""
+"""HiGHS's primal and dual simplex methods: presolved, from a basis, or paused for bound evaluations."""
 
 import math
 from functools import partial
 
+import numpy as np
+
 from jaxbound.control.kinds import Kind
-from jaxbound.highs.solver import DUAL_SIMPLEX, FITTING_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solver
+from jaxbound.highs.solver import DUAL_SIMPLEX, FITTING_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solution, Solver
 from jaxbound.model.basis import Basis
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 
-_TOLERANCES = (1e-9, 1e-10)  # The second is the least that HiGHS accepts.
-_GROWTH = 0.15  # Each pause costs the primal simplex its edge weights, so runs grow with the iterations made.
-_EARLY_GROWTH = 0.45  # Faster while there is no feasible point, since no gap can close before then.
-_LEAST_RUN = 20  # Iterations. A pause costs a factorisation,
-_RUN_PER_ROW = 0.2  # which grows with the rows.
-_FEASIBILITY_PROGRESS = 1e-6  # Smaller shares of the infeasibility,
-_OBJECTIVE_PROGRESS = 1e-9  # and of the objective, are rounding errors.
-_PIVOTS = 4  # Rows of the basis inverse for the strategies, each of which costs a solve.
-_CLEAN_UP = 1000  # Spare iterations for tighter tolerances, which may be out of reach however long HiGHS pivots.
+_TOLERANCES = (1e-9, 1e-10)  # HiGHS accepts no tolerance below the second.
+_GROWTH = 0.15  # A pause costs the primal simplex its edge weights, so each run adds this share of the iterations.
+_EARLY_GROWTH = 0.45  # No gap can close before there is a feasible point, so until then the runs grow faster.
+_LEAST_RUN = 20  # A pause costs a factorisation, so a run has at least this many iterations.
+_RUN_PER_ROW = 0.2  # A factorisation grows with the rows, so a run also has this many iterations for each row.
+_FEASIBILITY_PROGRESS = 1e-6  # A smaller relative fall of the infeasibility is rounding error.
+_OBJECTIVE_PROGRESS = 1e-9  # A smaller relative change of the objective is rounding error.
+_PIVOTS = 4  # The strategies get this many rows of the basis inverse, each of which costs a solve.
+_CLEAN_UP = 1000  # Tighter tolerances may be out of reach, so HiGHS gets only this many spare iterations for them.
 
 
 def primal_simplex(run: Run) -> Iterates:
@@ -28,16 +30,48 @@ def dual_simplex(run: Run) -> Iterates:
 
 
 def presolved_simplex(run: Run) -> Iterates:
-    """What HiGHS does by default: the fastest simplex, but with no duals until it ends."""
-    solver = Solver(run.problem)
-    yield from conclude(run, solver, solver.run(run.deadline))
+    """What HiGHS does by default, which is its fastest simplex. It gives no duals until it ends or is stopped."""
+    return solve_presolved(run, "simplex")
 
 
-def warm_simplex(run: Run, basis: Basis) -> Iterates:
+def solve_presolved(run: Run, algorithm: str, iterations: int = 0) -> Iterates:
+    """Solves the reduced model to a basis, and turns to the original model only if that leaves the gap open."""
+    reduction = run.presolve.reduction(run.deadline)
+    if run.deadline.passed:
+        return
+    if reduction is not None and not reduction.problem.matrix.nnz:
+        rows, columns = reduction.problem.shape
+        x, duals = reduction.original_solution(Solution(np.zeros(columns), np.zeros(rows)), basic=True)
+        yield Iterate(Kind.OPTIMAL, iterations, duals, x)
+    elif reduction is not None:
+        solver = Solver(reduction.problem, solver=algorithm, presolve="off")
+        outcome = solver.run(run.deadline)
+        iterations += solver.iterations
+        if run.over.is_set():
+            return
+        if outcome is Outcome.INFEASIBLE:
+            yield SolverStatus(outcome, iterations)
+        elif outcome is Outcome.STOPPED:
+            x, duals = reduction.original_solution(solver.solution(), basic=False)
+            yield Iterate(Kind.OPTIMAL, iterations, duals, x)
+            return
+        elif outcome is Outcome.OPTIMAL:
+            x, duals = reduction.original_solution(solver.solution(), basic=True)
+            original_basis = reduction.original_basis(solver)
+            yield Iterate(Kind.OPTIMAL, iterations, duals, x, basis=original_basis)
+            if not run.deadline.passed and (basis := original_basis()):
+                yield from warm_simplex(run, basis, iterations)
+                return
+    if not run.deadline.passed:
+        solver = Solver(run.problem, solver=algorithm)
+        yield from conclude(run, solver, solver.run(run.deadline), iterations)
+
+
+def warm_simplex(run: Run, basis: Basis, iterations: int = 0) -> Iterates:
     """From a basis that is thought to be at or near the optimum."""
     solver = Solver(run.problem, solver="simplex", simplex_strategy=FITTING_SIMPLEX, presolve="off")
     solver.start_from(run.problem, basis)
-    yield from conclude(run, solver, solver.run(run.deadline))
+    yield from conclude(run, solver, solver.run(run.deadline), iterations)
 
 
 def _resumed(run: Run, strategy: int) -> Iterates:

@@ -1,4 +1,4 @@
-"""PDHG's walk, over all the columns or over a changing core of them. `run` takes some steps, and gives x and y."""
+"""PDHG on a working set of a wide model's columns, which changes as the duals do."""
 
 import math
 
@@ -11,16 +11,16 @@ from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 from jaxbound.solvers.methods.working_set import Candidates
 
-_COLUMNS_PER_ROW = 8  # In a core: a few times the size of a basis.
-_LEAST_WORKING_SET = 1 << 12  # A step on fewer columns is no faster.
-_PADDING = 256  # What the JAX kernels add to a core.
-_LEAST_SAVING = 3  # A core must be this many times smaller than the model to pay for its exchanges.
-_MOST_LOOKS = 25  # On one core. The first gets two, since early cores are poor,
-_STEPS_PER_LOOK = 80  # and later ones get another after this many steps.
-_LEADERS = 3  # Of each row.
-_KEPT = 0.5  # The share of a core that stays, at least. With less, the duals swing from one core to the next.
-_MOST_KEPT = 0.8  # So that there is always room for new columns.
-_WEIGHT_GROWTH = 1.5  # From one core to the next, at most. One with no feasible point would drive it up without end.
+_COLUMNS_PER_ROW = 8  # A working set is a few times the size of a basis.
+_LEAST_WORKING_SET = 1 << 12  # An iteration on fewer columns is no faster.
+_PADDING = 256  # The JAX kernels add up to this many columns.
+_LEAST_SAVING = 3  # A working set must be this many times smaller than the model to pay for its exchanges.
+_FIRST_STEPS, _MOST_STEPS = 40, 500  # One working set gets this many iterations. Early ones are poor, and get fewer.
+_STEP_GROWTH = 0.25  # Each working set also gets this share of all the iterations so far.
+_BEST_PER_ROW = 3  # This many of each row's best columns enter before any others.
+_KEPT = 0.5  # At least this share of a working set stays. With less, the duals swing from one set to the next.
+_MOST_KEPT = 0.8  # At most this share stays, so that there is always room for new columns.
+_WEIGHT_GROWTH = 1.5  # A set may raise the primal weight this much. An infeasible one would raise it without end.
 
 
 def pdhg_for(problem: Problem, duals: Floats | None, kernels: Kernels, deadline: Deadline) -> "Pdhg | WorkingSetPdhg":
@@ -30,36 +30,43 @@ def pdhg_for(problem: Problem, duals: Floats | None, kernels: Kernels, deadline:
 
 
 def _working_set_size(problem: Problem) -> int:
-    """A little under a power of two, so that all cores of about that size share their compiled code."""
+    """A little under a power of two, so that all sets of about that size share their compiled code."""
     return max(_LEAST_WORKING_SET, 1 << round(math.log2(_COLUMNS_PER_ROW * max(1, problem.shape[0])))) - _PADDING
 
 
 class WorkingSetPdhg:
-    """A step costs only as much as the core. Between runs, idle columns give way to those that price best."""
+    """An iteration costs only as much as the set. Between runs, idle columns are replaced by those that price best."""
 
     def __init__(self, problem: Problem, duals: Floats | None, kernels: Kernels, deadline: Deadline) -> None:
         self._problem, self._kernels, self._deadline = problem, kernels, deadline
         self._candidates, self._moves = Candidates(problem), np.zeros(problem.shape[1])
         self._duals = np.zeros(problem.shape[0]) if duals is None else duals
-        self._weight: float | None = None
+        self.weight = 0.0  # PDHG chooses the first primal weight itself.
         self._working_set: Indices = np.zeros(0, dtype=np.int64)
         self.steps = 0
 
-    def run(self, looks: int = 1) -> tuple[Floats, Floats]:
-        """One core's steps, however few `looks` are asked for."""
+    def advance(self) -> None:
+        """Makes the iterations of one working set."""
         problem, candidates = self._problem, self._candidates
         self._working_set = working_set = self._next_working_set()
-        sides = candidates.row_lower, candidates.row_upper, candidates.lower[working_set], candidates.upper[working_set]
-        part = Problem(problem.cost[working_set], problem.matrix[:, working_set], *sides)
-        epoch = STEPS * min(2 + self.steps // _STEPS_PER_LOOK, _MOST_LOOKS)
+        bounds = (
+            candidates.row_lower,
+            candidates.row_upper,
+            candidates.lower[working_set],
+            candidates.upper[working_set],
+        )
+        part = Problem(problem.cost[working_set], problem.matrix[:, working_set], *bounds)
+        epoch = min(_FIRST_STEPS + int(_STEP_GROWTH * self.steps) // STEPS * STEPS, _MOST_STEPS)
         scaled = Scaled(part.matrix, self._kernels)
-        pdhg = Pdhg(part, scaled, self._duals, x=self._moves[working_set], weight=self._weight, epoch=epoch)
+        pdhg = Pdhg(part, scaled, self._duals, x=self._moves[working_set], weight=self.weight, epoch=epoch)
         most = _WEIGHT_GROWTH * pdhg.weight
         self._moves = np.zeros(problem.shape[1])
         while not pdhg.steps or (pdhg.steps < epoch and not self._deadline.passed):
             self._moves[working_set], self._duals = pdhg.run()
-        self._weight, self.steps = min(pdhg.weight, most), self.steps + pdhg.steps
-        return candidates.rest + self._moves, self._duals
+        self.weight, self.steps = min(pdhg.weight, most), self.steps + pdhg.steps
+
+    def solution(self) -> tuple[Floats, Floats]:
+        return self._candidates.rest + self._moves, self._duals
 
     def _next_working_set(self) -> Indices:
         size, working_set = _working_set_size(self._problem), self._working_set
@@ -69,4 +76,4 @@ class WorkingSetPdhg:
         count = int(np.clip(np.count_nonzero(self._moves), _KEPT * size, _MOST_KEPT * size))
         kept = working_set[np.lexsort((merits[working_set], -np.abs(self._moves[working_set])))[:count]]
         merits[kept] = np.inf
-        return np.union1d(kept, self._candidates.best(merits, size - len(kept), _LEADERS))
+        return np.union1d(kept, self._candidates.best(merits, size - len(kept), _BEST_PER_ROW))

@@ -1,0 +1,74 @@
+"""Calls into HiGHS that another thread can stop or pause, on a thread whose HiGHS thread pool is ours."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import highspy
+
+from jaxbound.clock import Deadline
+from jaxbound.threads import SerialExecutor, own_gate, wait_for_turn
+
+
+def run_interruptibly(highs: Any, call: Callable[[], object], deadline: Deadline, *, interior: bool) -> None:
+    """Makes the call, which ends early if the deadline passes or is cancelled.
+
+    Presolve and the simplex method read their time limit as they go, so lowering it stops them at no cost. The
+    interior-point method copies it at the start, and has to be stopped through a callback.
+    """
+    inner = deadline.within()
+
+    def work() -> None:
+        with (
+            inner.watched_by(lambda: highs.setOptionValue("time_limit", 0.0)),
+            _polling(highs, inner) if interior else _pausable(highs),
+        ):
+            highs.setOptionValue("time_limit", highs.getRunTime() + inner.left)  # The limit counts all runs.
+            if inner.passed:
+                highs.setOptionValue("time_limit", 0.0)
+            call()
+
+    if threading.current_thread().name.startswith("jaxbound"):
+        return work()
+    # Ctrl-C only reaches a main thread that waits. HiGHS also keeps a thread pool for each calling thread, whose size
+    # is fixed by its first run there, so a user's own runs must not share a thread with ours.
+    with SerialExecutor("jaxbound-highs") as thread:
+        try:
+            return thread.submit(work).result()
+        finally:
+            inner.cancel()
+
+
+@contextmanager
+def _polling(highs: Any, deadline: Deadline) -> Iterator[None]:
+    def poll(event: Any) -> None:
+        wait_for_turn()
+        event.interrupt(deadline.passed)
+
+    highs.cbIpmInterrupt.subscribe(poll)
+    try:
+        yield
+    finally:
+        highs.cbIpmInterrupt.unsubscribe(poll)
+
+
+@contextmanager
+def _pausable(highs: Any) -> Iterator[None]:
+    """A callback in every pivot would slow the simplex method, so it is switched on only when a pause is due."""
+    if (gate := own_gate()) is None:
+        yield
+        return
+    each_pivot = highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt
+
+    def pause(_: Any) -> None:
+        highs.stopCallback(each_pivot)
+        gate.wait()
+
+    highs.cbSimplexInterrupt.subscribe(pause)
+    gate.on_close = lambda: highs.startCallback(each_pivot)
+    try:
+        yield
+    finally:
+        gate.on_close = None
+        highs.cbSimplexInterrupt.unsubscribe(pause)

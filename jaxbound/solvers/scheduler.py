@@ -1,0 +1,86 @@
+"""A concurrent solve: the methods of one stage share the cores by turns, and no method holds a core for ever.
+
+Each turn goes to the methods that have worked least for their weight. With two cores or more, the plan's first
+method also keeps a core to itself, so a solve is little slower than that method alone.
+"""
+
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import ExitStack
+from dataclasses import replace
+
+from jaxbound.control.budget import Budget
+from jaxbound.solvers.methods.iterates import Run
+from jaxbound.solvers.workers import Task, Worker
+
+_TURN_SECONDS = 0.05  # Most small models are solved within one turn, and never start a second thread.
+_LOWER_WEIGHT = 0.25  # A method that is not favoured has this weight, and one that expects to lose has its cube.
+
+
+class Scheduler:
+    def __init__(self, stage: Sequence[Task], run: Run, budget: Budget) -> None:
+        self._run, self._budget = run, budget
+        self._started = self._accounted = budget.seconds
+        self._head_start = budget.head_start if stage[0].specialised else _TURN_SECONDS
+        concurrent = len(stage) > 1
+        shared = replace(run, kernels=run.kernels.alone()) if concurrent else run
+        self._all = [Worker(task, shared if task.on_kernels else run, pausable=concurrent) for task in stage]
+        self.workers = list(self._all)
+
+    def goes_on(self, *, finished: bool) -> bool:
+        """Once time is up, the methods that have begun still hand in what they have, and the others are dropped."""
+        if any(worker.task.exhaustive for worker in self.workers):
+            return True
+        if self._run.deadline.passed:
+            self.workers = [worker for worker in self.workers if worker.step]
+        return bool(self.workers) and not finished
+
+    def assign_cores(self) -> None:
+        now = self._budget.seconds
+        for worker in self.workers:
+            if worker.step and worker.gate.is_open:
+                worker.seconds_worked += now - self._accounted
+        self._accounted = now
+        chosen = self.workers if self._run.deadline.passed else self._next_turn(now - self._started)
+        for worker in self.workers:
+            if worker not in chosen:
+                worker.gate.close()
+        for worker in chosen:
+            worker.gate.open()
+            if worker.step is None:
+                worker.advance()
+
+    def next_ready(self) -> Worker | None:
+        """Waits for one turn at most. Of the workers with an event, it gives the one that has worked least."""
+        done = wait([worker.step for worker in self.workers if worker.step], _TURN_SECONDS, FIRST_COMPLETED).done
+        ready = [worker for worker in self.workers if worker.step in done]
+        return min(ready, key=lambda worker: worker.seconds_worked, default=None)
+
+    def drop(self, worker: Worker) -> None:
+        worker.stop()
+        self.workers.remove(worker)
+
+    def close(self) -> None:
+        with ExitStack() as threads:
+            for worker in self._all:
+                threads.callback(worker.close)
+            for worker in self._all:
+                threads.callback(worker.stop)
+
+    def _next_turn(self, elapsed: float) -> list[Worker]:
+        first = self.workers[0]
+        if elapsed < self._head_start and first is self._all[0]:
+            return [first]
+        on_gpu = [each for each in self.workers if each.task.on_kernels and not self._run.kernels.uses_host_cores]
+        waiting = [each for each in self.workers if each not in on_gpu]
+        waiting.sort(key=lambda worker: worker.seconds_worked / self._weight(worker, elapsed))
+        if self._run.threads > 1 and self._weight(first, elapsed) == 1:
+            waiting.sort(key=lambda worker: worker is not first)
+        return on_gpu + waiting[: self._run.threads]
+
+    @staticmethod
+    def _weight(worker: Worker, elapsed: float) -> float:
+        """HiGHS gives no estimate, so it is expected to need about as long again as it has had."""
+        if worker.seconds_left is not None and worker.seconds_left > elapsed:
+            return _LOWER_WEIGHT**3
+        return 1.0 if worker.task.favoured else _LOWER_WEIGHT
