@@ -24,6 +24,7 @@ MOST_STEPS = 4000  # Most duals are feasible within a thousand iterations, and t
 _FEASIBLE = 1e-11  # A reduced cost that is wrong by this share of its cost does no harm after tightening or repair.
 _MARGIN = 1e-9  # One-sided columns aim this far inside, so that most of them need no repair at all.
 _FAR = 1e7  # A bound this large only stands for "none".
+_OBJECTIVE_STEPS = 200  # A point's objective is tested after this many iterations, and then as they double.
 _STAGES = 6  # A continuation has this many primal weights.
 _STAGE_FACTOR = math.sqrt(10)  # Each is this many times the last. Larger jumps leave a worse objective.
 
@@ -44,11 +45,18 @@ class Polisher:
         found = self._until_feasible(pdhg, deadline, most_steps)[1]
         return found if self._dual_violation(found) < violation else duals
 
-    def point(self, x: Floats, tolerances: Floats, deadline: Deadline, most_steps: int) -> tuple[Floats, bool]:
-        """The polished point, and whether each of its rows is within its tolerance."""
+    def point(self, x: Floats, tolerances: Floats, ceiling: float, deadline: Deadline, most_steps: int) -> Floats | None:
+        """A point nearby whose rows are within their tolerances. None if the limits or the objective's ceiling are passed."""
+        if self._problem.objective(x) > ceiling:
+            return None
         feasibility = self._problem.replace(cost=0.0)
         pdhg = Pdhg(feasibility, self._scaled, x=x, weight=1.0, adapts=False, weights=Weights(rows=1 / tolerances))
-        return self._until_feasible(pdhg, deadline, most_steps)[0], pdhg.infeasibility <= 1
+        while True:
+            x = self._until_feasible(pdhg, deadline, min(most_steps, 2 * pdhg.steps + _OBJECTIVE_STEPS))[0]
+            if pdhg.infeasibility <= 1:
+                return x
+            if pdhg.steps >= most_steps or deadline.passed or not self._problem.objective(x) <= ceiling:
+                return None
 
     def continuation(
         self, x: Floats, duals: Floats, weight: float, steps: int, deadline: Deadline, *, primal: bool
@@ -64,10 +72,11 @@ class Polisher:
         return pdhg.solution()[0 if primal else 1]
 
     def _until_feasible(self, pdhg: Pdhg, deadline: Deadline, most_steps: int) -> tuple[Floats, Floats]:
+        begun = pdhg.steps
         pdhg.advance()
         while pdhg.infeasibility > 1 and pdhg.steps < most_steps and not deadline.passed:
             pdhg.advance()
-        self.steps += pdhg.steps
+        self.steps += pdhg.steps - begun
         return pdhg.solution()
 
     @cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import _LEAST_ROW_BOUND, FEASIBILITY_TOLERANCE, Problem, derived
+from jaxbound.model.problem import LEAST_SCALE, FEASIBILITY_TOLERANCE, Problem, derived
 
 TRUSTED = 1e-6  # A point with a smaller residual is feasible for a model whose numbers differ in their sixth digit.
 ROUNDING = 1e-12  # With a smaller one, it is feasible for a model that differs only as decimals do from doubles.
@@ -51,4 +51,4 @@ def accepted_point(problem: Problem, x: Floats, residual_tolerance: float) -> Fl
 
 def row_scales(problem: Problem) -> Floats:
     """At most what `Problem.violation` divides each row's excess by."""
-    return np.maximum(_LEAST_ROW_BOUND, np.minimum(np.abs(problem.row_lower), np.abs(problem.row_upper)))
+    return np.maximum(LEAST_SCALE, np.minimum(np.abs(problem.row_lower), np.abs(problem.row_upper)))

@@ -6,6 +6,7 @@ HiGHS, if it stalls or if the model seems infeasible or unbounded.
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 
@@ -22,19 +23,20 @@ from jaxbound.solvers.methods.pdhg_estimates import diverges, dual_estimate, pri
 from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, pdhg_for
 
 _FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself takes some hundred iterations.
-_ESTIMATE_GROWTH = 1.2  # The gap is estimated each time that the iterations have grown by this factor.
-_NEAR = 8.0  # Polishing can close the gap once the estimated gap is within this many times the tolerance.
-_NEAR_GROWTH = 1.6  # From then on, a polish is due each time that the iterations have grown by this factor.
-_FAR_GROWTH = 4.0  # Before then a polish only gives a bound to show, so it waits for this growth.
+_ESTIMATE_GROWTH = 1.15  # The gap is estimated each time that the iterations have grown by this factor.
+_NEAR = 8.0  # Polishing can close the gap once the estimated gap is within this many times its tolerance.
+_POLISH_GROWTH = 1.5  # Between two polishes, the iterations grow by at least this factor.
+_PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved each time that they have grown by this factor.
 _CONTINUATION_SHARE = 0.5  # A continuation takes this share of the main iterations so far.
-_LEAST_POLISHING = 1000  # Polishing may take this many iterations, or as many as the main run has had.
+_POLISHING_FACTOR = 3  # The polishing after it may take this many times the main iterations.
 _CONVERGENCE_ORDER = 1.5  # The gap tends to fall with the iterations to this power.
 _STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
 _MOST_FAILURES = 6  # It has also stalled after this many polishes that fell short although the gap seemed closed.
 _PRESOLVE_SHARE = 0.3  # Presolve gets this share of a time limit. If it needs more, the original model is used.
-_POLISHING_SHARE = 0.4  # This share of the time to a limit is kept for the last polish and its proof.
-_ROW_TOLERANCES = (0.5, 1e-2, 1e-4)  # Postsolve can magnify a violation, so these shares of the tolerance are tried.
+_POLISHING_SHARE = 0.45  # This share of the time to a limit is kept for the last polish and its proof.
+_ROW_TOLERANCES = (0.5, 2e-2, 1e-4)  # Postsolve can magnify a violation, so these shares of the tolerance are tried.
+_NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
 
 
 def pdhg(run: Run) -> Iterates:
@@ -66,31 +68,31 @@ class _Method:
         self._failures = 0
         self._excess = math.inf  # This is the estimated gap as a multiple of its tolerance.
         self._feedback = Feedback()
+        self._proved_duals: Floats | None = None  # These are the latest polished duals, in the original model.
+        self._proved_at = _FIRST_STEPS
 
     def iterates(self) -> Iterates:
         run, polished_at, last = self._run, 0, None
         halved_at, halved_to = 0, math.inf
         iterating = run.deadline.within((1 - _POLISHING_SHARE) * run.deadline.left)
         while not run.deadline.passed:
-            x, duals = now = self._iterate(iterating)
+            now = self._iterate(iterating)
             if run.over.is_set() or diverges(self._problem, last or now, now):
                 return
-            last, self._excess, closing = now, self._estimate_excess(x, duals), iterating.passed
-            near = closing or self._excess <= _NEAR
-            if closing or self._steps >= (_NEAR_GROWTH if near else _FAR_GROWTH) * polished_at:
+            last, self._excess = now, self._estimate_excess(*now)
+            is_due = self._steps >= _POLISH_GROWTH * polished_at and (self._excess <= _NEAR or self._owes_a_bound)
+            if iterating.passed or is_due:
                 polished_at, last = self._steps, None
-                yield from self._polish(x, duals, near=near, closing=closing)
-                if not self._wants_point and self._seems_done(x, duals):
+                yield from self._polish(*now, for_time_limit=iterating.passed)
+                if not self._wants_point and self._seems_done(*now):
                     yield SolverStatus(Outcome.OPTIMAL, self._iterations)
                     return
-            else:
-                yield self._report()
+                iterating = run.deadline.within((1 - _POLISHING_SHARE) * run.deadline.left) if iterating.passed else iterating
+            yield self._report()
             if self._excess < halved_to / 2:
                 halved_at, halved_to = self._steps, self._excess
             if self._failures >= _MOST_FAILURES or self._steps > max(_STALL_STEPS, _STALL_GROWTH * halved_at):
                 return
-            if closing:
-                iterating = run.deadline.within((1 - _POLISHING_SHARE) * run.deadline.left)
 
     def _iterate(self, deadline: Deadline) -> tuple[Floats, Floats]:
         main, begun = self._main, self._main.steps
@@ -101,51 +103,56 @@ class _Method:
         self._steps += main.steps - begun
         return main.solution()
 
-    def _polish(self, x: Floats, duals: Floats, *, near: bool, closing: bool) -> Iterates:
-        """Polishes the duals, and then the point if that could close the gap. The main run goes on from both."""
-        main, polisher, deadline = self._main, self._polisher, self._run.deadline
+    def _polish(self, x: Floats, duals: Floats, *, for_time_limit: bool) -> Iterates:
+        """Polishes whichever of the duals and the point could close the gap. The main run goes on from them."""
+        main, deadline, problem = self._main, self._run.deadline, self._problem
         steps = self._continuation_steps() if isinstance(main, Pdhg) else 0
-        most = MOST_STEPS + self._steps if closing else max(_LEAST_POLISHING, self._steps)
-        new_x, new_duals, original_duals = x, duals, None
-        if self._wants_point and near and not closing:
-            new_x = polisher.continuation(x, duals, main.weight, steps, deadline, primal=True)
-        if not (near and self._wants_point and self._closes_gap(new_x)) or closing:
-            if steps and (near or not self._wants_point):
-                new_duals = polisher.continuation(x, duals, main.weight, steps, deadline, primal=False)
-            new_duals = polisher(new_duals, deadline, most)
+        continued = partial(self._polisher.continuation, x, duals, main.weight, steps, deadline)
+        is_near = self._wants_point and self._excess <= _NEAR and not for_time_limit
+        new_x, new_duals = continued(primal=True) if is_near else x, duals
+        # The bound will hardly be better than either objective of the iterate itself.
+        best_case = max(problem.objective(x), dual_estimate(problem, x, duals).objective)
+        could_close = is_near and problem.objective(new_x) <= self._ceiling(best_case)
+        is_closed = is_near and problem.objective(new_x) <= self._ceiling(self._feedback.bound)
+        if for_time_limit or not self._wants_point or ((could_close or self._owes_a_bound) and not is_closed):
+            new_duals = continued(primal=False) if steps else duals
+            new_duals = self._polisher(new_duals, deadline, self._polishing_steps)
             if self._run.over.is_set():
                 return
-            original_duals = self._reduction.original_duals(x, new_duals) if self._reduction else new_duals
-            self._feedback = yield self._report(original_duals)
-        if self._wants_point and closing:
-            new_x = polisher.continuation(x, duals, main.weight, steps, deadline, primal=True)
-        if self._wants_point and (closing or (near and self._closes_gap(new_x))):
-            new_x, point = self._feasible_point(new_x, most)
+            self._proved_at = self._steps
+            self._proved_duals = self._reduction.original_duals(x, new_duals) if self._reduction else new_duals
+            self._feedback = yield self._report(self._proved_duals)
+        if self._wants_point and (is_near or for_time_limit):
+            new_x = new_x if is_near else continued(primal=True)
+            new_x, point = self._feasible_point(new_x, self._ceiling(self._feedback.bound) if is_near else math.inf)
             if point is not None:
-                yield Iterate(Kind.PROVED, self._iterations, original_duals, point)
+                yield Iterate(Kind.PROVED, self._iterations, self._proved_duals, point)
         self._failures += self._excess <= 1
         if isinstance(main, Pdhg):
-            start = (new_x, new_duals) if near else (x, duals)
-            self._main = Pdhg(
-                self._problem, main.scaled, start[1], x=start[0], weight=main.weight, epoch=self._steps // 5
-            )
+            self._main = Pdhg(problem, main.scaled, new_duals, x=new_x, weight=main.weight, epoch=self._steps // 5)
+
+    @property
+    def _owes_a_bound(self) -> bool:
+        return self._steps >= _PROGRESS_GROWTH * self._proved_at or not (self._wants_point or self._polisher.steps)
 
     def _continuation_steps(self) -> int:
         """Fewer than usual are taken if the time limit leaves no room for them and the polishing after them."""
         affordable = self._run.deadline.left / max(self._seconds_per_step, 1e-12) / (6 if self._wants_point else 2.5)
         return int(min(_CONTINUATION_SHARE * self._steps, affordable))
 
-    def _feasible_point(self, x: Floats, most_steps: int) -> tuple[Floats, Floats | None]:
-        """The polished point, and its form in the original model if that is feasible."""
+    def _feasible_point(self, x: Floats, ceiling: float) -> tuple[Floats, Floats | None]:
+        """The polished point, and its form in the original model if that is feasible and not above the ceiling."""
         run = self._run
+        most_steps = self._polishing_steps if ceiling < math.inf else MOST_STEPS + self._iterations
         for share in _ROW_TOLERANCES:
             tolerances = share * FEASIBILITY_TOLERANCE * row_scales(self._problem)
-            x, converged = self._polisher.point(x, tolerances, run.deadline, most_steps)
-            point = self._reduction.original_point(x) if self._reduction and converged else x
-            if not converged or point is None:
+            polished = self._polisher.point(x, tolerances, ceiling, run.deadline, most_steps)
+            if polished is None or run.over.is_set():
                 break
-            if (accepted := accepted_point(run.problem, point, run.criteria.residual_tolerance)) is not None:
-                return x, accepted
+            x, point = polished, self._reduction.original_point(polished) if self._reduction else polished
+            for candidate in () if point is None else (point, np.where(np.abs(point) < _NOISE, 0.0, point)):
+                if (accepted := accepted_point(run.problem, candidate, run.criteria.residual_tolerance)) is not None:
+                    return x, accepted
         return x, None
 
     def _estimate_excess(self, x: Floats, duals: Floats) -> float:
@@ -154,20 +161,25 @@ class _Method:
         tolerance = self._run.criteria.gap_tolerance(primal.objective)
         return gap / tolerance if gap < math.inf and tolerance else math.inf
 
-    def _closes_gap(self, x: Floats) -> bool:
-        objective, bound = self._problem.objective(x), self._feedback.bound
+    def _ceiling(self, bound: float) -> float:
+        """A point with an objective up to this would end the run, given that bound."""
         criteria = self._run.criteria
-        return objective - bound <= criteria.gap_tolerance(objective) or criteria.decided(objective, bound)
+        within_gap = bound + criteria.gap_tolerance(bound) if math.isfinite(bound) else -math.inf
+        return within_gap if criteria.threshold is None else max(within_gap, criteria.threshold)
 
     def _seems_done(self, x: Floats, duals: Floats) -> bool:
         objective, error = primal_estimate(self._problem, x, np.abs(duals) + np.abs(duals).mean())
         return abs(objective - self._feedback.bound) + error <= self._run.criteria.gap_tolerance(objective)
 
     def _report(self, duals: Floats | None = None) -> Iterate:
-        growth = max(self._excess, 1.0) ** (1 / _CONVERGENCE_ORDER) * _FAR_GROWTH**self._failures
+        growth = max(self._excess, 1.0) ** (1 / _CONVERGENCE_ORDER) * _PROGRESS_GROWTH**self._failures
         return Iterate(
             Kind.FIRST_ORDER, self._iterations, duals, seconds_left=growth * self._steps * self._seconds_per_step
         )
+
+    @property
+    def _polishing_steps(self) -> int:
+        return _POLISHING_FACTOR * (_FIRST_STEPS + self._steps)
 
     @property
     def _iterations(self) -> int:
