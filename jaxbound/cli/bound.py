@@ -14,10 +14,20 @@ from jaxbound.errors import InputError
 @click.command(epilog=options.MODEL_HELP)
 @options.model
 @click.argument("more", nargs=-1, metavar="")
-@click.option("--duals", multiple=True, metavar="FILE...", help="Answers with duals or a basis. Several are combined.")
-@options.gap(help="Stop looking for duals once the bound seems this close.")
+@click.option(
+    "--duals",
+    multiple=True,
+    metavar="FILE...",
+    help="Read duals or a basis from these answer files. Several are combined.",
+)
+@options.gap(help="Stop looking for duals once the bound seems within this relative gap of the optimum.")
 @options.threshold
-@click.option("--directions", default="default", metavar="NAMES", help="Direction strategies, with commas between.")
+@click.option(
+    "--directions",
+    default="default",
+    metavar="NAMES",
+    help="The direction strategies of the line searches, with commas between.",
+)
 @options.time_limit
 @options.certificate
 @options.threads

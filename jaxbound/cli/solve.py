@@ -20,8 +20,13 @@ _HIGHS_STATUS = {
 @click.command(epilog=options.MODEL_HELP)
 @options.model
 @options.gap(help="Stop at this proved relative gap, such as 0.01 or 1%.")
-@click.option("--abs-gap", type=float, metavar="G", help="Or at this difference; by default min(1e-6, gap).")
-@click.option("--exact", is_flag=True, help="Insist on a point that is proved feasible.")
+@click.option(
+    "--abs-gap",
+    type=float,
+    metavar="G",
+    help="Also stop at this absolute gap. By default it is the smaller of 1e-6 and --gap.",
+)
+@click.option("--exact", is_flag=True, help="Insist on a point that is proved feasible in exact rationals.")
 @options.threshold
 @click.option(
     "--method",
@@ -30,15 +35,27 @@ _HIGHS_STATUS = {
     help="The method: auto, pdhg, ipm, simplex, dual, sifting or dantzig-wolfe.",
 )
 @click.option("--blocks", metavar="FILE|auto", help="A .dec, .blk or .block file for Dantzig-Wolfe.")
-@click.option("--search", metavar="NAME", help="Its bound: classic, wentges, parametric, window, peaks or tangent.")
-@click.option("--directions", default="default", metavar="NAMES", help="Direction strategies, with commas between.")
 @click.option(
-    "--schedule", default="adaptive", metavar="NAME", help="When to check: adaptive[:SHARE], slowing or every:K."
+    "--search",
+    metavar="NAME",
+    help="The bound of Dantzig-Wolfe: classic, wentges, parametric, window, peaks or tangent.",
+)
+@click.option(
+    "--directions",
+    default="default",
+    metavar="NAMES",
+    help="The direction strategies of the line searches, with commas between.",
+)
+@click.option(
+    "--schedule",
+    default="adaptive",
+    metavar="NAME",
+    help="When to evaluate the bound: adaptive[:SHARE], slowing or every:K.",
 )
 @options.time_limit
 @options.output("--solution", help="Write the point and duals in HiGHS's format.")
 @options.certificate
-@options.output("--trace", help="Write each check's numbers as CSV.")
+@options.output("--trace", help="Write each bound evaluation's numbers as CSV.")
 @options.output("--plot", help="Draw the bounds over time (.png, .svg or .pdf).")
 @options.threads
 @options.device

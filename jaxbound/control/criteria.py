@@ -7,9 +7,9 @@ from jaxbound.errors import as_amount, as_gap
 from jaxbound.model.residuals import TRUSTED
 
 _USUAL_ABS_GAP = 1e-6
-_ROUNDING_SHARE = 0.05  # Of the slack, which leaves nearly all of it to the method.
-_RESIDUAL_SHARE = 0.1  # Of the gap: by how much a row may be off, as a share of its own terms.
-_LARGEST_RESIDUAL = 1e-3  # However wide the gap. A point that a tolerance has fooled is off by whole terms.
+_ROUNDING_SHARE = 0.05  # A proof may give away this share of the gap, which leaves nearly all of it to the method.
+_RESIDUAL_SHARE = 0.1  # A point's relative residual may be this share of the gap.
+_LARGEST_RESIDUAL = 1e-3  # No gap allows more. A point that a tolerance has fooled is off by whole terms.
 _TIGHTEST = 1e-12  # Doubles allow no proof within a smaller share of the objective.
 _LOOSEST = 1e-4  # Even under a wide gap, a bound should not give away more.
 
@@ -26,8 +26,8 @@ def relative_gap(objective: float | None, bound: float) -> float:
 class TerminationCriteria:
     gap: float
     abs_gap: float
-    threshold: float | None = None  # Of the minimised problem.
-    exact: bool = False  # Whether the objective counts only if its point is proved feasible.
+    threshold: float | None = None  # This is in terms of the minimised problem.
+    exact: bool = False  # With this, the objective counts only if its point is proved feasible.
 
     @staticmethod
     def of(gap: float | str, abs_gap: float | None) -> "TerminationCriteria":

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 from jaxbound.clock import cores
@@ -10,7 +9,7 @@ from jaxbound.control.criteria import TerminationCriteria
 from jaxbound.control.schedules import Schedule, as_schedule
 from jaxbound.directions.state import Strategy
 from jaxbound.directions.strategies import Directions, as_strategies
-from jaxbound.errors import InputError, as_count
+from jaxbound.errors import InputError, as_count, as_flag, real_or_nan
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.protocol import Kernels
 from jaxbound.model.problem import Problem, sign
@@ -40,9 +39,9 @@ def resolve(
     threshold: float | None = None,
     exact: bool = False,
 ) -> Options:
-    criteria = replace(criteria, exact=bool(exact))
+    criteria = replace(criteria, exact=as_flag(exact, "exact"))
     if threshold is not None:
-        if not isinstance(threshold, Real) or not math.isfinite(threshold):
+        if not math.isfinite(real_or_nan(threshold)):
             raise InputError(f"threshold must be a finite number, not {threshold!r}")
         criteria = replace(criteria, threshold=sign(problem) * float(threshold))
     checked = as_strategies(directions), as_count(rounds, "rounds"), as_schedule(schedule)

@@ -1,4 +1,4 @@
-"""What a check reports."""
+"""What one bound evaluation reports."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,21 @@ from jaxbound.proof.certificates.bound import Bound
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """`simple` and `modified` are this check's values; `objective` and `bound` are the best so far."""
+    """One evaluation of the bound. All values are in the problem's own sense.
+
+    Attributes:
+        iteration: The solver's iterations so far.
+        seconds: The time since the run began.
+        objective: The objective of the best feasible point so far, or None if there is none.
+        simple: The simple bound, which is the Lagrangian at this evaluation's duals.
+        modified: The modified bound, which is the best value on the lines that this evaluation searched.
+        bound: The best proved bound so far.
+        gap: The relative gap between `objective` and `bound`. It is 0 if they are equal, and else infinite at an
+            objective of 0.
+        done: Whether the termination criteria are met.
+        strategy: The direction strategy that gained most, or None if none gained.
+        gain: By how much `modified` is tighter than `simple`.
+    """
 
     iteration: int
     seconds: float
@@ -17,16 +31,17 @@ class Check:
     bound: Bound
     gap: float
     done: bool
-    strategy: str | None  # The direction strategy that gained most, if any gained.
-    gain: float  # By how much `modified` is tighter than `simple`.
+    strategy: str | None
+    gain: float
 
     def numbers(self) -> "Record":
+        """The same evaluation with the bound as a number, as `Result.history` keeps it."""
         return Record(**{**vars(self), "bound": self.bound.value})
 
 
 @dataclass(frozen=True)
 class Record:
-    """A check without its vectors."""
+    """The fields of a `Check`, with `bound` as a number."""
 
     iteration: int
     seconds: float

@@ -1,4 +1,4 @@
-"""When a loop should stop for a check."""
+"""When a loop should pause to evaluate the bound."""
 
 import re
 from dataclasses import dataclass
@@ -6,23 +6,33 @@ from typing import Protocol
 
 from jaxbound.errors import InputError, shorten
 
-_FREE_SECONDS = 0.02  # Nobody notices this much, and it lets a short run have some checks.
+_FREE_SECONDS = 0.02  # Nobody notices this much, and it lets a short run have some evaluations.
 
 
 @dataclass(frozen=True)
 class Progress:
-    """What a schedule decides by."""
+    """What a schedule decides by.
+
+    Attributes:
+        iteration: The solver's iterations so far.
+        checked_at: The iteration of the last bound evaluation.
+        seconds: The time that the run has taken, without compilation.
+        check_seconds: The part of `seconds` that bound evaluations took.
+        objectives: The first and the last two pairs of an iteration and an objective.
+    """
 
     iteration: int
-    checked_at: int  # The iteration of the last check.
+    checked_at: int
     seconds: float
-    check_seconds: float  # The part of `seconds` spent in checks, without compilation.
-    objectives: tuple[tuple[int, float], ...]  # The first and the last two pairs of an iteration and an objective.
+    check_seconds: float
+    objectives: tuple[tuple[int, float], ...]
 
 
 class Schedule(Protocol):
+    """An object of the user's own that can be given as `schedule`."""
+
     def due(self, progress: Progress) -> bool:
-        """Whether to check now."""
+        """Whether to evaluate the bound now."""
 
     def stride(self, progress: Progress) -> int | None:
         """How many iterations to run before asking again. None leaves that to the loop."""
@@ -30,13 +40,13 @@ class Schedule(Protocol):
 
 @dataclass(frozen=True)
 class Every:
-    """A check every so many iterations."""
+    """A bound evaluation every so many iterations."""
 
     iterations: int
 
     def __post_init__(self) -> None:
         if not self.iterations >= 1:
-            raise InputError(f"a schedule needs at least 1 iteration between checks, not {self.iterations}")
+            raise InputError(f"a schedule needs at least 1 iteration between evaluations, not {self.iterations}")
 
     def due(self, progress: Progress) -> bool:
         return progress.iteration - progress.checked_at >= self.iterations
@@ -47,7 +57,7 @@ class Every:
 
 @dataclass(frozen=True)
 class Slowing:
-    """The paper's advice: check once the objective moves at less than `ratio` times its average rate."""
+    """The paper's advice: evaluate once the objective moves at less than `ratio` times its average rate."""
 
     ratio: float = 0.25
 
@@ -63,7 +73,7 @@ class Slowing:
 
 @dataclass(frozen=True)
 class Adaptive:
-    """As often as the checks can be kept within `share` of the run time. Their first 20 ms are free."""
+    """As often as the evaluations can be kept within `share` of the run time. Their first 20 ms are free."""
 
     share: float = 0.15
 
@@ -75,7 +85,7 @@ class Adaptive:
 
 
 def as_schedule(schedule: Schedule | str | int) -> Schedule:
-    if hasattr(schedule, "due") and not isinstance(schedule, str | int):
+    if hasattr(schedule, "due") and hasattr(schedule, "stride") and not isinstance(schedule, str | int):
         return schedule
     match = re.fullmatch(r"(?:every:)?(\d{1,15})|(adaptive|slowing)(?::(\d*\.?\d+))?", str(schedule))
     if match is None:

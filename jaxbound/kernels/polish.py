@@ -45,8 +45,10 @@ class Polisher:
         found = self._until_feasible(pdhg, deadline, most_steps)[1]
         return found if self._dual_violation(found) < violation else duals
 
-    def point(self, x: Floats, tolerances: Floats, ceiling: float, deadline: Deadline, most_steps: int) -> Floats | None:
-        """A point nearby whose rows are within their tolerances. None if the limits or the objective's ceiling are passed."""
+    def point(
+        self, x: Floats, tolerances: Floats, ceiling: float, deadline: Deadline, most_steps: int
+    ) -> Floats | None:
+        """A point nearby with each row within its tolerance. None if a limit or the objective's ceiling is passed."""
         if self._problem.objective(x) > ceiling:
             return None
         feasibility = self._problem.replace(cost=0.0)

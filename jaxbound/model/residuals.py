@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import LEAST_SCALE, FEASIBILITY_TOLERANCE, Problem, derived
+from jaxbound.model.problem import FEASIBILITY_TOLERANCE, LEAST_SCALE, Problem, derived
 
 TRUSTED = 1e-6  # A point with a smaller residual is feasible for a model whose numbers differ in their sixth digit.
 ROUNDING = 1e-12  # With a smaller one, it is feasible for a model that differs only as decimals do from doubles.

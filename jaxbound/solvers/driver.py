@@ -10,6 +10,7 @@ from jaxbound.control.options import Options
 from jaxbound.control.records import Check, Record
 from jaxbound.control.status import TerminationReason
 from jaxbound.control.tracker import BoundTracker
+from jaxbound.errors import InputError, shorten
 from jaxbound.highs.presolve import Presolve
 from jaxbound.highs.solver import Outcome
 from jaxbound.model.basis import Basis
@@ -38,6 +39,10 @@ class Driver:
         *,
         repeatable: bool = False,
     ) -> None:
+        if on_check is not None and not callable(on_check):
+            raise InputError(f"on_check must be a function, not {shorten(repr(on_check))}")
+        if recording is not None and not isinstance(recording, Recording):
+            raise InputError(f"record must be a jaxbound.Recording, not {shorten(repr(recording))}")
         self.tracker = tracker = BoundTracker(problem, options, time_limit, repeatable=repeatable)
         self._incumbents, self._budget = tracker.incumbents, tracker.budget
         self._run = Run(

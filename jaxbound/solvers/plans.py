@@ -40,7 +40,7 @@ def for_a_solve(problem: Problem, method: str = "auto", decomposition: Task | No
     if decomposition is not None:
         return [[replace(decomposition, dropped_on_stall=always)], general, [_LAST_RESORT]]
     if _suits_sifting(problem):
-        general.insert(0, replace(TASKS["sifting"], specialised=True))
+        general.insert(0, replace(TASKS["sifting"], specialised=True, dropped_on_stall=always))
     return [general, [_LAST_RESORT]]
 
 

@@ -1,5 +1,6 @@
 """`solve`, and its form for a model that the user already has in HiGHS."""
 
+import inspect
 import os
 from collections.abc import Collection
 from numbers import Real
@@ -133,6 +134,8 @@ def solve_highs(highs: Any, **options: Any) -> Result:
     """
     if not isinstance(highs, highspy.Highs):
         raise InputError(f"solve_highs needs a highspy.Highs, not {shorten(repr(highs))}")
+    if unknown := sorted(options.keys() - inspect.signature(solve).parameters.keys() | options.keys() & {"problem"}):
+        raise InputError(f"solve_highs has no option {shorten(unknown[0])}")
     problem = Problem.from_highs(highs)
     result = solve(problem, **options)
     basis = result._basis() if result._basis and result.status == "gap_reached" else None
@@ -163,6 +166,8 @@ def _structure(problem: Problem, method: str, blocks: Any) -> Blocks | None:
         found = detect(problem)
     elif isinstance(blocks, str | os.PathLike):
         found = read_blocks(blocks, problem)
+    elif not isinstance(blocks, Collection):
+        raise InputError(f"blocks must be a file, a label for each row, or 'auto', not {shorten(repr(blocks))}")
     else:
         found = Blocks.from_labels(problem, blocks)
     if found and (found.rows[problem.matrix.indices] >= 0).any():

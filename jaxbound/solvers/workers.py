@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxbound.control.incumbents import Incumbents
+from jaxbound.errors import describe_memory_error
 from jaxbound.highs.solver import Outcome
 from jaxbound.solvers.methods.iterates import Feedback, Iterate, Method, Run, SolverStatus
 from jaxbound.threads import Gate, SerialExecutor
@@ -68,4 +69,4 @@ class Worker:
         except StopIteration:
             return None
         except (np.linalg.LinAlgError, ArithmeticError, MemoryError) as error:
-            return SolverStatus(Outcome.FAILED, self.iterations, message=repr(error))
+            return SolverStatus(Outcome.FAILED, self.iterations, message=describe_memory_error(error) or repr(error))

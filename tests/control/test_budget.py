@@ -5,7 +5,7 @@ import math
 import pytest
 
 from jaxbound.control.budget import Budget
-from jaxbound.control.kinds import Kind, Role
+from jaxbound.control.kinds import Kind
 from jaxbound.control.schedules import Adaptive, Every
 
 
@@ -33,11 +33,11 @@ def spend(budget, clock, seconds, *purposes):
         spend(budget, clock, seconds, *purposes[1:])
 
 
-def test_checks_keep_to_their_share_but_some_kinds_never_wait(clock):
+def test_evaluations_keep_to_their_share_but_some_kinds_never_wait(clock):
     budget = make(clock)
-    spend(budget, clock, 50, "check", "set-up")
+    spend(budget, clock, 50, "evaluation", "set-up")
     assert budget.due(Kind.VERTEX, 1, None)
-    spend(budget, clock, 1, "check")
+    spend(budget, clock, 1, "evaluation")
     assert [budget.due(kind, 2, None) for kind in (Kind.VERTEX, Kind.PRICED, Kind.OPTIMAL)] == [False, False, True]
     clock.now += 9
     assert budget.due(Kind.VERTEX, 3, None)
@@ -47,8 +47,8 @@ def test_what_each_kind_may_spend(clock):
     budget = make(clock)
     clock.now += 8
     allowed = {kind: budget.allow(kind, 0) for kind in Kind}
-    assert [allowed[kind].rounds for kind in (Kind.VERTEX, Kind.ROUGH, Kind.OPTIMAL)] == [3, 1, 0]
-    assert [allowed[kind].repair for kind in (Kind.VERTEX, Kind.ROUGH, Kind.FINAL)] == [2, 0, math.inf]
+    assert [allowed[kind].rounds for kind in (Kind.VERTEX, Kind.FIRST_ORDER, Kind.OPTIMAL)] == [3, 1, 0]
+    assert [allowed[kind].repair for kind in (Kind.VERTEX, Kind.REPLAYED, Kind.FINAL)] == [2, 0, math.inf]
     assert {kind for kind in Kind if allowed[kind].resolve} == {Kind.FINAL, Kind.OUTSIDE}
     assert allowed[Kind.FINAL].deadline.left == 24
 
@@ -56,7 +56,7 @@ def test_what_each_kind_may_spend(clock):
 def test_repair_waits_once_it_has_had_its_share(clock):
     budget = make(clock)
     spend(budget, clock, 1, "repair")
-    assert (budget.allow(Kind.VERTEX, 0).repair, budget.allow(Kind.OPTIMAL, 0).repair) == (0, 1)
+    assert (budget.allow(Kind.VERTEX, 0).repair, budget.allow(Kind.OPTIMAL, 0).repair) == (0, 0.5)
     clock.now += 3
     assert budget.allow(Kind.VERTEX, 0).repair == 1
 
@@ -79,14 +79,21 @@ def test_once_time_is_up_all_proofs_share_one_grace(clock):
     assert budget.allow(Kind.FINAL, 2).deadline.passed
 
 
-def test_the_background_method_keeps_to_its_share_until_a_limit_is_near(clock):
-    endless, limited = make(clock), make(clock, time_limit=100)
-    assert endless.rest(Role.LEAD, 0) == endless.rest(Role.RIVAL, 1) == 0 < endless.rest(Role.BACKGROUND, 0)
-    clock.now += 50
-    assert endless.rest(Role.BACKGROUND, 1) == 0 and endless.rest(Role.BACKGROUND, 4) == 50
-    assert 0 < limited.rest(Role.BACKGROUND, 4) < 50
-    clock.now += 45
-    assert limited.rest(Role.BACKGROUND, 40) == 0
+def test_an_interrupt_ends_the_proof_that_is_running_and_leaves_a_grace_for_the_next(clock):
+    budget = make(clock)
+    running = budget.for_proof(last=True)
+    budget.interrupt()
+    assert running.passed and budget.deadline.passed and not budget.limit.passed
+    assert 0 < budget.for_proof(last=True).left < 1
+
+
+def test_a_repeatable_budget_follows_the_work_and_not_the_clock(clock):
+    budget = Budget(Adaptive(0.1), 3, 1_000_000, None, clock, repeatable=True)
+    proof = budget.for_proof(last=True)
+    clock.now += 1e6
+    assert budget.seconds == 1e6 and not budget.stalled(0) and not proof.passed
+    budget.pace.count_iterations(10_000)
+    assert budget.stalled(0) and proof.passed
 
 
 def test_patience_grows_with_the_time_that_progress_took(clock):

@@ -1,4 +1,4 @@
-"""The standing and its status alone."""
+"""The incumbents and their status alone."""
 
 from dataclasses import replace
 
@@ -50,20 +50,20 @@ def test_only_better_points_and_proofs_are_kept():
     assert (held.objective, held.bound.value) == (11, 7)
 
 
-def test_an_objective_that_beats_the_bound_gives_way():
+def test_an_objective_that_beats_the_bound_is_replaced():
     held = incumbents(10)
     assert held.offer(3) and held.offer(10.5) and not held.offer(4)
 
 
-def test_a_claim_stands_unless_it_is_contradicted():
-    believed, farkas_proof = incumbents(), incumbents(5)
-    for each in (believed, farkas_proof):
+def test_a_reported_status_stands_unless_it_is_contradicted():
+    believed, contradicted = incumbents(), incumbents(5)
+    for each in (believed, contradicted):
         each.record_status("unbounded", "dual")
     assert status(believed, TerminationReason.FINISHED) == (
         "unbounded",
         "the solver says that the model is unbounded; that is not proved",
     )
-    assert "dual called the model unbounded, which it is not" in status(farkas_proof, TerminationReason.FINISHED)[1]
+    assert "dual called the model unbounded, which it is not" in status(contradicted, TerminationReason.FINISHED)[1]
 
 
 def test_a_point_that_only_its_scale_excuses_is_not_kept():

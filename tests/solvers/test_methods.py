@@ -34,6 +34,10 @@ def solve(problem, method, labels="auto", **options):
     return result
 
 
+def idle(run):
+    yield from ()
+
+
 def assert_solved(problem, result, best, gap):
     assert result.status == "gap_reached", result.message
     assert -1e-9 <= sense(problem) * (best - result.bound) / max(1, abs(best)) <= 2 * gap
@@ -126,19 +130,19 @@ def test_a_wide_model_stops_before_its_optimum():
     problem = crew(150, 10_000)
     best, result = optimum(problem), solve(problem, "sifting", gap=0.03)
     assert_solved(problem, result, best, 0.03)
-    assert result.gap > 1e-6 and plans.for_a_solve(problem, 2)[0][0].name == "sifting"
+    assert result.gap > 1e-6 and plans.for_a_solve(problem)[0][0].name == "sifting"
 
 
-def test_sifting_starts_from_an_ascent_on_a_core():
+def test_sifting_starts_from_pdhg_on_a_working_set():
     problem = crew(250, 20_000)
     best, result = optimum(problem), solve(problem, "sifting", gap=1e-6)
     assert_solved(problem, result, best, 1e-6)
     assert result.history[0].iteration == 0 and result.history[0].bound > 0.98 * best
 
 
-@pytest.mark.parametrize("duties", [4000, 12_000], ids=["all columns", "a core"])
+@pytest.mark.parametrize("duties", [4000, 12_000], ids=["all columns", "a working set"])
 @pytest.mark.parametrize("way", [1, -1], ids=["as it is", "mirrored and moved"])
-def test_ascent_polishes_poor_duals(duties, way):
+def test_pdhg_polishes_poor_duals(duties, way):
     base, shift = crew(100, duties), -2.0 * (way < 0)
     bounds, used = sorted([shift, way + shift]), way * base.matrix @ np.full(base.shape[1], shift)
     offset = -way * shift * base.cost.sum()
@@ -148,19 +152,19 @@ def test_ascent_polishes_poor_duals(duties, way):
     assert 0.98 * optimum(base) <= result.bound <= optimum(base)
 
 
-def test_ascent_on_a_wide_model_whose_columns_are_all_fixed():
+def test_pdhg_on_a_wide_model_whose_columns_are_all_fixed():
     base = crew(100, 12_000)
     problem = Problem(base.cost, base.matrix, base.row_lower, INF, 1, 1)
     assert jaxbound.bound(problem, np.ones(100), time_limit=300).bound == pytest.approx(base.cost.sum(), rel=1e-3)
 
 
-def test_ascent_alone_gives_a_bound():
+def test_pdhg_alone_gives_a_bound():
     result = jaxbound.bound(problem := crew(500, 4000), gap=0.01)
     assert (result.status, result.method) == ("bounded", "ascent")
     assert 0.98 * optimum(problem) <= result.bound <= optimum(problem)
 
 
-def test_a_bound_where_the_box_is_loose(data):
+def test_a_bound_where_the_implied_bounds_are_loose(data):
     result = jaxbound.bound(jaxbound.read(data / "netlib/greenbeb.mps.gz"))
     assert result.bound == pytest.approx(-4302260.26, rel=2e-4)
 
@@ -169,32 +173,35 @@ def test_auto_goes_on_when_a_method_fails(monkeypatch):
     def broken(run):
         yield SolverStatus(Outcome.FAILED, 0, message="on purpose")
 
-    monkeypatch.setitem(plans.ENTRIES, "sifting", Task("sifting", broken))
+    monkeypatch.setitem(plans.TASKS, "sifting", Task("sifting", broken))
     assert solve(crew(100, 4000), "auto").status == "gap_reached"
     assert solve(plan(), "sifting").method == "exact"
     monkeypatch.setattr(driver, "exact", broken)
     assert "sifting failed (on purpose)" in solve(plan(), "sifting").message
 
 
-@pytest.mark.skipif(cores() < 2, reason="methods race only on two cores or more")
-def test_auto_does_not_wait_for_a_sifting_that_crawls(monkeypatch):
+@pytest.mark.skipif(cores() < 2, reason="methods run at once only on two cores or more")
+def test_auto_does_not_wait_for_a_sifting_that_stalls(monkeypatch):
     def stalling(run):
         while not run.deadline.passed:
             time.sleep(0.01)
             yield Iterate(Kind.RESTRICTED, 0)
 
-    monkeypatch.setitem(plans.ENTRIES, "sifting", Task("sifting", stalling))
+    monkeypatch.setitem(plans.TASKS, "sifting", Task("sifting", stalling))
+    monkeypatch.setitem(plans.TASKS, "pdhg", Task("pdhg", idle))
+    monkeypatch.setattr(plans, "_PRESOLVED", Task("dual", idle))
     result = solve(crew(100, 4000), "auto", time_limit=300)
     assert (result.status, result.method) == ("gap_reached", "ipm")
 
 
-def test_unproved_names_the_blocking_columns(monkeypatch):
+def test_unproved_names_the_dual_infeasible_columns(monkeypatch):
     """In doubles this model is unbounded, by far less than HiGHS's tolerance."""
     problem = Problem([1, -1 - 2**-50], [[1, -1]], 1, 1, 0, INF, column_names=["x", "y"])
     assert solve(problem, "simplex").status == "unbounded"
     monkeypatch.setattr(driver, "exact", lambda run: (each for each in ()))
     result = solve(problem, "simplex")
-    assert (result.status, result.bound, result.proved, result.certificate) == ("unproved", -INF, False, None)
+    assert (result.status, result.bound, result.proved) == ("unproved", -INF, False)
+    assert jaxbound.verify(problem, result.certificate).bound is None  # It proves only that the point is feasible.
     assert result.blocking in (["x"], ["y"])
 
 
@@ -224,6 +231,12 @@ def test_a_users_own_highs():
         {"threads": 0},
         {"threshold": INF},
         {"gap": "one"},
+        {"window": 1},
+        {"record": "run.npz"},
+        {"on_check": 1},
+        {"pricer": 1},
+        {"exact": "no"},
+        {"blocks": 1},
     ],
 )
 def test_bad_options(options):
@@ -232,16 +245,14 @@ def test_bad_options(options):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_sifting_with_no_progress_gives_way_to_the_next_stage(monkeypatch, threads):
+def test_a_sifting_with_no_progress_is_dropped(monkeypatch, threads):
     def stuck(run):
         while not run.deadline.passed:
             time.sleep(0.01)
             yield Iterate(Kind.RESTRICTED, 0)
 
-    for name in ("sifting", "ipm"):
-        monkeypatch.setitem(
-            plans.ENTRIES, name, Task(name, stuck if name == "sifting" else lambda run: (x for x in ()))
-        )
+    for name in ("sifting", "ipm", "pdhg"):
+        monkeypatch.setitem(plans.TASKS, name, Task(name, stuck if name == "sifting" else lambda run: (x for x in ())))
     result = solve(crew(100, 4000), "auto", time_limit=300, threads=threads)
     assert (result.status, result.method) == ("gap_reached", "dual")
 
@@ -253,11 +264,11 @@ def test_auto_has_a_bound_while_highs_has_none(monkeypatch):
         yield from ()
 
     monkeypatch.setattr(plans, "_PRESOLVED", Task("dual", silent))
-    monkeypatch.setitem(plans.ENTRIES, "ipm", Task("ipm", silent))
+    monkeypatch.setitem(plans.TASKS, "ipm", Task("ipm", silent))
     problem = production()
     best = optimum(problem)
     result = solve(problem, "auto", on_check=lambda check: check.bound.value < 1.02 * best, time_limit=300)
-    assert (result.status, result.method) == ("interrupted", "ascent") and best <= result.bound < 1.02 * best
+    assert (result.status, result.method) == ("interrupted", "pdhg") and best <= result.bound < 1.02 * best
 
 
 @pytest.mark.parametrize("problem", [crew(60, 900), production(4, 4, 3)], ids=["min", "max"])
@@ -298,13 +309,13 @@ thread.join()"""
     assert python("-c", code, cwd=ROOT).stdout.split() == ["dantzig-wolfe", "True", "kOk"]
 
 
-def test_a_rescue_waits_while_the_lead_is_being_checked(monkeypatch):
+def test_the_other_methods_wait_during_the_head_start(monkeypatch):
     started = []
 
-    def rescue(run):
+    def other(run):
         started.append(True)
         yield from ()
 
-    monkeypatch.setattr(budget, "_RESCUE_DELAY", 1e4)
-    monkeypatch.setitem(plans.ENTRIES, "ipm", Task("ipm", rescue))
+    monkeypatch.setattr(budget.Budget, "head_start", 1e4)
+    monkeypatch.setitem(plans.TASKS, "ipm", Task("ipm", other))
     assert solve(crew(100, 4000), "auto").method == "sifting" and not started

@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import Any
 
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, derived
-from jaxbound.proof.certificates.multipliers import unroll
+from jaxbound.model.problem import Problem
+from jaxbound.proof.certificates.multipliers import multipliers
 
 _ERROR = Fraction(1, 2**48)  # A number that took a few dozen roundings to compute is off by at most this share.
 _EXACT_DENOMINATOR = 2**20  # Whole numbers, halves, quarters and so on up to this were not rounded at all.
@@ -19,21 +19,14 @@ def rounding_explains(problem: Problem, certificate: Mapping[str, Any], x: Float
     Only the rows and bounds that the proof uses count, so a large row elsewhere excuses nothing. Equal numbers were
     rounded alike, so their effects may cancel.
     """
-    multipliers, matrix = unroll(problem, certificate, Fraction), derived(problem).by_rows
-    contradiction = Fraction(0)
+    contradiction = Fraction(0)  # This is the weighted sum of the residuals at x, which is the same at every point.
     sensitivities: dict[float, Fraction] = defaultdict(Fraction)  # They are the contradiction's rates, by number.
-    for weights, lower, upper in (
-        (multipliers.rows, problem.row_lower, problem.row_upper),
-        (multipliers.bounds, problem.lower, problem.upper),
-    ):
-        for (place, way), weight in weights.items():
-            if weight:
-                bound = float((lower if way > 0 else upper)[place])
-                contradiction += way * weight * Fraction(bound)
-                sensitivities[abs(bound)] += way * weight * Fraction(bound)
-    for (row, way), weight in multipliers.rows.items():
-        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        for entry, value in zip(matrix.data[entries].tolist(), x[matrix.indices[entries]].tolist()):
-            sensitivities[abs(entry)] -= way * weight * Fraction(entry) * Fraction(value)
+    for member, multiplier in multipliers(problem, certificate).items():
+        bound = float(getattr(problem, ("row_" if member.kind == "row" else "") + member.side)[member.position])
+        weight = Fraction(multiplier if member.side == "lower" else -multiplier)
+        for number, factor in [(bound, 1.0), *((entry, -float(x[j])) for j, entry in member.terms(problem).items())]:
+            term = weight * Fraction(number) * Fraction(factor)
+            contradiction += term
+            sensitivities[abs(number)] += term
     rounded = (rate for number, rate in sensitivities.items() if Fraction(number).denominator > _EXACT_DENOMINATOR)
-    return contradiction <= _ERROR * sum(map(abs, rounded))
+    return abs(contradiction) < _ERROR * sum(map(abs, rounded))

@@ -17,12 +17,12 @@ from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
 from jaxbound.model.arrays import Floats, Mask, dot
 from jaxbound.model.problem import Problem
 
-_DRIVEN_OUT = 1e-8  # A tenth of HiGHS's feasibility tolerance.
-_PRICING = (1e-7, 1e-10)  # The reduced cost that lets a column enter: HiGHS's own at first, and then the least.
-_TIGHT = 1e-9  # HiGHS's tolerances from then on.
-_CROWDED = 1.3  # Times the size to keep. Purging a few columns at a time is not worth the new factorisation.
+_DRIVEN_OUT = 1e-8  # An artificial column is unused below a tenth of HiGHS's feasibility tolerance.
+_PRICING = (1e-7, 1e-10)  # A column enters at HiGHS's own dual tolerance at first, and later at its least one.
+_TIGHT = 1e-9  # HiGHS gets these tolerances together with the tighter pricing.
+_CROWDED = 1.3  # A purge costs a factorisation, so it waits for this many times the columns that are kept.
 _FALLEN = 1e-9  # A smaller share of the objective is rounding error.
-_PATIENCE = 3  # Solves that a column may sit out before it can be purged.
+_PATIENCE = 3  # A column can be purged once it has been unused for this many solves.
 
 
 class Phase(Enum):
@@ -46,7 +46,7 @@ class Master:
         self._shifts = helpers.T @ self._centre
         self._constant = dot(self._centre, np.where(self._centre != 0, held, 0.0))
         penalties = np.append(np.full(self._artificials, penalty + np.abs(self._centre).max(initial=0.0)), 0 * ways)
-        low, high = (np.where(slack, held, side) for side in (row_lower, row_upper))
+        low, high = (np.where(slack, held, bound) for bound in (row_lower, row_upper))
         upper = np.append(np.full(self._artificials, np.inf), (row_upper - row_lower)[slack])
         start = Problem(penalties - self._shifts, helpers, low, high, 0, upper)
         self.solver = EditableSolver(start, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
@@ -55,7 +55,7 @@ class Master:
         self.costs, self.values, self.duals = np.zeros(0), np.zeros(0), self._centre
         self._idle = np.zeros(0, dtype=np.int64)
         self._last_purge = np.inf
-        self.objective = np.inf  # With the penalties, and in phase 1 without the costs.
+        self.objective = np.inf  # This includes the penalties, and in phase 1 leaves out the costs.
 
     @property
     def weight(self) -> float:
@@ -63,7 +63,7 @@ class Master:
         return 0.0 if self.phase is Phase.ONE else 1.0
 
     def add(self, costs: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
-        """Columns whose bounds must allow zero."""
+        """Adds columns, whose bounds must allow zero."""
         shifts = matrix.T @ self._centre
         self.solver.add_columns(self.weight * (costs - shifts), lower, upper, matrix)
         self.costs, self.values = np.append(self.costs, costs), np.append(self.values, np.zeros(len(costs)))
@@ -95,7 +95,7 @@ class Master:
         return outcome
 
     def advance(self) -> bool:
-        """Call when no column can enter. Whether there is anything left to try."""
+        """Moves on when no column can enter, and says whether there is anything left to try."""
         if self.phase is Phase.WARM_UP:
             self._enter(Phase.ONE)
         elif self.tolerance > _PRICING[1]:

@@ -87,7 +87,9 @@ class _Method:
                 if not self._wants_point and self._seems_done(*now):
                     yield SolverStatus(Outcome.OPTIMAL, self._iterations)
                     return
-                iterating = run.deadline.within((1 - _POLISHING_SHARE) * run.deadline.left) if iterating.passed else iterating
+                iterating = (
+                    run.deadline.within((1 - _POLISHING_SHARE) * run.deadline.left) if iterating.passed else iterating
+                )
             yield self._report()
             if self._excess < halved_to / 2:
                 halved_at, halved_to = self._steps, self._excess

@@ -1,16 +1,16 @@
-"""Which columns of a wide model are worth working on. Sifting and ascent both keep such a core."""
+"""Which columns of a wide model are worth working on. Sifting and PDHG both keep such a working set."""
 
 import numpy as np
 
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 
-_SHORTLIST = 6  # Times the number of columns wanted.
+_SHORTLIST = 6  # Only this many times the wanted number of columns are ranked row by row.
 _MOST_PER_ROW = 50  # Each place in a row costs a pass over the rows.
 
 
 class Candidates:
-    """Columns outside a core rest at the point of their range that is nearest to zero."""
+    """Columns outside the working set rest at the point of their range that is nearest to zero."""
 
     def __init__(self, problem: Problem) -> None:
         self._matrix, self.rest = problem.matrix, np.clip(0.0, problem.lower, problem.upper)
@@ -31,7 +31,7 @@ class Candidates:
         return self._row_by_row(scores, shortlist, count, per_row)
 
     def first(self, merits: Floats, count: int) -> Indices:
-        """The columns of a first core. Every row gets its share of them, however poor its best ones are."""
+        """The columns of a first working set. Every row gets its share of them, however poor its best ones are."""
         per_row = min(_MOST_PER_ROW, max(1, count // max(1, self._matrix.shape[0])))
         return self._row_by_row(merits / self._norms**2, np.flatnonzero(merits < np.inf), count, per_row)
 

@@ -1,0 +1,90 @@
+"""What is particular to PDHG as a whole method. test_methods.py holds it to the same tests as the others."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import jaxbound
+from jaxbound import Problem
+from jaxbound.clock import Deadline
+from jaxbound.control import budget, pace
+from jaxbound.kernels.choice import choose_kernels
+from jaxbound.kernels.pdhg import Pdhg, Scaled
+from jaxbound.kernels.polish import Polisher
+from jaxbound.model.examples import crew, production
+from jaxbound.solvers.methods import pdhg as method
+from tests.models import INF, optimum, sense
+
+
+@pytest.mark.parametrize("device", [None, "cpu"])
+@pytest.mark.parametrize("problem", [crew(200, 1500), production(20, 6, 5)], ids=["min", "max"])
+def test_it_gives_both_sides_with_no_help_from_highs(problem, device):
+    result = jaxbound.solve(problem, method="pdhg", gap=0.01, device=device)
+    assert (result.status, result.method) == ("gap_reached", "pdhg") and problem.violation(result.x) <= 1e-7
+    best, flip = optimum(problem), sense(problem)
+    assert flip * result.bound <= flip * best <= flip * result.objective + 1e-6 * abs(best)
+    assert jaxbound.verify(problem, result.certificate).bound == result.bound
+
+
+@pytest.mark.parametrize(
+    ("problem", "status"),
+    [
+        (Problem([1, 2, 3], [[1, 2, 3], [2, 1, 1], [3, 3, 4]], [3, 4, -INF], [INF, INF, 6], -INF, INF), "infeasible"),
+        (Problem([-1, -2, -1], [[1, -2, 3], [2, 1, -3], [-3, 1, 1]], -INF, [3, 4, 6], 0, INF), None),
+    ],
+)
+def test_it_hands_over_a_model_with_no_optimum(problem, status):
+    result = jaxbound.solve(problem, method="pdhg", threads=1)
+    assert result.status == (status or jaxbound.solve(problem, method="simplex").status) and result.proved
+    assert result.iterations < 5000
+
+
+def test_it_hands_over_when_it_stalls(monkeypatch):
+    monkeypatch.setattr(method._Method, "_feasible_point", lambda self, x, ceiling: (x, None))
+    result = jaxbound.solve(crew(60, 400), method="pdhg", gap=0.01)
+    assert (result.status, result.method) == ("gap_reached", "dual")
+
+
+def test_a_time_limit_returns_a_feasible_point(monkeypatch):
+    """The clock is the count of iterations, so the limit falls at the same place on any machine."""
+    steps, usual = [0], Pdhg.iterate
+    monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
+    monkeypatch.setattr(method.time, "thread_time", lambda: steps[-1])
+    monkeypatch.setattr(budget.Budget.__init__, "__defaults__", (None, lambda: steps[-1]))
+    problem = crew(200, 1500)
+    result = jaxbound.solve(problem, method="pdhg", gap=1e-12, time_limit=1500)
+    assert result.status == "time_limit" and problem.violation(result.x) <= 1e-7
+    assert result.bound <= optimum(problem) <= result.objective + 1e-4 and result.gap < 0.02
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda: jaxbound.solve(production(20, 6, 5), method="pdhg", gap=1e-3, threads=1),
+        lambda: jaxbound.bound(crew(500, 4000), gap=1e-3, threads=1),
+        lambda: jaxbound.bound(crew(100, 4000), gap=1e-3, threads=1),
+    ],
+    ids=["solve", "bound", "bound on a wide model"],
+)
+def test_one_thread_repeats_to_the_last_digit_however_fast_the_clock_runs(monkeypatch, run):
+    def digits():
+        result = run()
+        return result.bound, result.objective, result.iterations, [each.modified for each in result.history]
+
+    usual, ticks = digits(), itertools.count()
+    for owner, defaults in ((budget.Budget, (None,)), (pace.RealTime, ())):
+        monkeypatch.setattr(owner.__init__, "__defaults__", (*defaults, lambda: 1000.0 * next(ticks)))
+    assert digits() == usual
+
+
+def test_continuation_leaves_a_better_point_than_polishing_alone():
+    base = crew(100, 800)
+    problem = base.replace(cost=base.cost * np.where(np.arange(base.shape[1]) % 3, 1, 1e3))
+    kernels = choose_kernels(None, 1)
+    main = Pdhg(problem, Scaled(problem.matrix, kernels))
+    (x, duals), polisher, best = main.run(20), Polisher(problem, kernels), optimum(problem)
+    continued = polisher.continuation(x, duals, main.weight, 240, Deadline(), primal=True)
+    plain, better = (polisher.point(each, np.full(100, 1e-7), INF, Deadline(), 4000) for each in (x, continued))
+    assert max(problem.violation(plain), problem.violation(better)) <= 1e-7
+    assert 0 <= problem.objective(better) - best < (problem.objective(plain) - best) / 2
