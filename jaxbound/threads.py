@@ -43,27 +43,32 @@ def wait_for_turn() -> None:
         gate.wait()
 
 
-class SerialExecutor(Executor):
-    """One thread, which runs until `shutdown` is called or its `with` block ends.
+class ThreadPool(Executor):
+    """Threads that run until `shutdown` is called or their `with` block ends.
 
     The standard library's pools refuse work once the main thread has ended, although other threads may still solve.
     """
 
-    def __init__(self, name: str, gate: Gate | None = None) -> None:
+    def __init__(self, name: str, count: int, gate: Gate | None = None) -> None:
         self._gate = gate
         self._calls: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
-        self._thread = threading.Thread(target=self._work, name=name)
-        self._thread.start()
+        self._name, self._count = name, count
+        self._threads: list[threading.Thread] = []
 
     def submit(self, function: Callable[..., Answer], /, *arguments: Any, **named: Any) -> Future[Answer]:
+        if len(self._threads) < self._count:
+            thread = threading.Thread(target=self._work, name=self._name)
+            thread.start()
+            self._threads.append(thread)
         future: Future[Answer] = Future()
         self._calls.put((future, lambda: function(*arguments, **named)))
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._calls.put(None)
-        if wait:
-            self._thread.join()
+        for _ in self._threads:
+            self._calls.put(None)
+        for thread in self._threads if wait else ():
+            thread.join()
 
     def _work(self) -> None:
         _own.gate = self._gate
@@ -73,3 +78,10 @@ class SerialExecutor(Executor):
                     future.set_result(call())
                 except BaseException as error:
                     future.set_exception(error)
+
+
+class SerialExecutor(ThreadPool):
+    """One thread, which takes its calls in order."""
+
+    def __init__(self, name: str, gate: Gate | None = None) -> None:
+        super().__init__(name, 1, gate)

@@ -109,7 +109,7 @@ def solve_from(
     if objective is not None:
         driver.tracker.incumbents.offer(objective)
     warm = [[Task("simplex", partial(warm_simplex, basis=basis))]] if basis and problem.matrix.nnz else []
-    plan = [[Task("duals", given)], *warm, *plans.for_a_solve(problem, options.threads)]
+    plan = [[Task("duals", given)], *warm, *plans.for_a_solve(problem)]
     result = driver.run(plan, wants_point=objective is None)
     budget = driver.tracker.budget
     if result.status == "interrupted" or (budget.deadline.passed and not budget.limit.passed):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import cycle
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +15,7 @@ from jaxbound.model.problem import Problem, derived
 from jaxbound.model.rows import clip_duals
 from jaxbound.solvers.methods.dantzig_wolfe.network import network_pricer
 from jaxbound.solvers.methods.dantzig_wolfe.pricers import HighsPricer, Priced, Pricer, PricerFactory, PricingStopped
-from jaxbound.threads import SerialExecutor
+from jaxbound.threads import ThreadPool
 
 T = TypeVar("T")
 _MAX_BLOCKS = 2000  # Beyond this, neighbouring blocks are priced together: each has a fixed cost in every round.
@@ -76,12 +75,11 @@ class Decomposition:
         # Shortest paths hold the interpreter's lock, so only other pricers gain from threads.
         threaded = any(isinstance(block.pricer, HighsPricer) for block in self.blocks) and matrix.nnz > 100 * count
         self._threads = min(threads, count) if threaded else 1
-        self._pool: list[SerialExecutor] = []
+        self._pool = ThreadPool("jaxbound-pricer", self._threads)
         self.solves = 0
 
     def close(self) -> None:
-        for thread in self._pool:
-            thread.shutdown()
+        self._pool.shutdown()
 
     def each_block(self, work: Callable[[int], T]) -> list[T]:
         """Calls `work` with the number of each block, on several threads where that pays."""
@@ -92,9 +90,8 @@ class Decomposition:
         if self._threads == 1:
             return run_chunk(range(len(self.blocks)))
         chunks = np.array_split(np.arange(len(self.blocks)), min(len(self.blocks), 4 * self._threads))
-        self._pool = self._pool or [SerialExecutor("jaxbound-pricer") for _ in range(self._threads)]
-        futures = [thread.submit(run_chunk, chunk.tolist()) for thread, chunk in zip(cycle(self._pool), chunks)]
-        return [result for future in futures for result in future.result()]
+        found = self._pool.map(run_chunk, [each.tolist() for each in chunks])
+        return [result for results in found for result in results]
 
     def solve_block(self, number: int, cost: Floats) -> Priced:
         self._require_time()
