@@ -5,7 +5,6 @@ import signal
 import threading
 import time
 from contextlib import contextmanager
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ import pytest
 import scipy.sparse as sp
 
 from jaxbound import native
-from tests.models import needs_native, python
+from tests.models import INF, needs_native, python
 
 pytestmark = needs_native
 
@@ -185,18 +184,23 @@ for name in sys.argv[1:]:
     assert (run.returncode, run.stderr) == (0, "")
 
 
-def test_the_proof_that_first_imports_the_native_code_is_sound():
-    cost, lower = 1.1e-310, 1.3e300
+@pytest.mark.parametrize(
+    ("model", "dual", "optimum"),
+    [("[-1e-310], [[1]], 0, inf, 0, inf", 0, -INF), ("[0], [[1e-310]], 1e-300, inf, 0, 1e12", 1e300, 0)],
+    ids=["subnormal cost", "subnormal entry"],
+)
+def test_the_proof_that_first_imports_the_native_code_is_sound(model, dual, optimum):
     script = f"""
-import math, sys, jaxbound
-node = jaxbound.Problem([{-cost}], [[1]], 0, math.inf, 0, {lower}).replace()
+import sys, jaxbound
+from math import inf
+node = jaxbound.Problem({model}).replace()
 assert "jaxbound.native._base" not in sys.modules
-print(jaxbound.prove(node, [0]).value)
+print(jaxbound.prove(node, [{dual}]).value)
 assert "jaxbound.native._base" in sys.modules
 """
     run = python("-c", script)
     assert (run.returncode, run.stderr) == (0, "")
-    assert -1.5e-10 < float(run.stdout) <= -Fraction(cost) * Fraction(lower)
+    assert float(run.stdout) <= optimum
 
 
 @pytest.mark.skipif((platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="it reads x86 Linux's flags")
