@@ -61,7 +61,7 @@ def scenarios(
         names, changes = read_scenarios(table, problem)
     with _progress_bar() as on_progress:
         result = bound_changes(problem, changes, on_progress=on_progress, **chosen)
-    names = names if names and any(names) else list(map(str, range(len(result.bounds))))
+    names = names or list(map(str, range(len(result.bounds))))
     write_atomically(out, _csv(result, names))
     if plot:
         plots.save(plots.plot_scenarios(result, title=Path(model).name, threshold=chosen["threshold"]), plot)

@@ -7,6 +7,8 @@ from jaxbound.formats.source import number
 
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")}
+_CURRENCY = re.compile(r"^([-(]?)[$\u00a3\u00a5\u20ac]\s?|\s?[$\u00a3\u00a5\u20ac]$")
+_ACCOUNTING = re.compile(r"^\((\d.*)\)$")  # Accountants put a negative amount in brackets.
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -37,7 +39,8 @@ class Numerals:
         """
         if not token:
             raise InputError("the cell is empty")
-        text = token.replace("\u221e", "inf")
+        text = _CURRENCY.sub(r"\1", token).replace("\u221e", "inf")
+        text = _ACCOUNTING.sub(r"-\1", text)
         text = re.sub(r"[\s'\u2019]", "", text) if _SPACED.fullmatch(text) else text
         for mark, grouped in _GROUPED.items():
             if grouped.fullmatch(text) and text.count(".") + text.count(",") > 1:

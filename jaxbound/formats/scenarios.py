@@ -4,13 +4,13 @@ import csv
 import os
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
+from jaxbound.errors import InputError, listing, notice, shorten
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.changes import KINDS, Targets, refused_infinities
@@ -27,9 +27,11 @@ _NAME_HEADING = re.compile(r"(scenario|case)?[ _]?(name|id|label)?s?", re.IGNORE
 _INDEX_HEADING = re.compile(r"|unnamed: \d+", re.IGNORECASE)  # pandas gives its index one of these headings.
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0#]+[!?]?$")
 _NUMBER = re.compile(r"[-+.,]*(\d|inf)", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _MAX_TITLE_LINES = 30
 _HEADING_HINT = f"a heading is KIND:NAME, where KIND is one of {', '.join(KINDS)}"
+_Rows = Iterator[tuple[int, list[str]]]
 
 
 class Table(NamedTuple):
@@ -68,34 +70,46 @@ def read_scenarios(path: FilePath, problem: Problem) -> Table:
         layout = _Layout(headings, problem)
     except InputError as error:
         raise source.error(first, error) from None
-    numerals, values, names, lines = Numerals(delimiter), array("d"), [], array("q")
-    blank = 0
+    names, lines, values = _body(source, rows, layout, Numerals(delimiter))
+    if not lines:
+        raise source.error(first, "there is no scenario below these headings")
+    if layout.remarks:
+        notice(f"{source.name}: these columns name no change, and are ignored: {listing([*layout.remarks.values()])}")
+    if _ends_in_totals(names, values):
+        notice(f"{source.name}, line {lines[-1]}: this line holds the totals of the others, and is ignored")
+        names, values = names[:-1], values[:-1]
+    changes: dict[str, dict[str, Floats]] = {}
+    for change, column in zip(layout.changes, values.T):
+        refused = np.isin(column, [end for part in change.parts for end in refused_infinities(part)])
+        if refused.any():
+            raise source.error(lines[refused.argmax()], f"{change.heading} cannot be {column[refused.argmax()]}")
+        changes.setdefault(change.kind, {})[change.name] = column
+    return Table(names if any(names) else None, changes)
+
+
+def _body(
+    source: Source, rows: _Rows, layout: "_Layout", numerals: Numerals
+) -> tuple[list[str], Sequence[int], Floats]:
+    """Returns the name, the line number and the values of each scenario."""
+    names, lines, values, blank = [], array("q"), array("d"), 0
     for line, cells in rows:
         if not any(cells):
             blank = blank or line
-        if not any(cells) or cells == headings or layout.is_comment(cells):
+        if not any(cells) or cells == layout.headings or layout.is_comment(cells):
             continue
-        if blank and lines and len(headings) == 1:  # In a table of one column, an empty line is an empty cell.
-            raise source.error(blank, f"{shorten(headings[0])}: the cell is empty")
-        blank = 0
+        if blank and lines and len(layout.headings) == 1:  # In a table of one column, an empty line is an empty cell.
+            raise source.error(blank, f"{layout.changes[0].heading}: the cell is empty")
+        blank, cells = 0, cells + [""] * (len(layout.headings) - len(cells))
         try:
             values.extend(layout.numbers(cells, numerals, line))
         except InputError as error:
             raise source.error(line, error) from None
         lines.append(line)
         if layout.name_at is not None:
-            names.append(unescape_cell(cells[layout.name_at]) if layout.name_at < len(cells) else "")
-    if not lines:
-        raise source.error(first, "there is no scenario below these headings")
+            names.append(unescape_cell(cells[layout.name_at]))
     if doubt := numerals.doubt():
         raise source.error(*doubt)
-    changes: dict[str, dict[str, Floats]] = {}
-    for change, column in zip(layout.changes, np.frombuffer(values).reshape(len(lines), -1).T):
-        refused = np.isin(column, [end for part in change.parts for end in refused_infinities(part)])
-        if refused.any():
-            raise source.error(lines[refused.argmax()], f"{change.heading} cannot be {column[refused.argmax()]}")
-        changes.setdefault(change.kind, {})[change.name] = column
-    return Table(names or None, changes)
+    return names, lines, np.frombuffer(values).reshape(len(lines), len(layout.changes))
 
 
 class _Change(NamedTuple):
@@ -109,38 +123,40 @@ class _Layout:
     """The meaning of each column of a table."""
 
     def __init__(self, headings: list[str], problem: Problem) -> None:
-        targets, self._width, self._places, self.changes = Targets(problem), len(headings), [], []
+        targets, self.headings = Targets(problem), headings
+        self.changes: list[_Change] = []
+        self._places: list[int] = []
         named, unnamed = [], []
         for at, heading in enumerate(headings):
             if match := _HEADING.fullmatch(heading):
-                kind = match[1].lower().replace(" ", "_")
-                try:
-                    self.changes.append(_Change(shorten(heading), kind, match[2], targets.claim(kind, match[2])[1]))
-                except InputError as error:
-                    raise InputError(f"{shorten(heading)}: {error}") from None
+                self.changes.append(_change(match, targets))
                 self._places.append(at)
             elif _INDEX_HEADING.fullmatch(heading):
                 unnamed.append(at)
-            elif named or ":" in heading or (heading in targets and not _NAME_HEADING.fullmatch(heading)):
-                other = f"; {shorten(headings[named[0]])} is taken for the one column of names" if named else ""
-                raise InputError(f"the heading {shorten(heading)} names no change: {_HEADING_HINT}{other}")
+            elif ":" in heading or (heading in targets and not _NAME_HEADING.fullmatch(heading)):
+                raise InputError(f"the heading {shorten(heading)} names no change: {_HEADING_HINT}")
             else:
                 named.append(at)
+        named.sort(key=lambda at: not _NAME_HEADING.fullmatch(headings[at]))
         leading = [at for at in unnamed if at < self._places[0]]
         self.name_at = named[0] if named else leading[-1] if leading else None
         self._unused = [at for at in unnamed if at > self._places[0]]
+        self.remarks = {at: shorten(headings[at]) for at in named[1:]}
 
     def is_comment(self, cells: list[str]) -> bool:
-        """A name such as #1 and a spreadsheet's #N/A start no comment."""
+        """Says whether a line is a comment. A name such as #1 and a spreadsheet's #N/A start none."""
         if not cells[0].startswith("#") or _SPREADSHEET_ERROR.match(cells[0]):
             return False
         return self._places[0] == 0 or not any(_NUMBER.match(cells[at]) for at in self._places if at < len(cells))
 
     def numbers(self, cells: list[str], numerals: Numerals, line: int) -> list[float]:
-        for at in (*self._unused, *range(self._width, len(cells))):
-            if at < len(cells) and cells[at]:
+        """Reads the value of each change from the cells of one line."""
+        for at in (*self._unused, *range(len(self.headings), len(cells))):
+            if cells[at]:
                 raise InputError(f"the value {shorten(cells[at])} in column {at + 1} has no heading")
-        cells = cells + [""] * (self._width - len(cells))
+        for at, heading in self.remarks.items():
+            if plain_numbers([cells[at].replace(",", ".")]) and not _NAME_HEADING.fullmatch(heading):
+                raise InputError(f"the column {heading} holds a number, but names no change: {_HEADING_HINT}")
         tokens = [cells[at] for at in self._places]
         if plain := plain_numbers(tokens):
             numerals.note_plain(tokens, line)
@@ -152,6 +168,21 @@ class _Layout:
             except InputError as error:
                 raise InputError(f"{change.heading}: {error}") from None
         return numbers
+
+
+def _change(heading: re.Match[str], targets: Targets) -> _Change:
+    shown, kind, name = shorten(heading[0]), heading[1].lower().replace(" ", "_"), heading[2]
+    try:
+        return _Change(shown, kind, name, targets.claim(kind, name)[1])
+    except InputError as error:
+        raise InputError(f"{shown}: {error}") from None
+
+
+def _ends_in_totals(names: list[str], values: Floats) -> bool:
+    if len(names) < 2 or not _TOTAL.fullmatch(names[-1]):
+        return False
+    with np.errstate(all="ignore"):
+        return bool(np.isclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3).all())
 
 
 def _example(name: str) -> Table:
@@ -184,7 +215,7 @@ def _find_header(source: Source) -> tuple[int, str]:
     return found
 
 
-def _rows(source: Source, first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(source: Source, first: int, delimiter: str) -> _Rows:
     lines = (text + "\n" for _, text in islice(source.lines(), first - 1, None))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:

@@ -28,6 +28,12 @@ def test_a_few_solves_bound_all_scenarios_and_do_so_again():
     assert verify(copied.problem(-1), copied.certificate(-1)).bound == result.bounds[-1]
 
 
+def test_usual_scenarios_need_only_warm_solves(monkeypatch):
+    monkeypatch.setattr("jaxbound.scenarios.worker.solve", lambda *_, **__: pytest.fail("a warm solve was not proved"))
+    changes = {"rhs": {"wood": WOOD - 50}, "upper": {"tables": WOOD[::-1] / 6}, "cost": {"chairs": WOOD % 7}}
+    assert set(bound_scenarios(plan(), **changes).statuses) == {"bounded", "gap_reached", "infeasible"}
+
+
 def test_a_pool_that_does_not_help_leads_to_solving_all():
     """Each scenario needs a row that no other scenario needs."""
     result = bound_scenarios(Problem([1], np.ones((40, 1)), 0, INF, 0, INF), rhs=dict(enumerate(np.eye(40))))
