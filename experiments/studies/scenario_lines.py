@@ -1,10 +1,12 @@
 """Do line searches between the vectors of a pool pay, on scenarios whose costs change?
 
-The pool holds the optimal duals of some scenarios. Each of some other scenarios is bounded by the best of them, and then
+The pool holds the optimal duals of some scenarios. Other scenarios are bounded by the best of these vectors, and then
 by the best point on the lines from that vector to each of the others. The searches are compared with a pool that is
-four times as large, and their time with that of HiGHS's warm re-solve. No bound here is proved, and the searches' time
-leaves out the implied bounds that they use, so both choices favour the searches.
+four times as large, and their time with that of HiGHS's warm re-solve. That time leaves out the proofs and the implied
+bounds that the searches need, which favours them.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -45,7 +47,7 @@ def study(name: str) -> None:
         evaluator = Evaluator(scenario, cutoff=optimum + abs(optimum))
         values = evaluator.simple(duals[:LARGER_POOL])
         origin = duals[values[:POOL].argmax()]
-        seconds, lines = timed(lambda: evaluator.lines(origin, duals[:POOL] - origin))  # noqa: B023
+        seconds, lines = timed(partial(evaluator.lines, origin, duals[:POOL] - origin))
         found.append((seconds, values[:POOL].max(), lines.values.max(), values.max()))
     seconds, *bounds = np.transpose(found)
     tested = optima[LARGER_POOL:]

@@ -65,7 +65,7 @@ def scenarios(
     write_atomically(out, _csv(result, names))
     if plot:
         plots.save(plots.plot_scenarios(result, title=Path(model).name, threshold=chosen["threshold"]), plot)
-    best_names = result.best and [names[k] for k in result.best]
+    best_names = None if result.best is None else [names[k] for k in result.best]
     if as_json:
         print(strict_json(result.summary() | {"best_names": best_names}))
     else:

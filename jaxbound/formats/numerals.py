@@ -62,11 +62,8 @@ class Numerals:
         """Returns the line of a number that may have been misread and the reason, or None."""
         for mark, (line, token) in self._ambiguous.items():
             if _OTHER_MARK[mark] in self._decimal_marks or mark not in self._decimal_marks | self._usual:
-                word = "comma" if mark == "," else "point"
-                return (
-                    line,
-                    f"in {token} the {word} may mark decimals or thousands; save numbers with no thousands mark",
-                )
+                cause = f"in {token} the {'comma' if mark == ',' else 'point'} may mark decimals or thousands"
+                return line, f"{cause}; save the numbers with no mark for thousands"
         return None
 
     def _note(self, token: str, line: int) -> None:

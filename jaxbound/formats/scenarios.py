@@ -82,7 +82,7 @@ def read_scenarios(path: FilePath, problem: Problem) -> Table:
     for change, column in zip(layout.changes, values.T):
         refused = np.isin(column, [end for part in change.parts for end in refused_infinities(part)])
         if refused.any():
-            raise source.error(lines[refused.argmax()], f"{change.heading} cannot be {column[refused.argmax()]}")
+            raise source.error(lines[int(refused.argmax())], f"{change.heading} cannot be {column[refused.argmax()]}")
         changes.setdefault(change.kind, {})[change.name] = column
     return Table(names if any(names) else None, changes)
 

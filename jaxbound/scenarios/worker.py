@@ -89,7 +89,7 @@ class Worker:
             refuted = None if farkas is None else self._family.prove_infeasible(own, farkas, deadline)
             return Solved("infeasible", math.inf, math.inf, refuted) if refuted else None
         if outcome is not Outcome.OPTIMAL:
-            solver.restart()
+            self._solver = None  # HiGHS may have refused this scenario's numbers, so the next one is loaded anew.
             return None
         x, duals = solver.solution()
         if x is None or duals is None or (x := _feasible(own, x)) is None:
