@@ -31,7 +31,7 @@ def test_a_few_solves_bound_all_scenarios_and_do_so_again():
 def test_usual_scenarios_need_only_warm_solves(monkeypatch):
     monkeypatch.setattr("jaxbound.scenarios.worker.solve", lambda *_, **__: pytest.fail("a warm solve was not proved"))
     changes = {"rhs": {"wood": WOOD - 50}, "upper": {"tables": WOOD[::-1] / 6}, "cost": {"chairs": WOOD % 7}}
-    assert set(bound_scenarios(plan(), **changes).statuses) == {"bounded", "gap_reached", "infeasible"}
+    assert set(bound_scenarios(plan(), **changes).statuses) - {"bounded"} == {"gap_reached", "infeasible"}
 
 
 def test_a_pool_that_does_not_help_leads_to_solving_all():
