@@ -11,8 +11,8 @@ from jaxbound.floating import soundly
 from jaxbound.highs.editable import EditableSolver
 from jaxbound.highs.solver import Outcome
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, minimized, sign
-from jaxbound.model.residuals import TRUSTED, cleaned
+from jaxbound.model.problem import Problem, minimized, sign
+from jaxbound.model.residuals import TRUSTED, accepted_point
 from jaxbound.scenarios.family import Evidence, Family
 from jaxbound.solvers.solve import solve
 
@@ -92,7 +92,7 @@ class Worker:
             self._solver = None  # HiGHS may have refused this scenario's numbers, so the next one is loaded anew.
             return None
         x, duals = solver.solution()
-        if x is None or duals is None or (x := _feasible(own, x)) is None:
+        if x is None or duals is None or (x := accepted_point(own, x, TRUSTED)) is None:
             solver.refactorise()
             return None
         objective = own.objective(x)
@@ -149,9 +149,3 @@ class Worker:
         """Returns how far a bound may be from an objective. Where all costs are small, so is the absolute gap."""
         largest_cost = float(np.abs(problem.cost).max(initial=0.0))
         return max(gap * abs(objective), min(_ABS_GAP, self._gap) * min(1.0, largest_cost or 1.0))
-
-
-def _feasible(own: Problem, x: Floats) -> Floats | None:
-    """Returns the point, perhaps without its rounding errors, if `solve` too would accept it."""
-    clean = cleaned(own, x, TRUSTED)
-    return clean if clean is not None and own.violation(clean) <= FEASIBILITY_TOLERANCE else None
