@@ -1,17 +1,8 @@
-"""How good is the proved bound early on, and from a first-order solver's rough duals?
+"""How does the gap fall with time, beside HiGHS and PDLP? And what do a first-order solver's rough duals prove?"""
 
-HiGHS's time is the faster of its default and its IPM. Distances are relative to the optimum.
-"""
-
-import json
 import math
-import subprocess
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 import jaxbound
 from experiments.support.common import (
@@ -27,62 +18,48 @@ from experiments.support.common import (
     shortfall,
     timed,
 )
-from jaxbound.model.problem import minimized, sign
+from experiments.support.pdlp import pdlp_seconds
+from jaxbound import plots
 
-HALFWAY = (
-    *("dfl001", "model10", "cre-b", "pilot87", "maros-r7", "world", "dano3mip"),
-    *("pds-30", "ken-18", "lp22", "qap12", "nsct2", "nemswrld"),
-)
-ROUGH = (
-    "25fv47",
-    "80bau3b",
-    "bnl2",
-    "d2q06c",
-    "dfl001",
-    "maros-r7",
-    "pilot87",
-    "cre-b",
-    "pds-10",
-    "model10",
-    "dano3mip",
-)
-OVER_TIME = ("dfl001", "cre-b", "pilot87")
-MOMENTS = (0.25, 0.5, 1.0)  # Seconds.
-PDLP = {"solver": "pdlp", "kkt_tolerance": 1e-4, "presolve": "off", "pdlp_iteration_limit": 20_000}
-# In a process of its own, since OR-Tools brings another copy of HiGHS.
-OR_TOOLS = """
-import json, sys
-import numpy as np, scipy.sparse as sp
-from ortools.pdlp import solvers_pb2
-from ortools.pdlp.python import pdlp
-model, vectors = pdlp.QuadraticProgram(), np.load(sys.argv[1] + "/vectors.npz")
-model.constraint_matrix = sp.csc_matrix(sp.load_npz(sys.argv[1] + "/matrix.npz"))
-model.objective_vector, model.objective_offset = vectors["cost"], float(vectors["offset"])
-model.variable_lower_bounds, model.variable_upper_bounds = vectors["lower"], vectors["upper"]
-model.constraint_lower_bounds, model.constraint_upper_bounds = vectors["row_lower"], vectors["row_upper"]
-values = []
-for seconds in json.loads(sys.argv[2]):
-    settings = solvers_pb2.PrimalDualHybridGradientParams(num_threads=2)
-    settings.termination_criteria.time_sec_limit = seconds
-    log = pdlp.primal_dual_hybrid_gradient(model, settings).solve_log
-    facts = log.solution_stats.convergence_information
-    values.append(next(each for each in facts if each.candidate_type == log.solution_type).dual_objective)
-print(json.dumps(values))
-"""
+OVER_TIME = ("qap12", "model10", "sienna-rts-gmlc-dc-24h-day29")
+ROUGH = ("25fv47", "80bau3b", "bnl2", "d2q06c", "dfl001", "maros-r7", "pilot87", "cre-b", "pds-10", "model10")
+GAPS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6)
+PDLP_PATIENCE = 2  # PDLP is stopped at this many times HiGHS's time.
+HIGHS_PDLP = {"solver": "pdlp", "kkt_tolerance": 1e-4, "presolve": "off", "pdlp_iteration_limit": 20_000}
+
+Curves = dict[str, tuple[float, list[float], list[float]]]
 
 
-def halfway(names: list[str]) -> None:
-    columns = ["model", "limit s", "bound", "with no lines", "solve", "longest overrun s"]
-    heading("The proved bound at half of HiGHS's time", columns)
-    table = []
+def over_time(names: list[str]) -> Curves:
+    heading("Seconds to each gap", ["model", "HiGHS's optimum", "solver", *(f"{gap:g}" for gap in GAPS)])
+    curves = {}
     for name in names:
         problem, optimum = load(name)
-        limit = faster_highs(problem)[0] / 2
-        calls = jaxbound.bound, partial(jaxbound.bound, directions="none"), jaxbound.solve
-        runs = [timed(partial(call, problem, time_limit=limit)) for call in calls]
-        table.append([shortfall(problem, result.bound, optimum) for _, result in runs])
-        row(name, limit, *table[-1], max(0.0, *(seconds - limit for seconds, _ in runs)))
-    row("within 5%, 5% and 10%", "", *np.sum(np.array(table) <= [0.05, 0.05, 0.1], axis=0), "")
+        theirs, ours = faster_highs(problem)[0], []
+        for gap in GAPS:
+            seconds, result = timed(partial(jaxbound.solve, problem, gap=gap))
+            shortfall(problem, result.bound, optimum)
+            ours.append(seconds if result.status == "gap_reached" else math.inf)
+        curves[name] = theirs, ours, pdlp_seconds(problem, GAPS, PDLP_PATIENCE * theirs)
+        row(name, theirs, "auto, proved", *ours)
+        row("", "", "PDLP, not proved", *curves[name][2])
+    return curves
+
+
+def picture(curves: Curves) -> Any:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(3.4 * len(curves), 3.4), layout="constrained")
+    panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
+    for axes, (name, (highs, ours, pdlp)) in zip(panels, curves.items()):
+        axes.plot(ours, GAPS, "C0o-", label="jaxbound, proved")
+        axes.plot(pdlp, GAPS, "C1s:", label="PDLP with polishing, not proved")
+        axes.axvline(highs, color="k", linestyle="--", label="HiGHS's optimum")
+        axes.set(title=name, xlabel="seconds", yscale="log", xlim=(0, 1.05 * PDLP_PATIENCE * highs))
+        axes.grid(alpha=0.3)
+    panels[0].set(ylabel="relative gap")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
 
 
 def rough(names: list[str]) -> None:
@@ -91,7 +68,7 @@ def rough(names: list[str]) -> None:
     for name in names:
         problem, optimum = load(name)
         highs = as_highs(problem)
-        for option, value in PDLP.items():
+        for option, value in HIGHS_PDLP.items():
             highs.setOptionValue(option, value)
         theirs = timed(highs.run)[0]
         ours, bound = timed(partial(jaxbound.prove, problem, highs.getSolution().row_dual))
@@ -101,35 +78,12 @@ def rough(names: list[str]) -> None:
     row("within 5%; geometric mean", "", sum(each <= 0.05 for each in distances), geometric_mean(ratios))
 
 
-def or_tools_objectives(problem: jaxbound.Problem) -> list[float]:
-    import scipy.sparse as sp
-
-    own = minimized(problem)
-    with tempfile.TemporaryDirectory() as folder:
-        sp.save_npz(Path(folder) / "matrix.npz", own.matrix)
-        parts = ("cost", "offset", "lower", "upper", "row_lower", "row_upper")
-        np.savez(Path(folder) / "vectors.npz", **{part: getattr(own, part) for part in parts})
-        command = [sys.executable, "-c", OR_TOOLS, folder, json.dumps(MOMENTS)]
-        printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    return [sign(problem) * value for value in json.loads(printed.splitlines()[-1])]
-
-
-def over_time(names: list[str]) -> None:
-    title = "Our proved bound, and the dual objective of OR-Tools' PDLP. A negative one has passed the optimum"
-    heading(title, ["model", "", *(f"{seconds} s" for seconds in MOMENTS)])
-    for name in names:
-        problem, optimum = load(name)
-        bounds = [jaxbound.bound(problem, time_limit=seconds).bound for seconds in MOMENTS]
-        row(name, "proved", *(shortfall(problem, bound, optimum) for bound in bounds))
-        size = math.copysign(max(1.0, abs(optimum)), sign(problem))
-        row("", "PDLP", *((optimum - value) / size for value in or_tools_objectives(problem)))
-
-
 def main() -> None:
-    parts = {"halfway": (halfway, HALFWAY), "rough": (rough, ROUGH), "over-time": (over_time, OVER_TIME)}
-    chosen = arguments(__doc__, parts={"nargs": "+", "choices": parts, "default": parts})
-    for study, usual in map(parts.__getitem__, chosen.parts):
-        study(list(QUICK) if chosen.quick else chosen.models or present(usual))
+    chosen = arguments(__doc__, plot={"help": "draw the gaps against time in this file"})
+    curves = over_time(list(QUICK)[:1] if chosen.quick else chosen.models or present(OVER_TIME))
+    if chosen.plot:
+        plots.save(picture(curves), chosen.plot)
+    rough(list(QUICK) if chosen.quick else chosen.models or present(ROUGH))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from experiments.support.common import (
 )
 
 FOLDERS = ("netlib", "kennington", "large", "energy", "stalls")
-PATIENCE = 2  # Times the allowed seconds, before a run is stopped.
+PATIENCE = 2  # A run is stopped after this many times the allowed seconds, and half a minute more.
 
 
 def main() -> None:

@@ -25,6 +25,7 @@ from jaxbound.proof.dual.implied_bounds import tighten
 from jaxbound.sweeps.jobs import machine
 
 _SUFFIX = re.compile(r"\.(mps|lp|txt)(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+_TALL = 10_000  # On a model with more rows, the simplex method usually beats the IPM.
 _LONGEST_SOLVE = 3600.0
 SLOW_FOR_SIMPLEX = ("qap12", "qap15", "dfl001")  # HiGHS's simplex alone needs more than a benchmark's time.
 QUICK = {"crew": lambda: examples.crew(60, 1500), "production": lambda: examples.production(4, 4, 3)}
@@ -117,7 +118,7 @@ def flow_model(path: Path) -> jaxbound.Problem:
 
 
 def with_implied_bounds(problem: jaxbound.Problem, cutoff: float = math.inf) -> jaxbound.Problem:
-    """The minimised problem, with its implied box as its bounds."""
+    """The minimised problem, with its implied bounds in place of the declared ones."""
     own = minimized(problem)
     column_bounds = tighten(own, cutoff=cutoff)
     return jaxbound.Problem(
@@ -144,12 +145,15 @@ def run_highs(problem: jaxbound.Problem, solver: str = "choose", limit: float = 
 
 
 def faster_highs(problem: jaxbound.Problem, limit: float = 120.0) -> tuple[float, str]:
-    """The faster of HiGHS's IPM and its default. The second is stopped once it has lost.
+    """The faster of HiGHS's default and its IPM. The likelier winner runs first, and the other stops once it has lost.
 
     The limit also cuts short presolve's search for dependent equations, which would treble HiGHS's time on ken-18.
     """
-    interior = run_highs(problem, "ipm", limit)[0]
-    return min((interior, "ipm"), (run_highs(problem, "choose", min(limit, interior))[0], "default"))
+    solvers = {"default": "choose", "ipm": "ipm"}
+    best = math.inf, ""
+    for name in solvers if problem.shape[0] > _TALL else reversed(solvers):
+        best = min(best, (run_highs(problem, solvers[name], min(limit, best[0]))[0], name))
+    return best
 
 
 def shortfall(problem: jaxbound.Problem, bound: float, optimum: float) -> float:

@@ -17,6 +17,7 @@ from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 
 _STATUS = highspy.HighsPresolveStatus
+_LEAST_TOLERANCE = 1e-10  # HiGHS accepts none below this.
 _TOLERANCES = ("primal_feasibility_tolerance", "mip_feasibility_tolerance")
 
 
@@ -57,7 +58,8 @@ class Reduction(Solver):
         return False
 
     def original_point(self, x: Floats) -> Floats | None:
-        found = self._postsolve(x, None)
+        # Postsolve moves a value onto a bound that is within the tolerance, which would break the rows that hold it.
+        found = self._postsolve(x, None, _LEAST_TOLERANCE)
         return finite(found.col_value, found.value_valid)
 
     def original_duals(self, x: Floats, duals: Floats) -> Floats | None:

@@ -22,7 +22,6 @@ _NECESSARY_DECAY = 0.8  # So does a residual that has fallen to this share, and 
 _STEP_SIZE = 0.99  # The scaling keeps the matrix's norm at 1 or less, so this step size converges.
 _LEAST_TRAVEL = 1e-24  # A shorter squared move between restarts is rounding error, and says nothing about the weight.
 _RUIZ_ROUNDS = 4  # Each round is a pass over the matrix, and halves the logarithm of what is left to even out.
-_FIRST_WEIGHT = 0.05  # The first primal weight is this share of PDLP's, since short dual steps give bounds sooner.
 
 
 class Scaled:
@@ -117,7 +116,7 @@ def _first_weight(problem: Problem, row_scale: Floats, column_scale: Floats) -> 
     used = problem.matrix @ np.clip(0.0, problem.lower, problem.upper)
     unmet = np.clip(used, problem.row_lower, problem.row_upper) - used
     costs, violations = np.sum((problem.cost * column_scale) ** 2), np.sum((unmet * row_scale) ** 2)
-    weight = _FIRST_WEIGHT * float(np.sqrt(costs / violations))
+    weight = float(np.sqrt(costs / violations))
     return weight if 0 < weight < math.inf else 1.0
 
 

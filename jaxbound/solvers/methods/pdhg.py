@@ -20,7 +20,7 @@ from jaxbound.model.problem import FEASIBILITY_TOLERANCE
 from jaxbound.model.residuals import accepted_point, row_scales
 from jaxbound.solvers.methods.iterates import Feedback, Iterate, Iterates, Run, SolverStatus
 from jaxbound.solvers.methods.pdhg_estimates import diverges, dual_estimate, primal_estimate
-from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, pdhg_for
+from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, suits_a_working_set
 
 _FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself takes some hundred iterations.
 _ESTIMATE_GROWTH = 1.15  # The gap is estimated each time that the iterations have grown by this factor.
@@ -34,6 +34,7 @@ _STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while it
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
 _MOST_FAILURES = 6  # It has also stalled after this many polishes that fell short although the gap seemed closed.
 _PRESOLVE_SHARE = 0.3  # Presolve gets this share of a time limit. If it needs more, the original model is used.
+_PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
 _POLISHING_SHARE = 0.45  # This share of the time to a limit is kept for the last polish and its proof.
 _ROW_TOLERANCES = (0.5, 2e-2, 1e-4)  # Postsolve can magnify a violation, so these shares of the tolerance are tried.
 _NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
@@ -54,14 +55,15 @@ class _Method:
     def __init__(self, run: Run, start: Floats | None, *, wants_point: bool) -> None:
         self._run, self._wants_point = run, wants_point
         patience = run.deadline.within(_PRESOLVE_SHARE * run.deadline.left)
-        reduction = run.presolve.reduction(patience) if start is None else None
+        has_time = patience.left > _PRESOLVE_SECONDS * run.problem.matrix.nnz
+        reduction = run.presolve.reduction(patience) if start is None and has_time else None
         self._reduction = reduction if reduction and reduction.problem.matrix.nnz else None
         self._problem = problem = self._reduction.problem if self._reduction else run.problem
         self._begun = time.thread_time()
         self._main: Pdhg | WorkingSetPdhg = (
-            Pdhg(problem, Scaled(problem.matrix, run.kernels))
-            if wants_point
-            else pdhg_for(problem, start, run.kernels, run.deadline)
+            WorkingSetPdhg(problem, start, run.kernels, run.deadline)
+            if suits_a_working_set(problem) and not wants_point
+            else Pdhg(problem, Scaled(problem.matrix, run.kernels), start)
         )
         self._polisher = Polisher(problem, run.kernels, self._main.scaled if isinstance(self._main, Pdhg) else None)
         self._steps = 0  # These are the main run's iterations, without the polishing.

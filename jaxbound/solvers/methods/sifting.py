@@ -9,7 +9,7 @@ from jaxbound.model.problem import Problem
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 from jaxbound.solvers.methods.master import Master, Phase
 from jaxbound.solvers.methods.working_set import Candidates
-from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, pdhg_for
+from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, pdhg_for_a_wide_model
 
 _STEERING = 0.7  # The best bound's duals have this weight in the prices that rank the entering columns.
 _LEAST_NONZEROS = 100_000  # On a smaller model, setting up PDHG takes longer than its warm start saves.
@@ -57,7 +57,7 @@ def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats] | Non
     unmet = np.count_nonzero((candidates.row_lower > 0) | (candidates.row_upper < 0))
     if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
         return None
-    pdhg = pdhg_for(run.problem, None, run.kernels, run.deadline)
+    pdhg = pdhg_for_a_wide_model(run.problem, None, run.kernels, run.deadline)
     steps = _WORKING_SET_STEPS if isinstance(pdhg, WorkingSetPdhg) else _WHOLE_STEPS
     found = None
     while pdhg.steps < steps and not run.deadline.passed:
