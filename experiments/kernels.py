@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 import jaxbound
-from experiments import baselines, workloads
+from experiments.support import baselines, workloads
 from experiments.support.common import QUICK, arguments, geometric_mean, heading, load, present, row, run_highs, timed
 from jaxbound import native
 from jaxbound.kernels.choice import choose_kernels
@@ -57,9 +57,9 @@ def compare(name: str, kind: str, workload: workloads.Workload, devices: list[st
 
 
 def step_seconds(problem: jaxbound.Problem, device: str) -> float:
-    walk = Pdhg(problem, Scaled(problem.matrix, choose_kernels(device)))
-    walk.run()
-    return fastest(partial(walk.run, 5)) / (5 * STEPS)
+    pdhg = Pdhg(problem, Scaled(problem.matrix, choose_kernels(device)))
+    pdhg.run()
+    return fastest(partial(pdhg.run, 5)) / (5 * STEPS)
 
 
 def main() -> None:

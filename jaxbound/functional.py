@@ -1,8 +1,7 @@
 """The simple and the modified bound as pure JAX functions, for use under `jit`, `vmap` and `grad`.
 
 They compute in JAX's current precision over the bounds that the model holds, and give values, not proofs. Pass the
-duals that they lead you to to `jaxbound.prove`. The search is not that of kernels/jax/search.py, which needs float64,
-and whose loops of unknown length would all run to the longest under `vmap`.
+duals that they lead you to to `jaxbound.prove`.
 """
 
 from typing import Any, NamedTuple
@@ -11,24 +10,33 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbound.kernels.jax.line import (
-    Line,
-    as_ordered,
-    breakpoints,
-    edges,
-    from_ordered,
-    minimum_over_bounds,
-    slope_terms,
-)
+from jaxbound.kernels.jax.line import breakpoints, minimum_over_bounds
+from jaxbound.kernels.jax.search import ROUNDING, best_point
 from jaxbound.model.problem import Problem, minimized, sign
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.implied_bounds import tighten as implied_bounds
 
 __all__ = ["Model", "as_model", "modified_bound", "simple_bound"]
 
+# The device is not known while a function is traced, and one trial point for each pass is the least work on any.
+_best_point = jax.jit(lambda line, noise: best_point(line, 0.0, 0.0, noise, trials=1))
+
 
 class Model(NamedTuple):
-    """A problem as a pytree. `_replace` gives the same matrix other costs, sides or bounds."""
+    """A problem as a pytree. `_replace` gives the same matrix other costs or bounds.
+
+    Attributes:
+        cost: The columns' costs.
+        row_lower: The rows' lower bounds.
+        row_upper: The rows' upper bounds.
+        lower: The columns' lower bounds.
+        upper: The columns' upper bounds.
+        offset: The objective's constant.
+        sign: 1 to minimise, and -1 to maximise.
+        rows: The row of each entry of the matrix.
+        columns: The column of each entry, in rising order.
+        entries: The value of each entry.
+    """
 
     cost: Any
     row_lower: Any
@@ -36,14 +44,23 @@ class Model(NamedTuple):
     lower: Any
     upper: Any
     offset: Any
-    sign: Any  # 1 to minimise, -1 to maximise.
-    rows: Any  # The matrix, entry by entry.
+    sign: Any
+    rows: Any
     columns: Any
     entries: Any
 
 
 def as_model(problem: Problem, *, tighten: bool = False) -> Model:
-    """`tighten=True` takes the bounds that the rows imply, which hold only as long as the sides stay the same."""
+    """Converts a problem to JAX arrays in the current precision.
+
+    Args:
+        problem: The problem.
+        tighten: Whether to take the column bounds that the rows imply. They hold only while the row bounds stay the
+            same.
+
+    Returns:
+        The model.
+    """
     column_bounds = implied_bounds(minimized(problem)) if tighten else ColumnBounds.declared(problem)
     column_bounds = ColumnBounds.declared(problem) if len(column_bounds.crossed) else column_bounds
     matrix = problem.matrix.tocoo()
@@ -52,27 +69,51 @@ def as_model(problem: Problem, *, tighten: bool = False) -> Model:
 
 
 def simple_bound(model: Model, duals: jax.Array) -> jax.Array:
-    """phi at one (m,) vector of duals, in the model's sense."""
+    """Evaluates the Lagrangian dual function.
+
+    Args:
+        model: The model.
+        duals: One dual for each row.
+
+    Returns:
+        The bound in the model's sense, which is infinite if a reduced cost points at an infinite bound.
+
+    Raises:
+        ValueError: If `duals` has another shape.
+    """
     return _lagrangian(model, _reduced_costs(model, duals))
 
 
 def modified_bound(model: Model, origin: jax.Array, direction: jax.Array) -> jax.Array:
-    """The best phi on the line `origin + theta * direction`, in the model's sense."""
-    reduced, rates = _reduced_costs(model, origin), _rates(model, direction)
-    line = breakpoints(*lax.stop_gradient((reduced, rates, *_bounds(model))))
-    if not line.thetas.size:
+    """Finds the best simple bound on the line `origin + theta * direction`.
+
+    Args:
+        model: The model.
+        origin: One dual for each row.
+        direction: A vector of the same shape.
+
+    Returns:
+        The bound in the model's sense. It is infinite if no point of the line gives a finite one, and the opposite
+        infinity if the bound improves without end.
+
+    Raises:
+        ValueError: If `origin` or `direction` has another shape.
+    """
+    reduced, rates, (lower, upper) = _reduced_costs(model, origin), _rates(model, direction), _bounds(model)
+    if not reduced.size:
         return _lagrangian(model, reduced)
-    active, finite, endless = _best_breakpoint(line)
-    # Theta sits on a kink and moves with it, so the gradient has to pass through that column's ratio.
-    moves = line.rates[active] != 0
-    theta = jnp.where(moves, reduced[active] / jnp.where(moves, rates[active], 1), 0)
-    at_theta = reduced - theta * rates
-    # Each column takes its side from its kink, so that rounding cannot push it over to an infinite bound.
-    side = jnp.where(line.rates == 0, line.thetas, jnp.sign(line.rates) * (line.thetas - line.thetas[active]))
-    lower, upper = _bounds(model)
+    kind = jnp.result_type(reduced, rates, lower, upper, jnp.float32)
+    line = breakpoints(*(lax.stop_gradient(each).astype(kind) for each in (reduced, rates, lower, upper)))
+    noise = ROUNDING * jnp.finfo(kind).eps * jnp.abs(line.rates * jnp.clip(0, line.lower, line.upper)).sum()
+    best, found = _best_point(line, noise)
+    # The best theta moves with the breakpoint that it lies on, so the gradient passes through that column's ratio.
+    finite, there = jnp.isfinite(best), (line.thetas == found) & (line.rates != 0)
+    active = jnp.argmax(there)
+    theta = jnp.where(there[active], reduced[active] / jnp.where(there[active], rates[active], 1), 0)
+    # Each column's bound follows from its breakpoint, so that rounding cannot push it over to an infinite one.
+    side = jnp.where(line.rates == 0, line.thetas, jnp.sign(line.rates) * (line.thetas - found))
     bounds = jnp.where(finite, jnp.where(side > 0, lower, jnp.where(side < 0, upper, 0)), 0)
-    best = model.offset + model.sign * (at_theta * bounds).sum()
-    return jnp.where(finite, jnp.where(endless, model.sign * jnp.inf, best), -model.sign * jnp.inf)
+    return model.offset + model.sign * jnp.where(finite, ((reduced - theta * rates) * bounds).sum(), best)
 
 
 def _rates(model: Model, vector: jax.Array) -> jax.Array:
@@ -97,29 +138,3 @@ def _lagrangian(model: Model, reduced: jax.Array) -> jax.Array:
     lower, upper = _bounds(model)
     ties = jnp.where(reduced == 0, reduced * jnp.clip(0, lower, upper), 0).sum()
     return model.offset + model.sign * (minimum_over_bounds(reduced, lower, upper) + ties)
-
-
-def _best_breakpoint(line: Line) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """The column whose kink is best, whether phi is finite anywhere, and whether it grows without end.
-
-    A bisection on the bits of theta, whose fixed length suits `vmap`, finds the first theta at which phi stops rising.
-    """
-    firsts, lasts = edges(line)
-    first, last, moving = firsts.max(), lasts.min(), line.rates != 0
-
-    def rises(theta: jax.Array, way: float) -> jax.Array:
-        terms = slope_terms(line, theta, way)
-        return terms.sum() > 4 * jnp.finfo(terms.dtype).eps * jnp.abs(terms).sum()
-
-    def halve(_: int, bracket: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        low, high = bracket
-        middle = (low >> 1) + (high >> 1) + (low & high & 1)
-        onwards = rises(from_ordered(middle), 1.0) & (low < high)
-        return jnp.where(onwards, middle + 1, low), jnp.where(onwards, high, middle)
-
-    least, most = jnp.where(moving, line.thetas, jnp.inf).min(), jnp.where(moving, line.thetas, -jnp.inf).max()
-    ends = (jnp.maximum(first, least), jnp.minimum(last, most))
-    low, _ = lax.fori_loop(0, jnp.finfo(line.thetas.dtype).bits, halve, tuple(map(as_ordered, ends)))
-    theta = from_ordered(low)
-    active = jnp.argmin(jnp.where(moving, jnp.abs(line.thetas - theta), jnp.inf))
-    return active, (first <= last) & (first < jnp.inf), rises(most, 1.0) | rises(least, -1.0)

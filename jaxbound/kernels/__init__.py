@@ -1,1 +1,1 @@
-"""The line searches and the PDHG step: one protocol, and a native and a JAX form of it."""
+"""The line searches and the PDHG step, as one protocol with a native and a JAX implementation."""

@@ -1,58 +1,74 @@
-"""From a user's `device` to kernels. JAX is imported only if it may be the answer."""
+"""The choice of kernels from a user's `device`. JAX is imported only if it may be the answer."""
 
-import importlib.util
-import os
-import sys
 from functools import cache
 from typing import Any
 
 from jaxbound import native
 from jaxbound.clock import cores
 from jaxbound.errors import InputError, notice, shorten
+from jaxbound.kernels import jax_state
 from jaxbound.kernels.fallback import WithFallback
 from jaxbound.kernels.native import NativeKernels
 from jaxbound.kernels.protocol import Kernels
 
-_LARGE = 20_000  # Nonzeros. On a smaller model, slower kernels lose too little to mention.
-_forked_from_jax: list[bool] = []  # JAX hangs in a forked child, so there the native kernels stand in for it.
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _forked_from_jax.append(True) if "jax" in sys.modules else None)
+# A GPU repays JAX's import and compilation from about this many nonzeros. `python -m experiments.gpu` derives it.
+GPU_NONZEROS = 500_000
+_NOTICEABLE_NONZEROS = 20_000  # On a smaller model, slower kernels lose too little time to mention.
 
 
 def choose_kernels(device: Any, threads: int | None = None, nonzeros: int = 0) -> Kernels:
-    """With no device: JAX's default device if one is set, else a GPU, else the native kernels, else JAX on the CPU."""
+    """Chooses the kernels for some work.
+
+    Args:
+        device: "native", "native:" with an instruction set, a JAX device, or a name such as "cpu" or "gpu:1". None
+            takes the first of: JAX's default device if one is set, a GPU if the work is large enough, the native
+            kernels, and JAX on the CPU.
+        threads: The number of threads, or None for all cores.
+        nonzeros: The model's number of nonzeros, or a comparable measure of the work.
+
+    Returns:
+        The kernels. Those on a GPU that was not asked for go on with the CPU if they fail.
+
+    Raises:
+        InputError: If there is no such device, or JAX is needed and cannot start.
+        RuntimeError: If JAX is needed and was started before this process was forked.
+    """
     threads = threads or cores()
     if isinstance(device, str) and device.lower().partition(":")[0] == "native":
         return _native(device.lower().partition(":")[2], threads)
-    if device is None and _forked_from_jax and native.instruction_sets():
-        return _native("", threads)
-    if device is not None or _has_default_device():
+    if device is None and jax_state.is_inherited():
+        return _on_cpu(threads, nonzeros)
+    if device is not None or jax_state.has_default_device():
         return _jax(device, threads)
-    if gpu := _gpu(threads):
-        return WithFallback(gpu, lambda: _on_cpu(threads, nonzeros))
+    if nonzeros >= GPU_NONZEROS and jax_state.may_have_gpu():
+        try:
+            return WithFallback(_jax("gpu", threads), lambda: _on_cpu(threads, nonzeros))
+        except InputError as error:
+            _mention(f"this run uses no GPU, although a JAX plugin is installed: {error}")
     return _on_cpu(threads, nonzeros)
 
 
 def describe_default() -> str:
-    name = choose_kernels(None).name
-    if name.startswith("native"):
-        return name
-    if _has_default_device():
-        return f"{name}, since JAX has a default device set"
-    return f"{name}, since {native.MISSING if name == 'jax (cpu)' else 'there is a GPU'}"
+    """Returns the kernels that a run without a `device` takes, and the reason unless they are the native ones."""
+    small, large = (choose_kernels(None, nonzeros=size).name for size in (0, GPU_NONZEROS))
+    if jax_state.has_default_device() and not small.startswith("native"):
+        return f"{small}, since JAX has a default device set"
+    on_cpu = small if small.startswith("native") else f"{small}, since {native.MISSING}"
+    return on_cpu if large == small else f"{on_cpu}; {large} from {GPU_NONZEROS:,} nonzeros"
 
 
 def _on_cpu(threads: int, nonzeros: int) -> Kernels:
     if native.instruction_sets():
         return _native("", threads)
-    if nonzeros >= _LARGE:
-        _mention_slower_path()
+    if nonzeros >= _NOTICEABLE_NONZEROS:
+        _mention(f"this run uses the slower JAX kernels, since {native.MISSING}")
     return _jax("cpu", threads)
 
 
 @cache
-def _mention_slower_path() -> None:
-    notice(f"this run uses the slower JAX kernels, since {native.MISSING}")
+def _mention(message: str) -> None:
+    """Each message is given once in a process."""
+    notice(message)
 
 
 def _native(instruction_set: str, threads: int) -> Kernels:
@@ -65,26 +81,9 @@ def _native(instruction_set: str, threads: int) -> Kernels:
 
 
 def _jax(device: Any, threads: int) -> Kernels:
-    from jaxbound.kernels.jax import JaxKernels
-
-    return JaxKernels(device, threads)
-
-
-def _has_default_device() -> bool:
-    jax = sys.modules.get("jax")
-    return jax.default_device.value is not None if jax else bool(os.environ.get("JAX_DEFAULT_DEVICE"))
-
-
-def _gpu(threads: int) -> Kernels | None:
-    """JAX reaches a GPU only through a plugin, so with none installed it need not be asked."""
-    if os.environ.get("JAX_PLATFORMS") == "cpu" or not _has_plugins():
-        return None
+    jax_state.require_own_process()
     try:
-        return _jax("gpu", threads)
-    except InputError:
-        return None
-
-
-@cache
-def _has_plugins() -> bool:
-    return importlib.util.find_spec("jax_plugins") is not None
+        from jaxbound.kernels.jax import JaxKernels
+    except (ImportError, RuntimeError, ValueError) as error:
+        raise InputError(f"JAX cannot be imported: {error}") from None
+    return JaxKernels(device, threads)

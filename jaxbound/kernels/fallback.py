@@ -1,4 +1,4 @@
-"""Kernels on a GPU that nobody asked for by name. If they fail, the work goes on with the CPU."""
+"""If the kernels fail on a GPU that was only the default, the work goes on with the CPU."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -14,32 +14,56 @@ Answer = TypeVar("Answer")
 
 
 class WithFallback:
+    """The `Kernels` protocol on some kernels, and on others once those have failed.
+
+    Args:
+        first: The kernels to try.
+        second: A function that makes the kernels to go on with.
+
+    Attributes:
+        current: The kernels that are in use.
+    """
+
     def __init__(self, first: Kernels, second: Callable[[], Kernels]) -> None:
         self.current, self._first, self._second = first, first, second
 
     @property
     def name(self) -> str:
+        """See `Kernels.name`."""
         return self.current.name
 
     @property
     def uses_host_cores(self) -> bool:
+        """See `Kernels.uses_host_cores`."""
         return self.current.uses_host_cores
 
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch:
+        """See `Kernels.batch`."""
         return _Batch(self, problem, lower, upper)
 
     def stepper(self, matrix: Any) -> Stepper:
+        """See `Kernels.stepper`."""
         return _Stepper(self, matrix)
 
     def pool(self, pool: DualPool) -> BestOfPool:
+        """See `Kernels.pool`."""
         placed = _Remade(self, lambda kernels: kernels.pool(pool))
         return lambda scenarios: placed.use(lambda best: best(scenarios))
 
     def alone(self) -> Kernels:
-        """A GPU takes no cores from other work."""
+        """See `Kernels.alone`. A GPU takes no cores from other work."""
         return self
 
     def give_up(self, failed: Kernels, error: Exception) -> None:
+        """Changes to the second kernels, with a notice.
+
+        Args:
+            failed: The kernels that failed.
+            error: What they raised.
+
+        Raises:
+            Exception: That error, if it is the second kernels that failed.
+        """
         if failed is not self._first:
             raise error
         if self.current is self._first:
@@ -48,7 +72,7 @@ class WithFallback:
 
 
 class _Remade(Generic[Made]):
-    """A batch or a stepper, made again if the kernels that made it are given up."""
+    """A batch, a stepper or a pool, which is made again if the kernels that made it are given up."""
 
     def __init__(self, kernels: WithFallback, make: Callable[[Kernels], Made]) -> None:
         self._kernels, self._make = kernels, make
@@ -86,7 +110,7 @@ class _Batch:
 
 
 class _Stepper:
-    """A stepper that is made again takes up the walk at its start."""
+    """A stepper that is made again goes back to its starting point."""
 
     def __init__(self, kernels: WithFallback, matrix: Any) -> None:
         self._matrix, self._stepper = matrix, _Remade(kernels, self._make)

@@ -8,23 +8,61 @@ from jaxbound.model.problem import Problem
 
 
 class Batch(Protocol):
-    """phi over one box. The values steer the search, and prove nothing."""
+    """The Lagrangian dual function under fixed column bounds. Its values steer a search, and prove nothing."""
 
     def simple(self, duals: Floats) -> Floats:
-        """(k, m) to (k,)."""
+        """Evaluates the dual function.
+
+        Args:
+            duals: An array of shape (k, rows).
+
+        Returns:
+            The k values.
+        """
 
     def lines(self, origins: Floats, directions: Floats) -> Floats:
-        """Values and thetas as (2, k). A single origin serves all directions."""
+        """Maximises the dual function on each line `origin + theta * direction`.
+
+        Args:
+            origins: An array of shape (k, rows), or (1, rows) for one origin that all the lines share.
+            directions: An array of shape (k, rows).
+
+        Returns:
+            The best values and their thetas, of shape (2, k).
+        """
 
     def between(self, duals: Floats) -> Floats:
-        """The same for the line from each of the duals to each later one."""
+        """Maximises the dual function on the line from each vector to each later one.
+
+        Args:
+            duals: An array of shape (k, rows).
+
+        Returns:
+            The best values and their thetas, of shape (2, k (k - 1) / 2), in the order of `numpy.triu_indices(k, 1)`.
+        """
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "Batch":
-        """The same matrix under other column bounds."""
+        """Puts the same matrix under other column bounds.
+
+        Args:
+            lower: The columns' lower bounds.
+            upper: The columns' upper bounds.
+
+        Returns:
+            A new batch.
+        """
 
 
 class Vectors(NamedTuple):
-    """A linear program without its matrix."""
+    """A linear program without its matrix.
+
+    Attributes:
+        cost: The columns' costs.
+        lower: The columns' lower bounds.
+        upper: The columns' upper bounds.
+        row_lower: The rows' lower bounds.
+        row_upper: The rows' upper bounds.
+    """
 
     cost: Any
     lower: Any
@@ -34,10 +72,11 @@ class Vectors(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """The factors of each row's primal infeasibility and of each column's dual infeasibility. None stands for zeros.
+    """The factors with which infeasibilities are measured. None stands for zeros.
 
-    A row's infeasibility is the distance of its activity from its bounds. A column's is the size of its reduced cost,
-    if that points at an infinite bound.
+    Attributes:
+        rows: The factor of the distance of each row's activity from its bounds.
+        columns: The factor of the size of each reduced cost that points at an infinite bound.
     """
 
     rows: Floats | None = None
@@ -45,13 +84,21 @@ class Weights(NamedTuple):
 
 
 class IterationStats(NamedTuple):
-    """The first four are squared lengths: of the last step, and of the way from the anchor to its image."""
+    """What restarts and termination are decided by.
+
+    Attributes:
+        primal_step: The squared length of the last step in x.
+        dual_step: The squared length of the last step in y.
+        primal_travel: The squared distance in x from the anchor to the last image.
+        dual_travel: The squared distance in y from the anchor to the last image.
+        infeasibility: The largest weighted infeasibility at the last image.
+    """
 
     primal_step: float
     dual_step: float
     primal_travel: float
     dual_travel: float
-    infeasibility: float  # The largest weighted infeasibility at the image.
+    infeasibility: float
 
 
 class Stepper(Protocol):
@@ -63,32 +110,78 @@ class Stepper(Protocol):
     """
 
     def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
-        """Anchors a new walk at this point."""
+        """Begins a run, whose first anchor is the given point.
+
+        Args:
+            vectors: The costs and bounds.
+            x: The primal point.
+            y: The duals.
+            weights: The factors of the infeasibility that `advance` reports.
+        """
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
-        """Takes one step or more."""
+        """Takes some steps.
+
+        Args:
+            steps: Their number, which is at least 1. JAX compiles a program for each number, so use few numbers.
+            age: The number of steps since the last restart.
+            primal_step: The step size s.
+            dual_step: The step size t.
+
+        Returns:
+            The statistics after the last step.
+        """
 
     def restart(self) -> None:
-        """Anchors the walk at the last image."""
+        """Makes the last image both the iterate and the anchor."""
 
     def image(self) -> tuple[Floats, Floats]:
-        """The last image, which keeps to the bounds and to the duals' signs."""
+        """Returns x and y of the last image, which keeps to the column bounds and to the duals' signs."""
 
 
 class Kernels(Protocol):
+    """One back end on its devices or threads."""
+
     @property
     def name(self) -> str:
-        """As `jaxbound --version` shows it."""
+        """The name that `jaxbound --version` shows."""
 
     @property
     def uses_host_cores(self) -> bool:
         """Whether the kernels compete with other work for the processor's cores. Only on a GPU do they not."""
 
-    def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch: ...
+    def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch:
+        """Lays out a problem for line searches.
 
-    def stepper(self, matrix: Any) -> Stepper: ...
+        Args:
+            problem: A minimisation.
+            lower: The lower bounds to use for its columns.
+            upper: The upper bounds to use for its columns.
 
-    def pool(self, pool: DualPool) -> BestOfPool: ...
+        Returns:
+            Its dual function.
+        """
+
+    def stepper(self, matrix: Any) -> Stepper:
+        """Lays out a matrix for PDHG.
+
+        Args:
+            matrix: A CSC array, which must not change afterwards. Steppers for the same object may share its copy
+                on a device.
+
+        Returns:
+            A stepper with iterates of its own.
+        """
+
+    def pool(self, pool: DualPool) -> BestOfPool:
+        """Lays out a pool of duals for bounding scenarios.
+
+        Args:
+            pool: One dual vector or more.
+
+        Returns:
+            A function that chooses the best vector for each scenario of a tile.
+        """
 
     def alone(self) -> "Kernels":
-        """On one thread, for work that shares the cores with other work."""
+        """Returns the same kernels on one thread, for work that shares the cores with other work."""

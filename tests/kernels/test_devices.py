@@ -8,21 +8,32 @@ import pytest
 
 import jaxbound
 from jaxbound import native
-from jaxbound.kernels import choice, pdhg
+from jaxbound.kernels import choice, jax_state, pdhg
 from jaxbound.kernels.jax import JaxKernels, platform, stepper, tiles
 from jaxbound.model.examples import crew, production
-from tests.models import command, needs_native, plan, python
+from tests.models import PLAN_LP, command, needs_native, plan, python
 
 AGREE = """
 import json, jax, numpy as np, jaxbound
-before = dict(jax.config.values)
+from jaxbound.kernels.jax import batch
+before, used, multiply = dict(jax.config.values), set(), batch._Worker.tile
+def spy(*arguments):
+    tile = multiply(*arguments)
+    used.update(tile.products.devices())
+    return tile
+batch._Worker.tile = spy
 evaluator = jaxbound.Evaluator(problem := jaxbound.read("example:crew"), device="cpu")
 origins, directions = np.abs(np.random.default_rng(0).normal(size=(2, 37, problem.shape[0])))
 found = evaluator.lines(origins, directions).values, evaluator.between(origins[:19]).values, evaluator.simple(origins)
 assert jax.config.values == before and jax.numpy.ones(1).dtype == "float32"
-used = {bench.device.id for bench in evaluator._batch._benches if bench.held}
 print(json.dumps([len(used), np.concatenate(found).tolist()]))
 """
+
+
+@pytest.fixture
+def pretend_gpu(monkeypatch):
+    monkeypatch.setattr(jax_state, "may_have_gpu", lambda: True)
+    monkeypatch.setattr(choice, "_jax", lambda _, threads: JaxKernels("cpu", threads))
 
 
 def test_one_two_and_four_devices_agree():
@@ -39,15 +50,15 @@ def test_gpu_tiles_give_the_same_values_and_every_kernel_lowers_for_cuda(monkeyp
 
     def everything():
         evaluator = jaxbound.Evaluator(problem, device="cpu")
-        walked = pdhg.Pdhg(problem, pdhg.Scaled(problem.matrix, choice.choose_kernels("cpu"))).run()[1]
+        iterate = pdhg.Pdhg(problem, pdhg.Scaled(problem.matrix, choice.choose_kernels("cpu"))).run()[1]
         return [
             *evaluator.lines(duals, duals[::-1]).values,
             *evaluator.between(duals[:9]).values,
             *evaluator.simple(duals),
-            *walked,
+            *iterate,
         ]
 
-    def exporting(kernel, _, static="", donated=""):
+    def exporting(kernel, _, static=""):
         jitted = jax.jit(kernel, static_argnames=static.split())
 
         def call(*arguments, **named):
@@ -58,7 +69,7 @@ def test_gpu_tiles_give_the_same_values_and_every_kernel_lowers_for_cuda(monkeyp
         return call
 
     expected = everything()
-    monkeypatch.setattr(platform, "CPU_TILING", platform.GPU_TILING)
+    monkeypatch.setenv("JAXBOUND_TILES", "gpu")
     monkeypatch.setattr(platform, "compiled", exporting)
     assert everything() == pytest.approx(expected, rel=1e-9, abs=1e-9)
     assert set(lowered) == {tiles.multiply, tiles.simple_bounds, tiles.search_lines, stepper.advance}
@@ -125,7 +136,7 @@ def test_the_choice_of_kernels():
 
 def test_with_no_native_kernels_the_first_large_run_says_so_once(monkeypatch):
     monkeypatch.setattr(native, "base", lambda: None)
-    choice._mention_slower_path.cache_clear()
+    choice._mention.cache_clear()
     with pytest.warns(jaxbound.Notice, match="slower JAX kernels.*C.. compiler") as caught:
         for problem in (plan(), crew(40, 5000), crew(40, 5000)):
             jaxbound.Monitor(problem)
@@ -134,17 +145,31 @@ def test_with_no_native_kernels_the_first_large_run_says_so_once(monkeypatch):
 
 @pytest.mark.parametrize("broken", ["jaxbound.kernels.jax.batch.multiply", "jaxbound.kernels.jax.stepper.advance"])
 @needs_native
-def test_a_gpu_that_fails_gives_way_unless_it_was_asked_for(monkeypatch, broken):
-    def fail(slabs, weights, vectors, room, plan=None):
+def test_a_gpu_that_fails_gives_way_unless_it_was_asked_for(monkeypatch, pretend_gpu, broken):
+    def fail(*arguments, block=0, steps=0):
         raise RuntimeError("out of memory")
 
-    monkeypatch.setattr(choice, "_gpu", lambda threads: JaxKernels("cpu", threads))
+    def work(device):
+        """Calls each kernel itself, since in a solve the clock decides whether one runs."""
+        kernels = choice.choose_kernels(device, nonzeros=problem.matrix.nnz)
+        duals = pdhg.Pdhg(problem, pdhg.Scaled(problem.matrix, kernels)).run()[1]
+        return jaxbound.Evaluator(problem, device=device).lines(duals, np.eye(3, 40)).values
+
+    problem = crew(40, 500)
+    monkeypatch.setattr(choice, "GPU_NONZEROS", 0)
     monkeypatch.setattr(broken, fail)
-    problem = crew(250, 20_000)
     with pytest.warns(jaxbound.Notice, match="failed on jax.*out of memory.*go on as native"):
-        assert jaxbound.solve(problem, gap=0.01, schedule=1).status == "gap_reached"
+        assert work(None) == pytest.approx(work("native"))
+    assert jaxbound.solve(problem, gap=0.01, schedule=1).status == "gap_reached"
     with pytest.raises(RuntimeError, match="out of memory"):
-        jaxbound.solve(problem, gap=0.01, schedule=1, device="cpu")
+        work("cpu")
+
+
+@needs_native
+def test_only_large_work_takes_a_gpu_by_default(pretend_gpu):
+    small, large = (choice.choose_kernels(None, nonzeros=choice.GPU_NONZEROS + more) for more in (-1, 0))
+    assert small.name.startswith("native") and small.uses_host_cores and large.name.startswith("jax")
+    assert choice.describe_default() == f"{small.name}; {large.name} from {choice.GPU_NONZEROS:,} nonzeros"
 
 
 @pytest.mark.parametrize(
@@ -166,13 +191,13 @@ def test_a_default_device_holds_on_a_solves_own_threads():
 import jax, jaxbound
 from jaxbound.kernels.jax import batch, stepper
 seen = set()
-for kind, name in ((batch.JaxBatch, "lines"), (stepper.JaxStepper, "advance")):
-    def spy(self, *arguments, call=getattr(kind, name)):
-        seen.add((type(self).__name__, (self._benches[0].device if hasattr(self, "_benches") else self._device).id))
+for kind, name in ((batch.JaxBatch, "between"), (stepper.JaxStepper, "advance")):
+    def spy(self, *arguments, name=name, call=getattr(kind, name)):
+        seen.add((type(self).__name__, (self._devices[0] if name == "between" else self._device).id))
         return call(self, *arguments)
     setattr(kind, name, spy)
 with jax.default_device(jax.devices("cpu")[1]):
-    jaxbound.bound(jaxbound.read("example:crew"), [0] * 300, gap=0.05, time_limit=100)
+    jaxbound.bound(jaxbound.read("example:crew"), [[0] * 300, [1] * 300], gap=0.05, time_limit=100)
 print(sorted(seen))"""
     run = python("-c", code, env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"})
     assert run.stdout.strip() == "[('JaxBatch', 1), ('JaxStepper', 1)]", run.stderr
@@ -189,7 +214,12 @@ def test_cut_off_files_in_the_compilation_cache_do_not_matter(tmp_path):
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
-    words = "solve", "example:production", "--method", "simplex", "--device", "cpu", "--gap", "5%"
+    # The line between two answers is always searched, however slow the machine is.
+    files = {"plan.lp": PLAN_LP, "first.txt": "wood 2\nlabour 0\n", "second.txt": "wood 0\nlabour 3\n"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    model, first, second = (tmp_path / name for name in files)
+    words = "bound", model, "--duals", first, "--duals", second, "--device", "cpu"
     assert command(*words, env=settings).returncode == 0
     sizes = {path: path.stat().st_size for path in tmp_path.glob("*search_lines*-cache")}
     for path in tmp_path.glob("*-cache"):

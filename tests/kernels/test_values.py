@@ -1,4 +1,4 @@
-"""One suite for the JAX kernels, and for the native ones in every instruction set that this processor has."""
+"""One suite tests the JAX kernels, and the native ones in every instruction set that this processor has."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -91,7 +91,7 @@ def test_a_tall_model_with_empty_columns_at_both_ends(evaluate):
     )
 
 
-def test_kinks_that_32_bits_cannot_tell_apart(evaluate):
+def test_breakpoints_that_32_bits_cannot_tell_apart(evaluate):
     breakpoints = 1 + 1e-11 * np.random.default_rng(0).permutation(201)
     lines = evaluate(Problem(breakpoints, np.ones((1, 201)), 100.5, 100.5, 0, 1), tighten=False).lines([0], [1])
     assert lines.thetas[0] == np.median(breakpoints)
@@ -112,7 +112,7 @@ def test_a_rising_line_suggests_infeasibility_and_a_flat_one_does_not(evaluate):
     assert evaluate(flat, tighten=False).lines([0], [1]).values[0] == pytest.approx(2)
 
 
-def test_the_box_makes_a_bound_finite(evaluate):
+def test_implied_bounds_make_a_bound_finite(evaluate):
     assert evaluate(plan(), tighten=False).simple([0, 0])[0] == INF
     assert evaluate(plan()).simple([0, 0])[0] == pytest.approx(142.5)
 

@@ -1,5 +1,7 @@
-"""Devices, tile sizes and compiler options: all that differs between a CPU and a GPU."""
+"""Devices, sizes and compiler options, which are all that differs between a CPU and a GPU."""
 
+import logging
+import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,60 +11,103 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxbound.errors import InputError
-
-DeviceLike = Any  # None for the default, a name such as "cpu" or "gpu:1", or a jax.Device.
-_PROCESS = os.getpid()
+from jaxbound.errors import InputError, shorten
+from jaxbound.kernels import jax_state
+from jaxbound.model.arrays import Floats
 
 
 class Tiling(NamedTuple):
-    lanes: int  # Vectors that go through the sparse product together.
-    group: int  # Lines that are searched together.
-    chunk: int  # Short columns in one step of the product.
+    """The sizes of the kernels on one platform.
+
+    Attributes:
+        widths: The numbers of vectors that a tile may hold, in rising powers of two. Each is compiled on first use.
+        block: The number of columns that a tile is multiplied by together, or 0 for all of them.
+        group: The number of lines that are searched together.
+        trials: The number of trial points in each pass of a search.
+        table: The least number of entries in a table of the sparse product. Padding up to this size costs less than
+            starting another kernel.
+    """
+
+    widths: tuple[int, ...]
+    block: int
+    group: int
+    trials: int
+    table: int
 
 
-# A CPU keeps one line in cache while it searches it. A GPU needs many at once to be busy.
-CPU_TILING = Tiling(lanes=8, group=1, chunk=256)
-GPU_TILING = Tiling(lanes=64, group=64, chunk=8192)
+# A CPU keeps one line in its cache while it searches it. A GPU needs much work in each kernel, and few kernels.
+CPU_TILING = Tiling(widths=(2, 8), block=512, group=1, trials=1, table=1 << 12)
+GPU_TILING = Tiling(widths=(16, 64), block=0, group=64, trials=15, table=1 << 16)
+MOST_THREADS = 16  # More host threads would only wait for Python's interpreter lock.
 
 # By default XLA's CPU back end writes a masked sum out to memory and adds it up as a tree. Without that pass it is
-# one vector loop, three to five times as fast. Its own threads would only compete with ours.
+# one vector loop, three to five times as fast. Its own threads would only compete with ours. It would also drop
+# the barriers of the sparse product before it fuses kernels.
 _CPU_OPTIONS = {
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner,while-loop-invariant-code-motion",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner,while-loop-invariant-code-motion,"
+    "cse_barrier_expander",
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
 }
+_PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
+_MEMORY_VARIABLES = (_PREALLOCATE, "XLA_PYTHON_CLIENT_MEM_FRACTION", "XLA_CLIENT_MEM_FRACTION")
 
 
-def require_own_process() -> None:
-    if os.getpid() != _PROCESS:
-        raise RuntimeError(
-            "JAX's threads do not survive a fork: use device='native' here, or start processes by 'spawn'"
-        )
+def tiling(device: Any) -> Tiling:
+    """Chooses the sizes of the kernels. `JAXBOUND_TILES=gpu` gives every device those of a GPU.
+
+    Args:
+        device: A JAX device.
+
+    Returns:
+        Its sizes.
+    """
+    return CPU_TILING if device.platform == "cpu" and os.environ.get("JAXBOUND_TILES") != "gpu" else GPU_TILING
 
 
-def require_float64(device: Any) -> None:
-    """Some devices refuse doubles, and others compute in less without a word."""
-    try:
-        with settings():
-            fits = device.platform == "cpu" or _keeps_last_bit(device)
-    except (RuntimeError, TypeError, ValueError):
-        fits = False
-    if not fits:
-        raise InputError(
-            f"the device {device} cannot compute in float64, which the kernels need: use 'native' or 'cpu'"
-        )
+def free_memory(device: Any) -> float:
+    """Asks a device for its free memory.
+
+    Args:
+        device: A JAX device.
+
+    Returns:
+        The bytes that JAX may still take there, or infinity if the device does not say.
+    """
+    stats = device.memory_stats() or {}
+    return float(stats.get("bytes_limit", math.inf) - stats.get("bytes_in_use", 0))
 
 
-def _keeps_last_bit(device: Any) -> bool:
-    least = np.finfo(np.float64).eps
-    return float(jax.device_put(np.float64(1), device) + least) == 1 + least
+def padded(size: int, least: int = 1024) -> int:
+    """Rounds a length up to one of a few, so that models share compiled code.
+
+    Args:
+        size: The length.
+        least: The least result, which is a power of two.
+
+    Returns:
+        A power of two up to 4096, and beyond that a multiple of 512 that is at most an eighth larger than `size`.
+    """
+    power = max(least, 1 << (size - 1).bit_length())
+    return power if power <= 4096 else -(-size // (power // 16)) * (power // 16)
+
+
+def pad(vector: Floats) -> Floats:
+    """Fills a vector up with zeros.
+
+    Args:
+        vector: The vector.
+
+    Returns:
+        A copy of the padded length.
+    """
+    return np.append(vector, np.zeros(padded(len(vector)) - len(vector)))
 
 
 @contextmanager
 def settings() -> Iterator[None]:
-    """What the kernels need of JAX, on this thread alone and whatever the user has set for other code."""
-    require_own_process()
+    """Sets what the kernels need of JAX, on this thread alone and whatever the user has set for other code."""
+    jax_state.require_own_process()
     with (
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
@@ -71,48 +116,104 @@ def settings() -> Iterator[None]:
         jax.debug_infs(False),
         jax.debug_nans(False),
         jax.disable_jit(False),
+        jax.set_mesh(None),
     ):
         yield
 
 
-def tiling(device: Any) -> Tiling:
-    return CPU_TILING if device.platform == "cpu" else GPU_TILING
+def find_devices(device: Any) -> list[Any]:
+    """Looks up JAX's devices.
 
+    Args:
+        device: A name such as "cpu" or "gpu:1", a JAX device, or None for JAX's default.
 
-def find_devices(device: DeviceLike) -> list[Any]:
+    Returns:
+        The devices, of which there is at least one.
+
+    Raises:
+        InputError: If there is no such device. The message has JAX's own reason, if it gave one.
+    """
+    jax_state.require_own_process()
+    device = jax.default_device.value if device is None else device
     if isinstance(device, jax.Device):
         return [device]
-    if device is None:
-        default = jax.default_device.value
-        return jax.local_devices() if default is None else find_devices(default)
-    platform, _, index = str(device).lower().partition(":")
-    try:
-        present = jax.local_devices(backend=platform)
+    failure, (platform, _, index) = _start(), str(device or "").lower().partition(":")
+    present = _local_devices(platform)
+    if present and (not index or (index.isdecimal() and int(index) < len(present))):
         return [present[int(index)]] if index else present
-    except (RuntimeError, IndexError, ValueError):
-        found = ", ".join(f"{each.platform}:{each.id}" for each in jax.local_devices())
-        hint = "; for an NVIDIA GPU install jaxbound[cuda]" if platform in ("gpu", "cuda") else ""
-        raise InputError(f"there is no device '{device}': JAX sees {found}{hint}") from None
+    found = ", ".join(f"{each.platform}:{each.id}" for each in _local_devices("")) or "none"
+    hint = "; for an NVIDIA GPU install jaxbound[cuda]" if platform in ("gpu", "cuda") and not present else ""
+    raise InputError(f"there is no device '{device}': JAX sees {found}{f', since {failure}' if failure else hint}")
 
 
-def workers(devices: list[Any], threads: int) -> list[Any]:
-    """The device of each host thread. One CPU device stands for all the cores, so it gets a thread for each."""
-    if len(devices) > 1 or devices[0].platform != "cpu":
-        return devices
-    return devices * min(threads, 16)
-
-
-def padded(size: int, least: int) -> int:
-    """One of a few sizes, so that models share compiled code: powers of two, with finer steps where padding costs."""
-    power = max(least, 1 << (size - 1).bit_length())
-    step = power if power <= 4096 else power // 8
-    return max(least, -(-size // step) * step)
+def _local_devices(platform: str) -> list[Any]:
+    try:
+        return jax.local_devices(backend=platform or None)
+    except (RuntimeError, AssertionError):
+        return []
 
 
 @cache
-def compiled(kernel: Callable[..., Any], platform: str, *, static: str = "", donated: str = "") -> Callable[..., Any]:
+def _start() -> str:
+    """Starts JAX's back ends, and returns what went wrong, which JAX says only the first time.
+
+    A GPU's memory is taken as it is needed, unless the user has chosen otherwise. JAX reads that setting only now.
+    """
+    failures, log = [], logging.getLogger("jax._src.xla_bridge")
+    unset = not any(name in os.environ for name in _MEMORY_VARIABLES)
+
+    def keep(record: logging.LogRecord) -> bool:
+        failures.extend([f"a plugin failed to load: {record.exc_info[1]}"] if record.exc_info else [])
+        return not record.exc_info
+
+    log.addFilter(keep)
+    os.environ.update({_PREALLOCATE: "false"} if unset else {})
+    try:
+        jax.local_devices()
+    except (RuntimeError, AssertionError) as error:
+        chosen = f" with JAX_PLATFORMS={names}" if (names := jax.config.values["jax_platforms"]) else ""
+        failures.append(f"it failed to start{chosen}: {str(error) or 'no such platform is present'}")
+    finally:
+        log.removeFilter(keep)
+        if unset:
+            os.environ.pop(_PREALLOCATE, None)
+    return ", and ".join([*failures, *jax_state.quiet_failures()])
+
+
+def require_float64(device: Any) -> None:
+    """Tests a device's precision. Some refuse doubles, and others compute in less precision without saying so.
+
+    Args:
+        device: A JAX device.
+
+    Raises:
+        InputError: If it does not compute in float64.
+    """
+    least = np.finfo(np.float64).eps
+    try:
+        with settings():
+            fits = device.platform == "cpu" or float(jax.device_put(np.float64(1), device) + least) == 1 + least
+        cause = "" if fits else "it rounds to fewer digits"
+    except (RuntimeError, TypeError, ValueError) as error:
+        cause = shorten(error, 200)
+    if cause:
+        raise InputError(f"the device {device} cannot compute in float64 ({cause}): use 'native' or 'cpu'")
+
+
+@cache
+def compiled(kernel: Callable[..., Any], platform: str, *, static: str = "") -> Callable[..., Any]:
+    """Compiles a kernel with the options for a platform.
+
+    Args:
+        kernel: A function of arrays.
+        platform: The name of the platform, such as "cpu".
+        static: The names of its static arguments, with spaces between them.
+
+    Returns:
+        The jitted function, which is the same for each call.
+    """
     options = _accepted_options() if platform == "cpu" else None
-    return jax.jit(kernel, static_argnames=static.split(), donate_argnames=donated.split(), compiler_options=options)
+    return jax.jit(kernel, static_argnames=static.split(), compiler_options=options)
 
 
 @cache
@@ -121,7 +222,8 @@ def _accepted_options() -> dict[str, Any]:
 
     def accepted(options: dict[str, Any]) -> bool:
         try:
-            jax.jit(lambda x: x, compiler_options=options)(jax.device_put(np.int32(0), jax.devices("cpu")[0]))
+            with settings():
+                jax.jit(lambda x: x, compiler_options=options)(jax.device_put(np.int32(0), jax.devices("cpu")[0]))
         except (jax.errors.JaxRuntimeError, ValueError):
             return False
         return True

@@ -1,11 +1,11 @@
-"""The sparse product, by gathers only: a scatter-add is slow on a CPU and not repeatable on a GPU.
+"""The sparse product, by gathers from dense tables. It has no loop, and no scatter-add, which a GPU does not repeat.
 
-Columns are sorted by length and cut into chunks, each padded to its longest column and stored as slabs of one size.
-The loops over chunks and slabs have their lengths as data, so one compiled product serves all matrices of a size.
+The first entries of every column fill one table, as in the ELLPACK format. The rest of each long column is cut into
+segments, which fill a second table. Adding up the segments of each long column is a much smaller sparse product, which
+is stored in the same way. So a product takes a few kernels, whatever the spread of the columns' lengths.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,104 +14,159 @@ import numpy as np
 from jax import lax
 
 from jaxbound.kernels.jax.platform import padded
-from jaxbound.model.arrays import Indices, spans
+from jaxbound.model.arrays import Floats, Indices
 
-DEPTH = 4  # Entries of each short column in a slab.
-LONG = 24  # A column with more entries is long.
-NARROWING = 8  # A slab of long columns is this many times narrower and deeper.
-BAND = 4096  # Rows. A core's own cache holds about four bands of a tile.
+_WIDTHS = np.sort(np.outer([2, 3], 2 ** np.arange(30)), axis=None)  # Few widths make few shapes to compile.
+_SEGMENT_COST = 4  # Storing a segment's sum and adding it to its column costs about as much as this many entries.
+_HEADROOM = 1.5  # A table that has been outgrown gets this much room, so that it is seldom outgrown again.
 
-
-class Slabs(NamedTuple):
-    """A matrix on the device. Chunks `tiers[0]:tiers[1]` hold short columns, and `tiers[1]:tiers[2]` long ones."""
-
-    rows: Any  # (slabs, entries of a slab)
-    values: Any  # The same shape; zero where padded.
-    starts: Any  # The first slab of each chunk, and of the next.
-    places: Any  # Where each chunk's first column goes in the result.
-    tiers: Any
+Shapes = tuple[tuple[int, int], ...]  # The shapes of all the tables of a matrix, outermost first.
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Column j of the matrix is entry `places[j]` of a result of length `size`."""
+class Table(NamedTuple):
+    """Line i stands for the sum of `values[i] * vector[indices[i]]`. Padding has the value zero."""
 
-    places: Indices
-    size: int
-    tiers: tuple[tuple[Indices, int, int], ...]  # The columns in order, the width of a chunk, and the first place.
-
-    def spread(self, values: Any) -> Any:
-        result = np.zeros(self.size)
-        result[self.places] = values
-        return result
+    indices: Any
+    values: Any
 
 
-def row_bands(matrix: Any) -> list[Indices]:
-    """The bands of rows that hold each column's first entries, if a tile of all the rows would outgrow the cache."""
-    if matrix.shape[0] <= 4 * BAND or not matrix.nnz:
-        return []
-    starts, lasts = matrix.indptr[:-1], matrix.indptr[1:] - 1
-    return [matrix.indices[np.minimum(starts + k, lasts)] // BAND for k in range(6)]
+class Packed(NamedTuple):
+    """A sparse matrix in the form that `product` takes.
 
-
-def lay_out(lengths: Indices, chunk: int, bands: Sequence[Indices] = ()) -> Layout:
-    """By depth, then by bands. Otherwise neighbours stay together, and with them the rows that they gather."""
-    order = np.lexsort([*reversed(bands), -(-lengths // DEPTH)])
-    short, long = order[lengths[order] <= LONG], order[lengths[order] > LONG]
-    places = np.empty(len(lengths), dtype=np.int64)
-    places[order] = np.arange(len(order))
-    size = padded(len(lengths) + chunk, 4 * chunk)  # The last chunk of either tier may reach past its columns.
-    return Layout(places, size, ((short, chunk, 0), (long, chunk // NARROWING, len(short))))
-
-
-def pack(matrix: Any, layout: Layout) -> Slabs:
-    """Slabs of a CSC matrix, in NumPy arrays."""
-    entries, lengths = layout.tiers[0][1] * DEPTH, np.diff(matrix.indptr)
-    counts = [
-        -(-np.maximum.reduceat(lengths[columns], np.arange(0, len(columns), width)) // (entries // width))
-        for columns, width, _ in layout.tiers
-    ]
-    first_slabs = np.concatenate([[0], *counts]).cumsum()
-    capacity = max(128, 1 << int(first_slabs[-1] - 1).bit_length())  # Unused slabs cost no time.
-    rows, values = np.zeros(capacity * entries, dtype=np.int32), np.zeros(capacity * entries)
-    tiers = np.array([0, len(counts[0]), len(first_slabs) - 1], dtype=np.int32)
-    starts, places = np.zeros((2, capacity + layout.size // layout.tiers[0][1] + 1), dtype=np.int32)
-    starts[: len(first_slabs)] = first_slabs
-    for (columns, width, first_place), first, end in zip(layout.tiers, tiers, tiers[1:]):
-        places[first:end] = first_place + width * np.arange(end - first)
-        source, owner = spans(matrix.indptr, columns)
-        rank = np.arange(len(columns))
-        depth = entries // width
-        slab, slot = np.divmod(source - matrix.indptr[columns][owner], depth)
-        target = (first_slabs[first + rank // width] * entries + rank % width * depth)[owner] + slab * entries + slot
-        rows[target], values[target] = matrix.indices[source], matrix.data[source]
-    return Slabs(rows.reshape(capacity, -1), values.reshape(capacity, -1), starts, places, tiers)
-
-
-def product(slabs: Slabs, vectors: jax.Array, result: jax.Array) -> jax.Array:
-    """`(matrix.T @ vectors).T` in the layout's order, written over `result`: (rows, lanes) -> (lanes, size).
-
-    With the lanes last, one gathered row is one vector load. The padding of `result` is left as it is.
+    Attributes:
+        head: The first entries of each column.
+        segments: The other entries, or None if there are none.
+        totals: The matrix of ones that adds up the segments of each long column.
+        places: The column of `totals` for each column. That of a short column is empty.
     """
-    lanes, chunk = vectors.shape[1], slabs.rows.shape[1] // DEPTH
 
-    def tier(result: jax.Array, number: int, width: int) -> jax.Array:
-        def add_slab(slab: jax.Array, total: jax.Array) -> jax.Array:
-            rows, values = (pick(table, slab).reshape(width, -1) for table in (slabs.rows, slabs.values))
-            gathered = vectors.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
-            return total + (gathered * values[:, :, None]).sum(axis=1)
+    head: Table
+    segments: Table | None = None
+    totals: "Packed | None" = None
+    places: Any = None
 
-        def write_chunk(k: jax.Array, result: jax.Array) -> jax.Array:
-            first, end = pick(slabs.starts, k), pick(slabs.starts, k + 1)
-            total = lax.fori_loop(first, end, add_slab, jnp.zeros((width, lanes), vectors.dtype))
-            return lax.dynamic_update_slice_in_dim(
-                result, total.T, pick(slabs.places, k), 1, allow_negative_indices=False
-            )
-
-        return lax.fori_loop(slabs.tiers[number], slabs.tiers[number + 1], write_chunk, result)
-
-    return tier(tier(result, 0, chunk), 1, chunk // NARROWING)
+    @property
+    def shapes(self) -> Shapes:
+        """The shapes that a compiled product depends on."""
+        deeper = (self.segments.values.shape, *self.totals.shapes) if self.segments and self.totals else ()
+        return self.head.values.shape, *deeper
 
 
-def pick(table: jax.Array, index: jax.Array) -> jax.Array:
-    return lax.dynamic_index_in_dim(table, index, keepdims=False, allow_negative_indices=False)
+def product(matrix: Packed, vectors: jax.Array) -> jax.Array:
+    """Multiplies vectors by the transpose of a matrix.
+
+    Args:
+        matrix: The matrix.
+        vectors: An array of shape (rows, vectors), so that one gathered row is one contiguous load.
+
+    Returns:
+        An array of shape (padded columns, vectors), with zeros in the padding.
+    """
+    return _columns(matrix.head, matrix.places, vectors, _totals(matrix, vectors))
+
+
+def product_by_blocks(matrix: Packed, vectors: jax.Array, block: int) -> jax.Array:
+    """Computes `product(matrix, vectors.T).T`, and transposes each block of the result while it is in the cache.
+
+    Args:
+        matrix: The matrix.
+        vectors: An array of shape (vectors, rows).
+        block: The number of columns in a block, which divides their padded number, or 0 for all of them.
+
+    Returns:
+        An array of shape (vectors, padded columns).
+    """
+    # The barriers keep the transpositions out of the product, which a CPU would then not vectorise.
+    vectors, size = lax.optimization_barrier(vectors.T), len(matrix.head.values)
+    totals, block = _totals(matrix, vectors), block or size
+
+    def write(k: jax.Array, result: jax.Array) -> jax.Array:
+        cut = partial(lax.dynamic_slice_in_dim, start_index=k * block, slice_size=block)
+        head, places = jax.tree.map(cut, (matrix.head, matrix.places))
+        found = lax.optimization_barrier(_columns(head, places, vectors, totals))
+        return lax.dynamic_update_slice_in_dim(result, found.T, k * block, axis=1)
+
+    return lax.fori_loop(0, size // block, write, jnp.zeros((vectors.shape[1], size)))
+
+
+def pack(starts: Indices, indices: Indices, values: Floats, least: int, like: Shapes = ()) -> Packed:
+    """Lays out a matrix for `product`, in NumPy arrays.
+
+    Args:
+        starts: Where each column's entries start, and where the last one's end.
+        indices: The row of each entry.
+        values: The value of each entry.
+        least: The least number of entries in a table.
+        like: The shapes of a similar matrix. They are kept wherever this one fits them.
+
+    Returns:
+        The packed matrix.
+    """
+    lengths = np.diff(starts)
+    indices, values = np.append(indices, 0).astype(np.int32), np.append(values, 0.0)
+
+    def table(firsts: Indices, ends: Indices, shape: tuple[int, int]) -> Table:
+        positions = np.full(shape, -1)
+        wanted = firsts[:, None] + np.arange(shape[1])
+        np.copyto(positions[: len(firsts)], wanted, where=wanted < ends[:, None])
+        return Table(indices[positions], values[positions])
+
+    def height(needed: int, level: int, floor: int) -> int:
+        if len(like) <= level:
+            return max(floor, padded(needed))
+        return like[level][0] if needed <= like[level][0] else padded(int(_HEADROOM * needed))
+
+    columns = height(len(lengths), 0, 0)
+    head_width = like[0][1] if like else _head_width(lengths, columns, least)
+    head = table(starts[:-1], starts[1:], (columns, head_width))
+    long = np.flatnonzero(lengths > head_width)
+    if not len(long) and len(like) <= 1:
+        return Packed(head)
+
+    width = like[1][1] if len(like) > 1 else _segment_width(lengths[long] - head_width)[1]
+    counts = -(-(lengths[long] - head_width) // width)
+    first_segments, owners = np.append(0, counts.cumsum()), np.repeat(np.arange(len(long)), counts)
+    each = np.arange(len(owners))
+    firsts = starts[long][owners] + head_width + width * (each - first_segments[owners])
+    segments = table(firsts, starts[long + 1][owners], (height(len(each), 1, least // width), width))
+    places = np.full(columns, len(long), dtype=np.int32)
+    places[long] = np.arange(len(long))
+    totals = pack(np.append(first_segments, len(each)), each, np.ones(len(each)), least, like[2:])
+    return Packed(head, segments, totals, places)
+
+
+def _columns(head: Table, places: jax.Array, vectors: jax.Array, totals: jax.Array | None) -> jax.Array:
+    return _sums(head, vectors) if totals is None else _sums(head, vectors) + _gather(totals, places)
+
+
+def _totals(matrix: Packed, vectors: jax.Array) -> jax.Array | None:
+    """The products with all but the heads of the long columns. The barriers keep XLA from computing a sum twice."""
+    if matrix.segments is None or matrix.totals is None:
+        return None
+    return lax.optimization_barrier(product(matrix.totals, lax.optimization_barrier(_sums(matrix.segments, vectors))))
+
+
+def _sums(table: Table, vectors: jax.Array) -> jax.Array:
+    return (_gather(vectors, table.indices) * table.values[:, :, None]).sum(axis=1)
+
+
+def _gather(array: jax.Array, indices: jax.Array) -> jax.Array:
+    return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _head_width(lengths: Indices, columns: int, least: int) -> int:
+    """The width with which the product reads the fewest entries. Long columns need at least two more tables."""
+
+    def cost(width: int) -> int:
+        excess = lengths[lengths > width] - width
+        return columns * width + (columns + 2 * least + _segment_width(excess)[0] if len(excess) else 0)
+
+    widths = _WIDTHS[least <= _WIDTHS * columns]
+    return int(min(widths[: np.searchsorted(widths, lengths.max(initial=0)) + 1], key=cost))
+
+
+def _segment_width(excess: Indices) -> tuple[int, int]:
+    """The least cost of segments for columns with this many entries left, and the width that has it."""
+    sizes, counts = np.unique(excess, return_counts=True)
+    costs = -(-sizes // _WIDTHS[:, None]) @ counts * (_WIDTHS + _SEGMENT_COST)
+    return int(costs.min()), int(_WIDTHS[costs.argmin()])

@@ -1,150 +1,125 @@
-"""The best theta on one line, without a sort.
+"""The best theta on one line, without a sort, in float32 or float64.
 
-From a point where phi rises with slope s, the best theta is the first kink at which the drops in slope add up to s.
-A round packs each kink's distance (its top 32 bits) and its drop (float32, as a share of s) into one integer, and
-narrows in on that kink with one masked sum a pass. It never overshoots. Where 32 bits leave doubt, the next round
-starts from the point reached, with the slope in float64 and distances that are measured afresh.
+The dual function is concave, so the best theta is the first breakpoint beyond which it no longer rises. One pass over
+the columns gives the slope at a few trial points, and the breakpoints on both sides of each, to which the bracket then
+shrinks. Every slope is summed afresh, so that huge bounds on other parts of the line cost no accuracy.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbound.kernels.jax.line import Line, as_ordered, edges, from_ordered, slope_terms, value
+from jaxbound.kernels.jax.line import Line, finite_ranges, slope_terms, value
 
-ROUNDING = 2.0**-50  # A slope below this share of its terms' sizes counts as flat.
-_DOUBT = 2.0**-22  # Covers the rounding of the drops to float32.
-_BEYOND = 0x7FF00000  # The key of an infinite distance, given to every column with no kink ahead.
-_LOW_BITS = 0xFFFFFFFF
-_MAX_ROUNDS = 40
-_Walk = tuple[jax.Array, jax.Array, jax.Array, jax.Array]  # Theta, the slope there, whether it is endless, rounds.
+ROUNDING = 4  # A slope below this many epsilons of its terms' sizes counts as flat.
+_SECANT_PASSES = 8  # After this many passes, every second one only bisects, which bounds their number.
 
 
 class _Bracket(NamedTuple):
-    low: jax.Array  # No key below this one is the answer.
-    high: jax.Array  # The drops up to this key are enough.
-    enough: jax.Array  # Those drops.
-    passed: jax.Array  # The last key known to be too near.
-    probe: jax.Array
-    previous: tuple[jax.Array, jax.Array]  # The distance and the drops at the probe before.
+    """Points are keys of distances from theta = 0, so that bisection halves the number of floats between two."""
+
+    low: jax.Array  # The function rises up to this point.
+    high: jax.Array  # The function does not rise beyond this point.
+    passed: jax.Array  # This is the last breakpoint before `low`.
+    guess: jax.Array  # The next pass tries this point if it lies in the bracket.
+    previous: tuple[jax.Array, jax.Array]  # The secant goes through this distance and slope.
     passes: jax.Array
 
 
-def best_point(line: Line, base: jax.Array, drift: jax.Array, noise: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The maximum and the best theta of `base + drift * theta + value(line, theta)`, in float64.
+def best_point(
+    line: Line, base: jax.Array | float, drift: jax.Array | float, noise: jax.Array, trials: int
+) -> tuple[jax.Array, jax.Array]:
+    """Maximises `base + drift * theta + value(line, theta)`. On a flat stretch, theta stays as near to 0 as it can.
 
-    `noise` is the rounding error that the slope inherits from the sparse product.
+    Args:
+        line: The line.
+        base: The constant term.
+        drift: The slope of the linear term.
+        noise: The rounding error that a slope inherits from the sparse product.
+        trials: The number of trial points in each pass.
+
+    Returns:
+        The maximum and its theta. Both are infinite if the function rises without end, and the maximum is -inf if
+        the function is nowhere finite.
     """
-    first, last, ahead, tied = _survey(line)
+    (firsts, lasts), above_zero = finite_ranges(line), jnp.where(line.thetas > 0, *slope_terms(line, 1.0))
+    first, last, slope = _max_min_sum(_key(firsts), _key(lasts), above_zero)
+    first, last = _float(first), _float(last)
     finite = (first <= last) & (first < jnp.inf)
     start = jnp.where(finite, jnp.clip(0.0, first, last), 0.0)
-    way = jnp.where(start == 0, jnp.where(ahead + drift > noise, 1.0, -1.0), jnp.sign(start))
+    way = jnp.where(start == 0, jnp.where(slope + drift > noise, 1.0, -1.0), jnp.sign(start))
+    end = jnp.where(finite, jnp.where(way > 0, last, first), 0.0)
+    distances, (before, after) = line.thetas * way, slope_terms(line, way)
+    keys = _key(jnp.where((line.rates != 0) & (distances > 0), distances, 0))
+    tilt = way * drift - noise
 
-    def slope(theta: jax.Array, way: jax.Array) -> jax.Array:
-        return slope_terms(line, theta, way).sum() + way * drift - noise
+    def try_point(point: jax.Array) -> tuple[jax.Array, ...]:
+        # Keys above the point overflow, so the largest sum is of the last key up to it, and the least of the next.
+        shift = jnp.iinfo(point.dtype).max - point
+        left, right, slope = _max_min_sum(keys + shift, keys + shift, jnp.where(keys > point, before, after))
+        return left - shift, right - shift, slope + tilt
 
-    # The survey's slope serves both ways, unless a kink lies at the start or the start is not zero.
-    # Written as a loop that runs at most once: unlike a branch, a loop reads the line where it lies.
-    _, rise = lax.while_loop(
-        lambda state: state[0],
-        lambda state: (~state[0], slope(start, way)),
-        (finite & ((start != 0) | (tied & (way < 0))), way * (ahead + drift) - noise),
-    )
-    edge = jnp.where(way > 0, last, first)
-
-    def advance(state: _Walk) -> _Walk:
-        theta, rise, _, rounds = state
-        theta, settled, endless = _round(line, theta, way, rise, edge)
-        rise = lax.cond(settled | endless, lambda: jnp.where(endless, rise, 0.0), lambda: slope(theta, way))
-        return theta, rise, endless, rounds + 1
-
-    def rising(state: _Walk) -> jax.Array:
-        return finite & (state[1] > 0) & ~state[2] & (state[3] < _MAX_ROUNDS)
-
-    theta, rise, endless, _ = lax.while_loop(rising, advance, (start, rise, jnp.bool_(False), jnp.int32(0)))
-    endless = lax.cond(
-        endless, lambda: rise > ROUNDING * jnp.abs(slope_terms(line, theta, way)).sum(), lambda: jnp.bool_(False)
-    )
+    # The end of the finite interval is often the answer, and one trial just inside it shows that.
+    low, high = _key(jnp.abs(start)), _key(jnp.abs(end))
+    guess = jnp.where(jnp.isinf(end), _key(jnp.abs(start) + 0.5), high - 1)
+    found = _Bracket(low, high, low, guess, (jnp.abs(start), way * (slope + drift)), jnp.zeros_like(low))
+    found = lax.while_loop(lambda each: each.low < each.high, lambda each: _shrink(each, try_point, trials), found)
+    beyond = jnp.isinf(_float(found.high))
+    theta = way * _float(jnp.where(beyond, found.passed, found.high))
+    flat = ROUNDING * jnp.finfo(after.dtype).eps
+    endless = lax.cond(beyond, lambda: (after - flat * jnp.abs(after)).sum() + tilt > 0, lambda: beyond)
     best = base + drift * theta + value(line, theta)
     best = jnp.where(finite & (best + noise < jnp.inf), jnp.where(endless, jnp.inf, best), -jnp.inf)
     return best, jnp.where(endless, way * jnp.inf, theta)
 
 
-def _survey(line: Line) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
-    """In one pass: the ends of the finite interval, the slope just above zero, and whether a kink lies at zero."""
-    ties = ((line.thetas == 0) & (line.rates != 0)).astype(jnp.int64)
-    first, last, ahead, tied = _range(*edges(line), slope_terms(line, jnp.float64(0), 1.0), ties)
-    return first, last, ahead, tied > 0
+def _shrink(bracket: _Bracket, try_point: Callable[[jax.Array], tuple[jax.Array, ...]], trials: int) -> _Bracket:
+    """One pass. The trial points divide the bracket evenly, but the secant's guess replaces the first of them."""
+    low, high, (there, earlier) = bracket.low, bracket.high, bracket.previous
+    shares = jnp.arange(1, trials + 1, dtype=there.dtype) / (trials + 1)
+    points = low + ((high - low).astype(there.dtype) * shares).astype(low.dtype)
+    guessed = (bracket.passed <= bracket.guess) & ((bracket.passes < _SECANT_PASSES) | (bracket.passes % 2 == 0))
+    points = jnp.where(guessed & (jnp.arange(trials) == 0), bracket.guess, points).clip(low, high - 1)
 
-
-def _round(line: Line, theta: jax.Array, way: jax.Array, rise: jax.Array, edge: jax.Array) -> tuple[jax.Array, ...]:
-    """A kink further on, whether it is surely the best, and whether there was none to go to."""
-    distances = (line.thetas - theta) * way
-    drops = jnp.minimum(jnp.abs(line.rates) * (line.upper - line.lower) * (1 / rise), 2.0).astype(jnp.float32)
-    shares = lax.bitcast_convert_type(drops, jnp.uint32).astype(jnp.int64)
-    packed = jnp.where((distances > 0) & (line.rates != 0), (_key(distances) << 32) | shares, _BEYOND << 32)
-    found = _narrow(packed, _key((edge - theta) * way))
-    key = jnp.where(found.high == _BEYOND, found.passed, found.high)
-    chosen = packed >> 32 == key
-    farthest, nearest = _range(*(jnp.where(chosen, line.thetas * way, fill) for fill in (-jnp.inf, jnp.inf)))
-    endless = nearest == jnp.inf
-    settled = (found.enough >= 1 + _DOUBT) & (nearest == farthest)
-    return jnp.where(endless, theta, nearest * way), settled, endless
-
-
-def _narrow(packed: jax.Array, edge: jax.Array) -> _Bracket:
-    """The least key at which the drops reach 1, by secant steps that bisection on the bits keeps honest."""
-
-    def step(bracket: _Bracket) -> _Bracket:
-        near = packed <= (bracket.probe << 32 | _LOW_BITS)
-        drops = lax.bitcast_convert_type(packed.astype(jnp.uint32), jnp.float32).astype(jnp.float64)
-        # One floating-point result beside integer ones vectorises on a CPU; two do not.
-        total, below, above = lax.reduce(
-            (jnp.where(near, drops, 0.0), jnp.where(near, packed, -1), jnp.where(near, _BEYOND << 32, packed)),
-            (jnp.float64(0), jnp.int64(-1), jnp.int64(_BEYOND << 32)),
-            lambda a, b: (a[0] + b[0], jnp.maximum(a[1], b[1]), jnp.minimum(a[2], b[2])),
-            (0,),
-        )
-        reached = total >= 1 - _DOUBT
-        low, high = jnp.where(reached, bracket.low, above >> 32), jnp.where(reached, below >> 32, bracket.high)
-        here, (there, before) = _distance(bracket.probe), bracket.previous
-        guess = here + (1 - total) * (here - there) / (total - before)
-        useful = (guess > 0) & (_key(guess) > jnp.where(reached, bracket.passed, bracket.probe))
-        useful &= (_key(guess) <= jnp.where(reached, bracket.probe, high)) & (
-            (bracket.passes < 8) | (bracket.passes % 2 == 0)
-        )
-        probe = jnp.clip(jnp.where(useful, _key(guess), (low + high) // 2), low, high - 1)
-        enough = jnp.where(reached, total, bracket.enough)
-        passed = jnp.where(reached, bracket.passed, below >> 32)
-        return _Bracket(low, high, enough, passed, probe, (here, total), bracket.passes + 1)
-
-    # The edge of the finite interval is often the answer, and one pass just inside it shows that.
-    bounded = edge < _BEYOND
-    probe = jnp.where(bounded, edge - 1, _key(jnp.float64(0.5)))
-    zero = jnp.float64(0)
-    start = _Bracket(
-        jnp.int64(0), edge, jnp.where(bounded, 2.0, zero), jnp.int64(-1), probe, (zero, zero), jnp.int64(0)
+    left, right, slopes = jax.vmap(try_point)(points)
+    left = jnp.where(left <= points, jnp.maximum(left, low), low)
+    right = jnp.where(right > points, jnp.minimum(right, high), high)
+    rises, flattest = slopes > 0, jnp.argmin(jnp.abs(slopes))
+    here, slope = _float(points[flattest]), slopes[flattest]
+    guess = _key(here - slope * (here - there) / (slope - earlier))
+    return _Bracket(
+        low=jnp.where(rises, right, low).max(),
+        high=jnp.where(rises, high, left).min(),
+        passed=jnp.where(rises, left, bracket.passed).max(),
+        guess=jnp.where(guess < jnp.where(rises, high, right).min(), guess, -1),
+        previous=(here, slope),
+        passes=bracket.passes + 1,
     )
-    return lax.while_loop(lambda bracket: bracket.low < bracket.high, step, start)
 
 
-def _key(distance: jax.Array) -> jax.Array:
-    return lax.bitcast_convert_type(distance, jnp.int64) >> 32
-
-
-def _distance(key: jax.Array) -> jax.Array:
-    return lax.bitcast_convert_type(key << 32, jnp.float64)
-
-
-def _range(highs: jax.Array, lows: jax.Array, *terms: jax.Array) -> tuple[jax.Array, ...]:
-    """`highs.max()`, `lows.min()` and each term's sum in one pass. The two are compared as integers of like order."""
-    limits = jnp.iinfo(jnp.int64)
-    highest, lowest, *sums = lax.reduce(
-        (as_ordered(highs), as_ordered(lows), *terms),
-        (jnp.int64(limits.min), jnp.int64(limits.max), *(jnp.zeros((), term.dtype) for term in terms)),
-        lambda a, b: (jnp.maximum(a[0], b[0]), jnp.minimum(a[1], b[1]), *map(jnp.add, a[2:], b[2:])),
+def _max_min_sum(highs: jax.Array, lows: jax.Array, terms: jax.Array) -> tuple[jax.Array, ...]:
+    """Three reductions in one pass. A CPU vectorises them only if the first two are of integers."""
+    limits = jnp.iinfo(highs.dtype)
+    return lax.reduce(
+        (highs, lows, terms),
+        (highs.dtype.type(limits.min), highs.dtype.type(limits.max), terms.dtype.type(0)),
+        lambda a, b: (jnp.maximum(a[0], b[0]), jnp.minimum(a[1], b[1]), a[2] + b[2]),
         (0,),
     )
-    return from_ordered(highest), from_ordered(lowest), *sums
+
+
+def _key(values: jax.Array) -> jax.Array:
+    """Integers of the same width that are ordered as the floats are."""
+    return _mirror_negatives(lax.bitcast_convert_type(values, jnp.dtype(f"int{jnp.finfo(values.dtype).bits}")))
+
+
+def _float(keys: jax.Array) -> jax.Array:
+    return lax.bitcast_convert_type(_mirror_negatives(keys), jnp.dtype(f"float{jnp.iinfo(keys.dtype).bits}"))
+
+
+def _mirror_negatives(bits: jax.Array) -> jax.Array:
+    kind = jnp.iinfo(bits.dtype)
+    return bits ^ ((bits >> (kind.bits - 1)) & kind.max)

@@ -1,4 +1,4 @@
-"""The three compiled kernels, each on one tile of vectors: the product, simple bounds, and line searches."""
+"""The three compiled kernels of a batch, each on one tile of vectors: the product, simple bounds and line searches."""
 
 from typing import Any, NamedTuple
 
@@ -7,59 +7,99 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbound.kernels.jax.line import breakpoints, minimum_over_bounds
-from jaxbound.kernels.jax.product import Slabs, pick, product
+from jaxbound.kernels.jax.product import Packed, product_by_blocks
 from jaxbound.kernels.jax.search import ROUNDING, best_point
 
 
-class Columns(NamedTuple):
-    """Costs and bounds in the layout's order. Padding has cost 0 and bounds [0, 0]."""
+class Terms(NamedTuple):
+    """The dual function without its matrix. A column in the padding has cost 0 and bounds [0, 0].
+
+    Attributes:
+        cost: The columns' costs.
+        lower: The columns' lower bounds.
+        upper: The columns' upper bounds.
+        constant: The objective's constant, with the cost of the fixed columns.
+        linear: What the fixed columns and the equality rows add for each unit of a row's dual.
+        sizes: The usual size of each row's terms, with which rounding errors scale.
+    """
 
     cost: Any
     lower: Any
     upper: Any
     constant: Any
+    linear: Any
+    sizes: Any
 
 
 class Tile(NamedTuple):
-    """What the searches need to know of some vectors y."""
+    """What the searches need to know of some vectors y.
 
-    products: Any  # (lanes, columns): A'y.
-    linear: Any  # (lanes,): what the fixed columns and the equality rows add to phi.
-    noise: Any  # (lanes,): the rounding error to expect in a slope along y.
-
-
-def multiply(slabs: Slabs, weights: jax.Array, vectors: jax.Array, room: jax.Array) -> Tile:
-    """`vectors` is (lanes, rows), and `weights` (2, rows): the linear term, and the sizes that errors scale with.
-
-    `room` is zeros or an earlier tile's products. Fresh memory would cost as much as the product itself.
+    Attributes:
+        products: A'y, of shape (vectors, columns).
+        linear: The linear term of the dual function at each vector.
+        noise: The rounding error to expect in a slope along each vector.
     """
-    linear = (weights[0] * vectors).sum(axis=1)
-    noise = (weights[1] * jnp.abs(vectors)).sum(axis=1) * ROUNDING
-    return Tile(product(slabs, vectors.T, room), linear, noise)
+
+    products: Any
+    linear: Any
+    noise: Any
 
 
-def simple_bounds(columns: Columns, tile: Tile) -> jax.Array:
-    values = (
-        columns.constant + tile.linear + minimum_over_bounds(columns.cost - tile.products, columns.lower, columns.upper)
-    )
+def multiply(matrix: Packed, terms: Terms, vectors: jax.Array, block: int) -> Tile:
+    """Multiplies a tile of vectors by the matrix.
+
+    Args:
+        matrix: The matrix.
+        terms: The rest of the dual function.
+        vectors: An array of shape (vectors, padded rows).
+        block: The number of columns that are multiplied together, or 0 for all of them.
+
+    Returns:
+        The tile.
+    """
+    noise = (terms.sizes * jnp.abs(vectors)).sum(axis=1) * (ROUNDING * jnp.finfo(vectors.dtype).eps)
+    return Tile(product_by_blocks(matrix, vectors, block), (terms.linear * vectors).sum(axis=1), noise)
+
+
+def simple_bounds(terms: Terms, tile: Tile) -> jax.Array:
+    """Evaluates the dual function at each vector of a tile.
+
+    Args:
+        terms: The dual function without its matrix.
+        tile: The vectors' products.
+
+    Returns:
+        The values, with -inf where one overflows.
+    """
+    values = terms.constant + tile.linear + minimum_over_bounds(terms.cost - tile.products, terms.lower, terms.upper)
     return jnp.where(values < jnp.inf, values, -jnp.inf)
 
 
 def search_lines(
-    columns: Columns, origins: Tile, others: Tile, pairs: jax.Array, plan: jax.Array, group: int
+    terms: Terms, origins: Tile, others: Tile, pairs: jax.Array, plan: jax.Array, group: int, trials: int
 ) -> jax.Array:
-    """Values and thetas, as (2, capacity), for the first `plan[0]` of the (2, capacity) pairs of lanes.
+    """Searches lines that each join a vector of one tile with a vector of another.
 
-    The second lane of a pair holds the direction, or if `plan[1]` is 1, the point that theta = 1 stands for.
+    Args:
+        terms: The dual function without its matrix.
+        origins: The tile of the lines' origins.
+        others: The tile of their directions, or of their points at theta = 1.
+        pairs: The two vectors of each line, of shape (2, capacity).
+        plan: The number of lines, and then 1 if `others` holds points or 0 if it holds directions.
+        group: The number of lines that are searched together. It divides the capacity.
+        trials: The number of trial points in each pass of a search.
+
+    Returns:
+        The best values and their thetas, of shape (2, capacity).
     """
     towards = plan[1].astype(jnp.float64)
 
     def search(i: jax.Array, j: jax.Array) -> jax.Array:
-        origin, other = (Tile(*(pick(part, lane) for part in tile)) for tile, lane in ((origins, i), (others, j)))
+        origin, other = (Tile(*(part[index] for part in tile)) for tile, index in ((origins, i), (others, j)))
         rates = other.products - towards * origin.products
-        line = breakpoints(columns.cost - origin.products, rates, columns.lower, columns.upper)
+        line = breakpoints(terms.cost - origin.products, rates, terms.lower, terms.upper)
         drift, noise = other.linear - towards * origin.linear, other.noise + towards * origin.noise
-        return jnp.stack(best_point(line, columns.constant + origin.linear, drift, noise))
+        return jnp.stack(best_point(line, terms.constant + origin.linear, drift, noise, trials))
 
     def search_group(k: jax.Array, found: jax.Array) -> jax.Array:
         i, j = lax.dynamic_slice_in_dim(pairs, k * group, group, axis=1)
