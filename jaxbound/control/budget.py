@@ -25,8 +25,9 @@ _SCHEDULED = (Kind.VERTEX, Kind.RESTRICTED, Kind.PRICED)  # The schedule may pas
 _SEARCHED = (Kind.VERTEX, Kind.OUTSIDE, Kind.REPLAYED)  # These get all the rounds of line searches.
 _SEARCHED_IF_EARNED = (Kind.RESTRICTED, Kind.FIRST_ORDER)  # These get one round, once their method has worked as long.
 _NOT_REPAIRED = (Kind.PROVED, Kind.REPLAYED)
-_POLISHED = (Kind.FINAL, Kind.GIVEN, Kind.OUTSIDE)
-_RESOLVED = (Kind.FINAL, Kind.OUTSIDE)
+_TO_BE_BETTERED = (Kind.FIRST_ORDER, Kind.POLISHED, Kind.APPROXIMATE)  # Going on is cheaper than a long repair.
+_ROUGH = (Kind.FINAL, Kind.GIVEN, Kind.OUTSIDE)  # These are polished first if they are far from feasible.
+_RESOLVED = (Kind.FINAL, Kind.OUTSIDE)  # These may be moved into the interior, which takes another solve.
 
 
 class Allowance(NamedTuple):
@@ -38,7 +39,7 @@ class Allowance(NamedTuple):
     resolve: bool  # The proof may solve the model again for interior duals.
     polish: bool  # The proof may polish the duals.
     last: bool  # Repair is worth trying even if it cannot close the gap.
-    prefer_resolve: bool = False  # The model solves so quickly that another solve is cheaper than a long repair.
+    solve_seconds: float = math.inf  # Another solve is known to take about this long.
 
 
 class Budget:
@@ -82,8 +83,8 @@ class Budget:
 
     @property
     def head_start(self) -> float:
-        """The seconds in which a method that suits the model's shape is usually done, and for which it runs alone."""
-        return _BRIEF_SECONDS + _SECONDS_PER_NONZERO * self._nonzeros
+        """The seconds in which a method that suits the model's shape is usually done."""
+        return _SECONDS_PER_NONZERO * self._nonzeros
 
     def interrupt(self) -> None:
         self.deadline.cancel()
@@ -100,15 +101,15 @@ class Budget:
 
     def allow(self, kind: Kind, iteration: int) -> Allowance:
         self._evaluated_at = iteration
-        self._has_polished_duals |= kind is Kind.FIRST_ORDER
+        self._has_polished_duals |= kind in (Kind.FIRST_ORDER, Kind.POLISHED)
         if self.deadline.passed:
             polish = not self._has_polished_duals
             return Allowance(self.for_proof(last=True), 0, math.inf, resolve=False, polish=polish, last=True)
-        last, quick = kind is Kind.FINAL, kind is Kind.OPTIMAL and self.effort < _BRIEF_SECONDS
-        spending = self._search_rounds(kind, iteration), self._repair_seconds(kind)
-        return Allowance(
-            self.for_proof(last=last), *spending, quick or kind in _RESOLVED, kind in _POLISHED, last, quick
-        )
+        last, repair = kind is Kind.FINAL, self._repair_seconds(kind)
+        # After a brief solve, another one for interior duals is cheaper than a long repair.
+        solve_seconds = self.effort if kind is Kind.OPTIMAL and self.effort < _BRIEF_SECONDS else math.inf
+        resolve, rounds = kind in _RESOLVED or solve_seconds < math.inf, self._search_rounds(kind, iteration)
+        return Allowance(self.for_proof(last=last), rounds, repair, resolve, kind in _ROUGH, last, solve_seconds)
 
     def for_proof(self, *, last: bool) -> Deadline:
         if self.deadline.passed:
@@ -138,7 +139,7 @@ class Budget:
 
     def stalled(self, gained_at: float) -> bool:
         """Whether a method has stalled that last improved the point or the bound when `effort` had that value."""
-        return self.effort - gained_at > _PATIENCE * max(self.head_start, gained_at)
+        return self.effort - gained_at > _PATIENCE * max(_BRIEF_SECONDS + self.head_start, gained_at)
 
     @contextmanager
     def spending(self, purpose: str) -> Iterator[None]:
@@ -166,7 +167,7 @@ class Budget:
         can_wait = kind in _SEARCHED or kind in _SEARCHED_IF_EARNED
         if kind in _NOT_REPAIRED or (can_wait and self._spent["repair"] > share):
             return 0.0
-        return share if kind in (Kind.APPROXIMATE, Kind.FIRST_ORDER) else max(_BRIEF_SECONDS, share)
+        return share if kind in _TO_BE_BETTERED else max(2 * _BRIEF_SECONDS, share)
 
     def _progress(self, iteration: int) -> Progress:
         seconds, evaluating = (each - self._spent["set-up"] for each in (self.effort, self._spent["evaluation"]))

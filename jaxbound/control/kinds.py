@@ -9,7 +9,8 @@ class Kind(Enum):
     VERTEX = auto()  # A simplex method is on its way.
     RESTRICTED = auto()  # They are optimal for some of the columns.
     PRICED = auto()  # Each block's duals are the best for the linking ones, so line searches would add nothing.
-    FIRST_ORDER = auto()  # PDHG found them.
+    FIRST_ORDER = auto()  # PDHG found them, and only the bound is wanted.
+    POLISHED = auto()  # PDHG found them on its way to a point, for which more iterations do more than line searches.
     OPTIMAL = auto()  # They are optimal within a solver's tolerances, which can still be tightened.
     APPROXIMATE = auto()  # They are nearly optimal, and their method has a sure way to better ones.
     REFINED = APPROXIMATE

@@ -155,9 +155,7 @@ class BoundTracker:
         deadline = allowance.deadline.within(allowance.repair)
         with self.budget.spending("repair"):
             needed = enough if allowance.resolve else -math.inf
-            repaired = self.prover.repair_duals(
-                proof, tolerance, deadline, needed, prefer_resolve=allowance.prefer_resolve
-            )
+            repaired = self.prover.repair_duals(proof, tolerance, deadline, needed, allowance.solve_seconds)
         return incumbents.keep(repaired)
 
     def _search(self, proof: Proof, before: Proof, pivots: Floats | None, allowance: Allowance) -> Found | None:

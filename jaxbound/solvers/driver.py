@@ -26,6 +26,7 @@ from jaxbound.solvers.workers import Event, Task, Worker
 # The tasks of a stage run side by side. The next stage starts if they all fall short.
 Plan = Sequence[Sequence[Task]]
 OnCheck = Callable[[Check], object] | None
+_PROMISING_GAP = 0.1  # A specialised method stays the favourite after its head start only if it is this close.
 
 
 class Driver:
@@ -138,7 +139,9 @@ class Driver:
             self._record_status(event, worker.task)
         else:
             searched = self._take(event)
-            worker.seconds_left = event.seconds_left
+            worker.expected_iterations = event.expected_iterations or worker.expected_iterations
+        if worker.task.specialised and incumbents.objective is not None:
+            worker.favoured = incumbents.gap <= _PROMISING_GAP
         if before != (incumbents.bounds, incumbents.reported):
             self._winner = worker.task.name
         if worker.task.dropped_on_stall(incumbents) and self._stalled(event):

@@ -1,7 +1,7 @@
 """A concurrent solve: the methods of one stage share the cores by turns, and no method holds a core for ever.
 
 Each turn goes to the methods that have worked least for their weight. With two cores or more, the plan's first
-method also keeps a core to itself, so a solve is little slower than that method alone.
+favoured method also keeps a core to itself, so a solve is little slower than that method alone.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from jaxbound.solvers.methods.iterates import Run
 from jaxbound.solvers.workers import Task, Worker
 
 _TURN_SECONDS = 0.05  # Most small models are solved within one turn, and never start a second thread.
+_USUAL_ITERATIONS = 10_000  # HiGHS seldom ends before PDHG has made this many iterations.
 _LOWER_WEIGHT = 0.25  # A method that is not favoured has this weight, and one that expects to lose has its cube.
 
 
@@ -21,7 +22,7 @@ class Scheduler:
     def __init__(self, stage: Sequence[Task], run: Run, budget: Budget) -> None:
         self._run, self._budget = run, budget
         self._started = self._accounted = budget.seconds
-        self._head_start = budget.head_start if stage[0].specialised else _TURN_SECONDS
+        self._head_start = _TURN_SECONDS + (budget.head_start if stage[0].specialised or run.threads == 1 else 0.0)
         concurrent = len(stage) > 1
         shared = replace(run, kernels=run.kernels.alone()) if concurrent else run
         self._all = [Worker(task, shared if task.on_kernels else run, pausable=concurrent) for task in stage]
@@ -74,13 +75,15 @@ class Scheduler:
         on_gpu = [each for each in self.workers if each.task.on_kernels and not self._run.kernels.uses_host_cores]
         waiting = [each for each in self.workers if each not in on_gpu]
         waiting.sort(key=lambda worker: worker.seconds_worked / self._weight(worker, elapsed))
-        if self._run.threads > 1 and self._weight(first, elapsed) == 1:
-            waiting.sort(key=lambda worker: worker is not first)
+        if self._run.threads > 1:
+            favourite = next((each for each in self.workers if self._weight(each, elapsed) == 1), None)
+            waiting.sort(key=lambda worker: worker is not favourite)
         return on_gpu + waiting[: self._run.threads]
 
     @staticmethod
     def _weight(worker: Worker, elapsed: float) -> float:
-        """HiGHS gives no estimate, so it is expected to need about as long again as it has had."""
-        if worker.seconds_left is not None and worker.seconds_left > elapsed:
+        """HiGHS gives no estimate. It is taken to need its usual time, or more if the run has already been long."""
+        expected_seconds = worker.expected_iterations * worker.seconds_worked / max(1, worker.iterations)
+        if worker.expected_iterations > _USUAL_ITERATIONS and expected_seconds > _LOWER_WEIGHT * elapsed:
             return _LOWER_WEIGHT**3
-        return 1.0 if worker.task.favoured else _LOWER_WEIGHT
+        return 1.0 if worker.favoured else _LOWER_WEIGHT

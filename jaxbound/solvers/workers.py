@@ -36,9 +36,9 @@ def always(_: Incumbents) -> bool:
 class Worker:
     def __init__(self, task: Task, run: Run, *, pausable: bool) -> None:
         self._run = replace(run, deadline=run.deadline.within(), over=threading.Event())
-        self.task, self.iterations = task, 0
+        self.task, self.iterations, self.favoured = task, 0, task.favoured
         self.seconds_worked = 0.0
-        self.seconds_left: float | None = None  # This is the method's own latest estimate.
+        self.expected_iterations = 0.0  # This is the method's latest estimate, if it gives any.
         self.gate = Gate()
         self.step: Future[Event | None] | None = None  # This is None until the worker has started.
         self._iterates, self._pausable = task.method(self._run), pausable

@@ -56,7 +56,7 @@ def test_what_each_kind_may_spend(clock):
 def test_repair_waits_once_it_has_had_its_share(clock):
     budget = make(clock)
     spend(budget, clock, 1, "repair")
-    assert (budget.allow(Kind.VERTEX, 0).repair, budget.allow(Kind.OPTIMAL, 0).repair) == (0, 0.5)
+    assert (budget.allow(Kind.VERTEX, 0).repair, budget.allow(Kind.OPTIMAL, 0).repair) == (0, 1)
     clock.now += 3
     assert budget.allow(Kind.VERTEX, 0).repair == 1
 

@@ -26,7 +26,7 @@ def silent(run):
     yield from ()
 
 
-def shares(threads, *, gpu=False, seconds_left=None, specialised=False, turns=400):
+def shares(threads, *, gpu=False, expected=0, specialised=False, turns=400):
     """The share of the turns in which each method had a core."""
     clock, counts = SimpleNamespace(now=0.0), Counter()
     budget = Budget(Adaptive(), 1, 1_000_000, clock=lambda: clock.now)
@@ -40,7 +40,7 @@ def shares(threads, *, gpu=False, seconds_left=None, specialised=False, turns=40
     with closing(
         scheduler.Scheduler(stage, Run(plan(), None, Deadline(), kernels, threads, None, None), budget)
     ) as own:
-        own.workers[1].seconds_left = seconds_left
+        own.workers[1].expected_iterations = expected
         for _ in range(turns):
             own.assign_cores()
             running = [worker for worker in own.workers if worker.step and worker.gate.is_open]
@@ -61,13 +61,13 @@ def test_on_two_cores_the_first_method_keeps_one():
 
 
 def test_pdhg_that_expects_to_lose_only_keeps_a_bound_going():
-    first, pdhg, other = shares(2, seconds_left=1e6)
+    first, pdhg, other = shares(2, expected=1e9)
     assert first == 1 and 0 < pdhg < 0.1 and other > 0.9
 
 
 @pytest.mark.parametrize(("threads", "gpu"), [(3, False), (2, True)])
 def test_with_three_cores_or_a_gpu_all_run_at_once(threads, gpu):
-    assert min(shares(threads, gpu=gpu, seconds_left=1e6)) > 0.99
+    assert min(shares(threads, gpu=gpu, expected=1e9)) > 0.99
 
 
 def test_a_specialised_method_has_a_head_start():

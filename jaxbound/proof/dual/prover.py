@@ -31,7 +31,7 @@ _POLISHING_SHARE = 0.5  # Polishing may take this share of the time left. The re
 _MIN_SCALE = 1e-3  # Relative tolerances are measured against this where the bound is nearer to zero.
 _CUTOFF_MARGIN = 0.1  # The first guess at a cutoff exceeds the dual objective by this share.
 _REPAIR_SHARE = 0.3  # A repair that an LP solve can follow may take this share of the time left.
-# A repair gets only this share if it is unlikely to succeed, or if the LP solve is known to be quick.
+# A repair gets only this share if it is unlikely to succeed.
 _SHORT_REPAIR_SHARE = 0.05
 _SOLVE_SHARE = 0.8  # The solve for interior duals may take this share of the time left, since a repair follows it.
 _MAX_CUTOFF_GUESSES = 8  # A cutoff that proves too low is raised about tenfold, up to this many times.
@@ -119,17 +119,19 @@ class Prover:
         return best
 
     def repair_duals(
-        self, start: Proof, tolerance: float, deadline: Deadline, enough: float, *, prefer_resolve: bool = False
+        self, start: Proof, tolerance: float, deadline: Deadline, enough: float, solve_seconds: float = math.inf
     ) -> Proof:
-        """Repairs the duals, and moves them towards interior duals if the bound is then still below `enough`."""
+        """Repairs the duals, and moves them towards interior duals if the bound is then still below `enough`.
+
+        Interior duals cost an LP solve. If that is known to take `solve_seconds`, the first repair takes no longer.
+        """
         one_sided = np.any(np.isinf(start.column_bounds.lower) != np.isinf(start.column_bounds.upper))
         if start.nearly_finite and start.value == -math.inf and not one_sided:
             enough = -math.inf  # Only free columns are dual-infeasible, and interior duals cannot help those.
         may_resolve = enough > -math.inf
-        share = _REPAIR_SHARE if start.nearly_finite and not prefer_resolve else _SHORT_REPAIR_SHARE
-        best = repair(
-            self.lagrangian, start, tolerance, deadline.within(deadline.left * share) if may_resolve else deadline
-        )
+        share = _REPAIR_SHARE if start.nearly_finite else _SHORT_REPAIR_SHARE
+        first_try = deadline.within(min(share * deadline.left, solve_seconds)) if may_resolve else deadline
+        best = repair(self.lagrangian, start, tolerance, first_try)
         if best.value >= enough:
             return best
         interior = interior_duals(self.problem, start.column_bounds, deadline.within(deadline.left * _SOLVE_SHARE))

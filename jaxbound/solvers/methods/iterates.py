@@ -29,7 +29,7 @@ class Iterate:
     basis: Callable[[], Basis | None] | None = None  # This gives an optimal basis of the whole model.
     exact_x: Sparse | None = None
     exact_duals: Sparse | None = None
-    seconds_left: float | None = None  # The method expects to close the gap after this much more work.
+    expected_iterations: float | None = None  # PDHG expects to close the gap with this many iterations in all.
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ _POLISH_GROWTH = 1.5  # Between two polishes, the iterations grow by at least th
 _PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved each time that they have grown by this factor.
 _CONTINUATION_SHARE = 0.5  # A continuation takes this share of the main iterations so far.
 _POLISHING_FACTOR = 3  # The polishing after it may take this many times the main iterations.
-_CONVERGENCE_ORDER = 1.5  # The gap tends to fall with the iterations to this power.
+_CONVERGENCE_ORDER = 3.0  # Where the method does well, the gap falls about as the iterations to this power.
 _STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
 _MOST_FAILURES = 6  # It has also stalled after this many polishes that fell short although the gap seemed closed.
@@ -176,10 +176,9 @@ class _Method:
         return abs(objective - self._feedback.bound) + error <= self._run.criteria.gap_tolerance(objective)
 
     def _report(self, duals: Floats | None = None) -> Iterate:
-        growth = max(self._excess, 1.0) ** (1 / _CONVERGENCE_ORDER) * _PROGRESS_GROWTH**self._failures
-        return Iterate(
-            Kind.FIRST_ORDER, self._iterations, duals, seconds_left=growth * self._steps * self._seconds_per_step
-        )
+        kind = Kind.POLISHED if self._wants_point else Kind.FIRST_ORDER
+        expected = self._iterations * max(self._excess, 1.0) ** (1 / _CONVERGENCE_ORDER)
+        return Iterate(kind, self._iterations, duals, expected_iterations=expected)
 
     @property
     def _polishing_steps(self) -> int:
