@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from jaxbound.errors import InputError, notice
 from jaxbound.model.arrays import as_floats
-from jaxbound.model.labels import MadeUp, aligned, first_labels, labels_of
+from jaxbound.model.labels import DefaultNames, aligned, first_labels, labels_of
 
 
 def from_highs(model: Any) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any
     cost = as_floats(c, "c").ravel()
     inequalities, limits, ub_names = _rows(aligned(a_ub, names, "A_ub", "column"), b_ub, len(cost), "ub")
     equalities, targets, eq_names = _rows(aligned(a_eq, names, "A_eq", "column"), b_eq, len(cost), "eq")
-    labelled = any(each and not isinstance(each, MadeUp) for each in (ub_names, eq_names))
+    labelled = any(each and not isinstance(each, DefaultNames) for each in (ub_names, eq_names))
     bounds = aligned(bounds, names, "bounds", "column", 0)
     lower, upper = _column_bounds(bounds, len(cost))
     return {
@@ -71,7 +71,7 @@ def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any
         "row_upper": np.concatenate([limits, targets]),
         "lower": lower,
         "upper": upper,
-        "row_names": ub_names + eq_names if labelled else MadeUp(ub_names + eq_names),
+        "row_names": ub_names + eq_names if labelled else DefaultNames(ub_names + eq_names),
         "column_names": names,
     }
 
@@ -98,7 +98,7 @@ def _rows(matrix: Any, rhs: Any, columns: int, suffix: str) -> tuple[Any, Any, t
     rhs = as_floats([] if rhs is None else rhs, f"b_{suffix}").ravel()
     if matrix.shape != (len(rhs), columns):
         raise InputError(f"A_{suffix} has shape {matrix.shape}, but b_{suffix} and c ask for {(len(rhs), columns)}")
-    return sp.csr_array(matrix), rhs, names or MadeUp(f"{suffix}{i}" for i in range(len(rhs)))
+    return sp.csr_array(matrix), rhs, names or DefaultNames(f"{suffix}{i}" for i in range(len(rhs)))
 
 
 def _names(model: Any, field: str, length: int, prefix: str) -> list[str] | None:

@@ -9,7 +9,7 @@ from jaxbound.errors import InputError, notice, shorten
 Names = tuple[str, ...]
 
 
-class MadeUp(tuple[str, ...]):
+class DefaultNames(tuple[str, ...]):
     """Names that jaxbound gave, because the user gave none. Labels are not matched to them."""
 
 
@@ -47,7 +47,7 @@ def aligned(values: Any, names: Sequence[str] | None, what: str, unit: str, axis
     if labels is None or names is None or labels == tuple(names):
         return values
     places = {label: place for place, label in enumerate(labels)}
-    if isinstance(names, MadeUp) or places.keys().isdisjoint(names):
+    if isinstance(names, DefaultNames) or places.keys().isdisjoint(names):
         notice(f"the labels of {what} are not the model's {unit} names, so its order is kept")
         return values
     for name in (name for name in names if name not in places):

@@ -18,7 +18,7 @@ from jaxbound.floating import soundly
 from jaxbound.model import convert, requirements
 from jaxbound.model.arrays import Floats, Mask, as_floats, as_vector, dot, frozen
 from jaxbound.model.derived import Derived
-from jaxbound.model.labels import MadeUp, Names, aligned, by_name, first_labels, labels_of
+from jaxbound.model.labels import DefaultNames, Names, aligned, by_name, first_labels, labels_of
 from jaxbound.model.matrix import as_matrix
 from jaxbound.writers.models import lp_lines, mps_lines
 
@@ -283,7 +283,7 @@ class Problem:
 
     def _names_of(self, unit: str) -> Names:
         if unit not in self._names:
-            self._names[unit] = MadeUp(f"{unit[0]}{k}" for k in range(self.shape[unit == "column"]))
+            self._names[unit] = DefaultNames(f"{unit[0]}{k}" for k in range(self.shape[unit == "column"]))
         return self._names[unit]
 
     def _place(self, unit: str, index: int) -> str:

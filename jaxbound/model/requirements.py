@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxbound.errors import InputError, shorten
 from jaxbound.model.arrays import Floats, as_floats, refuse_first
-from jaxbound.model.labels import MadeUp, Names
+from jaxbound.model.labels import DefaultNames, Names
 
 # Turns "row" or "column" and an index into words such as "row wood". It is only called for a refusal.
 Place = Callable[[str, int], str]
@@ -16,7 +16,7 @@ Place = Callable[[str, int], str]
 
 def as_names(names: Any, what: str) -> Names | None:
     """Returns the argument `what` as a tuple of strings, or raises an `InputError` if it is no sequence."""
-    if names is None or isinstance(names, MadeUp):
+    if names is None or isinstance(names, DefaultNames):
         return names
     if isinstance(names, str | bytes | set | frozenset) or not np.iterable(names):
         raise InputError(f"{what} must be a sequence of names, not {shorten(repr(names))}")

@@ -17,7 +17,7 @@ from jaxbound.formats.answers.plain import unit_by_length
 from jaxbound.formats.names import AnswerNames
 from jaxbound.model.arrays import Floats, as_floats, refuse_first
 from jaxbound.model.basis import solve_basis
-from jaxbound.model.labels import MadeUp, labels_of
+from jaxbound.model.labels import DefaultNames, labels_of
 from jaxbound.model.problem import Problem, as_duals, as_entries
 from jaxbound.solvers.result import Result
 
@@ -151,4 +151,4 @@ def _vector(problem: Problem, values: Any, unit: str) -> Floats | None:
 
 def _can_match(labels: Sequence[str], names: Sequence[str], unit: str) -> bool:
     """A model that was given no names has none to match a Series' own labels, so the Series keeps its order."""
-    return not isinstance(names, MadeUp) or all(map(AnswerNames(names, unit).__contains__, labels))
+    return not isinstance(names, DefaultNames) or all(map(AnswerNames(names, unit).__contains__, labels))

@@ -51,8 +51,7 @@ class PointValidation:
         self.infeasibility = self.objective_fault = ""
         self._stated = _ANY
         self._judge_rows(integral=True)
-        # Only an LP has duals or a basis, so a fractional point that comes with them is one of the relaxation.
-        self.relaxed = bool(self.infeasibility and answer.duals is not None and self.candidates.fractions.any())
+        self.relaxed = bool(self.infeasibility) and self._is_of_the_relaxation()
         if self.relaxed:
             self._judge_rows(integral=False)
         if answer.objective is not None:
@@ -74,11 +73,24 @@ class PointValidation:
             if not isinstance(found, NoMoves) and abs(self._problem.objective(found) - bound) < abs(objective - bound):
                 self.witness, self.moved = found, True
 
+    def _is_of_the_relaxation(self) -> bool:
+        """Only an LP has duals or a basis, so a fractional point that comes with them is one of the relaxation.
+
+        A fraction within the tolerance may be a MIP solver's noise, and must not earn integer columns an allowance.
+        """
+        fraction = self.candidates.fractions.max(initial=0.0)
+        if self._answer.duals is None or not fraction:
+            return False
+        return bool(fraction > self._tolerance) or not _beyond(self._as_printed(integral=False), self._tolerance)
+
+    def _as_printed(self, *, integral: bool) -> list[Violation]:
+        exact = replace(self._answer, x_errors=0.0)
+        return Candidates(self._problem, exact, self._tolerance, integral=integral).violations()
+
     def _judge_rows(self, *, integral: bool) -> None:
         problem, tolerance = self._problem, self._tolerance
         self.candidates = candidates = Candidates(problem, self._answer, tolerance, integral=integral)
-        as_printed = Candidates(problem, replace(self._answer, x_errors=0.0), tolerance, integral=integral)
-        self.witness, self.printed_violations = candidates.nearest, as_printed.violations()
+        self.witness, self.printed_violations = candidates.nearest, self._as_printed(integral=integral)
         self.moved = bool(_beyond(self.printed_violations, tolerance))
         self.violations = candidates.violations(*candidates.activity_changes())
         self.infeasibility = self._describe(_beyond(self.violations, tolerance))

@@ -51,6 +51,12 @@ def test_a_big_m_on_an_integer_or_fixed_column_excuses_nothing(check, switch, bi
         assert check(f"c0 0\nc1 {switch}", problem=problem).passed
 
 
+def test_noise_beside_duals_does_not_relax_an_integer_column(check):
+    problem = Problem([0, 0, 0], [[1, M, 0]], -INF, M, 0, [9, 1, 1], integer=[False, True, True])
+    assert not check(printed([4, 1, 1e-12]), "r0 0", problem=problem)
+    assert "relaxation" in check(printed([4, 0.9999995, 0], "%r"), "r0 0", problem=problem).message
+
+
 def test_a_large_integer_stands_for_whole_numbers_only(check):
     def problem(rhs):
         return Problem([0, 0], [[2, -2]], rhs, rhs, 0, 1e8, integer=True)
