@@ -70,14 +70,15 @@ class Candidates:
         self.fractions = np.where(problem.integer & (first > last), distances, 0.0)
 
         # The tolerance excuses a value near a whole or fixed one, but rows get no help from the difference.
-        self.discrete = problem.integer & (self.fractions <= tolerance) & integral
+        nearly_whole = problem.integer & (self.fractions <= tolerance)
+        self.discrete = nearly_whole & integral
         fixed = (problem.lower == problem.upper) & (self._bound_violations <= tolerance)
         cases = [fixed, self.discrete & (first > last), self.discrete]
         self.lower = np.select(cases, [problem.lower, whole, first], self.lower)
         self.upper = np.select(cases, [problem.lower, whole, last], self.upper)
         self.nearest = np.clip(np.where(self.discrete, whole, inside), self.lower, self.upper)
         self.shifts = np.abs(self.nearest - np.clip(self.nearest, low, high))
-        self._move_to_the_bounds(fixed | self.discrete)
+        self._move_to_the_bounds(fixed | nearly_whole)
 
     def activity_limits(self, tolerance: float | None = None) -> tuple[Floats, Floats]:
         """Returns by how little and by how much each row's activity may change from that at `nearest`."""
