@@ -109,7 +109,9 @@ def solve_from(
     if objective is not None:
         driver.tracker.incumbents.offer(objective)
     warm = [[Task("simplex", partial(warm_simplex, basis=basis))]] if basis and problem.matrix.nnz else []
-    plan = [[Task("duals", given)], *warm, *plans.for_a_solve(problem)]
+    # PDHG seldom reaches the tight gap that a small model is solved to, so HiGHS's methods run in turn there.
+    cold = plans.for_a_bound(problem, repeatable=True) if problem.matrix.nnz < SMALL else plans.for_a_solve(problem)
+    plan = [[Task("duals", given)], *warm, *cold]
     result = driver.run(plan, wants_point=objective is None)
     budget = driver.tracker.budget
     if result.status == "interrupted" or (budget.deadline.passed and not budget.limit.passed):
