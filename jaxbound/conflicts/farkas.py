@@ -18,7 +18,7 @@ from jaxbound.model.basis import ranges
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.certificates.multipliers import Member
 from jaxbound.solvers.methods.exact.form import Form
-from jaxbound.solvers.methods.exact.pivots import Pivots
+from jaxbound.solvers.methods.exact.hidden_rows import pivots_after
 from jaxbound.solvers.methods.exact.refinement import Refinement
 
 Multipliers = dict[Member, fmpq]
@@ -48,7 +48,7 @@ def farkas_vertex(
         pass
     if tentative and not refinement.converged:
         return None
-    vertex = next(Pivots(form.problem, refinement.basis, deadline).vertices())
+    vertex = next(pivots_after(form.problem, refinement, deadline).vertices())
     if vertex.outcome is Outcome.INFEASIBLE:
         return None
     return {ordered[k]: weight for k, weight in form.point(vertex.point).items()}

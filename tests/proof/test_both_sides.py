@@ -6,13 +6,22 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given, settings
 
 import jaxbound
 from jaxbound import InputError, Problem
+from jaxbound.clock import Deadline
+from jaxbound.model.basis import Basis
+from jaxbound.model.problem import minimized
 from jaxbound.model.residuals import relative_residual
 from jaxbound.proof.certificates.vipr import vipr_text
-from tests.models import INF, SEEDS, plan, random_problem, sense, table
+from jaxbound.proof.primal.points import prove_point
+from jaxbound.solvers.methods.exact.form import Form
+from jaxbound.solvers.methods.exact.hidden_rows import pivots_after
+from jaxbound.solvers.methods.exact.pivots import Pivots
+from jaxbound.solvers.methods.exact.refinement import Refinement
+from tests.models import INF, SEEDS, optimum, plan, random_problem, sense, table
 from tests.proof.vipr_checker import check_vipr
 
 
@@ -182,6 +191,65 @@ def test_no_scaling_changes_the_relative_residual(seed):
     assert relative_residual(
         Problem(base.cost, rows[:, None] * base.matrix.toarray() * columns, *ends), x / columns
     ) == relative_residual(base, x)
+
+
+def capacity_model(seed, plants=6, years=8, slices=4):
+    """Yearly limits repeat the sum of those for each slice, up to rounding, and 999999999 stands for no limit."""
+    rng, count = np.random.default_rng(seed), plants * years
+    shares = np.round(rng.dirichlet(np.full(slices, 9)), 4)
+    factors, unit = np.round(rng.uniform(9, 30, count), 3), sp.eye_array(count)
+    alive = sp.kron(sp.eye_array(plants), np.tri(years) - np.tri(years, k=-3))
+    matrix = sp.block_array(
+        [
+            [unit, -alive, None],
+            [sp.kron(sp.diags_array(-factors), np.ones((slices, 1))), None, sp.eye_array(count * slices)],
+            [sp.diags_array(np.round(-factors * shares.sum(), 9)), None, sp.kron(unit, shares[None])],
+            [None, None, sp.kron(np.ones((1, plants)), sp.eye_array(years * slices))],
+        ]
+    )
+    demands = np.repeat(np.round(rng.uniform(50, 90, years), 1), slices)
+    row_lower = np.concatenate([np.zeros(count), np.full(count * (slices + 1), -INF), demands])
+    row_upper = np.append(np.zeros(count * (slices + 2)), np.full(years * slices, INF))
+    cost = np.concatenate([np.zeros(count), rng.integers(300, 3000, count), np.kron(rng.integers(1, 9, count), shares)])
+    return Problem(cost, matrix, row_lower, row_upper, 0, 999999999)
+
+
+def exact_run(problem):
+    """The exact optimum, and the pivots in rationals that it took."""
+    form = Form(problem)
+    refinement = Refinement(form.problem, Deadline())
+    assert list(refinement.solutions())
+    pivots = pivots_after(form.problem, refinement, Deadline())
+    *_, last = pivots.vertices()
+    return prove_point(problem, form.point(last.point), Deadline()).value, pivots.count
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_degenerate_energy_model_needs_few_exact_pivots(seed):
+    problem = capacity_model(seed)
+    value, count = exact_run(problem)
+    assert value == pytest.approx(optimum(problem), rel=1e-9) and count <= 5
+
+
+def test_a_row_that_only_doubles_have_needs_no_exact_pivots():
+    """In decimals the second row is a tenth of the first. In doubles, their difference is a constraint of its own."""
+    weights = np.arange(1.0, 13.0)
+    problem = Problem(-(weights**2), [weights, weights / 10], [40, 4], [40, 4], 0, 1)
+    value, count = exact_run(problem)
+    assert value == pytest.approx(float(tableau_optimum(problem)), rel=1e-12) and count == 0
+    assert value > optimum(problem) + 1
+
+
+@given(SEEDS)
+def test_exact_pivots_from_any_basis(seed):
+    problem, rng = minimized(random_problem(seed, 3, 4, open_share=0.4)), np.random.default_rng(seed)
+    shift = rng.integers(-3, 4, 3)
+    problem = problem.replace(row_lower=problem.row_lower + shift, row_upper=problem.row_upper + shift)
+    form, best = Form(problem), tableau_optimum(problem)
+    *_, last = Pivots(form.problem, Basis(*rng.random((2, 10)) < 0.4), Deadline()).vertices()
+    assert last.outcome.value == {INF: "infeasible", -INF: "unbounded"}.get(best, "optimal")
+    if math.isfinite(best):
+        assert prove_point(problem, form.point(last.point), Deadline()).value == pytest.approx(float(best), abs=1e-12)
 
 
 @pytest.mark.parametrize("exact", [True, False])

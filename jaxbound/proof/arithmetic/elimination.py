@@ -6,14 +6,16 @@ unknowns than equations and are nearly triangular, so well-chosen pivots cause a
 
 import heapq
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from flint import fmpq
+from flint import fmpq, fmpz
 
 from jaxbound.clock import Deadline
 
 Sparse = dict[int, fmpq]
 _ZERO = fmpq(0)
+# From this many bits on, reducing a fraction costs more than the extra Python calls that avoid it.
+_LONG_BITS = 1000
 
 
 class OutOfTime(Exception):
@@ -24,6 +26,24 @@ def require_time(deadline: Deadline) -> None:
     """Raises `OutOfTime` if `deadline` has passed."""
     if deadline.passed:
         raise OutOfTime
+
+
+def sum_of_products(pairs: list[tuple[Any, Any]]) -> Any:
+    """Returns the sum of the products of these `pairs` of numbers, from any field.
+
+    Long rationals are reduced once, at the end. Their denominators mostly share a long factor, so the common one is
+    cheap to find, whereas each reduction takes a greatest common divisor of unrelated numbers.
+    """
+    if len(pairs) < 2 or not any(isinstance(first, fmpq) and first.height_bits() >= _LONG_BITS for first, _ in pairs):
+        return sum(first * second for first, second in pairs)
+    numerator, denominator = fmpz(0), fmpz(1)
+    for first, second in pairs:
+        own = first.denominator * second.denominator
+        shared = denominator.gcd(own)
+        missing = own // shared
+        numerator = numerator * missing + first.numerator * second.numerator * (denominator // shared)
+        denominator *= missing
+    return fmpq(numerator, denominator)
 
 
 class _Pivot(NamedTuple):

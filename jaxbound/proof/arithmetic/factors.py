@@ -8,12 +8,12 @@ import heapq
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
 from jaxbound.clock import Deadline
-from jaxbound.proof.arithmetic.elimination import Sparse, require_time
+from jaxbound.proof.arithmetic.elimination import Sparse, require_time, sum_of_products
 from jaxbound.proof.arithmetic.rounding import nearest
 
 
@@ -88,13 +88,17 @@ class Factors:
     def _substitute(self, sides: Sparse, lines: list[Sparse], way: int, *, divide: bool) -> Sparse:
         """A triangular solve, forwards or backwards, that visits only the pivots which the nonzeros reach."""
         waiting, solution = sorted(way * k for k in sides), {}
+        subtracted: dict[int, list[tuple[Any, Any]]] = {k: [(side, -1)] for k, side in sides.items()}
         while waiting:
+            require_time(self._deadline)
             k = way * heapq.heappop(waiting)
-            if side := sides[k]:
-                solution[k] = side / self.pivots[k].value if divide else side
-                for later in lines[k].keys() - sides.keys():
-                    heapq.heappush(waiting, way * later)
-                self._subtract(sides, solution[k], lines[k])
+            if side := -sum_of_products(subtracted.pop(k)):
+                value = solution[k] = side / self.pivots[k].value if divide else side
+                for later, entry in lines[k].items():
+                    if later not in subtracted:
+                        subtracted[later] = []
+                        heapq.heappush(waiting, way * later)
+                    subtracted[later].append((value, entry))
         return solution
 
     def _choose(self) -> tuple[int, int] | None:

@@ -8,7 +8,7 @@ from flint import fmpq, fmpz
 
 from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats
-from jaxbound.proof.arithmetic.elimination import Sparse, require_time
+from jaxbound.proof.arithmetic.elimination import Sparse, require_time, sum_of_products
 from jaxbound.proof.arithmetic.rounding import exact, nearest
 from jaxbound.proof.verifier import MAX_BITS
 
@@ -77,7 +77,7 @@ def combine(compressed: Any, weights: Sparse, deadline: Deadline) -> Sparse:
 
 def dot(doubles: Floats, vector: Sparse) -> fmpq:
     """Returns the exact inner product of `doubles` and `vector`."""
-    return sum((exact(each) * value for each, value in zip(doubles[list(vector)].tolist(), vector.values())), _ZERO)
+    return fmpq(sum_of_products(list(zip(vector.values(), map(exact, doubles[list(vector)].tolist())))))
 
 
 def outside(vector: Sparse, lower: Floats, upper: Floats) -> list[int]:

@@ -7,7 +7,7 @@ from jaxbound.highs.solver import Outcome
 from jaxbound.proof.arithmetic.elimination import OutOfTime
 from jaxbound.proof.arithmetic.vectors import as_doubles
 from jaxbound.solvers.methods.exact.form import Form
-from jaxbound.solvers.methods.exact.pivots import Pivots
+from jaxbound.solvers.methods.exact.hidden_rows import pivots_after
 from jaxbound.solvers.methods.exact.refinement import Refinement
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 
@@ -24,7 +24,7 @@ def _iterates(run: Run) -> Iterates:
     for z, y in refinement.solutions() if rows else ():
         duals, x = as_doubles(form.duals(y), rows), as_doubles(form.point(z), columns)
         yield Iterate(Kind.REFINED, refinement.solver.iterations, duals, x)
-    pivots = Pivots(form.problem, refinement.basis, run.deadline)
+    pivots = pivots_after(form.problem, refinement, run.deadline)
     for outcome, z, other in pivots.vertices():
         iterations = refinement.solver.iterations + pivots.count
         if outcome is Outcome.INFEASIBLE:

@@ -16,11 +16,12 @@ from flint import fmpq
 
 from jaxbound.clock import Deadline
 from jaxbound.highs.solver import Outcome
+from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis, resting_values
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.elimination import Sparse
 from jaxbound.proof.arithmetic.rounding import exact, nearest
-from jaxbound.proof.arithmetic.vectors import add_multiple, as_rationals, combine, line_of, outside
+from jaxbound.proof.arithmetic.vectors import add_multiple, as_doubles, as_rationals, combine, line_of, outside
 from jaxbound.solvers.methods.exact.inverse import BasisInverse
 
 _ZERO = fmpq(0)
@@ -42,6 +43,26 @@ class Vertex(NamedTuple):
     outcome: Outcome
     point: Sparse
     other: Sparse
+
+
+class TableauRow(NamedTuple):
+    """What mends a basic column that breaks a bound: `entries @ (z[columns] - values) >= |violation|`.
+
+    Attributes:
+        column: The basic column.
+        violation: Its distance beyond the bound, which is negative below the lower one.
+        columns: The nonbasic columns in the row.
+        entries: Their coefficients, rounded to doubles.
+        values: Their present values, rounded to doubles.
+        best_pivot: The largest size of an entry whose column can move the way that helps, or 0 if none can.
+    """
+
+    column: int
+    violation: float
+    columns: list[int]
+    entries: Floats
+    values: Floats
+    best_pivot: float
 
 
 class Pivots:
@@ -74,6 +95,13 @@ class Pivots:
         self._point = resting | self._basic_response(combine(problem.matrix, resting, deadline))
         self._reduced: Sparse = {}  # It holds the nonzero reduced costs of the nonbasic columns that are not fixed.
 
+    @property
+    def basis(self) -> Basis:
+        """The present basis, of the columns alone."""
+        size = self._problem.shape[1]
+        basic = np.isin(np.arange(size), list(self._inverse.basic))
+        return Basis(basic, ~basic & (as_doubles(self._point, size) == self._problem.upper))
+
     def vertices(self) -> Iterator[Vertex]:
         """Yields the first feasible vertex if there is one, and then the last vertex."""
         if (farkas := self._dual_simplex()) is not None:
@@ -82,10 +110,23 @@ class Pivots:
         yield Vertex(Outcome.PAUSED, dict(self._point), {})
         yield self._primal_simplex()
 
+    def broken_rows(self) -> Iterator[TableauRow]:
+        """Yields the tableau's row of each basic column that breaks a bound."""
+        for column, violation in self._violations().items():
+            row = self._nonbasic_part(self._inverse.solve_transposed({column: fmpq(1 if violation > 0 else -1)}))
+            entries = {j: nearest(entry) for j, entry in row.items()}
+            values = np.array([nearest(self._value(j)) for j in row])
+            best = max((abs(entries[j]) for j, entry in row.items() if self._can_move(j, entry)), default=0.0)
+            yield TableauRow(column, violation, list(row), np.array(list(entries.values())), values, best)
+
     def _dual_simplex(self) -> Sparse | None:
         """Pivots until the point is feasible, or returns a Farkas vector."""
-        broken = {j: self._violation(j) for j in outside(self._point, self._problem.lower, self._problem.upper)}
+        broken = self._violations()
         if broken:
+            # Where a floating-point solver has minimised the total violation, its basis mostly proves infeasibility.
+            weights = self._inverse.solve_transposed({j: fmpq(1 if each > 0 else -1) for j, each in broken.items()})
+            if not any(self._can_move(j, entry) for j, entry in self._nonbasic_part(weights).items()):
+                return weights
             self._price()
             self._reduced = {j: cost for j, cost in self._reduced.items() if not self._improves(j)}
         while broken:
@@ -189,6 +230,9 @@ class Pivots:
     def _can_move(self, column: int, way: fmpq) -> bool:
         end = (self._upper if way > 0 else self._lower)[column]
         return math.isinf(end) or self._value(column) != exact(end)
+
+    def _violations(self) -> dict[int, float]:
+        return {j: self._violation(j) for j in outside(self._point, self._problem.lower, self._problem.upper)}
 
     def _violation(self, column: int) -> float:
         """The distance beyond a bound, which is negative below the lower one. It is zero only within the bounds."""
