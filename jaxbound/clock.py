@@ -63,6 +63,12 @@ class Deadline:
         return own if self._parent is None else min(own, self._parent.left)
 
     @property
+    def real_seconds_left(self) -> float:
+        """For code that keeps its own time. A deadline on another clock, such as a count of work, sets it no limit."""
+        own = max(0.0, self._end - self._clock()) if self._clock is time.perf_counter else math.inf
+        return own if self._parent is None else min(own, self._parent.real_seconds_left)
+
+    @property
     def passed(self) -> bool:
         return self.left == 0
 

@@ -84,8 +84,6 @@ class Incumbents:
         """The dual bound and the incumbent's objective."""
         return self.best.value, math.inf if self.objective is None else self.objective
 
-    sides = bounds
-
     def gained_on(self, before: tuple[float, float]) -> bool:
         """Whether a bound has become finite, or has moved by a share of the gap that is worth waiting for."""
         low, high = self.bounds

@@ -13,7 +13,6 @@ class Kind(Enum):
     POLISHED = auto()  # PDHG found them on its way to a point, for which more iterations do more than line searches.
     OPTIMAL = auto()  # They are optimal within a solver's tolerances, which can still be tightened.
     APPROXIMATE = auto()  # They are nearly optimal, and their method has a sure way to better ones.
-    REFINED = APPROXIMATE
     FINAL = auto()  # No better ones will come.
     PROVED = auto()  # They come with their proof, or have had it already.
     GIVEN = auto()  # They belong to another solver's answer.

@@ -78,12 +78,12 @@ def _closure(incumbents: Incumbents) -> str:
     message = "the bound is proved; the point is within the gap of it, and feasible only within the tolerance"
     if incumbents.infeasible_by_rounding:
         return f"{message} (rounded to doubles, the model has no exactly feasible point)"
-    bound, objective = incumbents.sides
+    bound, objective = incumbents.bounds
     return f"{message}, by which it passes the bound" if objective < bound else message
 
 
 def _shortfall(incumbents: Incumbents) -> str:
-    bound, objective = incumbents.sides
+    bound, objective = incumbents.bounds
     if incumbents.reported:
         return f"the solver says that the model is {incumbents.reported}, but no proof was found"
     if incumbents.objective is None and incumbents.suspect_point is not None:

@@ -24,7 +24,8 @@ def run_interruptibly(highs: Any, call: Callable[[], object], deadline: Deadline
             inner.watched_by(lambda: highs.setOptionValue("time_limit", 0.0)),
             _polling(highs, inner) if interior else _pausable(highs),
         ):
-            highs.setOptionValue("time_limit", highs.getRunTime() + inner.left)  # The limit counts all runs.
+            # HiGHS's limit counts all the runs of an instance.
+            highs.setOptionValue("time_limit", highs.getRunTime() + inner.real_seconds_left)
             if inner.passed:
                 highs.setOptionValue("time_limit", 0.0)
             call()

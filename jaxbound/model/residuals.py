@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import FEASIBILITY_TOLERANCE, LEAST_SCALE, Problem, derived
+from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, derived
 
 TRUSTED = 1e-6  # A point with a smaller residual is feasible for a model whose numbers differ in their sixth digit.
 ROUNDING = 1e-12  # With a smaller one, it is feasible for a model that differs only as decimals do from doubles.
@@ -47,8 +47,3 @@ def accepted_point(problem: Problem, x: Floats, residual_tolerance: float) -> Fl
         return None
     clean = cleaned(problem, x, residual_tolerance)
     return clean if clean is x or (clean is not None and problem.violation(clean) <= FEASIBILITY_TOLERANCE) else None
-
-
-def row_scales(problem: Problem) -> Floats:
-    """At most what `Problem.violation` divides each row's excess by."""
-    return np.maximum(LEAST_SCALE, np.minimum(np.abs(problem.row_lower), np.abs(problem.row_upper)))

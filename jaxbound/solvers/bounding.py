@@ -109,12 +109,13 @@ def find_bound(
     repeatable = options.threads == 1 and time_limit is None
     driver = Driver(problem, options, as_time_limit(time_limit), on_check, repeatable=repeatable)
     prover, incumbents = driver.tracker.prover, driver.tracker.incumbents
+    pace = driver.tracker.budget.pace
     readings: list[Reading] = []
 
     def given(run: Run) -> Iterates:
         points = []
         for count, answer in enumerate(answers):
-            share = run.deadline.within(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)))
+            share = pace.deadline(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)), run.deadline)
             proof, duals, way = either_sign(prover, sign(problem) * np.asarray(answer.duals), share)
             points += [prover.lagrangian.clip(duals), proof.duals]
             objective, violation = (

@@ -68,7 +68,7 @@ class Driver:
             for stage in plan:
                 is_over = self._methods_can_stop() or self._ended_on_suspect_point or self._run.deadline.passed
                 if stage[0].exhaustive or not is_over:
-                    self._run_stage(stage, self._run, self._methods_can_stop)
+                    self._run_stage(stage, self._methods_can_stop)
             if wants_point or self._incumbents.reported:
                 with self._interruptibly():
                     self._settle()
@@ -94,8 +94,9 @@ class Driver:
                 self._winner = winner
 
     def _finish_exactly(self, seconds: float, *, proofs_only: bool) -> None:
-        incumbents, run = self._incumbents, replace(self._run, deadline=self._run.deadline.within(seconds))
-        self._run_stage([Task("exact", exact)], run, lambda: incumbents.two_sided if proofs_only else incumbents.done)
+        incumbents, pace = self._incumbents, self._budget.pace
+        task = Task("exact", lambda run: exact(replace(run, deadline=pace.deadline(seconds, run.deadline))))
+        self._run_stage([task], lambda: incumbents.two_sided if proofs_only else incumbents.done)
         incumbents.offer_proved_point()
 
     @property
@@ -104,10 +105,10 @@ class Driver:
             return TerminationReason.INTERRUPTED
         return TerminationReason.TIME_LIMIT if self._budget.limit.passed else TerminationReason.FINISHED
 
-    def _run_stage(self, stage: Sequence[Task], run: Run, finished: Callable[[], bool]) -> None:
-        self._gained = None
+    def _run_stage(self, stage: Sequence[Task], finished: Callable[[], bool]) -> None:
+        self._gained, run = None, self._run
         with closing(Scheduler(stage, run, self._budget)) as scheduler:
-            while scheduler.goes_on(finished=finished()):
+            while scheduler.goes_on(finished=finished(), has_point=self._incumbents.has_point):
                 with self._interruptibly():
                     scheduler.assign_cores()
                     if run.threads > 1:  # A second core is idle during presolve.
@@ -184,8 +185,10 @@ class Driver:
         if not check.done and incumbents.offer_point(iterate.x):
             check = replace(check, objective=incumbents.shown_objective, gap=incumbents.gap, done=incumbents.done)
         self._history.append(check.numbers())
-        if self._on_check and self._on_check(check):
-            self._interrupt()
+        if self._on_check and not self._interrupted:
+            with self._interruptibly():
+                if self._on_check(check):
+                    self._interrupt()
         return allowance.rounds > 0
 
     def _record_status(self, reported: SolverStatus, task: Task) -> None:

@@ -28,12 +28,14 @@ class Scheduler:
         self._all = [Worker(task, shared if task.on_kernels else run, pausable=concurrent) for task in stage]
         self.workers = list(self._all)
 
-    def goes_on(self, *, finished: bool) -> bool:
+    def goes_on(self, *, finished: bool, has_point: bool) -> bool:
         """Once time is up, the methods that have begun still hand in what they have, and the others are dropped."""
         if any(worker.task.exhaustive for worker in self.workers):
             return True
         if self._run.deadline.passed:
             self.workers = [worker for worker in self.workers if worker.step]
+        if has_point and len(self._all) > 1 and all(worker.task.on_kernels for worker in self.workers):
+            return False  # Where HiGHS's last point leaves the gap open, the exact method is surer than PDHG.
         return bool(self.workers) and not finished
 
     def assign_cores(self) -> None:

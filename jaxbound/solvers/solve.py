@@ -22,6 +22,7 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import guess_basis
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.model.problem import Problem
+from jaxbound.model.residuals import TRUSTED, accepted_point
 from jaxbound.monitor.replay import Recording
 from jaxbound.solvers import plans
 from jaxbound.solvers.driver import Driver, OnCheck
@@ -147,10 +148,10 @@ def solve_highs(highs: Any, **options: Any) -> Result:
         objective = problem.objective(x)
         low, high = sorted((result.bound, objective if result.objective is None else result.objective))
         noise = _OPTIMAL * max(abs(low), abs(high), 1.0)
-        return low - noise <= objective <= high + noise
+        return low - noise <= objective <= high + noise and accepted_point(problem, x, TRUSTED) is not None
 
     if basis is None or not leave_basis(highs, problem, basis, agrees):
-        leave_solution(highs, problem, result.x, result.duals)
+        leave_solution(highs, problem, result.x, None if result.status == "infeasible" else result.duals)
     return result
 
 

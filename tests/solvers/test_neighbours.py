@@ -56,7 +56,7 @@ def test_solve_highs_takes_an_optimal_status_from_a_model_that_it_proves_infeasi
     highs = as_highs(Problem([1, 0], [[1, -1], [1, -1]], [8e-8, -INF], [INF, 2e-8], 0, INF))
     on_a_new_thread(highs.run)
     assert jaxbound.solve_highs(highs).status == "infeasible"
-    assert highs.getModelStatus() != highspy.HighsModelStatus.kOptimal
+    assert highs.getModelStatus() != highspy.HighsModelStatus.kOptimal and not highs.getSolution().dual_valid
 
 
 @pytest.mark.parametrize("kind", ["kSemiContinuous", "kSemiInteger", "kInteger"])
@@ -107,3 +107,17 @@ def work():
     print(jaxbound.solve("example:production").status)
 threading.Thread(target=work).start()"""
     assert python("-c", code, cwd=ROOT).stdout.split() == ["gap_reached"]
+
+
+def test_solve_highs_leaves_no_infeasible_point_whose_errors_cost_nothing():
+    highs = as_highs(Problem([0, 0], [[1e-8, 0], [1, 1]], [5e-8, 50], [INF, 50], 0, INF))
+    jaxbound.solve_highs(highs)
+    assert highs.getSolution().col_value[0] >= 5 - 1e-3
+
+
+def test_a_callback_that_keeps_raising_ctrl_c_loses_no_result():
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    result = jaxbound.solve("example:production", method="simplex", on_check=interrupt)
+    assert result.status == "interrupted" and result.checks >= 1

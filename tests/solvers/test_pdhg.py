@@ -13,7 +13,9 @@ from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.kernels.polish import Polisher
 from jaxbound.model.examples import crew, production
+from jaxbound.solvers import plans
 from jaxbound.solvers.methods import pdhg as method
+from jaxbound.solvers.workers import Task
 from tests.models import INF, optimum, sense
 
 
@@ -88,3 +90,24 @@ def test_continuation_leaves_a_better_point_than_polishing_alone():
     plain, better = (polisher.point(each, np.full(100, 1e-7), INF, Deadline(), 4000) for each in (x, continued))
     assert max(problem.violation(plain), problem.violation(better)) <= 1e-7
     assert 0 <= problem.objective(better) - best < (problem.objective(plain) - best) / 2
+
+
+@pytest.mark.parametrize("size", [1e6, 1e8])
+def test_polishing_does_not_hide_a_shortfall_by_spreading_it(size):
+    """A transport model whose demand exceeds its supply by one unit."""
+    each, ones = np.eye(12), np.ones((1, 12))
+    matrix, demands = np.vstack([np.kron(each, ones), np.kron(ones, each)]), size + each[0]
+    cost = np.random.default_rng(0).integers(1, 99, 144)
+    problem = Problem(cost, matrix, [*[-INF] * 12, *demands], [*[size] * 12, *[INF] * 12], 0, INF)
+    result = jaxbound.solve(problem, method="pdhg", gap=0.01)
+    assert result.status == "infeasible" and jaxbound.verify(problem, result.certificate).infeasible
+
+
+def test_auto_does_not_wait_for_pdhg_once_highs_has_ended(monkeypatch):
+    def endless(run):
+        run.over.wait()
+        yield from ()
+
+    monkeypatch.setitem(plans.TASKS, "pdhg", Task("pdhg", endless, on_kernels=True))
+    result = jaxbound.solve(Problem([1], [[3]], 1, INF, 0, INF), gap=0, time_limit=300)
+    assert result.status in ("gap_reached", "unproved") and result.bound == pytest.approx(1 / 3)

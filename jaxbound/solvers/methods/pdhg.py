@@ -16,8 +16,8 @@ from jaxbound.highs.solver import Outcome
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.kernels.polish import MOST_STEPS, Polisher
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import FEASIBILITY_TOLERANCE
-from jaxbound.model.residuals import accepted_point, row_scales
+from jaxbound.model.problem import derived
+from jaxbound.model.residuals import accepted_point
 from jaxbound.solvers.methods.iterates import Feedback, Iterate, Iterates, Run, SolverStatus
 from jaxbound.solvers.methods.pdhg_estimates import diverges, dual_estimate, primal_estimate
 from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, suits_a_working_set
@@ -36,7 +36,10 @@ _MOST_FAILURES = 6  # It has also stalled after this many polishes that fell sho
 _PRESOLVE_SHARE = 0.3  # Presolve gets this share of a time limit. If it needs more, the original model is used.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
 _POLISHING_SHARE = 0.45  # This share of the time to a limit is kept for the last polish and its proof.
-_ROW_TOLERANCES = (0.5, 2e-2, 1e-4)  # Postsolve can magnify a violation, so these shares of the tolerance are tried.
+# Polishing spreads an infeasible model's violation over many rows, where a relative tolerance would hide it. So it aims
+# at absolute ones, as the simplex method does. Postsolve can magnify a violation, so tighter ones follow the first.
+_ROW_TOLERANCES = (5e-7, 2e-8, 1e-10)
+_ACTIVITY_NOISE = 1e-14  # Rounding keeps a row from coming closer than this share of its terms.
 _NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
 
 
@@ -148,8 +151,8 @@ class _Method:
         """The polished point, and its form in the original model if that is feasible and not above the ceiling."""
         run = self._run
         most_steps = self._polishing_steps if ceiling < math.inf else MOST_STEPS + self._iterations
-        for share in _ROW_TOLERANCES:
-            tolerances = share * FEASIBILITY_TOLERANCE * row_scales(self._problem)
+        for tolerance in _ROW_TOLERANCES:
+            tolerances = np.maximum(tolerance, _ACTIVITY_NOISE * (derived(self._problem).sizes @ np.abs(x)))
             polished = self._polisher.point(x, tolerances, ceiling, run.deadline, most_steps)
             if polished is None or run.over.is_set():
                 break

@@ -25,7 +25,7 @@ _WEIGHT_GROWTH = 1.5  # A set may raise the primal weight this much. An infeasib
 
 
 def suits_a_working_set(problem: Problem) -> bool:
-    return np.count_nonzero(problem.lower < problem.upper) >= _LEAST_SAVING * _working_set_size(problem)
+    return int(np.count_nonzero(problem.lower < problem.upper)) >= _LEAST_SAVING * _working_set_size(problem)
 
 
 def pdhg_for_a_wide_model(

@@ -23,7 +23,7 @@ def _iterates(run: Run) -> Iterates:
     refinement = Refinement(form.problem, run.deadline)
     for z, y in refinement.solutions() if rows else ():
         duals, x = as_doubles(form.duals(y), rows), as_doubles(form.point(z), columns)
-        yield Iterate(Kind.REFINED, refinement.solver.iterations, duals, x)
+        yield Iterate(Kind.APPROXIMATE, refinement.solver.iterations, duals, x)
     pivots = pivots_after(form.problem, refinement, run.deadline)
     for outcome, z, other in pivots.vertices():
         iterations = refinement.solver.iterations + pivots.count
