@@ -13,6 +13,9 @@ class DefaultNames(tuple[str, ...]):
     """Names that jaxbound gave, because the user gave none. Labels are not matched to them."""
 
 
+MadeUp = DefaultNames  # Older pickles of a problem refer to the class by this name.
+
+
 def labels_of(values: Any, axis: int = -1) -> Names | None:
     """Returns the labels along one axis of a Series or a DataFrame, or None for a default index or another object."""
     pandas = sys.modules.get("pandas")

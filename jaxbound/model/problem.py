@@ -1,11 +1,8 @@
 """The linear program."""
 
-import gzip
 import hashlib
 import math
-import os
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,14 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxbound.errors import InputError, shorten
-from jaxbound.files import FilePath, require_writable, write_atomically
+from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.model import convert, requirements
-from jaxbound.model.arrays import Floats, Mask, as_floats, as_vector, dot, frozen
+from jaxbound.model.arrays import Floats, Mask, as_floats, dot, frozen
 from jaxbound.model.derived import Derived
-from jaxbound.model.labels import DefaultNames, Names, aligned, by_name, first_labels, labels_of
+from jaxbound.model.labels import DefaultNames, Names, aligned, first_labels, labels_of
 from jaxbound.model.matrix import as_matrix
-from jaxbound.writers.models import lp_lines, mps_lines
+from jaxbound.model.vectors import as_duals as as_duals
+from jaxbound.model.vectors import as_entries as as_entries
+from jaxbound.model.vectors import require_finite as require_finite
+from jaxbound.writers.models import write_model
 
 FEASIBILITY_TOLERANCE = 1e-7
 LEAST_SCALE = 10.0  # Violations are relative to at least this, which makes the tolerance the usual 1e-6 near zero.
@@ -122,7 +122,8 @@ class Problem:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Arrays come out of a pickle or a deep copy writeable, and are frozen again."""
         vectors = {name: frozen(state[name]) for name in (*_UNITS, "integer")}
-        vars(self).update(state, **vectors, matrix=state["_derived"].matrix)
+        shared = state["_derived"] if state["matrix"] is None else Derived(state["matrix"])  # Older pickles hold it.
+        vars(self).update(state, **vectors, matrix=shared.matrix, _derived=shared)
 
     @staticmethod
     @soundly
@@ -206,14 +207,7 @@ class Problem:
         Raises:
             InputError: The path has another ending, or cannot be written.
         """
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"path must be a file's name, not {type(path).__name__}")
-        ending = re.search(r"\.(mps|lp)(\.gz)?$", os.fspath(path).lower())
-        if ending is None:
-            raise InputError(f"cannot write {path}: its name must end in .mps or .lp, or in those and .gz")
-        require_writable(path)
-        content = "\n".join([*(mps_lines if ending[1] == "mps" else lp_lines)(self), ""]).encode()
-        write_atomically(path, gzip.compress(content) if ending[2] else content)
+        write_model(self, path)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -336,42 +330,6 @@ def _altered(problem: Problem, **changes: Any) -> Problem:
     vars(other).update(vars(problem), **{"_root": None, **changes})
     vars(other).pop("fingerprint", None)
     return other
-
-
-def as_entries(problem: Problem, values: Any, what: str, unit: str) -> Floats:
-    """Returns a read-only vector over the rows or columns, from an array, a scalar, a Series or a dict by name."""
-    return as_vector(_in_order(problem, values, what, unit), what, problem.shape[unit == "column"], unit)
-
-
-def _in_order(problem: Problem, values: Any, what: str, unit: str) -> Any:
-    if isinstance(values, np.ndarray):
-        return values
-    if isinstance(values, Mapping):
-        return by_name(values, problem._names_of(unit), what, unit)
-    return values if labels_of(values) is None else aligned(values, problem._names_of(unit), what, unit)
-
-
-def as_duals(problem: Problem, duals: Any, what: str = "duals", *, batch: bool = False) -> Floats:
-    """Returns finite duals of shape (m,), or any of shape (k, m) for a batch. A linprog result gives its marginals."""
-    if hasattr(duals, "ineqlin") and hasattr(duals, "eqlin"):
-        if duals.ineqlin.marginals is None:
-            raise InputError(f"{what}: this linprog result has no marginals ({duals.message})")
-        duals = np.concatenate([duals.ineqlin.marginals, duals.eqlin.marginals])
-    array, rows = as_floats(_in_order(problem, duals, what, "row"), what), problem.shape[0]
-    if array.ndim not in ((1, 2) if batch else (1,)) or array.shape[-1] != rows:
-        wanted = f"(k, {rows})" if batch else f"({rows},)"
-        raise InputError(f"{what} has shape {array.shape}, but the model has {rows} rows: expected {wanted}")
-    if not batch:
-        require_finite(problem, array, what)
-    return np.atleast_2d(array) if batch else array
-
-
-def require_finite(problem: Problem, duals: Floats, what: str) -> None:
-    """Raises an `InputError` that names the row of the first dual that is infinite or NaN."""
-    if not np.isfinite(duals).all():
-        place = tuple(np.argwhere(~np.isfinite(duals))[0].tolist())
-        row = shorten(problem.row_names[place[-1]])
-        raise InputError(f"{what}{list(place)} (row {row}) is {requirements.shown(duals[place])}")
 
 
 def excesses(problem: Problem, x: Floats, errors: Floats | float = 0.0) -> tuple[Floats, Floats]:

@@ -1,6 +1,5 @@
 """Writers of models, one file for each format. What they write reads back to the very same doubles."""
 
-from jaxbound.writers.models.lp import lp_lines
-from jaxbound.writers.models.mps import mps_lines
+from jaxbound.writers.models.files import write_model
 
-__all__ = ["lp_lines", "mps_lines"]
+__all__ = ["write_model"]
