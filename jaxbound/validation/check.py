@@ -92,13 +92,14 @@ class _Validation:
             duals = None if answer.duals is None else self._sign * answer.duals
             basis = answer.basis or guess_basis(problem, x, answer.x_errors)
             optimum = with_whole_point(bound_at_hand(problem, duals, basis, self._deadline), None, self._deadline)
-            dual_objective = self._dual_objective(x, jointly=False) if finite else None
+            dual_objective = self._dual_objective(x) if finite else None
         else:
-            dual_objective = self._dual_objective(point.witness, jointly=False)
+            dual_objective = self._dual_objective(point.witness)
             optimum = self._solve(x, point, negated=bool(dual_objective and dual_objective.negated))
             optimum = self._close_the_gap(point, optimum, is_mip=is_mip)
+            optimum, hidden = self._gap_hidden_by_rounding(point, optimum)
             optimum = with_whole_point(optimum, point.witness if is_mip else None, self._deadline)
-            faults.append(self._gap_fault(point, optimum))
+            faults.append(messages.HIDDEN_GAP if hidden else self._gap_fault(point, optimum))
         passed = not any(faults)
         remarks = faults if not passed else [messages.PASSED, messages.about_digits(point)]
         if dual_objective and (self._closes(dual_objective, point.witness) or not is_mip):
@@ -120,10 +121,10 @@ class _Validation:
         optimum = solve_from(problem, criteria, self._deadline)
         if optimum.status == "gap_reached" and not self._has_sound_point(optimum):
             optimum = solve_exactly(optimum, criteria, self._deadline)
-        x, status = optimum.x, optimum.status
+        x, status, found = optimum.x, optimum.status, optimum.bound.duals
         optimum = with_whole_point(optimum, None, self._deadline)
         objective = None if x is None else problem.objective(x)
-        if status != "gap_reached" or x is None or (duals := self._dual_objective(x, jointly=True)) is None:
+        if status != "gap_reached" or x is None or (duals := self._dual_objective(x, found)) is None:
             cause = f"no optimum was found to judge the duals against: {optimum.message}"
             return self._report(False, [cause], objective, optimum, None)
         passed = self._closes(duals, x)
@@ -165,6 +166,16 @@ class _Validation:
             point.approach(optimum.bound.value)
         return optimum
 
+    def _gap_hidden_by_rounding(self, point: PointValidation, optimum: Optimum) -> tuple[Optimum, bool]:
+        """Where the objective's terms cancel, their rounding errors may exceed the gap. A proved point then decides."""
+        objective = point.objective_range()[1]
+        usual = max(self._criteria.gap_tolerance(objective), TRUSTED * max(1.0, abs(objective)))
+        if self._objective_noise(point.witness) <= usual or self._gap_fault(point, optimum):
+            return optimum, False
+        if optimum.point is None:
+            optimum = solve_exactly(optimum, self._solve_criteria(), self._deadline)
+        return optimum, point.exceeds(optimum.primal_bound + usual)
+
     def _has_sound_point(self, optimum: Optimum) -> bool:
         """Returns whether the solve's point is proved feasible, or is off by no more than rounding errors."""
         if optimum.point is not None and optimum.x is optimum.point.x:
@@ -172,7 +183,11 @@ class _Validation:
         return optimum.x is not None and cleaned(self._problem, optimum.x, ROUNDING) is not None
 
     def _gap_tolerance(self, x: Floats, objective: float) -> float:
-        return self._criteria.gap_tolerance(objective) + ACTIVITY_NOISE * dot(np.abs(self._problem.cost), np.abs(x))
+        return self._criteria.gap_tolerance(objective) + self._objective_noise(x)
+
+    def _objective_noise(self, x: Floats) -> float:
+        problem = self._problem
+        return dot(np.abs(problem.cost), ACTIVITY_NOISE * np.abs(x)) + ACTIVITY_NOISE * abs(problem.offset)
 
     def _needed(self, x: Floats, objective: float | None = None) -> float:
         """Returns the least bound that is within the gap of this objective, which by default is that of x."""
@@ -190,13 +205,14 @@ class _Validation:
             return ""
         return messages.open_gap(high, optimum, self._criteria.gap, beaten=optimum.primal_bound < needed)
 
-    def _dual_objective(self, x: Floats, *, jointly: bool) -> DualObjective | None:
+    def _dual_objective(self, x: Floats, optimal: Floats | None = None) -> DualObjective | None:
+        """The `optimal` duals of a solve are given where the verdict rests on the answer's duals."""
         answer = self._answer
         if answer.duals is None:
             return None
         own = minimized(self._problem)
-        validation = DualValidation(own, x, answer.dual_errors, self._tolerance, self._search_deadline)
-        return validation.evaluate(self._sign * answer.duals, self._needed(x), jointly=jointly)
+        validation = DualValidation(own, x, answer.dual_errors, self._tolerance, self._search_deadline, optimal)
+        return validation.evaluate(self._sign * answer.duals, self._needed(x), jointly=optimal is not None)
 
     def _closes(self, duals: DualObjective, x: Floats) -> bool:
         return math.isfinite(duals.value) and duals.value >= self._needed(x)

@@ -14,13 +14,14 @@ import scipy.sparse as sp
 
 from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats, dot
-from jaxbound.model.problem import Problem, derived
+from jaxbound.model.problem import ACTIVITY_NOISE, Problem, derived
 from jaxbound.model.residuals import ROUNDING
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.validation.search import MOST_NONZEROS, NoMoves, find_moves
 
 _BUDGET_SHARE = 0.999  # A search stays this far within each limit, so that its own errors do not cross one.
 _SEARCH_ERROR = 1e-8  # A search may miss each of its rows by this share of what the digits allow there.
+_LARGEST_MULTIPLE = 1e3  # A dual beyond this multiple of the largest optimal one earns no further allowance.
 
 
 class DualObjective(NamedTuple):
@@ -50,10 +51,18 @@ class DualValidation:
         errors: How far each dual may be from the one that was printed.
         tolerance: The relative size up to which a dual infeasibility counts as a solver's.
         deadline: When to stop tightening bounds and searching.
+        optimal: Optimal duals, if any are known. They show how large duals need to be, so that huge ones that cancel
+            cannot pass their errors off as rounding.
     """
 
     def __init__(
-        self, problem: Problem, x: Floats, errors: Floats | float, tolerance: float, deadline: Deadline
+        self,
+        problem: Problem,
+        x: Floats,
+        errors: Floats | float,
+        tolerance: float,
+        deadline: Deadline,
+        optimal: Floats | None = None,
     ) -> None:
         self._problem, self._x, self._tolerance, self._deadline = problem, x, tolerance, deadline
         self._errors, self._activities = errors + np.zeros(problem.shape[0]), problem.matrix @ x
@@ -63,6 +72,8 @@ class DualValidation:
         reach[filled] = np.maximum.reduceat(terms[sizes.indices] / sizes.data, sizes.indptr[filled])
         self._reach = np.maximum(np.maximum(reach, np.abs(x)), 1.0)
         self._cost_scale = float(np.abs(problem.cost).max(initial=1.0))
+        self._largest = math.inf if optimal is None else _LARGEST_MULTIPLE * float(np.abs(optimal).max(initial=1.0))
+        self._row_terms = terms
 
     def evaluate(self, duals: Floats, enough: float, *, jointly: bool) -> DualObjective:
         """Tries ever costlier ways to reach a dual objective.
@@ -103,9 +114,11 @@ class DualValidation:
         return np.where(problem.row_upper == np.inf, 0.0, -np.inf), np.where(problem.row_lower == -np.inf, 0.0, np.inf)
 
     def _reduced_costs(self, duals: Floats) -> tuple[Floats, Floats]:
-        """Returns the reduced costs, and the size of each one's terms."""
+        """Returns the reduced costs, and the size of each one's terms as far as it earns an allowance."""
         cost, shared = self._problem.cost, derived(self._problem)
-        return cost - shared.transposed @ duals, np.abs(cost) + shared.transposed_sizes @ np.abs(duals)
+        return cost - shared.transposed @ duals, np.abs(cost) + shared.transposed_sizes @ np.abs(duals).clip(
+            max=self._largest
+        )
 
     def _distances(self, bounds: ColumnBounds) -> tuple[Floats, Floats]:
         """Returns how far each column may fall and rise from x, if its reduced cost is small."""
@@ -121,7 +134,11 @@ class DualValidation:
         if np.any(np.abs(duals - given) > errors + self._tolerance * np.abs(given).max(initial=self._cost_scale)):
             return -math.inf
         reduced, terms = self._reduced_costs(duals)
-        unexplained = np.abs(reduced) - ROUNDING * terms - derived(problem).transposed_sizes @ errors
+        if not (np.isfinite(reduced).all() and np.isfinite(terms).all()):
+            return -math.inf
+        # What a needlessly large dual may lose in the arithmetic here counts against it.
+        lost = ACTIVITY_NOISE * (np.abs(duals) - self._largest).clip(0.0)
+        unexplained = np.abs(reduced) - ROUNDING * terms - derived(problem).transposed_sizes @ (errors - lost)
         small = unexplained <= self._tolerance * np.maximum(terms, self._cost_scale)
         distances = np.where(
             small,
@@ -130,6 +147,7 @@ class DualValidation:
         )
         slacks = np.where(duals > 0, self._activities - problem.row_lower, problem.row_upper - self._activities)
         value = problem.objective(x) - _charge(unexplained, distances) - _charge(np.abs(duals) - errors, slacks)
+        value -= _charge(lost, self._row_terms)
         return value if value < math.inf else -math.inf
 
     def _search(self, given: Floats, bounds: ColumnBounds, enough: float) -> DualObjective:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.problem import ACTIVITY_NOISE, LEAST_SCALE, Problem, derived
+from jaxbound.model.residuals import TRUSTED
 
 _MOST_OFFENDERS = 5
 _EXACT_SUMS = 2.0**53  # Doubles add and multiply whole numbers exactly while the results stay below this.
@@ -53,6 +54,7 @@ class Candidates:
         activities: The activity of each row at `nearest`, without the integer and fixed columns.
         row_lower: The lower bound of each row, with its integer and fixed columns moved to that side.
         row_upper: The upper bound of each row, in the same way.
+        noisy: The rows whose terms are so large that their rounding errors exceed the usual tolerance.
     """
 
     def __init__(self, problem: Problem, answer: Answer, tolerance: float, *, integral: bool) -> None:
@@ -64,7 +66,9 @@ class Candidates:
         inside = np.clip(printed, self.lower, self.upper)
         allowed = np.clip(inside, problem.lower, problem.upper)
         self._bound_excesses = np.abs(inside - allowed)
-        self._bound_violations = self._bound_excesses / np.maximum(LEAST_SCALE, np.abs(allowed))
+        # An integer column moves to its bound as it does in a row, so a large bound lets no further whole number in.
+        scales = np.where(problem.integer & integral, LEAST_SCALE, np.maximum(LEAST_SCALE, np.abs(allowed)))
+        self._bound_violations = self._bound_excesses / scales
         first, last, whole = np.ceil(self.lower), np.floor(self.upper), np.round(inside)
         distances = np.abs(whole - np.clip(whole, self.lower, self.upper))
         self.fractions = np.where(problem.integer & (first > last), distances, 0.0)
@@ -122,21 +126,24 @@ class Candidates:
         problem, x = self.problem, self.nearest
         matrix, sizes = problem.matrix, derived(problem).sizes
         self.activities = matrix @ np.where(moved, 0.0, x)
-        terms = sizes @ np.where(moved, 0.0, np.abs(x))
-        exact, rounded = np.zeros(len(terms)), np.zeros(len(terms))
+        noise = sizes @ np.where(moved, 0.0, ACTIVITY_NOISE * np.abs(x))
+        exact, rounded = np.zeros(len(noise)), np.zeros(len(noise))
         if x[moved].any():
             columns, values = matrix[:, moved], x[moved]
-            is_whole = _is_whole(columns.data) & np.repeat(_is_whole(values), np.diff(columns.indptr))
+            in_wholes = is_whole(columns.data) & np.repeat(is_whole(values), np.diff(columns.indptr))
             wholes, others = (
                 sp.csc_array((columns.data * part, columns.indices, columns.indptr), columns.shape)
-                for part in (is_whole, ~is_whole)
+                for part in (in_wholes, ~in_wholes)
             )
             exact, rounded = _whole_product(wholes, values), others @ values
-            terms += abs(others) @ np.abs(values)
+            noise += abs(others) @ (ACTIVITY_NOISE * np.abs(values))
+        noise[np.isinf(noise)] = 0.0  # Terms that overflow excuse nothing.
         bounds = problem.row_lower, problem.row_upper
         self.row_lower, self.row_upper = (each - exact - rounded for each in bounds)
         # A decimal that is not whole was rounded when the model was read, which no answer can be blamed for.
-        self._noise = [ACTIVITY_NOISE * (terms + np.where(_is_whole(each), 0.0, np.abs(each))) for each in bounds]
+        self._noise = [noise + np.where(is_whole(each), 0.0, ACTIVITY_NOISE * np.abs(each)) for each in bounds]
+        scales = np.maximum(LEAST_SCALE, np.minimum(np.abs(self.row_lower), np.abs(self.row_upper)))
+        self.noisy = noise > max(self.tolerance, TRUSTED) * scales
 
 
 def _printed_range(answer: Answer) -> tuple[Floats, Floats]:
@@ -147,7 +154,8 @@ def _printed_range(answer: Answer) -> tuple[Floats, Floats]:
     return np.where(low < x, np.nextafter(low, -np.inf), x), np.where(high > x, np.nextafter(high, np.inf), x)
 
 
-def _is_whole(values: Floats) -> Mask:
+def is_whole(values: Floats) -> Mask:
+    """Returns which of the values are whole numbers."""
     return values == np.round(values)
 
 

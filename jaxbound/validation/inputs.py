@@ -150,5 +150,5 @@ def _vector(problem: Problem, values: Any, unit: str) -> Floats | None:
 
 
 def _can_match(labels: Sequence[str], names: Sequence[str], unit: str) -> bool:
-    """A model that was given no names has none to match a Series' own labels, so the Series keeps its order."""
-    return not isinstance(names, DefaultNames) or all(map(AnswerNames(names, unit).__contains__, labels))
+    """A Series keeps its order only if the model was given no names, and no label is one of the default names."""
+    return not isinstance(names, DefaultNames) or any(map(AnswerNames(names, unit).__contains__, labels))

@@ -9,6 +9,7 @@ from jaxbound.validation.point import PointValidation, describe_violations
 
 PASSED = "the point is feasible, and within the gap of a proved bound"
 RELAXED = "it has duals or a basis, so it is judged as a solution of the relaxation"
+HIDDEN_GAP = "the gap is open: the terms of the objective cancel, but their rounding errors do not explain it"
 MIP = "the bound is that of the relaxation, so a wide gap need not be the answer's fault"
 
 

@@ -15,6 +15,7 @@ from jaxbound.formats.answers.answer import Answer
 from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.problem import ACTIVITY_NOISE, Problem, derived, sign
 from jaxbound.validation.feasibility import Candidates, Violation
+from jaxbound.validation.rounding import rounding_falls_short
 from jaxbound.validation.search import MOST_NONZEROS, NoMoves, find_moves
 
 # A value may pass its bound by the tolerance, but a big M must not turn that into more than this many tolerances.
@@ -73,6 +74,10 @@ class PointValidation:
             if not isinstance(found, NoMoves) and abs(self._problem.objective(found) - bound) < abs(objective - bound):
                 self.witness, self.moved = found, True
 
+    def exceeds(self, most: float) -> bool:
+        """Returns whether no feasible point within rounding errors has a minimised objective of at most `most`."""
+        return rounding_falls_short(self.candidates, self.witness, self._deadline, most)
+
     def _is_of_the_relaxation(self) -> bool:
         """Only an LP has duals or a basis, so a fractional point that comes with them is one of the relaxation.
 
@@ -103,6 +108,13 @@ class PointValidation:
                 self.infeasibility = self._describe_search(found, _beyond(at_nearest, tolerance))
                 return
             self.witness, self.moved = found, True
+        if rounding_falls_short(candidates, self.witness, self._deadline):
+            self.violations = candidates.violations()
+            self.infeasibility = (
+                f"{self._describe(self.violations) or 'the point is not feasible'}: its large values cancel, "
+                "and no one point within their rounding errors meets all the rows"
+            )
+            return
         excess = self.witness.clip(problem.lower, problem.upper) - self.witness
         if excess.any():
             least, most = (problem.matrix @ excess + each for each in candidates.activity_changes())
