@@ -114,7 +114,7 @@ def bound_changes(
         with ExitStack() as stack:
             workers: list[tuple[Worker, Executor]] = [
                 (
-                    Worker(family, goal.gap, goal.threshold, device),
+                    Worker(family, goal.gap, goal.threshold, device, ranks=goal.best is not None),
                     stack.enter_context(SerialExecutor("jaxbound-solves")),
                 )
                 for _ in range(min(threads, len(table)))

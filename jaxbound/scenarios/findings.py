@@ -24,6 +24,7 @@ class Findings:
         objectives: That of each solved scenario, as in `Solved`, and NaN for the others.
         statuses: The status of each solved scenario.
         beats: Whether each solved scenario is below the threshold, or None where that is undecided.
+        loose: The solved scenarios whose bounds are not proved to be within the gap of their objectives.
         shortfalls: In the order of the solves, each objective and its distance from the bound that the scenario had
             before. Scenarios that lack a finite bound or a finite objective are left out.
     """
@@ -35,6 +36,7 @@ class Findings:
         self.is_open, self.objectives = ~crossed, np.full(len(crossed), np.nan)
         self.statuses: dict[int, str] = {}
         self.beats: dict[int, bool | None] = {}
+        self.loose: list[int] = []
         self.shortfalls: list[tuple[float, float]] = []
 
     @property
@@ -72,5 +74,7 @@ class Findings:
         if solved.bound >= before:
             proof = solved.certificate or (solved.evidence.witness if solved.evidence else None)
             self._records[k] = solved.bound, self.add_proof(proof)
+        if solved.is_loose or solved.status == "unproved":
+            self.loose.append(k)
         self.objectives[k], self.beats[k], self.statuses[k] = solved.objective, solved.beats, solved.status
         self.is_open[k] = False

@@ -51,12 +51,11 @@ class Goal:
 
     def is_proved(self, findings: Findings) -> bool:
         """Says whether no solve has fallen short of a proof that the goal needs, in these `findings`."""
-        unproved = [k for k, status in findings.statuses.items() if status == "unproved"]
         if self.threshold is not None and None in findings.beats.values():
             return False
         if self.best is not None:
-            return bool((findings.bounds[unproved] >= self._level(findings, self.gap)).all())
-        return self.threshold is not None or not unproved
+            return bool((findings.bounds[findings.loose] >= self._level(findings, self.gap)).all())
+        return self.threshold is not None or not findings.loose
 
     def estimated_gap(self, findings: Findings) -> float:
         """Estimates the mean shortfall of the bounds, as a share of the mean absolute objective.

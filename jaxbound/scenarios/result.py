@@ -30,7 +30,8 @@ class ScenarioBounds:
         statuses: For each scenario, bounded if it was not solved, and else gap_reached, infeasible, unbounded or
             unproved. A scenario that is shown to be infeasible without a solve is infeasible too.
         beats_threshold: With `threshold`, whether each optimum is strictly better than it, or None where that is
-            undecided. An infeasible scenario does not beat it, and an unbounded one does. Otherwise None.
+            undecided. An infeasible scenario does not beat it, and an unbounded one does. An optimum that differs
+            from it only by rounding errors may count as a tie. Without `threshold` it is None.
         estimated_gap: An estimate, and no proof, of the bounds' mean shortfall as a share of the mean absolute
             objective. It is inf where the solves give no fair sample, as with `best` or `threshold`.
         best: With `best`, the indices of the best scenarios, best first. Unbounded ones lead, and infeasible ones are

@@ -107,15 +107,14 @@ class Run:
 
     def _solve(self, scenarios: list[int]) -> None:
         """Gives each worker a fixed share, so that the result does not depend on which of them is faster."""
-        found: dict[int, Solved | None] = {}
+        found: dict[int, Solved] = {}
         deadline, count = self._deadline.within(self._deadline.left - self._reserve), len(self._workers)
 
-        def work(worker: Worker, share: list[int]) -> None:
-            for k in share:
-                found[k] = worker.solve(k, deadline)
-
         try:
-            jobs = [thread.submit(work, each, scenarios[at::count]) for at, (each, thread) in enumerate(self._workers)]
+            jobs = [
+                thread.submit(worker.solve, scenarios[at::count], deadline, found.__setitem__)
+                for at, (worker, thread) in enumerate(self._workers)
+            ]
             for job in jobs:
                 job.result()
         finally:

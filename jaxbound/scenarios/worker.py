@@ -1,8 +1,9 @@
 """Solves of single scenarios: warm in HiGHS, and by `solve` where HiGHS's answer cannot be proved."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from jaxbound.floating import soundly
 from jaxbound.highs.editable import EditableSolver
 from jaxbound.highs.solver import Outcome
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, minimized, sign
-from jaxbound.model.residuals import TRUSTED, accepted_point
+from jaxbound.model.problem import Problem, derived, minimized, sign
+from jaxbound.model.residuals import ROUNDING, TRUSTED, accepted_point
 from jaxbound.scenarios.family import Evidence, Family
 from jaxbound.solvers.solve import solve
 
@@ -20,6 +21,10 @@ LEAST_GAP = 1e-9  # A solve in doubles proves no smaller gap, so a smaller one c
 _SOLVER_ACCURACY = 1e-7  # HiGHS's objective may be off by this share, and a proof may give away as much.
 _ABS_GAP = 1e-6  # This is the absolute gap of `solve`, which matters only for objectives near zero.
 _EXACT_GAP = 1e-14  # An exact solve closes the gap to a few roundings.
+_UNDERFLOW = 1e-290  # A proof of a zero bound gives away less than this for products that may underflow.
+_VERDICT_TOLERANCE = 1e-9  # HiGHS gets this tolerance where a ranking or a side of a threshold rests on its point.
+_PLAIN_RESIDUAL = 1e-9  # A row that is broken by less, both absolutely and relatively, passes every test of a point.
+_GROUP = 16  # This many solves come before their proofs, so that neither drives the other out of the CPU's caches.
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,8 @@ class Solved:
         evidence: A proof that may serve other scenarios too, if there is one.
         certificate: The certificate of `bound` or of the verdict, if that does not come from `evidence`.
         beats: Whether the optimum is below the threshold, or None if there is none or that is undecided.
+        rounding: The distance between `objective` and `bound` that rounding errors explain, if a verdict needs that.
+        is_loose: Whether a ranking needs a smaller relative gap than the solve could prove.
     """
 
     status: str
@@ -41,6 +48,16 @@ class Solved:
     evidence: Evidence | None
     certificate: dict[str, Any] | None = None
     beats: bool | None = None
+    rounding: float = 0.0
+    is_loose: bool = False
+
+
+class _Answer(NamedTuple):
+    """What HiGHS claims: a point with its duals, a Farkas vector, or nothing."""
+
+    x: Floats | None = None
+    duals: Floats | None = None
+    farkas: Floats | None = None
 
 
 class Worker:
@@ -51,34 +68,62 @@ class Worker:
         gap: The relative gap at which a scenario counts as solved.
         threshold: The value of the minimisation that each scenario is compared with, or None.
         device: The device of the kernels, for scenarios that need `solve`.
+        ranks: Whether the scenarios are ranked, for which an absolute gap is not enough.
     """
 
-    def __init__(self, family: Family, gap: float, threshold: float | None, device: Any) -> None:
-        self._family, self._threshold, self._device = family, threshold, device
+    def __init__(self, family: Family, gap: float, threshold: float | None, device: Any, *, ranks: bool) -> None:
+        self._family, self._threshold, self._device, self._ranks = family, threshold, device, ranks
+        self._gives_verdicts = ranks or threshold is not None
         self._gap = min(max(gap, LEAST_GAP), 1.0)
         self._rows = np.union1d(family.parameters.lower_rows[0], family.parameters.upper_rows[0])
         self._solver: EditableSolver | None = None
 
     @soundly
-    def solve(self, k: int, deadline: Deadline) -> Solved | None:
-        """Solves scenario `k`, or returns None if the `deadline` comes first."""
-        if deadline.passed:
-            return None
-        scenario, threshold = self._family.table.problem(k), self._threshold
-        solved = self._warm(minimized(scenario), deadline) or self._afresh(scenario, deadline, exact=False)
-        if solved is None or threshold is None:
-            return solved
-        noise = self._tolerance(scenario, threshold, _SOLVER_ACCURACY)
-        if solved.bound < threshold and solved.objective >= threshold - noise:
-            # The threshold is too near for a solve in doubles to tell, or that solve has failed.
-            exact = self._afresh(scenario, deadline, exact=True)
-            solved = exact if exact and exact.status != "unproved" else solved
-            is_far = solved.bound < threshold - noise and solved.objective >= threshold
-            if is_far or deadline.passed:
-                return solved
-        return replace(solved, beats=solved.bound < threshold and solved.objective < threshold)
+    def solve(self, scenarios: list[int], deadline: Deadline, keep: Callable[[int, Solved], None]) -> None:
+        """Solves some scenarios, or as many of them as time allows.
 
-    def _warm(self, own: Problem, deadline: Deadline) -> Solved | None:
+        Args:
+            scenarios: Their indices.
+            deadline: When to stop.
+            keep: What to call with the index and the outcome of each solve.
+        """
+        for start in range(0, len(scenarios), _GROUP):
+            if deadline.passed:
+                return
+            group = {k: self._family.table.problem(k) for k in scenarios[start : start + _GROUP]}
+            answers = [self._ask(minimized(scenario), deadline) for scenario in group.values()]
+            for (k, scenario), answer in zip(group.items(), answers):
+                solved = self._proved(minimized(scenario), answer, deadline)
+                if solved := solved or self._afresh(scenario, deadline, exact=False):
+                    keep(k, self._with_verdicts(scenario, solved, deadline))
+
+    def _with_verdicts(self, scenario: Problem, solved: Solved, deadline: Deadline) -> Solved:
+        """Adds what a ranking or a threshold needs. Where a solve in doubles cannot tell, an exact one follows."""
+        if not self._gives_verdicts:
+            return solved
+        beats = self._beats(scenario, solved, exact=False)
+        if self._is_loose(solved) or (self._threshold is not None and beats is None):
+            exact = self._afresh(scenario, deadline, exact=True)
+            if exact and (exact.status != "unproved" or solved.status == "unproved"):
+                solved, beats = exact, self._beats(scenario, exact, exact=True)
+        return replace(solved, beats=beats, is_loose=self._is_loose(solved))
+
+    def _is_loose(self, solved: Solved) -> bool:
+        allowed = self._gap * abs(solved.objective) + solved.rounding
+        return self._ranks and solved.status == "gap_reached" and solved.objective - solved.bound > allowed
+
+    def _beats(self, scenario: Problem, solved: Solved, *, exact: bool) -> bool | None:
+        """Compares a solve with the threshold. An optimum within rounding errors of it may count as a tie."""
+        if (threshold := self._threshold) is None:
+            return None
+        margin = 0.0 if exact else self._tolerance(scenario, threshold, _SOLVER_ACCURACY)
+        if solved.bound < threshold and solved.objective < threshold - margin:
+            return True
+        return False if solved.bound >= threshold - (solved.rounding if exact else 0.0) else None
+
+    def _ask(self, own: Problem, deadline: Deadline) -> _Answer:
+        if deadline.passed:
+            return _Answer()
         solver = self._holding(own)
         outcome = solver.run(deadline)
         solver.set(presolve="off")  # Presolve helps only the first solve, and leaves no Farkas vector.
@@ -86,23 +131,42 @@ class Worker:
             farkas = solver.farkas_vector()
             if farkas is None and solver.run(deadline) is Outcome.INFEASIBLE:
                 farkas = solver.farkas_vector()
-            refuted = None if farkas is None else self._family.prove_infeasible(own, farkas, deadline)
-            return Solved("infeasible", math.inf, math.inf, refuted) if refuted else None
+            return _Answer(farkas=farkas)
         if outcome is not Outcome.OPTIMAL:
             self._solver = None  # HiGHS may have refused this scenario's numbers, so the next one is loaded anew.
+            return _Answer()
+        return _Answer(*solver.solution())
+
+    def _proved(self, own: Problem, answer: _Answer, deadline: Deadline) -> Solved | None:
+        x, duals, farkas = answer
+        if farkas is not None:
+            refuted = self._family.prove_infeasible(own, farkas, deadline)
+            return Solved("infeasible", math.inf, math.inf, refuted) if refuted else None
+        if x is None or duals is None:
             return None
-        x, duals = solver.solution()
-        if x is None or duals is None or (x := accepted_point(own, x, TRUSTED)) is None:
-            solver.refactorise()
+        if (x := _feasible_point(own, x)) is None:
+            if self._solver:
+                self._solver.refactorise()
             return None
         objective = own.objective(x)
         evidence = self._prove(own, duals, objective, deadline)
-        is_solved = self._is_close(own, objective, evidence.bound)
-        return Solved("gap_reached", objective, evidence.bound, evidence) if is_solved else None
+        if not self._is_close(own, objective, evidence.bound):
+            return None
+        return Solved("gap_reached", objective, evidence.bound, evidence, rounding=self._rounding(own, x, duals))
+
+    def _rounding(self, own: Problem, x: Floats | None, duals: Floats | None) -> float:
+        if not self._gives_verdicts or x is None or duals is None:
+            return 0.0
+        with np.errstate(all="ignore"):
+            terms = (np.abs(own.cost) + derived(own).transposed_sizes @ np.abs(duals)) * np.abs(x)
+            size = float(terms.sum()) + abs(own.offset)
+        return ROUNDING * size + _UNDERFLOW if math.isfinite(size) else 0.0
 
     def _holding(self, own: Problem) -> EditableSolver:
         if self._solver is None:
             self._solver = EditableSolver(own)
+            if self._gives_verdicts:
+                self._solver.set_tolerance(_VERDICT_TOLERANCE)
         rows, columns = self._rows, self._family.parameters.columns
         if len(rows):
             self._solver.set_row_bounds(rows, own.row_lower[rows], own.row_upper[rows])
@@ -136,7 +200,8 @@ class Worker:
         if not self._is_close(own, objective, bound):
             return None if deadline.passed else Solved("unproved", objective, bound, None, result.certificate)
         evidence = None if duals is None else self._prove(own, duals, objective, deadline)
-        return Solved("gap_reached", objective, bound, evidence, result.certificate)
+        rounding = self._rounding(own, result.x, duals)
+        return Solved("gap_reached", objective, bound, evidence, result.certificate, rounding=rounding)
 
     def _prove(self, own: Problem, duals: Floats, objective: float, deadline: Deadline) -> Evidence:
         tolerance = self._tolerance(own, objective, min(self._gap, _SOLVER_ACCURACY)) / 2
@@ -149,3 +214,14 @@ class Worker:
         """Returns how far a bound may be from an objective. Where all costs are small, so is the absolute gap."""
         largest_cost = float(np.abs(problem.cost).max(initial=0.0))
         return max(gap * abs(objective), min(_ABS_GAP, self._gap) * min(1.0, largest_cost or 1.0))
+
+
+def _feasible_point(problem: Problem, x: Floats) -> Floats | None:
+    """Returns a point that `accepted_point` would pass, or None. Most points need only one product to show that."""
+    within = np.minimum(np.maximum(x, problem.lower), problem.upper)
+    with np.errstate(all="ignore"):
+        activities = problem.matrix @ within
+        excess = np.maximum(problem.row_lower - activities, activities - problem.row_upper)
+        if (excess <= _PLAIN_RESIDUAL * np.minimum(derived(problem).sizes @ np.abs(within), 1.0)).all():
+            return within
+    return accepted_point(problem, x, TRUSTED)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxbound import InputError, Problem, bound_scenarios, verify
+from jaxbound import InputError, Problem, bound_scenarios, solve, verify
 from tests.models import INF, SEEDS, exact_optimum, optimum, random_problem, sense
 
 KINDS = ("rhs", "row_lower", "row_upper", "lower", "upper", "cost")
@@ -145,3 +145,26 @@ def test_a_tie_does_not_beat_the_threshold(maximize):
     problem = Problem([flip * 3.0], [[3.0]], 1, INF, 0, INF, maximize=maximize)
     result = bound_scenarios(problem, rhs={0: [1 - 1e-12, 1, 1 + 1e-12, 0.5, 2]}, threshold=flip, gap=0.5)
     assert result.beats_threshold == [True, False, False, True, False]
+
+
+def test_an_absolute_gap_does_not_hide_the_best_scenario():
+    """Every objective is far smaller than the largest cost, and than the tolerances of HiGHS."""
+    costs = -1e-11 * np.random.default_rng(0).uniform(1, 2, (2, 12))
+    result = bound_scenarios(Problem([0, 0, 1], [[1, 1, 1]], -INF, 1, 0, INF), cost=dict(enumerate(costs)), best=3)
+    assert (result.status, result.best) == ("finished", np.argsort(costs.min(axis=0))[:3].tolist())
+
+
+def test_objectives_of_zero_are_ranked():
+    result = bound_scenarios(Problem([0, 0.3], [[0.7, 1]], 1, INF, 0, [9, INF]), rhs={0: np.arange(50) / 9}, best=3)
+    assert result.status == "finished" and result.objectives[result.best].tolist() == [0, 0, 0]
+
+
+def test_a_slightly_infeasible_scenario_does_not_beat_the_threshold():
+    result = bound_scenarios(Problem([1], [[1]], 1, INF, 0, 1), rhs={0: [0.5, 1 + 5e-8, 0.7]}, threshold=10)
+    assert result.beats_threshold == [True, False, True] and result.statuses[1] == "infeasible"
+
+
+def test_a_near_threshold_is_undecided_if_the_exact_solve_fails(monkeypatch):
+    monkeypatch.setattr("jaxbound.scenarios.worker.solve", lambda problem, **_: solve(problem, time_limit=0))
+    result = bound_scenarios(Problem([3.0], [[3.0]], 1, INF, 0, INF), rhs={0: [1 - 1e-12, 0.5, 2]}, threshold=1)
+    assert (result.status, result.beats_threshold) == ("unproved", [None, True, False])
