@@ -23,6 +23,7 @@ METHODS = ("auto", *TASKS, "dantzig-wolfe")
 _PRESOLVED = Task("dual", presolved_simplex)
 _LAST_RESORT = replace(TASKS["simplex"], dropped_on_stall=lambda incumbents: incumbents.has_point)
 _WIDE = 10  # With this many columns for each row, sifting's working set is much smaller than the model.
+_TINY = 2000  # A model with fewer nonzeros is solved before PDHG could show a first bound.
 _LARGE = 20_000  # HiGHS's simplex solves a model with fewer nonzeros before another method is set up.
 _TALL = 10_000  # A model with more rows is usually so sparse that pivots cost little, and the simplex beats the IPM.
 
@@ -36,7 +37,8 @@ def for_a_solve(problem: Problem, method: str = "auto", decomposition: Task | No
     if method != "auto":
         return [[decomposition or TASKS[method]]]
     favourite, other = _by_promise(problem)
-    general = [favourite, TASKS["pdhg"], replace(other, favoured=False)]
+    first_order = [TASKS["pdhg"]] if problem.matrix.nnz >= _TINY else []
+    general = [favourite, *first_order, replace(other, favoured=False)]
     if decomposition is not None:
         return [[replace(decomposition, dropped_on_stall=always)], general, [_LAST_RESORT]]
     if _suits_sifting(problem):

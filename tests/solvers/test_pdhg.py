@@ -109,5 +109,7 @@ def test_auto_does_not_wait_for_pdhg_once_highs_has_ended(monkeypatch):
         yield from ()
 
     monkeypatch.setitem(plans.TASKS, "pdhg", Task("pdhg", endless, on_kernels=True))
-    result = jaxbound.solve(Problem([1], [[3]], 1, INF, 0, INF), gap=0, time_limit=300)
-    assert result.status in ("gap_reached", "unproved") and result.bound == pytest.approx(1 / 3)
+    problem = crew(40, 600)
+    assert "pdhg" in [task.name for task in plans.for_a_solve(problem)[0]]
+    result = jaxbound.solve(problem, gap=0, time_limit=300)
+    assert result.status in ("gap_reached", "unproved") and result.bound == pytest.approx(optimum(problem))
