@@ -169,6 +169,18 @@ def test_an_infeasibility_within_the_tolerance_is_found():
     assert len(jaxbound.iis(Problem([1, 1], [[1, -1], [1, -1]], [1 + 1e-9, -INF], [INF, 1], -INF, INF)).members) == 2
 
 
+@pytest.mark.parametrize("decimals", [False, True])
+@pytest.mark.parametrize("size", [1e6, 1e9, 1e13])
+def test_large_terms_hide_no_conflict_and_neither_does_one_that_rounding_explains(size, decimals):
+    matrix = sp.block_diag([[[1, -1], [1, -1]], [[1, 1]]])
+    total = 0.3 if decimals else 0.5
+    lower, upper = [size, 0, 0.1, 0.2], [INF, INF, 0.1, 0.2 if decimals else INF]
+    problem = Problem(np.ones(4), matrix, [2.0**-30, -INF, total], [INF, 0, total], lower, upper)
+    conflict = jaxbound.iis(problem)
+    assert conflict.irreducible and [each["name"] for each in conflict.members] == ["r0", "r1"]
+    assert_proved_by_its_members(problem, conflict)
+
+
 def test_a_time_limit_before_any_verdict(tmp_path):
     with pytest.raises(TimeoutError):
         jaxbound.iis(cycle(30), time_limit=0)
@@ -216,7 +228,7 @@ def test_a_proof_that_merges_two_conflicts_is_reduced_without_exact_multipliers(
     problem, duals = two_stores(3), [-(Fraction(0.9999) ** k) for k in (2, 1, 0)] * 2
     merged = jaxbound.iis(problem).certificate | {"duals": list(map(str, duals)), "steps": []}
     assert jaxbound.verify(problem, merged)
-    monkeypatch.setattr(search, "_prove_infeasible", lambda *_: merged)
+    monkeypatch.setattr(search, "prove_infeasible", lambda *_: merged)
     monkeypatch.setattr(search, "fits_a_certificate", lambda _: False)
     monkeypatch.setattr(search, "_LONG", long)
     conflict = jaxbound.iis(problem)

@@ -79,3 +79,14 @@ def test_any_dual_bound_over_implied_bounds_is_exported(seed):
     if math.isfinite(bound.value):
         ends = check_vipr(vipr_text(problem, bound.certificate))
         assert ends[problem.maximize] == Fraction(bound.value) - Fraction(problem.offset)
+
+
+@pytest.mark.parametrize(("maximize", "claimed"), [(False, [-INF, 7]), (True, [7, INF])])
+def test_a_feasible_point_alone_is_a_range_with_one_infinite_end(maximize, claimed):
+    problem = Problem([1, 2], [[1, 1]], 1, INF, 0, INF, offset=10, maximize=maximize)
+    certificate = {"version": 2, "fingerprint": problem.fingerprint, "claim": "feasible", "bound": None, "cutoff": None}
+    certificate |= {"duals": [], "steps": [], "point": [1, 3], "primal_bound": 17}
+    assert jaxbound.verify(problem, certificate).primal_bound == 17
+    assert check_vipr(vipr_text(problem, certificate)) == claimed
+    for forged in ({"point": [0, 0]}, {"point": None}, {"primal_bound": 18 if maximize else 16}, {"version": 1}):
+        assert not jaxbound.verify(problem, certificate | forged)

@@ -76,6 +76,8 @@ def check_vipr(text):
         expect("-1")
         known.append((relation, rhs, coefficients))
     assert next(words, None) is None
+    if claimed and claimed[::sense][0] == -sense * math.inf:
+        return claimed
     relation, rhs, coefficients = known[-1]
     if claim == "infeas":
         assert not coefficients and relation * rhs > 0

@@ -45,8 +45,15 @@ def vipr_text(problem: Problem, certificate: Mapping[str, Any]) -> str:
     vectors = (_vector(zip(indices[a:b], entries[a:b])) for a, b in zip(matrix.indptr, matrix.indptr[1:]))
     rows = add(problem.row_names, problem.row_lower, problem.row_upper, vectors)
 
-    implied, last = derive(problem, certificate, bounds, rows, len(constraints))
     claim, solutions, conclusion = _claim(problem, certificate)
+    derivations = []
+    if conclusion:
+        implied, last = derive(problem, certificate, bounds, rows, len(constraints))
+        derivations = [
+            _derivation(f"implied G {_number(rhs)} {_vector([(column, coefficient)])}", combination)
+            for column, coefficient, rhs, combination in implied
+        ]
+        derivations.append(_derivation(conclusion, last))
     lines = [
         "VER 1.0",
         f"VAR {problem.shape[1]}",
@@ -59,26 +66,24 @@ def vipr_text(problem: Problem, certificate: Mapping[str, Any]) -> str:
         f"RTP {claim}",
         f"SOL {len(solutions)}",
         *solutions,
-        f"DER {len(implied) + 1}",
-        *(
-            _derivation(f"implied G {_number(rhs)} {_vector([(column, coefficient)])}", combination)
-            for column, coefficient, rhs, combination in implied
-        ),
-        _derivation(conclusion, last),
+        f"DER {len(derivations)}",
+        *derivations,
     ]
     return "\n".join(lines) + "\n"
 
 
-def _claim(problem: Problem, certificate: Mapping[str, Any]) -> tuple[str, list[str], str]:
-    """Returns the relation to prove, the points that show the primal bound, and the inequality of the dual bound."""
+def _claim(problem: Problem, certificate: Mapping[str, Any]) -> tuple[str, list[str], str | None]:
+    """Returns the relation to prove, the points that show the primal bound, and the dual bound's inequality if any."""
     if certificate["claim"] == "infeasible":
         return "infeas", [], "absurd G 1 0"
-    bound = _number(as_number(certificate["bound"], "bound") - Fraction(problem.offset))
     other, solutions = "-inf" if problem.maximize else "inf", []
     if certificate.get("point") is not None:
         point = [as_number(each, "point") for each in certificate["point"]]
         other = _number(sum((Fraction(cost) * x for cost, x in zip(problem.cost.tolist(), point) if x), Fraction()))
         solutions = [f"point {_vector(enumerate(point))}"]
+    if certificate["claim"] == "feasible":
+        return f"range {other} inf" if problem.maximize else f"range -inf {other}", solutions, None
+    bound = _number(as_number(certificate["bound"], "bound") - Fraction(problem.offset))
     if problem.maximize:
         return f"range {other} {bound}", solutions, f"bound L {bound} OBJ"
     return f"range {bound} {other}", solutions, f"bound G {bound} OBJ"
