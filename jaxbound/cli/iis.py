@@ -80,7 +80,7 @@ def _search(problem: "Problem", time_limit: float | None) -> "tuple[str, str, Co
     if conflict is None and problem.integer.any():
         return "feasible", "the LP relaxation is feasible, so any conflict involves integrality, which is ignored", None
     if conflict is None:
-        return "feasible", "the model is feasible, so it has no conflict", None
+        return "feasible", "the model is feasible as an LP, so it has no conflict", None
     rows = sum(each["kind"] == "row" for each in conflict.members)
     size = f"{counted(rows, 'row')} and {counted(len(conflict.members) - rows, 'bound')}"
     if conflict.irreducible:

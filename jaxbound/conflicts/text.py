@@ -1,10 +1,14 @@
 """A conflict's members as the inequalities that the user wrote."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from jaxbound.model.problem import Problem
 from jaxbound.proof.certificates.multipliers import Member
+
+# Such a name could be read as a coefficient or as several terms, so it is shown in quotes.
+_AMBIGUOUS = re.compile(r"^[\d.]|[\s+\-<>=]")
 
 
 def inequality(problem: Problem, member: Mapping[str, Any]) -> str:
@@ -25,7 +29,7 @@ def inequality(problem: Problem, member: Mapping[str, Any]) -> str:
             problem.row_upper,
         )
     else:
-        left, low, high = member["name"], problem.lower, problem.upper
+        left, low, high = _column(member["name"]), problem.lower, problem.upper
     limit = _number((low if member["side"] == "lower" else high)[index])
     return f"{left} = {limit}  (as {relation})" if low[index] == high[index] else f"{left} {relation} {limit}"
 
@@ -34,8 +38,12 @@ def _terms(problem: Problem, row: Member) -> str:
     terms = []
     for column, entry in row.terms(problem).items():
         size = "" if abs(entry) == 1 else f"{_number(abs(entry))} "
-        terms.append(f"{'-' if entry < 0 else '+'} {size}{problem.column_names[column]}")
+        terms.append(f"{'-' if entry < 0 else '+'} {size}{_column(problem.column_names[column])}")
     return " ".join(terms).removeprefix("+ ") or "0"
+
+
+def _column(name: str) -> str:
+    return f'"{name}"' if _AMBIGUOUS.search(name) else name
 
 
 def _number(value: float) -> str:

@@ -169,16 +169,25 @@ def test_an_infeasibility_within_the_tolerance_is_found():
     assert len(jaxbound.iis(Problem([1, 1], [[1, -1], [1, -1]], [1 + 1e-9, -INF], [INF, 1], -INF, INF)).members) == 2
 
 
-@pytest.mark.parametrize("decimals", [False, True])
-@pytest.mark.parametrize("size", [1e6, 1e9, 1e13])
-def test_large_terms_hide_no_conflict_and_neither_does_one_that_rounding_explains(size, decimals):
-    matrix = sp.block_diag([[[1, -1], [1, -1]], [[1, 1]]])
-    total = 0.3 if decimals else 0.5
-    lower, upper = [size, 0, 0.1, 0.2], [INF, INF, 0.1, 0.2 if decimals else INF]
-    problem = Problem(np.ones(4), matrix, [2.0**-30, -INF, total], [INF, 0, total], lower, upper)
+@pytest.mark.parametrize(("decimals", "idle"), [(False, 3000), (True, 3000), (True, 1)])
+@pytest.mark.parametrize("place", [0, 1])
+def test_large_terms_hide_no_conflict_and_neither_does_one_that_rounding_explains(decimals, idle, place):
+    """The idle columns make the model too large for `solve` to finish it exactly without being asked."""
+    pair = [[1, -1], [1, -1]], [2.0**-30, -INF], [INF, 0], [1e6, 0], [INF, INF]
+    parts, total = ([0.1, 0.2], 0.3) if decimals else ([1, 2], 3)
+    blocks = [([[1, 1]], [total], [total], parts, parts), (np.ones((1, idle)), [-INF], [1], [0] * idle, [1] * idle)]
+    blocks.insert(place, pair)
+    matrices, *bounds = zip(*blocks)
+    problem = Problem(np.ones(4 + idle), sp.block_diag(list(map(sp.csr_array, matrices))), *map(np.concatenate, bounds))
     conflict = jaxbound.iis(problem)
-    assert conflict.irreducible and [each["name"] for each in conflict.members] == ["r0", "r1"]
+    assert conflict.irreducible and [each["name"] for each in conflict.members] == [f"r{place}", f"r{place + 1}"]
     assert_proved_by_its_members(problem, conflict)
+
+
+def test_names_that_look_like_numbers_or_sums_are_quoted(tmp_path):
+    Problem([1, 1, 1], [[-1, -2, -1]], 3, 5, 0, 1, column_names=["2x", "a-b", "y"]).write(tmp_path / "odd.mps")
+    shown = [line.split(maxsplit=1)[1] for line in run("iis", tmp_path / "odd.mps").stdout.splitlines()[1:]]
+    assert shown == ['r0: - "2x" - 2 "a-b" - y >= 3', '"2x" >= 0', '"a-b" >= 0', "y >= 0"]
 
 
 def test_a_time_limit_before_any_verdict(tmp_path):
