@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -117,6 +118,8 @@ def main() -> None:
     chosen = arguments(__doc__, device={"default": "gpu", "help": "the JAX device to compare and time"})
     names = ["crew"] if chosen.quick else chosen.models or present(MODELS)
     problems = {name: minimized(QUICK[name]() if chosen.quick else load(name)[0]) for name in names}
+    if not Path("/dev/nvidiactl").exists():  # Compiling needs none of the libraries that the plugin would ask for.
+        os.environ.setdefault("JAX_SKIP_CUDA_CONSTRAINTS_CHECK", "1")
     try:
         native = choose_kernels("native")
     except jaxbound.InputError as error:

@@ -2,9 +2,9 @@
 
 import importlib.util
 import math
+import os
 import re
 import shutil
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass
 from functools import cache
@@ -99,15 +99,15 @@ class Program:
         arguments: Its arguments, of which only the shapes and types matter.
 
     Attributes:
-        compile_seconds: The processor time of this process that tracing and compiling took.
+        compile_seconds: The processor time that tracing and compiling took, that of ptxas included.
         peak_bytes: The card's memory that one call needs, with its arguments and results.
     """
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         shapes = jax.tree.map(lambda each: jax.ShapeDtypeStruct(each.shape, each.dtype, sharding=_card()), arguments)
-        start = time.process_time()
+        start = _processor_seconds()
         compiled = jax.jit(function).lower(*shapes).compile()
-        self.compile_seconds, memory = time.process_time() - start, compiled.memory_analysis()
+        self.compile_seconds, memory = _processor_seconds() - start, compiled.memory_analysis()
         self.peak_bytes = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
         self._computations = _parse(compiled.as_text())
 
@@ -142,6 +142,10 @@ class Program:
             elif each.operation not in _NO_KERNEL:
                 total += Cost(1, card_bytes=each.size + sum(instructions[one].size for one in each.operands)) * times
         return total
+
+
+def _processor_seconds() -> float:
+    return sum(os.times()[:4])
 
 
 @cache

@@ -1,7 +1,7 @@
 """Batches of any size, which are cut into tiles and shared among the devices or cores."""
 
 import copy
-import queue
+import itertools
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -31,7 +31,6 @@ class _Worker:
     def tile(self, slot: int, vectors: Floats, start: int) -> Tile:
         """The products of the vectors from `start` on, which are kept in slot 0 or 1."""
         if slot not in self._tiles or self._tiles[slot][0] != start:
-            self._tiles.pop(slot, None)
             part, staged = vectors[start : start + self._width], np.zeros((self._width, len(self._terms.linear)))
             staged[: len(part), : part.shape[1]] = part
             kernel = platform.compiled(multiply, self._device.platform, static="block")
@@ -74,8 +73,7 @@ class JaxBatch:
         slacks = -sp.eye_array(problem.shape[0], format="csc")[:, self._ranged]
         matrix = sp.hstack([problem.matrix[:, self._free], slacks], format="csc")
         packed = pack(matrix.indptr, matrix.indices, matrix.data, tiling.table)
-        self._matrices = self._on_devices(packed)
-        self._terms = self._on_devices(self._terms_under(lower, upper))
+        self._matrices, self._terms = self._on_devices(packed), self._on_devices(self._terms_under(lower, upper))
         each = 8 * _COPIES * (platform.padded(problem.shape[0]) + sum(height for height, _ in packed.shapes))
         fitting = int(np.clip(min(map(platform.free_memory, devices)) / each, 1, tiling.widths[-1]))
         self._widths = [min(width, 1 << (fitting.bit_length() - 1)) for width in tiling.widths]
@@ -146,35 +144,26 @@ class JaxBatch:
 
     def _share(self, work: Callable[[_Worker, Any], None], tasks: Sequence[Any], width: int) -> None:
         """Runs the tasks on one thread for each device. The caller's thread is the first of them."""
-        waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        devices, stopped = self._devices[: len(tasks)], False
+        devices, waiting = self._devices[: len(tasks)], iter(tasks[len(self._devices) :])
 
-        def serve(device: Any, task: Any) -> None:
+        def serve(device: Any, first: Any) -> None:
             worker = _Worker(device, self._matrices[device], self._terms[device], width)
             with platform.settings():
-                while task is not None and not stopped:
+                for task in itertools.chain([first], waiting):
                     work(worker, task)
-                    task = waiting.get()
 
-        for task in [*tasks[len(devices) :], *[None] * len(devices)]:
-            waiting.put(task)
-        with ExitStack() as threads:
-            try:
-                others = [
-                    threads.enter_context(SerialExecutor("jaxbound-kernel")).submit(serve, device, task)
-                    for device, task in zip(devices[1:], tasks[1:])
-                ]
-                if devices:
-                    serve(devices[0], tasks[0])
-                for other in others:
-                    other.result()
-            finally:
-                stopped = True
+        with ExitStack() as stack:
+            threads = [stack.enter_context(SerialExecutor("jaxbound-kernel")) for _ in devices[1:]]
+            stack.callback(list, waiting)  # After an error or Ctrl-C, this leaves the other threads nothing to do.
+            others = [thread.submit(serve, *own) for thread, *own in zip(threads, devices[1:], tasks[1:])]
+            if devices:
+                serve(devices[0], tasks[0])
+            for other in others:
+                other.result()
 
 
 def _usual_size(lower: Floats, upper: Floats) -> Floats:
     """How large a variable with these bounds may be taken to be."""
     sizes = np.abs([lower, upper])
-    near = sizes.min(axis=0)
-    near[np.isinf(near)] = 0.0
-    return np.maximum(near, np.minimum(np.where(np.isinf(sizes), 0.0, sizes).max(axis=0), _USUAL_BOUND))
+    near, far = np.nan_to_num([sizes.min(axis=0), sizes.max(axis=0)], posinf=0.0)
+    return np.maximum(near, np.minimum(far, _USUAL_BOUND))

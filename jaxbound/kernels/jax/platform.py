@@ -1,10 +1,9 @@
 """Devices, sizes and compiler options, which are all that differs between a CPU and a GPU."""
 
 import logging
-import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -49,8 +48,7 @@ _CPU_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
 }
-_PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
-_MEMORY_VARIABLES = (_PREALLOCATE, "XLA_PYTHON_CLIENT_MEM_FRACTION", "XLA_CLIENT_MEM_FRACTION")
+_MEMORY_VARIABLES = ("XLA_PYTHON_CLIENT_PREALLOCATE", "XLA_PYTHON_CLIENT_MEM_FRACTION", "XLA_CLIENT_MEM_FRACTION")
 
 
 def tiling(device: Any) -> Tiling:
@@ -75,7 +73,7 @@ def free_memory(device: Any) -> float:
         The bytes that JAX may still take there, or infinity if the device does not say.
     """
     stats = device.memory_stats() or {}
-    return float(stats.get("bytes_limit", math.inf) - stats.get("bytes_in_use", 0))
+    return float(stats.get("bytes_limit", np.inf) - stats.get("bytes_in_use", 0))
 
 
 def padded(size: int, least: int = 1024) -> int:
@@ -133,7 +131,6 @@ def find_devices(device: Any) -> list[Any]:
     Raises:
         InputError: If there is no such device. The message has JAX's own reason, if it gave one.
     """
-    jax_state.require_own_process()
     device = jax.default_device.value if device is None else device
     if isinstance(device, jax.Device):
         return [device]
@@ -147,10 +144,9 @@ def find_devices(device: Any) -> list[Any]:
 
 
 def _local_devices(platform: str) -> list[Any]:
-    try:
+    with suppress(RuntimeError, AssertionError):
         return jax.local_devices(backend=platform or None)
-    except (RuntimeError, AssertionError):
-        return []
+    return []
 
 
 @cache
@@ -160,14 +156,14 @@ def _start() -> str:
     A GPU's memory is taken as it is needed, unless the user has chosen otherwise. JAX reads that setting only now.
     """
     failures, log = [], logging.getLogger("jax._src.xla_bridge")
-    unset = not any(name in os.environ for name in _MEMORY_VARIABLES)
+    added = {} if any(name in os.environ for name in _MEMORY_VARIABLES) else {_MEMORY_VARIABLES[0]: "false"}
 
     def keep(record: logging.LogRecord) -> bool:
         failures.extend([f"a plugin failed to load: {record.exc_info[1]}"] if record.exc_info else [])
         return not record.exc_info
 
     log.addFilter(keep)
-    os.environ.update({_PREALLOCATE: "false"} if unset else {})
+    os.environ.update(added)
     try:
         jax.local_devices()
     except (RuntimeError, AssertionError) as error:
@@ -175,8 +171,8 @@ def _start() -> str:
         failures.append(f"it failed to start{chosen}: {str(error) or 'no such platform is present'}")
     finally:
         log.removeFilter(keep)
-        if unset:
-            os.environ.pop(_PREALLOCATE, None)
+        for name in added:
+            os.environ.pop(name, None)
     return ", and ".join([*failures, *jax_state.quiet_failures()])
 
 
@@ -189,15 +185,14 @@ def require_float64(device: Any) -> None:
     Raises:
         InputError: If it does not compute in float64.
     """
-    least = np.finfo(np.float64).eps
+    least, cause = np.finfo(np.float64).eps, "it rounds to fewer digits"
     try:
         with settings():
-            fits = device.platform == "cpu" or float(jax.device_put(np.float64(1), device) + least) == 1 + least
-        cause = "" if fits else "it rounds to fewer digits"
+            if device.platform == "cpu" or float(jax.device_put(np.float64(1), device) + least) == 1 + least:
+                return
     except (RuntimeError, TypeError, ValueError) as error:
         cause = shorten(error, 200)
-    if cause:
-        raise InputError(f"the device {device} cannot compute in float64 ({cause}): use 'native' or 'cpu'")
+    raise InputError(f"the device {device} cannot compute in float64 ({cause}): use 'native' or 'cpu'")
 
 
 @cache
@@ -212,22 +207,14 @@ def compiled(kernel: Callable[..., Any], platform: str, *, static: str = "") -> 
     Returns:
         The jitted function, which is the same for each call.
     """
-    options = _accepted_options() if platform == "cpu" else None
+    options = dict(filter(_is_accepted, _CPU_OPTIONS.items())) if platform == "cpu" else None
     return jax.jit(kernel, static_argnames=static.split(), compiler_options=options)
 
 
 @cache
-def _accepted_options() -> dict[str, Any]:
-    """These options are no stable interface. One that an XLA release rejects is dropped, at a cost in speed only."""
-
-    def accepted(options: dict[str, Any]) -> bool:
-        try:
-            with settings():
-                jax.jit(lambda x: x, compiler_options=options)(jax.device_put(np.int32(0), jax.devices("cpu")[0]))
-        except (jax.errors.JaxRuntimeError, ValueError):
-            return False
+def _is_accepted(option: tuple[str, Any]) -> bool:
+    """The options are no stable interface. One that an XLA release rejects is dropped, at a cost in speed only."""
+    with settings(), suppress(jax.errors.JaxRuntimeError, ValueError):
+        jax.jit(lambda x: x, compiler_options=dict([option]))(jax.device_put(np.int32(0), jax.devices("cpu")[0]))
         return True
-
-    if accepted(_CPU_OPTIONS):
-        return _CPU_OPTIONS
-    return {key: value for key, value in _CPU_OPTIONS.items() if accepted({key: value})}
+    return False

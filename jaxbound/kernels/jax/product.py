@@ -118,8 +118,7 @@ def pack(starts: Indices, indices: Indices, values: Floats, least: int, like: Sh
 
     columns = height(len(lengths), 0, 0)
     head_width = like[0][1] if like else _head_width(lengths, columns, least)
-    head = table(starts[:-1], starts[1:], (columns, head_width))
-    long = np.flatnonzero(lengths > head_width)
+    head, long = table(starts[:-1], starts[1:], (columns, head_width)), np.flatnonzero(lengths > head_width)
     if not len(long) and len(like) <= 1:
         return Packed(head)
 

@@ -113,13 +113,10 @@ def _max_min_sum(highs: jax.Array, lows: jax.Array, terms: jax.Array) -> tuple[j
 
 def _key(values: jax.Array) -> jax.Array:
     """Integers of the same width that are ordered as the floats are."""
-    return _mirror_negatives(lax.bitcast_convert_type(values, jnp.dtype(f"int{jnp.finfo(values.dtype).bits}")))
+    bits = values.view(f"i{values.itemsize}")
+    return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
 
 
 def _float(keys: jax.Array) -> jax.Array:
-    return lax.bitcast_convert_type(_mirror_negatives(keys), jnp.dtype(f"float{jnp.iinfo(keys.dtype).bits}"))
-
-
-def _mirror_negatives(bits: jax.Array) -> jax.Array:
-    kind = jnp.iinfo(bits.dtype)
-    return bits ^ ((bits >> (kind.bits - 1)) & kind.max)
+    """The inverse of `_key`, whose change to the bits undoes itself."""
+    return _key(keys).view(f"f{keys.itemsize}")

@@ -73,10 +73,6 @@ class JaxStepper:
         device: The device.
     """
 
-    _point: Point
-    _anchor: Point
-    _image: Point
-
     def __init__(self, matrix: Matrix, shape: tuple[int, int], device: Any) -> None:
         self._matrix, self._shape, self._device = matrix, shape, device
 
@@ -86,7 +82,7 @@ class JaxStepper:
         arrays = jax.tree.map(platform.pad, (vectors, (by_column, by_row), (x, y)))
         with platform.settings():
             self._vectors, self._weights, self._image = jax.device_put(arrays, self._device)
-        self.restart()
+        self._point = self._anchor = self._image
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
         """See `Stepper.advance`."""

@@ -92,7 +92,7 @@ def search_lines(
     Returns:
         The best values and their thetas, of shape (2, capacity).
     """
-    towards = plan[1].astype(jnp.float64)
+    count, towards = plan
 
     def search(i: jax.Array, j: jax.Array) -> jax.Array:
         origin, other = (Tile(*(part[index] for part in tile)) for tile, index in ((origins, i), (others, j)))
@@ -106,4 +106,4 @@ def search_lines(
         best = search(i[0], j[0])[:, None] if group == 1 else jax.vmap(search, out_axes=1)(i, j)
         return lax.dynamic_update_slice_in_dim(found, best, k * group, axis=1)
 
-    return lax.fori_loop(0, (plan[0] + group - 1) // group, search_group, jnp.zeros(pairs.shape))
+    return lax.fori_loop(0, (count + group - 1) // group, search_group, jnp.zeros(pairs.shape))
