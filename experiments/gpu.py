@@ -77,13 +77,12 @@ def measured(problems: dict[str, jaxbound.Problem], kernels: Kernels, native: Ke
 
 def modelled(problems: dict[str, jaxbound.Problem], native: Kernels) -> None:
     """Prints the counts and the modelled times of each kernel, of a run, and of the size at which a GPU pays."""
-    os.environ["JAXBOUND_TILES"] = "gpu"
     columns = ["model", "kernel", "difference", "launches", "waits", "transfers", "modelled ms", "native ms"]
     heading(f"Counted and modelled for an A100, beside {native.name}. Nothing here ran on a GPU", columns)
-    searches, savings, models = [], [], {name: GpuModel() for name in problems}
+    searches, savings, model = [], [], GpuModel()
     for name, problem in problems.items():
-        ours, theirs = calls(problem, choose_kernels("cpu", 1)), calls(problem, native)
-        first = {kernel: (*models[name].measure(ours[kernel]), theirs[kernel]()) for kernel in ours}
+        ours, theirs = model.measure(partial(calls, problem, choose_kernels("cpu", 1)))[1], calls(problem, native)
+        first = {kernel: (*model.measure(ours[kernel]), theirs[kernel]()) for kernel in ours}
         for kernel, (cost, found, expected) in first.items():
             cost, seconds = cost * share(kernel), share(kernel) * timed(theirs[kernel], 3)[0]
             counts = cost.launches, cost.waits, cost.transfers

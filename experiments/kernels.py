@@ -21,33 +21,36 @@ from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
 from jaxbound.model.problem import minimized
 
 MODELS = ("80bau3b", "pilot87", "dfl001", "rail507", "osa-30", "ken-18", "pds-30")
-PAIRS, CHECK, POINTS = 256, 8, 23
+PAIRS, FEW, POINTS = 256, 8, 23
 AGREEMENT = 1e-8
-SETTLING = 0.05  # Seconds for the threads of the last contestant to stop spinning.
+SETTLING = 0.05  # The threads of the previous call get this many seconds to stop spinning.
 
 
 def fastest(call: Callable[[], object], seconds: float = 0.15) -> float:
+    """The least time of a call, which is repeated for about that many seconds."""
     time.sleep(SETTLING)
     first = timed(call)[0]
     return min(first, timed(call, max(1, int(seconds / first)))[0])
 
 
 def disagreement(values: np.ndarray, expected: np.ndarray, most: float) -> float:
+    """The largest relative difference. It ends the experiment if that is above `most`."""
     error = float(np.max(np.abs(values - expected) / np.maximum(1, np.abs(expected))))
     return error if error <= most else sys.exit(f"the values disagree by {error:.1e}")
 
 
 def compare(name: str, kind: str, workload: workloads.Workload, devices: list[str], baseline: Callable) -> dict:
+    """Prints a row for each device, and returns its speed-ups over the baseline."""
     problem, origins, directions = workload
     model, (i, j) = baselines.stacked(problem), np.triu_indices(POINTS, 1)
-    batches = (origins, directions), (origins[:CHECK], directions[:CHECK]), (origins[i], origins[j] - origins[i])
-    expected = [baselines.sorted_lines(model, *(each[:CHECK] for each in batch)) for batch in batches]
+    batches = (origins, directions), (origins[:FEW], directions[:FEW]), (origins[i], origins[j] - origins[i])
+    expected = [baselines.sorted_lines(model, *(each[:FEW] for each in batch)) for batch in batches]
     disagreement(baseline(model, *batches[1]), expected[1], 1e-6)
     theirs, speed_ups = [fastest(partial(baseline, model, *batch)) for batch in batches], {}
     for device in devices:
         evaluator = jaxbound.Evaluator(problem, tighten=False, device=device)
         calls = *(partial(evaluator.lines, *each) for each in batches[:2]), partial(evaluator.between, origins[:POINTS])
-        error = max(disagreement(call().values[:CHECK], known, AGREEMENT) for call, known in zip(calls, expected))
+        error = max(disagreement(call().values[:FEW], known, AGREEMENT) for call, known in zip(calls, expected))
         ours = list(map(fastest, calls))
         product = 2 * fastest(partial(evaluator.simple, origins)) / ours[0]
         speed_ups[device, kind] = np.divide(theirs, ours).tolist()
@@ -57,6 +60,7 @@ def compare(name: str, kind: str, workload: workloads.Workload, devices: list[st
 
 
 def step_seconds(problem: jaxbound.Problem, device: str) -> float:
+    """The time of one PDHG step on a device."""
     pdhg = Pdhg(problem, Scaled(problem.matrix, choose_kernels(device)))
     pdhg.run()
     return fastest(partial(pdhg.run, 5)) / (5 * STEPS)
@@ -70,7 +74,7 @@ def main() -> None:
         from experiments.support.numba_baseline import numba_lines as baseline
     names = QUICK if chosen.quick else chosen.models or present(MODELS)
     problems = {name: minimized(load(name)[0]) for name in names}
-    ratios = [f"{PAIRS} pairs", f"{CHECK} pairs", f"between {POINTS}"]
+    ratios = [f"{PAIRS} pairs", f"{FEW} pairs", f"between {POINTS}"]
     heading("Line searches", ["model", "lines", "device", "ns", "baseline ns", *ratios, "product's share", "error"])
     speed_ups = defaultdict(list)
     for name, problem in problems.items():

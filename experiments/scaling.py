@@ -18,7 +18,7 @@ PER_COLUMN = 10
 
 
 def generated(nonzeros: int) -> jaxbound.Problem:
-    """Fifty columns for each row, and ten entries in random rows for each column."""
+    """A model with fifty columns for each row, and ten entries in random rows for each column."""
     rng, columns = np.random.default_rng(0), nonzeros // PER_COLUMN
     rows = columns // 50
     entries = rng.integers(1, 1000, nonzeros) / 100, rng.integers(0, rows, nonzeros, dtype=np.int32)
@@ -27,7 +27,7 @@ def generated(nonzeros: int) -> jaxbound.Problem:
 
 
 def kernel_times(sizes: list[int], turns: int, count: int = 32) -> np.ndarray:
-    """ns for each pair and nonzero, as (turns, sizes). Every size does the same work in a turn, so noise hits all."""
+    """The ns for each pair and nonzero, as (turns, sizes). All sizes do equal work in a turn, and so share noise."""
     searches = []
     for size in sizes:
         problem = generated(size)
@@ -52,11 +52,13 @@ def peak_memory(nonzeros: int, count: int) -> float:
 
 
 def in_fresh_process(function: object, *values: int) -> object:
+    """Calls a function in a new process, whose peak memory is its own."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *values).result()
 
 
 def start_up(model: str) -> None:
+    """Prints the times of whole processes, beside that of importing HiGHS."""
     heading("Whole processes", ["command", "seconds", "ratio"])
     commands = {
         "import highspy": ["-c", "import highspy"],

@@ -43,3 +43,12 @@ def test_gradients_against_finite_differences(seed):
             step = 1e-6 * rng.normal(size=len(gradient))
             ends = [both(*point[:k], point[k] + way * step, *point[k + 1 :]) for way in (1, -1)]
             assert float(gradient @ step) == pytest.approx(float(ends[0] - ends[1]) / 2, rel=1e-5, abs=1e-12)
+
+
+def test_the_bound_works_on_a_shard_of_a_batch():
+    problem, pairs = random_problem(0, open_share=0), np.random.default_rng(0).normal(size=(2, 3, 4))
+    model, split = as_model(problem), jax.sharding.PartitionSpec("batch")
+    mesh = jax.sharding.Mesh(jax.devices()[:1], ("batch",))
+    sharded = jax.shard_map(lambda *pair: batched(model, *pair), mesh=mesh, in_specs=split, out_specs=split)
+    expected = [restricted_dual(problem, *pair) for pair in zip(*pairs)]
+    assert np.asarray(jax.jit(sharded)(*pairs)) == pytest.approx(expected, abs=1e-3)

@@ -41,7 +41,8 @@ class GpuModel:
         """Runs some work.
 
         Args:
-            work: A function that uses the kernels. What it uses must have been made with `JAXBOUND_TILES=gpu`.
+            work: A function that uses the kernels. Its batches, steppers and pools must have been made in a
+                measurement too, which gives them a GPU's sizes.
 
         Returns:
             Its cost, and what it returned.

@@ -23,14 +23,13 @@ pytestmark = pytest.mark.skipif(not cuda.is_installed(), reason=f"compiling for 
 
 
 @needs_native
-def test_launches_and_waits_with_a_very_long_row_and_a_very_long_column(monkeypatch):
-    monkeypatch.setenv("JAXBOUND_TILES", "gpu")
+def test_launches_and_waits_with_a_very_long_row_and_a_very_long_column():
     rng, size, model = np.random.default_rng(0), 17_000, GpuModel()
     inner = sp.random_array((size, size), density=3 / size, rng=rng)
     matrix = sp.block_array([[inner, np.ones((size, 1))], [np.ones((1, size)), None]])
     problem = Problem(rng.normal(size=size + 1), matrix, -1, 1, 0, 1)
-    ours, native = (gpu.calls(problem, choose_kernels(device, 1)) for device in ("cpu", "native"))
-    costs = {}
+    _, ours = model.measure(partial(gpu.calls, problem, choose_kernels("cpu", 1)))
+    native, costs = gpu.calls(problem, choose_kernels("native", 1)), {}
     for kernel, call in ours.items():
         costs[kernel], found = model.measure(call)
         assert found == pytest.approx(native[kernel](), rel=1e-8, abs=1e-8)

@@ -1,3 +1,5 @@
+"""Which kernels are chosen, and how they behave on several devices, on one that fails, and after a fork."""
+
 import json
 import os
 from types import SimpleNamespace

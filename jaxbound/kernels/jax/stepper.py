@@ -75,6 +75,7 @@ class JaxStepper:
 
     def __init__(self, matrix: Matrix, shape: tuple[int, int], device: Any) -> None:
         self._matrix, self._shape, self._device = matrix, shape, device
+        self._kernel = platform.compiled(advance, device.platform, static="steps")
 
     def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
         """See `Stepper.start`."""
@@ -87,10 +88,9 @@ class JaxStepper:
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
         """See `Stepper.advance`."""
         plan = np.array([age, primal_step, dual_step], dtype=np.float64)
-        kernel = platform.compiled(advance, self._device.platform, static="steps")
         with platform.settings():
             state = self._matrix, self._vectors, self._weights, self._point, self._anchor
-            self._point, self._image, stats = kernel(*state, plan, steps=steps)
+            self._point, self._image, stats = self._kernel(*state, plan, steps=steps)
             return IterationStats._make(np.asarray(stats).tolist())
 
     def restart(self) -> None:
