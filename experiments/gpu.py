@@ -1,7 +1,7 @@
 """Do the JAX kernels give the native kernels' values on a GPU, and how fast are they there?
 
-With a card, every kernel is compared and timed. With none, the kernels run on the CPU with a GPU's sizes, their values
-are compared all the same, and their launches, waits and bytes are counted for an A100. Those times are only modelled.
+With a card, every kernel is compared and timed. With none, the values are compared on the CPU, and if the CUDA plugin
+is installed, launches, waits and bytes are counted for an A100. The times that follow from them are only modelled.
 """
 
 import os

@@ -13,8 +13,7 @@ from jax import lax
 from jaxbound.kernels.jax.line import breakpoints, minimum_over_bounds
 from jaxbound.kernels.jax.search import ROUNDING, best_point
 from jaxbound.model.problem import Problem, minimized, sign
-from jaxbound.proof.dual.implied_bounds import ColumnBounds
-from jaxbound.proof.dual.implied_bounds import tighten as implied_bounds
+from jaxbound.proof.dual import implied_bounds
 
 __all__ = ["Model", "as_model", "modified_bound", "simple_bound"]
 
@@ -61,10 +60,9 @@ def as_model(problem: Problem, *, tighten: bool = False) -> Model:
     Returns:
         The model.
     """
-    column_bounds = implied_bounds(minimized(problem)) if tighten else ColumnBounds.declared(problem)
-    column_bounds = ColumnBounds.declared(problem) if len(column_bounds.crossed) else column_bounds
-    matrix = problem.matrix.tocoo()
-    vectors = (problem.cost, problem.row_lower, problem.row_upper, column_bounds.lower, column_bounds.upper)
+    implied, matrix = implied_bounds.tighten(minimized(problem)) if tighten else None, problem.matrix.tocoo()
+    bounds = problem if implied is None or len(implied.crossed) else implied
+    vectors = (problem.cost, problem.row_lower, problem.row_upper, bounds.lower, bounds.upper)
     return Model(*map(jnp.asarray, (*vectors, problem.offset, sign(problem), matrix.row, matrix.col, matrix.data)))
 
 

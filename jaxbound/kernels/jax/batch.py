@@ -22,28 +22,33 @@ _USUAL_BOUND = 1e3  # A larger bound may only stand for "none", and says nothing
 
 
 class _Worker:
-    """One host thread's part of one call. It holds two tiles, so memory does not grow with the batch."""
+    """One host thread's part of one call. It holds two tiles, so memory does not grow with the batch.
 
-    def __init__(self, device: Any, matrix: Any, terms: Terms, width: int) -> None:
-        self._device, self._matrix, self._terms, self._width = device, matrix, terms, width
-        self._tiles: dict[int, tuple[int, Tile]] = {}
+    A tile is freed only just before the next one takes its place, even between calls. The allocator then reuses its
+    memory, whereas touching fresh memory would cost as much as the product.
+    """
+
+    def __init__(self, device: Any, matrix: Any, terms: Terms, width: int, tiles: dict[int, Tile]) -> None:
+        self._device, self._matrix, self._terms, self._width, self.tiles = device, matrix, terms, width, tiles
+        self._starts: dict[int, int] = {}
 
     def tile(self, slot: int, vectors: Floats, start: int) -> Tile:
         """The products of the vectors from `start` on, which are kept in slot 0 or 1."""
-        if slot not in self._tiles or self._tiles[slot][0] != start:
+        if self._starts.get(slot) != start:
             part, staged = vectors[start : start + self._width], np.zeros((self._width, len(self._terms.linear)))
             staged[: len(part), : part.shape[1]] = part
             kernel = platform.compiled(multiply, self._device.platform, static="block")
-            self._tiles[slot] = (
-                start,
-                kernel(self._matrix, self._terms, staged, block=platform.tiling(self._device).block),
-            )
-        return self._tiles[slot][1]
+            self.tiles.pop(slot, None)
+            self._starts[slot] = start
+            self.tiles[slot] = kernel(self._matrix, self._terms, staged, block=platform.tiling(self._device).block)
+        return self.tiles[slot]
 
     def simple(self, tile: Tile) -> Floats:
+        """The dual function at each vector of a tile."""
         return np.asarray(platform.compiled(simple_bounds, self._device.platform)(self._terms, tile))
 
     def search(self, origins: Tile, others: Tile, i: Indices, j: Indices, *, towards: bool) -> Floats:
+        """The values and thetas of the lines from `origins[i]`, towards or along `others[j]`."""
         tiling, pairs = platform.tiling(self._device), np.zeros((2, self._width**2), dtype=np.int32)
         pairs[:, : len(i)] = i, j
         plan, group = np.array([len(i), towards], dtype=np.int32), min(self._width, tiling.group)
@@ -68,6 +73,7 @@ class JaxBatch:
         self._problem, self._devices, tiling = problem, devices, platform.tiling(devices[0])
         fixed, equal = problem.lower == problem.upper, problem.row_lower == problem.row_upper
         self._free, self._ranged = np.flatnonzero(~fixed), np.flatnonzero(~equal)
+        self._tiles: dict[int, dict[int, Tile]] = {}  # These are the tiles that each host thread used last.
         self._at = np.where(fixed, problem.lower, 0.0)
         self._linear = np.where(equal, problem.row_lower, 0.0) - problem.matrix @ self._at
         slacks = -sp.eye_array(problem.shape[0], format="csc")[:, self._ranged]
@@ -146,24 +152,25 @@ class JaxBatch:
         """Runs the tasks on one thread for each device. The caller's thread is the first of them."""
         devices, waiting = self._devices[: len(tasks)], iter(tasks[len(self._devices) :])
 
-        def serve(device: Any, first: Any) -> None:
-            worker = _Worker(device, self._matrices[device], self._terms[device], width)
+        def serve(k: int) -> None:
+            device = devices[k]
+            worker = _Worker(device, self._matrices[device], self._terms[device], width, self._tiles.pop(k, {}))
             with platform.settings():
-                for task in itertools.chain([first], waiting):
+                for task in itertools.chain([tasks[k]], waiting):
                     work(worker, task)
+            self._tiles[k] = worker.tiles
 
         with ExitStack() as stack:
             threads = [stack.enter_context(SerialExecutor("jaxbound-kernel")) for _ in devices[1:]]
             stack.callback(list, waiting)  # After an error or Ctrl-C, this leaves the other threads nothing to do.
-            others = [thread.submit(serve, *own) for thread, *own in zip(threads, devices[1:], tasks[1:])]
+            others = [thread.submit(serve, k) for k, thread in enumerate(threads, 1)]
             if devices:
-                serve(devices[0], tasks[0])
+                serve(0)
             for other in others:
                 other.result()
 
 
 def _usual_size(lower: Floats, upper: Floats) -> Floats:
     """How large a variable with these bounds may be taken to be."""
-    sizes = np.abs([lower, upper])
-    near, far = np.nan_to_num([sizes.min(axis=0), sizes.max(axis=0)], posinf=0.0)
+    near, far = np.nan_to_num([pick(np.abs(lower), np.abs(upper)) for pick in (np.minimum, np.maximum)], posinf=0.0)
     return np.maximum(near, np.minimum(far, _USUAL_BOUND))

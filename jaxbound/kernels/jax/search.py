@@ -114,7 +114,7 @@ def _max_min_sum(highs: jax.Array, lows: jax.Array, terms: jax.Array) -> tuple[j
 def _key(values: jax.Array) -> jax.Array:
     """Integers of the same width that are ordered as the floats are."""
     bits = values.view(f"i{values.itemsize}")
-    return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
+    return bits ^ ((bits >> (8 * bits.itemsize - 1)) & jnp.iinfo(bits.dtype).max)
 
 
 def _float(keys: jax.Array) -> jax.Array:
