@@ -54,6 +54,7 @@ class Candidates:
         activities: The activity of each row at `nearest`, without the integer and fixed columns.
         row_lower: The lower bound of each row, with its integer and fixed columns moved to that side.
         row_upper: The upper bound of each row, in the same way.
+        row_scales: The least that each row's violation is relative to.
         noisy: The rows whose terms are so large that their rounding errors exceed the usual tolerance.
     """
 
@@ -142,8 +143,8 @@ class Candidates:
         self.row_lower, self.row_upper = (each - exact - rounded for each in bounds)
         # A decimal that is not whole was rounded when the model was read, which no answer can be blamed for.
         self._noise = [noise + np.where(is_whole(each), 0.0, ACTIVITY_NOISE * np.abs(each)) for each in bounds]
-        scales = np.maximum(LEAST_SCALE, np.minimum(np.abs(self.row_lower), np.abs(self.row_upper)))
-        self.noisy = noise > max(self.tolerance, TRUSTED) * scales
+        self.row_scales = np.maximum(LEAST_SCALE, np.minimum(np.abs(self.row_lower), np.abs(self.row_upper)))
+        self.noisy = noise > max(self.tolerance, TRUSTED) * self.row_scales
 
 
 def _printed_range(answer: Answer) -> tuple[Floats, Floats]:

@@ -69,10 +69,19 @@ class PointValidation:
         objective = self._problem.objective(self.witness)
         low, high = self._stated
         way, limits = (1, (max(low, bound), high)) if objective > bound else (-1, (low, min(high, bound)))
-        if any(self._objective_changes()):
-            found = self._search(limits, way * self._problem.cost)
-            if not isinstance(found, NoMoves) and abs(self._problem.objective(found) - bound) < abs(objective - bound):
-                self.witness, self.moved = found, True
+        if not any(self._objective_changes()):
+            return
+        if isinstance(found := self._search(limits, way * self._problem.cost), NoMoves):
+            return
+        reached = self._problem.objective(found)
+        if (
+            way * reached < way * bound < way * objective
+            and not (found != self.witness)[self.candidates.discrete].any()
+        ):
+            # The search may overshoot by more than a tight gap. Every point on the way back is feasible too.
+            found = found + (bound - reached) / (objective - reached) * (self.witness - found)
+        if abs(self._problem.objective(found) - bound) < abs(objective - bound):
+            self.witness, self.moved = found, True
 
     def exceeds(self, most: float) -> bool:
         """Returns whether no feasible point within rounding errors has a minimised objective of at most `most`."""
@@ -163,9 +172,13 @@ class PointValidation:
         """Returns a candidate that meets the rows and has an objective within the limits."""
         problem, candidates = self._problem, self.candidates
         (needed, allowed), (least, most) = candidates.activity_limits(), candidates.activity_changes()
-        # A row that every candidate meets is left out. If the rest are too many, those nearest to violation are kept.
+        # A row that every candidate meets is left out. If the rest are too many, those nearest to violation are kept,
+        # and in turn with them those that a candidate can violate the most, such as rows with a big M.
         rows = np.flatnonzero((least < needed) | (most > allowed))
-        rows = rows[np.argsort(-np.maximum(needed, -allowed)[rows] / (most - least)[rows], kind="stable")]
+        nearness = np.maximum(needed, -allowed) / (most - least)
+        risk = np.maximum(needed - least, most - allowed) / candidates.row_scales
+        ranks = [np.argsort(np.argsort(-each[rows], kind="stable")) for each in (nearness, risk)]
+        rows = rows[np.argsort(np.minimum(*ranks), kind="stable")]
         matrix = derived(problem).by_rows[rows]
         matrix = sp.csr_array(matrix.multiply(candidates.lower < candidates.upper))
         matrix.eliminate_zeros()
