@@ -27,3 +27,14 @@ def test_big_m_rows_are_judged_together_in_a_model_that_is_too_large(check, monk
     report = check(text, problem=problem, tolerance=0)
     assert report.passed == passes
     assert ("too large" in report.message) == passes
+
+
+@pytest.mark.parametrize("style", [".3e", ".4e", ".4E"])
+def test_a_short_style_with_exponents_stands_for_what_prints_that_way(check, style):
+    problem = Problem([1, 1], [[3, 0], [0, 7]], [1e3, 1e8], inf, 0, inf)
+    assert check(f"c0 {1e3 / 3:{style}}\nc1 {1e8 / 7:{style}}\n", problem=problem)
+    assert not check(f"c0 {333.2:{style}}\nc1 {1e8 / 7:{style}}\n", problem=problem)
+
+
+def test_numbers_that_g_would_print_keep_six_digits(check):
+    assert not check("c0 3.333e+07\n", problem=Problem([1], [[3], [0]], [1e8, 0], inf, 0, inf))

@@ -1,5 +1,6 @@
 """How far a printed number may be from the double that was printed, as the style of its file shows."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ _LEAST_DIGITS = 6  # Short numbers such as 1 and 0.5 do not show that a file pri
 _LEAST_DECIMALS = 4  # A file whose numbers all have the same few decimals may well be exact, as prices are.
 _MANY_DIGITS = 15  # A file that prints this many was not first rounded to some number of decimals.
 _ALL_DIGITS = 17  # This many significant digits identify a double.
+_SCIENTIFIC = re.compile(r"[+-]?\d\.(\d{3,4})[ed]([+-]\d{1,3})", re.IGNORECASE)  # These are %.3e and %.4e.
+_PLAIN_EXPONENTS = range(-4, _LEAST_DIGITS)  # With these exponents, %g prints a number without one.
 
 
 class PrintingErrors(NamedTuple):
@@ -47,9 +50,20 @@ def printing_errors(entries: Sequence[Entry]) -> PrintingErrors:
         # The logarithm of a value just below a power of ten can round up to a whole number.
         magnitudes = np.floor(np.log10(sizes))
         magnitudes -= sizes < _powers_of_ten(magnitudes)
-        by_digits = 10 ** (magnitudes + 1 - max(digits, _LEAST_DIGITS))
+        by_digits = 10 ** (magnitudes + 1 - (_few_digits(entries) or max(digits, _LEAST_DIGITS)))
         below = np.where(sizes == _powers_of_ten(magnitudes), by_digits / 10, by_digits)
     return PrintingErrors(np.maximum(by_digits, by_decimals) / 2, np.maximum(below, by_decimals) / 2)
+
+
+def _few_digits(entries: Sequence[Entry]) -> int | None:
+    """Returns the significant digits of a file that has a short style such as %.4e, and that %g would not print."""
+    lengths, is_unlike_g = set(), False
+    for each in entries:
+        if not (match := _SCIENTIFIC.fullmatch(each.text)):
+            return None
+        lengths.add(1 + len(match[1]))
+        is_unlike_g |= match[1].endswith("0") or int(match[2]) in _PLAIN_EXPONENTS
+    return lengths.pop() if is_unlike_g and len(lengths) == 1 else None
 
 
 def _powers_of_ten(exponents: Floats) -> Floats:
