@@ -22,16 +22,15 @@ BLOCK = re.compile(r"(?:as `(?P<file>[\w.]+)`:\n\n)?^```(?P<kind>\S*)[^\n]*\n(?P
 RUNNABLE = ("python", "sh", "console")
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)")
 _EFFORT = re.compile(r"[\d,]+ (?:iteration|check)s?\b|\d+\.\d+ s\b")
-_LAST_DIGITS = 1e-9
-# The README's run stops within 1% of the optimum, at an iterate that may depend on the processor's instruction set.
-_TOLERANCES = {"README.md": 1e-2}
+_LAST_DIGITS = 1e-6  # Instruction sets round differently, so numbers need only agree this closely.
 
 
-def agrees(shown, printed, tolerance=_LAST_DIGITS):
+def agrees(shown, printed):
     """Whether the words are the same and the numbers are close. Times and counts of iterations are left out."""
     ours, theirs = (_NUMBER.split(_EFFORT.sub("", text.strip())) for text in (shown, printed))
     return ours[::2] == theirs[::2] and all(
-        math.isclose(float(a), float(b), rel_tol=tolerance, abs_tol=tolerance) for a, b in zip(ours[1::2], theirs[1::2])
+        math.isclose(float(a), float(b), rel_tol=_LAST_DIGITS, abs_tol=_LAST_DIGITS)
+        for a, b in zip(ours[1::2], theirs[1::2])
     )
 
 
@@ -54,28 +53,27 @@ def _shell(line):
     return 0, ""
 
 
-def _console(text, tolerance):
+def _console(text):
     for line, shown, code in re.findall(r"(?m)^\$ (.*)\n((?:[^$].*\n)*)(?:\$ echo \$\?\n(\d+)\n)?", text):
         exit_code, printed = _shell(line)
         assert exit_code == int(code or 0), f"{line} exits with {exit_code}"
-        assert agrees(shown, printed, tolerance), f"{line} prints:\n{printed}"
+        assert agrees(shown, printed), f"{line} prints:\n{printed}"
 
 
 def run_page(page):
     names, printed = {"__name__": "__main__"}, io.StringIO()
-    tolerance = _TOLERANCES.get(page.name, _LAST_DIGITS)
     for file, kind, text in BLOCK.findall(page.read_text("utf-8")):
         if kind == "python":
             if "import gurobipy" not in text or importlib.util.find_spec("gurobipy"):
                 with redirect_stdout(io.StringIO()) as printed:
                     exec(text, names)
         elif kind == "output":
-            assert agrees(text, printed.getvalue(), tolerance), f"the example prints:\n{printed.getvalue()}"
+            assert agrees(text, printed.getvalue()), f"the example prints:\n{printed.getvalue()}"
         elif kind == "sh":
             for line in text.splitlines():
                 assert _shell(line)[0] == 0, f"{line} fails"
         elif kind == "console":
-            _console(text, tolerance)
+            _console(text)
         elif file:
             Path(file).write_text(text, "utf-8")
 

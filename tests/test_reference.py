@@ -52,7 +52,7 @@ def table(heading):
 def test_each_argument_is_described(name):
     each = PUBLIC[name]
     assert inspect.getdoc(each)
-    text = inspect.getdoc(each) + "\n" + (inspect.getdoc(each.__init__) if inspect.isclass(each) else "")
+    text = f"{inspect.getdoc(each)}\n{inspect.getdoc(each.__init__) if inspect.isclass(each) else ''}"
     described = re.findall(r"(?m)^    \*{0,2}(\w+): \S", text)
     assert [word for word in arguments(each) if word not in ("self", *described) and not word.startswith("_")] == []
 
