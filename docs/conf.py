@@ -15,7 +15,7 @@ html_theme = "furo"
 html_title = f"jaxbound {VERSION}"
 html_show_copyright = False
 html_static_path = ["static"]
-html_css_files = ["wide.css"]
+html_css_files = ["wrap.css"]
 myst_heading_anchors = 3
 smartquotes = False  # It would turn the two hyphens of a flag into a dash.
 
