@@ -74,7 +74,9 @@ class Source:
 
 
 def name_of(path: FilePath) -> str:
-    """Return what messages call this path."""
+    """Return what messages call this path, or raise an `InputError` if it is no path."""
+    if not isinstance(path, str | bytes | os.PathLike) or "\0" in os.fsdecode(path):
+        raise InputError(f"expected the path of a file, not {shorten(repr(path))}")
     return "standard input" if path == "-" else os.fspath(path)
 
 

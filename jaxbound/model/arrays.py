@@ -20,6 +20,8 @@ def as_floats(values: Any, what: str) -> Floats:
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
+        if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+            raise TypeError("some are masked")
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must be an array of real numbers: {error}") from None

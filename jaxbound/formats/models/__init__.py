@@ -10,7 +10,7 @@ from jaxbound.formats.models.dialects import other_format
 from jaxbound.formats.models.lp import parse_lp
 from jaxbound.formats.models.lp_sections import SENSE
 from jaxbound.formats.models.mps import parse_mps
-from jaxbound.formats.source import LineError, Source, read_text
+from jaxbound.formats.source import LineError, Source, name_of, read_text
 from jaxbound.model.examples import example
 from jaxbound.model.problem import Problem, with_sense
 
@@ -37,8 +37,8 @@ def read(path: FilePath, *, maximize: bool | None = None) -> Problem:
     """
     if maximize not in (None, True, False):
         raise InputError(f"maximize must be True, False or None, not {shorten(repr(maximize))}")
-    if os.fspath(path).startswith(EXAMPLE_PREFIX):
-        return with_sense(example(os.fspath(path).removeprefix(EXAMPLE_PREFIX)), maximize)
+    if name_of(path).startswith(EXAMPLE_PREFIX):
+        return with_sense(example(name_of(path).removeprefix(EXAMPLE_PREFIX)), maximize)
     return parse_model(read_text(path), maximize)
 
 
