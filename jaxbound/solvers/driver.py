@@ -26,6 +26,7 @@ from jaxbound.solvers.workers import Event, Task, Worker
 # The tasks of a stage run side by side. The next stage starts if they all fall short.
 Plan = Sequence[Sequence[Task]]
 OnCheck = Callable[[Check], object] | None
+_LAST_DIGITS = 1e-6  # A narrower gap is within the tolerances of floating-point solvers.
 _PROMISING_GAP = 0.1  # A specialised method stays the favourite after its head start only if it is this close.
 
 
@@ -79,8 +80,10 @@ class Driver:
             return replace(result, _basis=self._basis)
 
     def _methods_can_stop(self) -> bool:
-        """A reported status is for the exact method to settle."""
-        return self._incumbents.done or self._incumbents.reported is not None or self._satisfied
+        """A reported status is for the exact method to settle. So are the last digits, if it has to run anyway."""
+        incumbents = self._incumbents
+        is_left_to_exact = incumbents.reported is not None or (incumbents.criteria.exact and incumbents.gap <= _LAST_DIGITS)
+        return incumbents.done or is_left_to_exact or self._satisfied
 
     def _settle(self) -> None:
         """Refinement that replaces a suspect point leaves a new one, which then has its own chance of a proof."""
