@@ -23,7 +23,7 @@ _HIGHS_STATUS = {
 @click.option(
     "--abs-gap",
     type=float,
-    metavar="G",
+    metavar="A",
     help="Also stop at this absolute gap. By default it is the smaller of 1e-6 and --gap.",
 )
 @click.option("--exact", is_flag=True, help="Insist on a point that is proved feasible in exact rationals.")

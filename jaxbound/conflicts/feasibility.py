@@ -12,7 +12,7 @@ from jaxbound.model.problem import Problem
 from jaxbound.model.residuals import ROUNDING, relative_residual
 from jaxbound.proof.arithmetic.elimination import OutOfTime
 from jaxbound.proof.arithmetic.vectors import as_rationals
-from jaxbound.proof.certificates.rounded_data import rounding_explains
+from jaxbound.proof.certificates.rounded_data import EXACT_STEP, ROUNDING_ERROR, rounding_explains
 from jaxbound.proof.primal.points import prove_point
 from jaxbound.solvers.result import Result
 from jaxbound.solvers.solve import solve
@@ -20,10 +20,6 @@ from jaxbound.solvers.solve import solve
 # An exactly feasible point can take very long to find. Where there is a point that only rounding keeps from being one,
 # the search gets these seconds, or the time that the first solve took if that is more.
 _PATIENCE_SECONDS = 5.0
-# As in `rounding_explains`, a number that was rounded is off by at most this share.
-_ERROR = 2.0**-48
-# A number that is a whole multiple of this step was not rounded.
-_EXACT_STEP = 2.0**-20
 
 
 def prove_infeasible(problem: Problem, deadline: Deadline) -> dict[str, Any] | None:
@@ -97,7 +93,7 @@ def _beyond_rounding(problem: Problem, x: Floats, deadline: Deadline) -> dict[st
 
 def _errors(numbers: Floats) -> Floats:
     finite = np.where(np.isfinite(numbers), np.abs(numbers), 0.0)
-    return np.where(finite % _EXACT_STEP == 0, 0.0, _ERROR * finite)
+    return np.where(finite % EXACT_STEP == 0, 0.0, ROUNDING_ERROR * finite)
 
 
 def _raised(bounds: Floats, room: Floats | float) -> Floats:

@@ -32,10 +32,10 @@ class Schedule(Protocol):
     """An object of the user's own that can be given as `schedule`."""
 
     def due(self, progress: Progress) -> bool:
-        """Whether to evaluate the bound now."""
+        """Says from the run's `progress` whether to evaluate the bound now."""
 
     def stride(self, progress: Progress) -> int | None:
-        """How many iterations to run before asking again. None leaves that to the loop."""
+        """Says from `progress` how many iterations to run before asking again. None leaves that to the loop."""
 
 
 @dataclass(frozen=True)

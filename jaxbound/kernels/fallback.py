@@ -50,8 +50,8 @@ class WithFallback:
         placed = _Remade(self, lambda kernels: kernels.pool(pool))
         return lambda scenarios: placed.use(lambda best: best(scenarios))
 
-    def alone(self) -> Kernels:
-        """See `Kernels.alone`. A GPU takes no cores from other work."""
+    def with_threads(self, threads: int) -> Kernels:
+        """See `Kernels.with_threads`. A GPU takes no cores from other work."""
         return self
 
     def give_up(self, failed: Kernels, error: Exception) -> None:

@@ -46,9 +46,9 @@ class NativeKernels:
         """See `Kernels.pool`."""
         return best_of_pool(pool, self.threads)
 
-    def alone(self) -> "NativeKernels":
-        """See `Kernels.alone`."""
-        return NativeKernels(self.instruction_set, 1)
+    def with_threads(self, threads: int) -> "NativeKernels":
+        """See `Kernels.with_threads`."""
+        return NativeKernels(self.instruction_set, threads)
 
 
 class NativeBatch:

@@ -183,5 +183,5 @@ class Kernels(Protocol):
             A function that chooses the best vector for each scenario of a tile.
         """
 
-    def alone(self) -> "Kernels":
-        """Returns the same kernels on one thread, for work that shares the cores with other work."""
+    def with_threads(self, threads: int) -> "Kernels":
+        """Returns the same kernels on that many threads, for work that shares the cores with other work."""

@@ -82,7 +82,9 @@ class Driver:
     def _methods_can_stop(self) -> bool:
         """A reported status is for the exact method to settle. So are the last digits, if it has to run anyway."""
         incumbents = self._incumbents
-        is_left_to_exact = incumbents.reported is not None or (incumbents.criteria.exact and incumbents.gap <= _LAST_DIGITS)
+        is_left_to_exact = incumbents.reported is not None or (
+            incumbents.criteria.exact and incumbents.gap <= _LAST_DIGITS
+        )
         return incumbents.done or is_left_to_exact or self._satisfied
 
     def _settle(self) -> None:

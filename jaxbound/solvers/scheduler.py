@@ -24,7 +24,8 @@ class Scheduler:
         self._started = self._accounted = budget.seconds
         self._head_start = _TURN_SECONDS + (budget.head_start if stage[0].specialised or run.threads == 1 else 0.0)
         concurrent = len(stage) > 1
-        shared = replace(run, kernels=run.kernels.alone()) if concurrent else run
+        spare_cores = max(1, run.threads - len(stage) + 1)
+        shared = replace(run, kernels=run.kernels.with_threads(spare_cores)) if concurrent else run
         self._all = [Worker(task, shared if task.on_kernels else run, pausable=concurrent) for task in stage]
         self.workers = list(self._all)
 

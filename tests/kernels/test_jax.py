@@ -112,7 +112,7 @@ def test_a_batch_that_does_not_fit_the_device_gets_narrower_tiles(monkeypatch):
 
 def test_steppers_share_a_matrix_for_as_long_as_it_lives_but_not_their_iterates():
     kernels, matrix = JaxKernels("cpu", 2), sp.csc_array(np.eye(2))
-    steppers = kernels.stepper(matrix), kernels.alone().stepper(matrix)
+    steppers = kernels.stepper(matrix), kernels.with_threads(1).stepper(matrix)
     assert steppers[0]._matrix is steppers[1]._matrix is not kernels.stepper(matrix.copy())._matrix
     for k, stepper in enumerate(steppers):
         stepper.start(Vectors(*np.zeros((5, 2))), np.zeros(2), np.full(2, k), Weights())

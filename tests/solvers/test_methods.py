@@ -137,7 +137,11 @@ def test_sifting_starts_from_pdhg_on_a_working_set():
     problem = crew(250, 20_000)
     best, result = optimum(problem), solve(problem, "sifting", gap=1e-6)
     assert_solved(problem, result, best, 1e-6)
-    assert result.history[0].iteration == 0 and result.history[0].bound > 0.98 * best
+    assert (
+        result.history[0].iteration % 20 == 0
+        and result.history[0].objective is None
+        and result.history[0].bound > 0.98 * best
+    )
 
 
 @pytest.mark.parametrize("duties", [4000, 12_000], ids=["all columns", "a working set"])

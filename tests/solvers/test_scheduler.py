@@ -31,7 +31,7 @@ def shares(threads, *, gpu=False, expected=0, specialised=False, turns=400):
     clock, counts = SimpleNamespace(now=0.0), Counter()
     budget = Budget(Adaptive(), 1, 1_000_000, clock=lambda: clock.now)
     kernels = SimpleNamespace(uses_host_cores=not gpu)
-    kernels.with_threads = kernels.alone = lambda *_: kernels
+    kernels.with_threads = lambda *_: kernels
     stage = [
         Task("first", silent, specialised=specialised),
         Task("pdhg", silent, on_kernels=True),

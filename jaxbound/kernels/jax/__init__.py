@@ -66,8 +66,8 @@ class JaxKernels:
         """See `Kernels.pool`."""
         return best_of_pool(pool, self.devices[0])
 
-    def alone(self) -> "JaxKernels":
-        """See `Kernels.alone`."""
+    def with_threads(self, threads: int) -> "JaxKernels":
+        """See `Kernels.with_threads`."""
         other = copy.copy(self)
-        other.devices, other._threads = self.devices[:1], 1
+        other.devices, other._threads = self.devices[:1], threads
         return other

@@ -9,8 +9,8 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.proof.certificates.multipliers import multipliers
 
-_ERROR = Fraction(1, 2**48)  # A number that took a few dozen roundings to compute is off by at most this share.
-_EXACT_DENOMINATOR = 2**20  # Whole numbers, halves, quarters and so on up to this were not rounded at all.
+ROUNDING_ERROR = 2.0**-48  # A number that took a few dozen roundings to compute is off by at most this share.
+EXACT_STEP = 2.0**-20  # A whole multiple of this step, such as 3 or 0.25, was not rounded at all.
 
 
 def rounding_explains(problem: Problem, certificate: Mapping[str, Any], x: Floats) -> bool:
@@ -28,5 +28,5 @@ def rounding_explains(problem: Problem, certificate: Mapping[str, Any], x: Float
             term = weight * Fraction(number) * Fraction(factor)
             contradiction += term
             sensitivities[abs(number)] += term
-    rounded = (rate for number, rate in sensitivities.items() if Fraction(number).denominator > _EXACT_DENOMINATOR)
-    return abs(contradiction) < _ERROR * sum(map(abs, rounded))
+    rounded = (rate for number, rate in sensitivities.items() if number % EXACT_STEP)
+    return abs(contradiction) < Fraction(ROUNDING_ERROR) * sum(map(abs, rounded))

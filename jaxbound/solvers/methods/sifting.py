@@ -52,30 +52,31 @@ class _WorkingSet:
         return x
 
 
-def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats] | None:
-    """A point and duals from a short run of PDHG, for a first bound and a guess at the columns that matter."""
+def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats | None, int]:
+    """A point and duals from a short run of PDHG, if that pays, and the number of its iterations."""
     unmet = np.count_nonzero((candidates.row_lower > 0) | (candidates.row_upper < 0))
     if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
-        return None
+        return candidates.rest, None, 0
     pdhg = pdhg_for_a_wide_model(run.problem, None, run.kernels, run.deadline)
     steps = _WORKING_SET_STEPS if isinstance(pdhg, WorkingSetPdhg) else _WHOLE_STEPS
-    found = None
+    x, duals = candidates.rest, None
     while pdhg.steps < steps and not run.deadline.passed:
         pdhg.advance()
-        if not np.isfinite((found := pdhg.solution())[1]).all():
-            return None
-    return found
+        x, duals = pdhg.solution()
+        if not np.isfinite(duals).all():
+            return candidates.rest, None, pdhg.steps
+    return x, duals, pdhg.steps
 
 
 def sifting(run: Run) -> Iterates:
     rows, candidates = run.problem.shape[0], Candidates(run.problem)
-    x, centre = _warm_start(run, candidates) or (candidates.rest, None)
+    x, centre, warm_steps = _warm_start(run, candidates)
     working_set, batch = _WorkingSet(run.problem, candidates, centre), max(_LEAST_BATCH, rows)
     master = working_set.master
     if centre is None:
         working_set.admit(candidates.best(working_set.merits(run.problem.cost), _FIRST_BATCHES * batch))
     else:
-        yield Iterate(Kind.FIRST_ORDER, 0, centre)
+        yield Iterate(Kind.FIRST_ORDER, warm_steps, centre)
         moves = np.abs(x - candidates.rest)
         working_set.admit(np.argsort(-moves)[: min(np.count_nonzero(moves), _FIRST_BATCHES * batch)])
         working_set.admit(candidates.best(working_set.merits(working_set.reduced_costs(centre)), batch // 2))
@@ -83,7 +84,7 @@ def sifting(run: Run) -> Iterates:
     while (outcome := master.solve(run.deadline, strategy)) is Outcome.OPTIMAL:
         strategy, reduced = PRIMAL_SIMPLEX, working_set.reduced_costs(master.duals)
         merits = working_set.merits(reduced)
-        improving, iterations = merits < -master.tolerance, master.solver.iterations
+        improving, iterations = merits < -master.tolerance, warm_steps + master.solver.iterations
         if master.phase is not Phase.ONE:
             kind = Kind.RESTRICTED if improving.any() else Kind.OPTIMAL
             feedback = yield Iterate(kind, iterations, master.duals, working_set.point())
@@ -100,6 +101,6 @@ def sifting(run: Run) -> Iterates:
                 yield Iterate(Kind.FINAL, iterations, master.duals, working_set.point())
             return
     if outcome is not Outcome.STOPPED:
-        yield SolverStatus(outcome, master.solver.iterations, message=f"HiGHS: {master.solver.status}")
+        yield SolverStatus(outcome, warm_steps + master.solver.iterations, message=f"HiGHS: {master.solver.status}")
     elif not run.over.is_set():  # The schedule may have passed over the last point.
-        yield Iterate(Kind.RESTRICTED, master.solver.iterations, master.duals, working_set.point())
+        yield Iterate(Kind.RESTRICTED, warm_steps + master.solver.iterations, master.duals, working_set.point())

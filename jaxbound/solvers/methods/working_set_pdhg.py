@@ -13,7 +13,6 @@ from jaxbound.solvers.methods.working_set import Candidates
 
 _COLUMNS_PER_ROW = 8  # A working set is a few times the size of a basis.
 _LEAST_WORKING_SET = 1 << 12  # An iteration on fewer columns is no faster.
-_PADDING = 256  # The JAX kernels add up to this many columns.
 _LEAST_SAVING = 3  # A working set must be this many times smaller than the model to pay for its exchanges.
 _FIRST_STEPS, _MOST_STEPS = 40, 500  # One working set gets this many iterations. Early ones are poor, and get fewer.
 _STEP_GROWTH = 0.25  # Each working set also gets this share of all the iterations so far.
@@ -39,8 +38,8 @@ def pdhg_for_a_wide_model(
 
 
 def _working_set_size(problem: Problem) -> int:
-    """A little under a power of two, so that all sets of about that size share their compiled code."""
-    return max(_LEAST_WORKING_SET, 1 << round(math.log2(_COLUMNS_PER_ROW * max(1, problem.shape[0])))) - _PADDING
+    """A power of two, so that models of about one size share their compiled JAX kernels."""
+    return max(_LEAST_WORKING_SET, 1 << round(math.log2(_COLUMNS_PER_ROW * max(1, problem.shape[0]))))
 
 
 class WorkingSetPdhg:
