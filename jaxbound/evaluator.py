@@ -49,8 +49,8 @@ class Evaluator:
         tighten: Whether to use the column bounds that the rows imply. False keeps to the declared bounds.
         cutoff: An objective value that caps every bound. The implied bounds then need to hold only for the points
             that are at least this good, which makes them tighter.
-        device: "native", a JAX device, or a name such as "cpu" or "gpu:1" for the JAX kernels. The default is a GPU
-            if there is one, and otherwise "native".
+        device: "native", a JAX device, or a name such as "cpu" or "gpu:1" for the JAX kernels. The default is "native",
+            or a GPU if there is one and the model is large enough to repay the start of JAX.
 
     Attributes:
         problem: The `Problem` that is bounded.

@@ -9,17 +9,15 @@ from typing import NamedTuple
 
 from jaxbound.clock import Deadline
 from jaxbound.control.kinds import Kind, Need
-from jaxbound.control.pace import CountedWork, RealTime
+from jaxbound.control.pace import SECONDS_PER_NONZERO, CountedWork, RealTime
 from jaxbound.control.schedules import Progress, Schedule
+from jaxbound.proof.dual.prover import PROOF_SECONDS
 
 _BRIEF_SECONDS = 0.5  # Nobody minds this wait. Any proof may take it, and so may all proofs together after a limit.
-_LAST_PROOF_SECONDS = 10.0  # No better duals will follow the last ones, so their proofs get at least this long.
 _PATIENCE = 3.0  # Work that may still succeed gets this many times as long as the run has taken so far.
-_REPAIR_SHARE = 0.25  # Exact repair gets this share of the run while better iterates may still come.
+MINOR_SHARE = 0.25  # Work that is less likely to pay, such as exact repair in mid-run, gets this share of the time.
 _POINT_SHARE = 0.04  # A proof of the point that nobody asked for gets this share, which is less than runs vary by.
-_SECONDS_PER_NONZERO = 1e-6  # The work that is done for a nonzero in Python, as in a line search, takes about this.
 _SMALL_NONZEROS = 2000  # The exact method soon finishes a smaller model, so that always gets both bounds proved.
-_MODEST_NONZEROS = 50_000  # On a larger model, exact pivots will not mend a proof that dual repair could not.
 
 _SCHEDULED = (Kind.VERTEX, Kind.RESTRICTED, Kind.PRICED)  # The schedule may pass over these duals, and no others.
 _SEARCHED = (Kind.VERTEX, Kind.OUTSIDE, Kind.REPLAYED)  # These get all the rounds of line searches.
@@ -84,7 +82,7 @@ class Budget:
     @property
     def head_start(self) -> float:
         """The seconds in which a method that suits the model's shape is usually done."""
-        return _SECONDS_PER_NONZERO * self._nonzeros
+        return SECONDS_PER_NONZERO * self._nonzeros
 
     def interrupt(self) -> None:
         self.deadline.cancel()
@@ -122,10 +120,10 @@ class Budget:
     def for_point(self, entries: int, *, required: bool) -> Deadline | None:
         """The deadline for making a point exact whose columns have that many entries, or None if it is too short."""
         if required:  # The rest of the time is for the exact method, which is slower but sure.
-            seconds = min(_REPAIR_SHARE * self.limit.left, max(2 * _BRIEF_SECONDS, self.effort))
+            seconds = min(MINOR_SHARE * self.limit.left, max(2 * _BRIEF_SECONDS, self.effort))
             return self.pace.deadline(seconds, self.deadline)
         seconds = max(_POINT_SHARE * self.effort, _BRIEF_SECONDS if self._nonzeros < _SMALL_NONZEROS else 0.0)
-        if seconds < _PATIENCE * _SECONDS_PER_NONZERO * entries:
+        if seconds < _PATIENCE * SECONDS_PER_NONZERO * entries:
             return None
         return self.for_proof(last=False).within(seconds)
 
@@ -133,7 +131,7 @@ class Budget:
         """The seconds that the exact method gets."""
         if need is Need.EXACT:
             return math.inf
-        if need is Need.SUSPECT or (need is Need.SHORTFALL and self._nonzeros < _MODEST_NONZEROS):
+        if need in (Need.SUSPECT, Need.SHORTFALL):
             return self._last_proof_seconds
         return _BRIEF_SECONDS if need is Need.POINT and self._nonzeros < _SMALL_NONZEROS else 0.0
 
@@ -152,18 +150,18 @@ class Budget:
 
     @property
     def _last_proof_seconds(self) -> float:
-        return max(_LAST_PROOF_SECONDS, _PATIENCE * (self.effort - self._spent["repair"]))
+        return max(PROOF_SECONDS, _PATIENCE * (self.effort - self._spent["repair"]))
 
     def _search_rounds(self, kind: Kind, iteration: int) -> int:
         if kind not in _SEARCHED_IF_EARNED:
             return self._rounds if kind in _SEARCHED else 0
         counts_iterations = self.stride(iteration) is not None
-        return int(counts_iterations or self.effort - self._ended["search"] >= _SECONDS_PER_NONZERO * self._nonzeros)
+        return int(counts_iterations or self.effort - self._ended["search"] >= SECONDS_PER_NONZERO * self._nonzeros)
 
     def _repair_seconds(self, kind: Kind) -> float:
         if kind is Kind.FINAL:
             return math.inf
-        share = _REPAIR_SHARE * self.effort
+        share = MINOR_SHARE * self.effort
         can_wait = kind in _SEARCHED or kind in _SEARCHED_IF_EARNED
         if kind in _NOT_REPAIRED or (can_wait and self._spent["repair"] > share):
             return 0.0

@@ -1,14 +1,14 @@
 """The two clocks by which a run can pace itself: real time, and a count of work that is the same in every run."""
 
+import math
 import time
 from collections.abc import Callable
 
 from jaxbound.clock import Deadline
 
 # These are rough costs. They only balance the parts of a run, and never decide what is true.
+SECONDS_PER_NONZERO = 1e-6  # Work in Python, such as a bound evaluation, takes about this long for each nonzero.
 _STEP_SECONDS = 2e-9  # A PDHG iteration takes this long for each nonzero, and a pivot is counted alike.
-_STEPS_PER_TASK = 50  # A bound evaluation or a line search costs about as much as this many iterations.
-_POLL_SECONDS = 2e-5  # Exact arithmetic does about this much work between two readings of its deadline.
 
 
 class RealTime:
@@ -30,17 +30,18 @@ class CountedWork(RealTime):
 
     def __init__(self, nonzeros: int) -> None:
         super().__init__(lambda: self._seconds)
-        self._seconds, self._step = 0.0, _STEP_SECONDS * nonzeros
+        self._seconds, self._nonzeros = 0.0, nonzeros
 
     def deadline(self, seconds: float, parent: Deadline) -> Deadline:
         return Deadline(seconds, parent, self._poll)
 
     def count_iterations(self, iterations: int) -> None:
-        self._seconds += iterations * self._step
+        self._seconds += iterations * _STEP_SECONDS * self._nonzeros
 
     def count_task(self) -> None:
-        self.count_iterations(_STEPS_PER_TASK)
+        self._seconds += SECONDS_PER_NONZERO * self._nonzeros
 
     def _poll(self) -> float:
-        self._seconds += _POLL_SECONDS
+        """Exact arithmetic reads its deadline once for each row of its factors, which fill in as the model grows."""
+        self._seconds += SECONDS_PER_NONZERO * math.sqrt(self._nonzeros + 1)
         return self._seconds

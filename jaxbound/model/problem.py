@@ -216,7 +216,7 @@ class Problem:
 
     @property
     def sense(self) -> str:
-        """The sense of the objective: "min" or "max"."""
+        """Either "min" or "max"."""
         return "max" if self.maximize else "min"
 
     @property

@@ -27,7 +27,6 @@ from jaxbound.solvers.workers import Event, Task, Worker
 Plan = Sequence[Sequence[Task]]
 OnCheck = Callable[[Check], object] | None
 _LAST_DIGITS = 1e-6  # A narrower gap is within the tolerances of floating-point solvers.
-_PROMISING_GAP = 0.1  # A specialised method stays the favourite after its head start only if it is this close.
 
 
 class Driver:
@@ -112,7 +111,7 @@ class Driver:
 
     def _run_stage(self, stage: Sequence[Task], finished: Callable[[], bool]) -> None:
         self._gained, run = None, self._run
-        with closing(Scheduler(stage, run, self._budget)) as scheduler:
+        with closing(Scheduler(stage, run, self._budget, self._incumbents)) as scheduler:
             while scheduler.goes_on(finished=finished(), has_point=self._incumbents.has_point):
                 with self._interruptibly():
                     scheduler.assign_cores()
@@ -146,8 +145,6 @@ class Driver:
         else:
             searched = self._take(event)
             worker.expected_iterations = event.expected_iterations or worker.expected_iterations
-        if worker.task.specialised and incumbents.objective is not None:
-            worker.favoured = incumbents.gap <= _PROMISING_GAP
         if before != (incumbents.bounds, incumbents.reported):
             self._winner = worker.task.name
         if worker.task.dropped_on_stall(incumbents) and self._stalled(event):

@@ -1,7 +1,9 @@
 """Which methods to run: the one that was asked for, or what `auto` makes of the model's shape."""
 
+import math
 from dataclasses import replace
 
+from jaxbound.control.incumbents import Incumbents
 from jaxbound.model.problem import Problem
 from jaxbound.solvers.driver import Plan
 from jaxbound.solvers.methods.dantzig_wolfe.network import mostly_networks
@@ -26,6 +28,8 @@ _WIDE = 10  # With this many columns for each row, sifting's working set is much
 _TINY = 2000  # A model with fewer nonzeros is solved before PDHG could show a first bound.
 _LARGE = 20_000  # HiGHS's simplex solves a model with fewer nonzeros before another method is set up.
 _TALL = 10_000  # A model with more rows is usually so sparse that pivots cost little, and the simplex beats the IPM.
+_OPENING_SECONDS = 0.25  # Where the simplex beats the IPM on a model with fewer rows, it mostly does so within this.
+_PROMISING_GAP = 0.1  # Sifting whose gap is still wider after its head start is no longer the favourite.
 
 
 def for_a_solve(problem: Problem, method: str = "auto", decomposition: Task | None = None) -> Plan:
@@ -36,13 +40,16 @@ def for_a_solve(problem: Problem, method: str = "auto", decomposition: Task | No
         return [[TASKS["pdhg"]], *_in_turn(problem)]
     if method != "auto":
         return [[decomposition or TASKS[method]]]
-    favourite, other = _by_promise(problem)
-    first_order = [TASKS["pdhg"]] if problem.matrix.nnz >= _TINY else []
-    general = [favourite, *first_order, replace(other, favoured=False)]
+    ipm_leads_from = _OPENING_SECONDS if _suits_ipm(problem) else math.inf
+    general = [
+        replace(_PRESOLVED, favoured=lambda _, seconds: seconds < ipm_leads_from),
+        replace(TASKS["ipm"], favoured=lambda _, seconds: seconds >= ipm_leads_from),
+        *([TASKS["pdhg"]] if problem.matrix.nnz >= _TINY else []),
+    ]
     if decomposition is not None:
         return [[replace(decomposition, dropped_on_stall=always)], general, [_LAST_RESORT]]
     if _suits_sifting(problem):
-        general.insert(0, replace(TASKS["sifting"], specialised=True, dropped_on_stall=always))
+        general.insert(0, replace(TASKS["sifting"], specialised=True, favoured=_is_closing, dropped_on_stall=always))
     return [general, [_LAST_RESORT]]
 
 
@@ -63,14 +70,18 @@ def suits_decomposition(problem: Problem) -> bool:
     return problem.matrix.nnz >= _LARGE and mostly_networks(problem)
 
 
-def _by_promise(problem: Problem) -> tuple[Task, Task]:
-    """HiGHS's two methods, with the likelier winner first."""
-    suits_ipm = problem.matrix.nnz >= _LARGE and problem.shape[0] < _TALL
-    return (TASKS["ipm"], _PRESOLVED) if suits_ipm else (_PRESOLVED, TASKS["ipm"])
-
-
 def _in_turn(problem: Problem) -> Plan:
-    return [[task] for task in (*_by_promise(problem), _LAST_RESORT)]
+    """HiGHS's methods one after another, with the likeliest winner first."""
+    first, second = (TASKS["ipm"], _PRESOLVED) if _suits_ipm(problem) else (_PRESOLVED, TASKS["ipm"])
+    return [[first], [second], [_LAST_RESORT]]
+
+
+def _is_closing(incumbents: Incumbents, _: float) -> bool:
+    return incumbents.objective is None or incumbents.gap <= _PROMISING_GAP
+
+
+def _suits_ipm(problem: Problem) -> bool:
+    return problem.matrix.nnz >= _LARGE and problem.shape[0] < _TALL
 
 
 def _suits_sifting(problem: Problem) -> bool:

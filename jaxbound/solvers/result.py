@@ -36,7 +36,8 @@ class Result:
         bound: The proved dual bound. It is infinite if there is none, or if the model is infeasible.
         gap: The relative gap between `objective` and `bound`.
         proved: Whether `certificate` proves the bound, or the verdict: infeasible, unbounded or decided.
-        method: The method that made the last progress.
+        method: The method that made the last progress. It is one of `solve`'s, or "exact" for the exact method, "duals"
+            for duals that were given, or "ascent" for the PDHG that `bound` runs.
         iterations: The iterations of all methods together.
         checks: The number of bound evaluations.
         seconds: The wall time of the run.

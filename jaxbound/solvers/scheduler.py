@@ -9,18 +9,18 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack
 from dataclasses import replace
 
-from jaxbound.control.budget import Budget
+from jaxbound.control.budget import MINOR_SHARE, Budget
+from jaxbound.control.incumbents import Incumbents
 from jaxbound.solvers.methods.iterates import Run
 from jaxbound.solvers.workers import Task, Worker
 
 _TURN_SECONDS = 0.05  # Most small models are solved within one turn, and never start a second thread.
-_USUAL_ITERATIONS = 10_000  # HiGHS seldom ends before PDHG has made this many iterations.
-_LOWER_WEIGHT = 0.25  # A method that is not favoured has this weight, and one that expects to lose has its cube.
+_USUAL_ITERATIONS = 16_000  # HiGHS seldom ends before PDHG has made this many iterations.
 
 
 class Scheduler:
-    def __init__(self, stage: Sequence[Task], run: Run, budget: Budget) -> None:
-        self._run, self._budget = run, budget
+    def __init__(self, stage: Sequence[Task], run: Run, budget: Budget, incumbents: Incumbents) -> None:
+        self._run, self._budget, self._incumbents = run, budget, incumbents
         self._started = self._accounted = budget.seconds
         self._head_start = _TURN_SECONDS + (budget.head_start if stage[0].specialised or run.threads == 1 else 0.0)
         concurrent = len(stage) > 1
@@ -83,10 +83,9 @@ class Scheduler:
             waiting.sort(key=lambda worker: worker is not favourite)
         return on_gpu + waiting[: self._run.threads]
 
-    @staticmethod
-    def _weight(worker: Worker, elapsed: float) -> float:
+    def _weight(self, worker: Worker, elapsed: float) -> float:
         """HiGHS gives no estimate. It is taken to need its usual time, or more if the run has already been long."""
         expected_seconds = worker.expected_iterations * worker.seconds_worked / max(1, worker.iterations)
-        if worker.expected_iterations > _USUAL_ITERATIONS and expected_seconds > _LOWER_WEIGHT * elapsed:
-            return _LOWER_WEIGHT**3
-        return 1.0 if worker.favoured else _LOWER_WEIGHT
+        if worker.expected_iterations > _USUAL_ITERATIONS and expected_seconds > MINOR_SHARE * elapsed:
+            return MINOR_SHARE**3  # This keeps a bound going, and revises the estimate.
+        return 1.0 if worker.task.favoured(self._incumbents, elapsed - self._head_start) else MINOR_SHARE

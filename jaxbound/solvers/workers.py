@@ -22,7 +22,8 @@ class Task:
 
     name: str
     method: Method
-    favoured: bool = True  # The model's shape suggests that this method will win.
+    # This says from the incumbents and the seconds since the head start whether the method is likely to win.
+    favoured: Callable[[Incumbents, float], bool] = lambda *_: True
     specialised: bool = False  # The method is made for the model's shape, so it has a head start on the others.
     on_kernels: bool = False  # All its work is done by the kernels, which take no core if they run on a GPU.
     exhaustive: bool = False  # It goes on to its end even once the gap is closed.
@@ -36,7 +37,7 @@ def always(_: Incumbents) -> bool:
 class Worker:
     def __init__(self, task: Task, run: Run, *, pausable: bool) -> None:
         self._run = replace(run, deadline=run.deadline.within(), over=threading.Event())
-        self.task, self.iterations, self.favoured = task, 0, task.favoured
+        self.task, self.iterations = task, 0
         self.seconds_worked = 0.0
         self.expected_iterations = 0.0  # This is the method's latest estimate, if it gives any.
         self.gate = Gate()

@@ -35,10 +35,10 @@ def shares(threads, *, gpu=False, expected=0, specialised=False, turns=400):
     stage = [
         Task("first", silent, specialised=specialised),
         Task("pdhg", silent, on_kernels=True),
-        Task("other", silent, favoured=False),
+        Task("other", silent, favoured=lambda *_: False),
     ]
     with closing(
-        scheduler.Scheduler(stage, Run(plan(), None, Deadline(), kernels, threads, None, None), budget)
+        scheduler.Scheduler(stage, Run(plan(), None, Deadline(), kernels, threads, None, None), budget, None)
     ) as own:
         own.workers[1].expected_iterations = expected
         for _ in range(turns):

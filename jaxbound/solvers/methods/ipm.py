@@ -3,18 +3,23 @@
 Presolve is not rigorous, so it only helps to find duals. They are carried back, and proved on the original model.
 """
 
+import math
+
 import numpy as np
 
 from jaxbound.control.kinds import Kind
 from jaxbound.highs.solver import INTERIOR, Outcome, Solver
+from jaxbound.kernels.polish import Polisher
 from jaxbound.model.problem import Problem
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
+from jaxbound.solvers.methods.point_polishing import polish_point
 from jaxbound.solvers.methods.simplex import solve_presolved
 
 _LEAST_GAP = 1e-7  # Only a basic solution will close a narrower gap.
 _WIDEST_GAP = 0.1  # If the method is stopped any earlier, its point is seldom feasible.
 _GAP_SHARE = 0.8  # The method closes its own gap to this share of the user's, which leaves the rest to the proof.
 _RESIDUAL = 3e-7  # A row's residual is aimed at this, against the 1e-6 that a point may have there.
+_POLISHING_STEPS = 1000  # This many PDHG iterations cost far less than a second run of the method.
 _TOLERANCES = (1e-10, 1e-7)  # These are the least tolerance that HiGHS accepts, and its default.
 
 
@@ -29,8 +34,13 @@ def ipm(run: Run) -> Iterates:
         if run.over.is_set():
             return
         if outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
-            x, duals = reduction.original_solution(solver.solution(), basic=False)
-            yield Iterate(Kind.APPROXIMATE, iterations, duals, x)
+            reduced = solver.solution()
+            x, duals = reduction.original_solution(reduced, basic=False)
+            feedback = yield Iterate(Kind.APPROXIMATE, iterations, duals, x)
+            if reduced.x is not None and feedback.objective == math.inf:  # The point has just missed the tolerance.
+                polisher = Polisher(reduction.problem, run.kernels)
+                if (x := polish_point(run, reduction, polisher, reduced.x, math.inf, _POLISHING_STEPS)[1]) is not None:
+                    yield Iterate(Kind.APPROXIMATE, iterations, duals, x)
     yield from solve_presolved(run, INTERIOR, iterations)
 
 

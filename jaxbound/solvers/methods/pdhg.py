@@ -16,10 +16,9 @@ from jaxbound.highs.solver import Outcome
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.kernels.polish import MOST_STEPS, Polisher
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import derived
-from jaxbound.model.residuals import accepted_point
 from jaxbound.solvers.methods.iterates import Feedback, Iterate, Iterates, Run, SolverStatus
 from jaxbound.solvers.methods.pdhg_estimates import diverges, dual_estimate, primal_estimate
+from jaxbound.solvers.methods.point_polishing import polish_point
 from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, suits_a_working_set
 
 _FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself takes some hundred iterations.
@@ -36,11 +35,6 @@ _MOST_FAILURES = 6  # It has also stalled after this many polishes that fell sho
 _PRESOLVE_SHARE = 0.3  # Presolve gets this share of a time limit. If it needs more, the original model is used.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
 _POLISHING_SHARE = 0.45  # This share of the time to a limit is kept for the last polish and its proof.
-# Polishing spreads an infeasible model's violation over many rows, where a relative tolerance would hide it. So it aims
-# at absolute ones, as the simplex method does. Postsolve can magnify a violation, so tighter ones follow the first.
-_ROW_TOLERANCES = (5e-7, 2e-8, 1e-10)
-_ACTIVITY_NOISE = 1e-14  # Rounding keeps a row from coming closer than this share of its terms.
-_NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
 
 
 def pdhg(run: Run) -> Iterates:
@@ -148,19 +142,8 @@ class _Method:
         return int(min(_CONTINUATION_SHARE * self._steps, affordable))
 
     def _feasible_point(self, x: Floats, ceiling: float) -> tuple[Floats, Floats | None]:
-        """The polished point, and its form in the original model if that is feasible and not above the ceiling."""
-        run = self._run
         most_steps = self._polishing_steps if ceiling < math.inf else MOST_STEPS + self._iterations
-        for tolerance in _ROW_TOLERANCES:
-            tolerances = np.maximum(tolerance, _ACTIVITY_NOISE * (derived(self._problem).sizes @ np.abs(x)))
-            polished = self._polisher.point(x, tolerances, ceiling, run.deadline, most_steps)
-            if polished is None or run.over.is_set():
-                break
-            x, point = polished, self._reduction.original_point(polished) if self._reduction else polished
-            for candidate in () if point is None else (point, np.where(np.abs(point) < _NOISE, 0.0, point)):
-                if (accepted := accepted_point(run.problem, candidate, run.criteria.residual_tolerance)) is not None:
-                    return x, accepted
-        return x, None
+        return polish_point(self._run, self._reduction, self._polisher, x, ceiling, most_steps)
 
     def _estimate_excess(self, x: Floats, duals: Floats) -> float:
         primal, dual = primal_estimate(self._problem, x, duals), dual_estimate(self._problem, x, duals)
