@@ -1,4 +1,4 @@
-"""Restarted Halpern PDHG with reflection: the scaling, the restarts and the primal weight, over any kernels.
+"""Restarted Halpern PDHG with reflection: the restarts and the primal weight, over any kernels.
 
 It seeks a saddle point of  c.x - y.Ax + sum_i min(y_i L_i, y_i U_i)  over x within its bounds. The method is from
 Haihao Lu and Jinwen Yang, "Restarted Halpern PDHG for linear programming" (2024).
@@ -8,9 +8,9 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from jaxbound.kernels.protocol import IterationStats, Kernels, Vectors, Weights
+from jaxbound.kernels.scaling import equilibrated
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.threads import wait_for_turn
@@ -21,15 +21,15 @@ _SUFFICIENT_DECAY = 0.2  # A fixed-point residual that has fallen to this share 
 _NECESSARY_DECAY = 0.8  # So does a residual that has fallen to this share, and has then risen.
 _STEP_SIZE = 0.99  # The scaling keeps the matrix's norm at 1 or less, so this step size converges.
 _LEAST_TRAVEL = 1e-24  # A shorter squared move between restarts is rounding error, and says nothing about the weight.
-_RUIZ_ROUNDS = 4  # Each round is a pass over the matrix, and halves the logarithm of what is left to even out.
+_FIRST_WEIGHT = 0.05  # The first primal weight is this share of PDLP's, which a few large penalties make too high.
 
 
 class Scaled:
     """A matrix with its rows and columns scaled, on the device. It carries one run of PDHG at a time."""
 
-    def __init__(self, matrix: Any, kernels: Kernels) -> None:
+    def __init__(self, matrix: Any, kernels: Kernels, cost: Floats | None = None, *, for_point: bool = False) -> None:
         with np.errstate(all="ignore"):
-            scaled, self.rows, self.columns = _equilibrated(matrix)
+            scaled, self.rows, self.columns = equilibrated(matrix, cost, for_point=for_point)
         self.stepper = kernels.stepper(scaled)
 
 
@@ -116,22 +116,5 @@ def _first_weight(problem: Problem, row_scale: Floats, column_scale: Floats) -> 
     used = problem.matrix @ np.clip(0.0, problem.lower, problem.upper)
     unmet = np.clip(used, problem.row_lower, problem.row_upper) - used
     costs, violations = np.sum((problem.cost * column_scale) ** 2), np.sum((unmet * row_scale) ** 2)
-    weight = float(np.sqrt(costs / violations))
+    weight = _FIRST_WEIGHT * float(np.sqrt(costs / violations))
     return weight if 0 < weight < math.inf else 1.0
-
-
-def _equilibrated(matrix: Any) -> tuple[Any, Floats, Floats]:
-    """Ruiz's scaling by largest entries, then Pock and Chambolle's by sums, which bounds the norm by 1."""
-    (height, width), sizes = matrix.shape, np.abs(matrix.data)
-    rows, columns = matrix.indices, np.repeat(np.arange(width), np.diff(matrix.indptr))
-    row_scale, column_scale = np.ones(height), np.ones(width)
-    for combine in [np.maximum] * (_RUIZ_ROUNDS if np.any(sizes != sizes[:1]) else 0) + [np.add]:
-        factors = []
-        for owners, scale in ((rows, row_scale), (columns, column_scale)):
-            norms = np.zeros(len(scale))
-            combine.at(norms, owners, sizes)
-            factors.append(1 / np.sqrt(np.where(norms > 0, norms, 1.0)))
-            scale *= factors[-1]
-        sizes = sizes * factors[0][rows] * factors[1][columns]
-    scaled = sp.csc_array((np.copysign(sizes, matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
-    return scaled, row_scale, column_scale

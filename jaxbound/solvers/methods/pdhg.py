@@ -34,7 +34,7 @@ _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged be
 _MOST_FAILURES = 6  # It has also stalled after this many polishes that fell short although the gap seemed closed.
 _PRESOLVE_SHARE = 0.3  # Presolve gets this share of a time limit. If it needs more, the original model is used.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
-_POLISHING_SHARE = 0.45  # This share of the time to a limit is kept for the last polish and its proof.
+_CLOSING_SHARE = 0.6  # Before a time limit, the last polish of each side gets this share of the main run's time.
 
 
 def pdhg(run: Run) -> Iterates:
@@ -60,7 +60,7 @@ class _Method:
         self._main: Pdhg | WorkingSetPdhg = (
             WorkingSetPdhg(problem, start, run.kernels, run.deadline)
             if suits_a_working_set(problem) and not wants_point
-            else Pdhg(problem, Scaled(problem.matrix, run.kernels), start)
+            else Pdhg(problem, Scaled(problem.matrix, run.kernels, problem.cost, for_point=wants_point), start)
         )
         self._polisher = Polisher(problem, run.kernels, self._main.scaled if isinstance(self._main, Pdhg) else None)
         self._steps = 0  # These are the main run's iterations, without the polishing.
@@ -73,7 +73,7 @@ class _Method:
     def iterates(self) -> Iterates:
         run, polished_at, last = self._run, 0, None
         halved_at, halved_to = 0, math.inf
-        iterating = run.deadline.within((1 - _POLISHING_SHARE) * run.deadline.left)
+        iterating = self._iterating_time()
         while not run.deadline.passed:
             now = self._iterate(iterating)
             if run.over.is_set() or diverges(self._problem, last or now, now):
@@ -86,14 +86,16 @@ class _Method:
                 if not self._wants_point and self._seems_done(*now):
                     yield SolverStatus(Outcome.OPTIMAL, self._iterations)
                     return
-                iterating = (
-                    run.deadline.within((1 - _POLISHING_SHARE) * run.deadline.left) if iterating.passed else iterating
-                )
+                iterating = self._iterating_time() if iterating.passed else iterating
             yield self._report()
             if self._excess < halved_to / 2:
                 halved_at, halved_to = self._steps, self._excess
             if self._failures >= _MOST_FAILURES or self._steps > max(_STALL_STEPS, _STALL_GROWTH * halved_at):
                 return
+
+    def _iterating_time(self) -> Deadline:
+        deadline = self._run.deadline
+        return deadline.within(deadline.left / (1 + _CLOSING_SHARE * (2 if self._wants_point else 1)))
 
     def _iterate(self, deadline: Deadline) -> tuple[Floats, Floats]:
         main, begun = self._main, self._main.steps
@@ -138,7 +140,7 @@ class _Method:
 
     def _continuation_steps(self) -> int:
         """Fewer than usual are taken if the time limit leaves no room for them and the polishing after them."""
-        affordable = self._run.deadline.left / max(self._seconds_per_step, 1e-12) / (6 if self._wants_point else 2.5)
+        affordable = self._run.deadline.left / max(self._seconds_per_step, 1e-12) / (6 if self._wants_point else 1.6)
         return int(min(_CONTINUATION_SHARE * self._steps, affordable))
 
     def _feasible_point(self, x: Floats, ceiling: float) -> tuple[Floats, Floats | None]:

@@ -4,12 +4,13 @@ import numpy as np
 
 from jaxbound.control.kinds import Kind
 from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
+from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 from jaxbound.solvers.methods.master import Master, Phase
 from jaxbound.solvers.methods.working_set import Candidates
-from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, pdhg_for_a_wide_model
+from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, suits_a_working_set
 
 _STEERING = 0.7  # The best bound's duals have this weight in the prices that rank the entering columns.
 _LEAST_NONZEROS = 100_000  # On a smaller model, setting up PDHG takes longer than its warm start saves.
@@ -57,8 +58,11 @@ def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats | None
     unmet = np.count_nonzero((candidates.row_lower > 0) | (candidates.row_upper < 0))
     if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
         return candidates.rest, None, 0
-    pdhg = pdhg_for_a_wide_model(run.problem, None, run.kernels, run.deadline)
-    steps = _WORKING_SET_STEPS if isinstance(pdhg, WorkingSetPdhg) else _WHOLE_STEPS
+    pdhg: Pdhg | WorkingSetPdhg
+    if suits_a_working_set(run.problem):
+        pdhg, steps = WorkingSetPdhg(run.problem, None, run.kernels, run.deadline), _WORKING_SET_STEPS
+    else:
+        pdhg, steps = Pdhg(run.problem, Scaled(run.problem.matrix, run.kernels)), _WHOLE_STEPS
     x, duals = candidates.rest, None
     while pdhg.steps < steps and not run.deadline.passed:
         pdhg.advance()

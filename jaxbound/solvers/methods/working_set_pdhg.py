@@ -19,22 +19,11 @@ _STEP_GROWTH = 0.25  # Each working set also gets this share of all the iteratio
 _BEST_PER_ROW = 3  # This many of each row's best columns enter before any others.
 _KEPT = 0.5  # At least this share of a working set stays. With less, the duals swing from one set to the next.
 _MOST_KEPT = 0.8  # At most this share stays, so that there is always room for new columns.
-_FIRST_WEIGHT = 0.05  # On a wide model, this share of the usual primal weight gives useful duals sooner.
 _WEIGHT_GROWTH = 1.5  # A set may raise the primal weight this much. An infeasible one would raise it without end.
 
 
 def suits_a_working_set(problem: Problem) -> bool:
     return int(np.count_nonzero(problem.lower < problem.upper)) >= _LEAST_SAVING * _working_set_size(problem)
-
-
-def pdhg_for_a_wide_model(
-    problem: Problem, duals: Floats | None, kernels: Kernels, deadline: Deadline
-) -> "Pdhg | WorkingSetPdhg":
-    if suits_a_working_set(problem):
-        return WorkingSetPdhg(problem, duals, kernels, deadline)
-    pdhg = Pdhg(problem, Scaled(problem.matrix, kernels), duals)
-    pdhg.weight *= _FIRST_WEIGHT
-    return pdhg
 
 
 def _working_set_size(problem: Problem) -> int:
@@ -67,7 +56,6 @@ class WorkingSetPdhg:
         epoch = min(_FIRST_STEPS + int(_STEP_GROWTH * self.steps) // STEPS * STEPS, _MOST_STEPS)
         scaled = Scaled(part.matrix, self._kernels)
         pdhg = Pdhg(part, scaled, self._duals, x=self._moves[working_set], weight=self.weight, epoch=epoch)
-        pdhg.weight *= 1.0 if self.steps else _FIRST_WEIGHT
         most = _WEIGHT_GROWTH * pdhg.weight
         self._moves = np.zeros(problem.shape[1])
         while not pdhg.steps or (pdhg.steps < epoch and not self._deadline.passed):
