@@ -16,7 +16,7 @@ from jaxbound.kernels.choice import choose_kernels
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, as_duals, minimized, require_finite, sign
 from jaxbound.proof.certificates.bound import Bound, as_bound
-from jaxbound.proof.dual.lines import prove_winner
+from jaxbound.proof.dual.lines import prove_best_line
 from jaxbound.proof.dual.prover import Prover, as_cutoff
 
 _REPAIR_SECONDS = 1.0  # `tightest` may spend this long on dual repair.
@@ -67,7 +67,7 @@ class Evaluator:
         self.problem, self._sign = problem, sign(problem)
         self._prover, min_cutoff = Prover(minimized(problem)), as_cutoff(problem, cutoff)
         self._column_bounds = (
-            self._prover.under(min_cutoff) if tighten else replace(self._prover.declared, cutoff=min_cutoff)
+            self._prover.with_cutoff(min_cutoff) if tighten else replace(self._prover.declared, cutoff=min_cutoff)
         )
         searched = self._prover.declared if len(self._column_bounds.crossed) else self._column_bounds
         kernels = choose_kernels(device, nonzeros=problem.matrix.nnz)
@@ -140,7 +140,7 @@ class Evaluator:
             raise InputError("tightest needs at least one pair of an origin and a direction")
         values, thetas = self._search(points, vectors)
         points, vectors = self._minimized(points), self._minimized(vectors)
-        found = prove_winner(
+        found = prove_best_line(
             self._prover,
             self._column_bounds,
             points,

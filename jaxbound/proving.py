@@ -71,7 +71,7 @@ def refute(problem: Problem | FilePath, ray: Any) -> Bound:
     """
     problem = as_problem(problem)
     given = as_duals(problem, ray, "ray")
-    if quick := quick_proof(problem, given, as_ray=True) or quick_proof(problem, -given, as_ray=True):
+    if quick := quick_proof(problem, given, as_farkas=True) or quick_proof(problem, -given, as_farkas=True):
         return as_bound(problem, quick)
     prover = Prover(minimized(problem))
     proof = prover.prove_infeasible(given, Deadline(PROOF_SECONDS), resolve=False)

@@ -16,7 +16,7 @@ from jaxbound.control.options import resolve
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.solvers.driver import Driver
-from jaxbound.solvers.methods.dantzig_wolfe.loop import SEARCHES, Loop
+from jaxbound.solvers.methods.dantzig_wolfe.loop import SEARCHES, DantzigWolfe
 from jaxbound.solvers.workers import Task
 
 FLOWS = ("grid3", "grid5", "planar50", "planar80")
@@ -31,7 +31,7 @@ GAPS = (1e-2, 1e-3, 1e-6)
 
 def work_to_gaps(problem: jaxbound.Problem, blocks: Blocks, search: str) -> list[float]:
     """Returns the master solves, pricing rounds and seconds to each gap, with the bound evaluated after each solve."""
-    loop, reached = Loop(blocks, search), {}
+    loop, reached = DantzigWolfe(blocks, search), {}
 
     def note(check: jaxbound.Check) -> None:
         for gap in GAPS:

@@ -11,7 +11,7 @@ from jaxbound.control.incumbents import Incumbents
 from jaxbound.control.kinds import Need
 from jaxbound.control.options import Options
 from jaxbound.control.records import Check
-from jaxbound.directions.line_search import Found, LineSearch
+from jaxbound.directions.line_search import BestLine, LineSearch
 from jaxbound.kernels.polish import Polisher
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived, minimized, sign
@@ -109,7 +109,7 @@ class BoundTracker:
     def take_ray(self, ray: Sparse, *, dual: bool) -> None:
         incumbents, deadline = self.incumbents, self.budget.for_proof(last=False)
         with suppress(OutOfTime):
-            if dual and (proof := prove_duals(self.prover.lagrangian, ray, deadline, as_ray=True)):
+            if dual and (proof := prove_duals(self.prover.lagrangian, ray, deadline, as_farkas=True)):
                 incumbents.keep(proof)
             if not dual and incumbents.point:
                 incumbents.keep_point(prove_ray(self.prover.problem, incumbents.point, ray, deadline))
@@ -130,7 +130,7 @@ class BoundTracker:
             self._column_bounds = column_bounds
             proof = incumbents.keep(lagrangian.evaluate(duals, column_bounds))
         tolerance = self._tolerance(proof.dual_objective)
-        if incumbents.done or proof.value >= proof.dual_objective - tolerance or not proof.nearly_finite:
+        if incumbents.done or proof.value >= proof.dual_objective - tolerance or not proof.nearly_feasible:
             return proof
         return incumbents.keep(
             better(proof, lagrangian.evaluate(duals, self._column_bounds, tolerance, deadline=deadline))
@@ -148,7 +148,7 @@ class BoundTracker:
         enough = goal - incumbents.criteria.gap_tolerance(goal)
         if incumbents.criteria.threshold is not None:
             enough = min(enough, incumbents.criteria.threshold + self._tolerance(goal))
-        promising = proof.nearly_finite and (proof.dual_objective >= enough or incumbents.best.value == -math.inf)
+        promising = proof.nearly_feasible and (proof.dual_objective >= enough or incumbents.best.value == -math.inf)
         if incumbents.done or incumbents.best.value >= enough or not (promising or allowance.last):
             return proof
         tolerance = max(self._tolerance(proof.dual_objective), (proof.dual_objective - enough) / 2)
@@ -158,7 +158,7 @@ class BoundTracker:
             repaired = self.prover.repair_duals(proof, tolerance, deadline, needed, allowance.solve_seconds)
         return incumbents.keep(repaired)
 
-    def _search(self, proof: Proof, before: Proof, pivots: Floats | None, allowance: Allowance) -> Found | None:
+    def _search(self, proof: Proof, before: Proof, pivots: Floats | None, allowance: Allowance) -> BestLine | None:
         with self.budget.spending("set-up"):
             self._line_search.prepare(self._column_bounds)
         best = before.duals if before.value > -math.inf else None

@@ -26,7 +26,7 @@ _MIN_GAIN = 1e-12  # A gain below this share of the bound is rounding error.
 _STEP_FRACTION = 1 - 1e-9
 
 
-class Found(NamedTuple):
+class BestLine(NamedTuple):
     """The best duals of a search, which are `origin + theta * direction` in the minimised problem.
 
     `value` is their unproved bound, `pair` is the index of their line, and `strategy` names the one that gained most.
@@ -75,7 +75,7 @@ class LineSearch:
         column_bounds: ColumnBounds,
         rounds: int,
         deadline: Deadline,
-    ) -> Found | None:
+    ) -> BestLine | None:
         """Runs rounds of line searches from the latest duals, and returns None if none beats their bound `value`."""
         if self._batch is None:
             return None
@@ -92,7 +92,9 @@ class LineSearch:
             pair = int(values.argmax())
             gains[names[pair]] += values[pair] - value
             value, start = float(values[pair]), origins[min(pair, len(origins) - 1)]
-            found = Found(value, start, directions[pair], float(thetas[pair]), pair, max(gains, key=gains.__getitem__))
+            found = BestLine(
+                value, start, directions[pair], float(thetas[pair]), pair, max(gains, key=gains.__getitem__)
+            )
             with np.errstate(all="ignore"):
                 self._steps.appendleft(found.theta * _STEP_FRACTION * found.direction)
                 origin = self._prover.lagrangian.clip(start + self._steps[0])

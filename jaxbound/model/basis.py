@@ -24,7 +24,7 @@ def ranges(problem: Problem) -> tuple[Floats, Floats]:
     return np.append(problem.lower, problem.row_lower), np.append(problem.upper, problem.row_upper)
 
 
-def resting_values(lower: Floats, upper: Floats, at_upper: Mask) -> Floats:
+def nonbasic_values(lower: Floats, upper: Floats, at_upper: Mask) -> Floats:
     """Returns the value of each variable when it is nonbasic.
 
     Solvers disagree on the status of a variable with only one finite bound, so it is always put at that bound.
@@ -50,7 +50,7 @@ def solve_basis(problem: Problem, basis: Basis, name: str) -> tuple[Floats, Floa
         raise InputError(f"{name}: the basis is singular, so it is not one of this model") from None
 
     def point(at_upper: Mask) -> Floats:
-        values = np.where(basis.basic, 0.0, resting_values(*ranges(problem), at_upper))
+        values = np.where(basis.basic, 0.0, nonbasic_values(*ranges(problem), at_upper))
         values[basis.basic] = factors.solve(-(with_slacks @ values))
         return values[:columns]
 

@@ -24,7 +24,7 @@ from jaxbound.model.problem import Problem, as_duals, require_finite, sign
 from jaxbound.proof.dual.lagrangian import Proof
 from jaxbound.proof.dual.lines import prove_near
 from jaxbound.proof.dual.prover import PROOF_SECONDS, Prover
-from jaxbound.proof.dual.signs import either_sign
+from jaxbound.proof.dual.signs import prove_either_sign
 from jaxbound.solvers import plans
 from jaxbound.solvers.driver import Driver, OnCheck
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
@@ -116,7 +116,7 @@ def find_bound(
         points = []
         for count, answer in enumerate(answers):
             share = pace.deadline(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)), run.deadline)
-            proof, duals, way = either_sign(prover, sign(problem) * np.asarray(answer.duals), share)
+            proof, duals, way = prove_either_sign(prover, sign(problem) * np.asarray(answer.duals), share)
             points += [prover.lagrangian.clip(duals), proof.duals]
             objective, violation = (
                 (None, None) if answer.x is None else (problem.objective(answer.x), problem.violation(answer.x))
@@ -146,7 +146,7 @@ def _between(run: Run, prover: Prover, points: Floats, best: Proof) -> Proof | N
     """The best point on the lines between the answers, if it beats them all."""
     # The best proof's own cutoff may be all that it proved, and would then cap every line.
     cutoff = best.value + abs(best.value) + 1 if math.isfinite(best.value) else math.inf
-    column_bounds = prover.under(cutoff, run.deadline)
+    column_bounds = prover.with_cutoff(cutoff, run.deadline)
     if len(column_bounds.crossed):
         return None
     values, thetas = run.kernels.batch(run.problem, column_bounds.lower, column_bounds.upper).between(points)

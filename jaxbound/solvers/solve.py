@@ -26,7 +26,7 @@ from jaxbound.model.residuals import TRUSTED, accepted_point
 from jaxbound.monitor.replay import Recording
 from jaxbound.solvers import plans
 from jaxbound.solvers.driver import Driver, OnCheck
-from jaxbound.solvers.methods.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, Loop
+from jaxbound.solvers.methods.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, DantzigWolfe
 from jaxbound.solvers.methods.dantzig_wolfe.network import all_networks
 from jaxbound.solvers.methods.dantzig_wolfe.pricers import PricerFactory
 from jaxbound.solvers.result import Result
@@ -113,7 +113,7 @@ def solve(
     repeatable = method == "pdhg" and options.threads == 1 and time_limit is None
     driver = Driver(problem, options, as_time_limit(time_limit), on_check, record, repeatable=repeatable)
     structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
-    decomposition = Task("dantzig-wolfe", Loop(structure, search, window, pricer)) if structure else None
+    decomposition = Task("dantzig-wolfe", DantzigWolfe(structure, search, window, pricer)) if structure else None
     return driver.run(plans.for_a_solve(problem, method, decomposition), wants_point=True)
 
 

@@ -33,14 +33,18 @@ def next_bounds(
         distance = column_bounds.cutoff - bound if bound > -math.inf else abs(objective)
         if cutoff > column_bounds.cutoff:
             # The old cutoff was a guess. It gives tighter bounds, so it stays unless it limits the dual bound.
-            return prover.under(cutoff, deadline) if reached or column_bounds.cutoff < objective else column_bounds
+            return (
+                prover.with_cutoff(cutoff, deadline) if reached or column_bounds.cutoff < objective else column_bounds
+            )
         least_decrease = _MIN_DECREASE * min(distance, abs(objective) + 1)
         worthwhile = column_bounds.cutoff == math.inf or column_bounds.cutoff - cutoff > least_decrease
         return tighten(prover.problem, column_bounds, cutoff, deadline) if worthwhile else column_bounds
     if reached:
-        return prover.under(max(column_bounds.cutoff, proof.dual_objective) + abs(column_bounds.cutoff) + 1.0, deadline)
+        return prover.with_cutoff(
+            max(column_bounds.cutoff, proof.dual_objective) + abs(column_bounds.cutoff) + 1.0, deadline
+        )
     if column_bounds.cutoff == math.inf and proof.value == -math.inf:
-        return prover.under(max(bound, proof.dual_objective) + abs(proof.dual_objective) + 1.0, deadline)
+        return prover.with_cutoff(max(bound, proof.dual_objective) + abs(proof.dual_objective) + 1.0, deadline)
     return column_bounds
 
 

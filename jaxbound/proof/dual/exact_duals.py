@@ -19,14 +19,14 @@ _ZERO = fmpq(0)
 
 
 @soundly
-def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as_ray: bool = False) -> Proof | None:
+def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as_farkas: bool = False) -> Proof | None:
     """Evaluates the dual bound over the declared column bounds, with no rounding until the end.
 
     Args:
         lagrangian: The Lagrangian of a minimisation.
         duals: The duals.
         deadline: When to give up.
-        as_ray: Whether the duals are a Farkas vector, which proves infeasibility or nothing.
+        as_farkas: Whether the duals are a Farkas vector, which proves infeasibility or nothing.
 
     Returns:
         The proof, or None if the duals prove nothing or do not fit a certificate.
@@ -38,10 +38,10 @@ def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as
     doubles = as_doubles(duals, problem.shape[0])
     if not fits_a_certificate(duals) or not np.isfinite(doubles).all():
         return None
-    reduced = {} if as_ray else as_rationals(problem.cost)
+    reduced = {} if as_farkas else as_rationals(problem.cost)
     for column, value in combine(derived(problem).by_rows, duals, deadline).items():
         reduced[column] = reduced.get(column, _ZERO) - value
-    total = _ZERO if as_ray else exact(problem.offset)
+    total = _ZERO if as_farkas else exact(problem.offset)
     for factors, lower, upper in (
         (duals, problem.row_lower, problem.row_upper),
         (reduced, problem.lower, problem.upper),
@@ -52,7 +52,7 @@ def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as
                 return None
             total += factor * exact(end)
     proof = lagrangian.evaluate(doubles, ColumnBounds.declared(problem), rationals=duals)
-    if not as_ray:
+    if not as_farkas:
         return replace(proof, value=rounded_down(total))
     weight = sum(map(abs, duals.values()), _ZERO)
     return replace(proof, value=math.inf, margin=nearest(total / weight)) if total > 0 else None

@@ -66,7 +66,7 @@ class Proof:
         return np.flatnonzero((self.used_slots & np.isinf(self.column_bounds.limits)).reshape(2, -1).any(axis=0))
 
     @property
-    def nearly_finite(self) -> bool:
+    def nearly_feasible(self) -> bool:
         """Whether the duals are feasible up to a solver's tolerance, so that a repair is likely to succeed."""
         return bool(self.small[self.dual_infeasible].all())
 

@@ -37,7 +37,7 @@ def prove_near(
     return first, 1.0
 
 
-def prove_winner(
+def prove_best_line(
     prover: Prover,
     column_bounds: ColumnBounds,
     origins: Floats,

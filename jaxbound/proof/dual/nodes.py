@@ -35,10 +35,10 @@ class _RootCache:
 _caches: WeakKeyDictionary[Problem, _RootCache] = WeakKeyDictionary()
 
 
-def quick_proof(problem: Problem, duals: Floats, cutoff: float = math.inf, *, as_ray: bool = False) -> Proof | None:
+def quick_proof(problem: Problem, duals: Floats, cutoff: float = math.inf, *, as_farkas: bool = False) -> Proof | None:
     """Returns a proof for the minimised problem, or None if a dual repair might give a better one.
 
-    With `as_ray`, `duals` is taken as a Farkas certificate, and the proof is one of infeasibility.
+    With `as_farkas`, `duals` is taken as a Farkas certificate, and the proof is one of infeasibility.
     """
     root, compiled = root_of(problem), native.base()
     if root is None or compiled is None or problem.matrix.indices.dtype != np.int32:
@@ -47,13 +47,13 @@ def quick_proof(problem: Problem, duals: Floats, cutoff: float = math.inf, *, as
         matrix = compiled.Matrix(root.matrix.indptr, root.matrix.indices, root.matrix.data, root.shape[0])
         cache = _caches[root] = _RootCache(matrix, ColumnBounds(np.full(2 * root.shape[1], np.inf)))
     node, duals = minimized(problem), duals.copy()
-    cost, offset = (np.zeros(len(node.cost)), 0.0) if as_ray else (node.cost, node.offset)
+    cost, offset = (np.zeros(len(node.cost)), 0.0) if as_farkas else (node.cost, node.offset)
 
     def prove_over(column_bounds: ColumnBounds) -> Proof | None:
         reduced, errors = np.empty(len(cost)), np.empty(len(cost))
         vectors = cost, node.lower, node.upper, column_bounds.limits, node.row_lower, node.row_upper
         value, loss = cache.matrix.prove_lagrangian(*vectors, offset, duals, reduced, errors)
-        if as_ray:
+        if as_farkas:
             return Proof(math.inf, column_bounds, duals, {}, reduced, errors, _NONE_SMALL, value) if value > 0 else None
         if not loss <= _MAX_LOSS * max(abs(value), _MIN_SCALE) < math.inf or column_bounds.cutoff < min(value, cutoff):
             return None
@@ -66,7 +66,7 @@ def quick_proof(problem: Problem, duals: Floats, cutoff: float = math.inf, *, as
     cache.implied = cache.implied or tighten(minimized(root))
     if len(cache.implied.crossed):
         return None
-    if as_ray or problem.cost is not root.cost or problem.offset != root.offset:
+    if as_farkas or problem.cost is not root.cost or problem.offset != root.offset:
         return prove_over(cache.implied)
     if cache.under_cutoff is None:
         if proof := prove_over(cache.implied):

@@ -71,7 +71,7 @@ class Prover:
         if not self.unit_bounds:
             self.implied(deadline)
 
-    def under(self, cutoff: float, deadline: Deadline | None = None) -> ColumnBounds:
+    def with_cutoff(self, cutoff: float, deadline: Deadline | None = None) -> ColumnBounds:
         """Returns the implied bounds of the points whose objective is at most `cutoff`."""
         column_bounds = self.implied(deadline)
         if cutoff == math.inf or len(column_bounds.crossed):
@@ -80,7 +80,7 @@ class Prover:
 
     def polish(self, duals: Floats, deadline: Deadline) -> Floats | None:
         """Returns more nearly feasible duals, or None if they are feasible within tolerance or there is no polisher."""
-        if self._polisher is None or self.lagrangian.evaluate(duals, self.declared).nearly_finite:
+        if self._polisher is None or self.lagrangian.evaluate(duals, self.declared).nearly_feasible:
             return None
         return self.lagrangian.clip(self._polisher(duals, deadline.within(_POLISHING_SHARE * deadline.left)))
 
@@ -88,13 +88,13 @@ class Prover:
         """Returns as tight a bound as these duals allow. `resolve` permits an LP solve for interior duals."""
         duals = self.lagrangian.clip(duals)
         unpolished = self.lagrangian.evaluate(duals, replace(self.declared, cutoff=cutoff))
-        polished = None if unpolished.nearly_finite else self.polish(duals, deadline)
+        polished = None if unpolished.nearly_feasible else self.polish(duals, deadline)
         if polished is None:
             return self._prove(unpolished, deadline, cutoff, resolve=resolve)
         start = self.lagrangian.evaluate(polished, unpolished.column_bounds)
         best = self._prove(start, deadline, cutoff, resolve=resolve, approximate=True)
         # Over tight implied bounds, the unpolished duals may give the better bound.
-        column_bounds = best.column_bounds if best.column_bounds.system else self.under(cutoff, deadline)
+        column_bounds = best.column_bounds if best.column_bounds.system else self.with_cutoff(cutoff, deadline)
         return better(self.lagrangian.evaluate(duals, column_bounds), best)
 
     def _prove(
@@ -108,7 +108,7 @@ class Prover:
         guess = cutoff if cutoff < math.inf else first.dual_objective + _CUTOFF_MARGIN * abs(first.dual_objective) + 1.0
         best = first
         for _ in range(_MAX_CUTOFF_GUESSES):
-            proof = self.lagrangian.evaluate(duals, self.under(guess, deadline), tolerance, deadline=deadline)
+            proof = self.lagrangian.evaluate(duals, self.with_cutoff(guess, deadline), tolerance, deadline=deadline)
             if proof.value < min(guess, proof.dual_objective - tolerance):
                 enough = proof.dual_objective - _LOOSE_TOLERANCE * max(abs(proof.dual_objective), 1.0)
                 proof = self.repair_duals(proof, tolerance, deadline, enough if resolve else -math.inf)
@@ -126,10 +126,10 @@ class Prover:
         Interior duals cost an LP solve. If that is known to take `solve_seconds`, the first repair takes no longer.
         """
         one_sided = np.any(np.isinf(start.column_bounds.lower) != np.isinf(start.column_bounds.upper))
-        if start.nearly_finite and start.value == -math.inf and not one_sided:
+        if start.nearly_feasible and start.value == -math.inf and not one_sided:
             enough = -math.inf  # Only free columns are dual-infeasible, and interior duals cannot help those.
         may_resolve = enough > -math.inf
-        share = _REPAIR_SHARE if start.nearly_finite else _SHORT_REPAIR_SHARE
+        share = _REPAIR_SHARE if start.nearly_feasible else _SHORT_REPAIR_SHARE
         first_try = deadline.within(min(share * deadline.left, solve_seconds)) if may_resolve else deadline
         best = repair(self.lagrangian, start, tolerance, first_try)
         if best.value >= enough:

@@ -12,12 +12,12 @@ from jaxbound.proof.dual.prover import Prover
 _SIGN_TOLERANCE = 1e-6  # A dual of the wrong sign that is smaller than this is within a solver's tolerance.
 
 
-def either_sign(prover: Prover, duals: Floats, deadline: Deadline) -> tuple[Proof, Floats, str]:
+def prove_either_sign(prover: Prover, duals: Floats, deadline: Deadline) -> tuple[Proof, Floats, str]:
     """Returns the proof, the duals with the sign that it uses, and the words for that sign in a report.
 
     Only the sign with fewer dual infeasibilities gets a full dual repair, unless the other proves more without one.
     """
-    problem, column_bounds = prover.problem, prover.under(math.inf, deadline)
+    problem, column_bounds = prover.problem, prover.with_cutoff(math.inf, deadline)
 
     def merit(sign: float) -> tuple[float, float]:
         signed = sign * duals

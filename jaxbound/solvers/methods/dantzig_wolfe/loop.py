@@ -35,7 +35,7 @@ _SEARCH_SHARE = 0.3  # Line searches may take this share of the run time.
 _SLOW_PROGRESS = 0.3  # The master has slowed once a solve closes less than this share of the gap.
 
 
-class Loop:
+class DantzigWolfe:
     """Dantzig-Wolfe decomposition as a method for the driver. `search` names how the stability centre is improved."""
 
     def __init__(

@@ -17,7 +17,7 @@ from flint import fmpq
 from jaxbound.clock import Deadline
 from jaxbound.highs.solver import Outcome
 from jaxbound.model.arrays import Floats
-from jaxbound.model.basis import Basis, resting_values
+from jaxbound.model.basis import Basis, nonbasic_values
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.elimination import Sparse
 from jaxbound.proof.arithmetic.rounding import exact, nearest
@@ -90,7 +90,7 @@ class Pivots:
             *(np.flatnonzero(basic[columns:]) + columns - rows).tolist(),
         }
         self._inverse = BasisInverse(problem.matrix, chosen, deadline)
-        resting = as_rationals(resting_values(problem.lower, problem.upper, at_upper[:columns]))
+        resting = as_rationals(nonbasic_values(problem.lower, problem.upper, at_upper[:columns]))
         resting = {j: value for j, value in resting.items() if j not in self._inverse.basic}
         self._point = resting | self._basic_response(combine(problem.matrix, resting, deadline))
         self._reduced: Sparse = {}  # It holds the nonzero reduced costs of the nonbasic columns that are not fixed.
