@@ -82,5 +82,5 @@ def _farkas_problem(problem: Problem, members: list[Member]) -> Problem:
     matrix = sp.vstack([inequalities.T, sp.csr_array(limits[None])]) @ sp.diags_array(ways)
     sizes = np.zeros(len(members))
     np.maximum.at(sizes, inequalities.tocoo().row, np.abs(inequalities.data))
-    sides = np.append(np.zeros(inequalities.shape[1]), 1.0)
-    return Problem(sizes, matrix, sides, sides, 0, np.inf)
+    rhs = np.append(np.zeros(inequalities.shape[1]), 1.0)
+    return Problem(sizes, matrix, rhs, rhs, 0, np.inf)

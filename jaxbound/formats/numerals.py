@@ -15,8 +15,8 @@ _OTHER_MARK = {".": ",", ",": "."}
 class Numerals:
     """Reads the numbers of one table, and watches for those like 1,234 that could be read in two ways.
 
-    The one mark in such a number is read as the decimal mark. That is doubted if other cells have the other decimal
-    mark. It is also doubted for a comma, unless other cells or semicolons as delimiters speak for a decimal comma.
+    The one mark in such a number is read as the decimal mark. That is ambiguous if other cells have the other decimal
+    mark. It is also ambiguous for a comma, unless other cells or semicolons as delimiters speak for a decimal comma.
 
     Args:
         delimiter: What separates the cells of the table.
@@ -58,7 +58,7 @@ class Numerals:
             for token in tokens:
                 self._note(token, line)
 
-    def doubt(self) -> tuple[int, str] | None:
+    def ambiguity(self) -> tuple[int, str] | None:
         """Returns the line of a number that may have been misread and the reason, or None."""
         for mark, (line, token) in self._ambiguous.items():
             if _OTHER_MARK[mark] in self._decimal_marks or mark not in self._decimal_marks | self._usual:

@@ -107,8 +107,8 @@ def _body(
         lines.append(line)
         if layout.name_at is not None:
             names.append(unescape_cell(cells[layout.name_at]))
-    if doubt := numerals.doubt():
-        raise source.error(*doubt)
+    if ambiguity := numerals.ambiguity():
+        raise source.error(*ambiguity)
     return names, lines, np.frombuffer(values).reshape(len(lines), len(layout.changes))
 
 

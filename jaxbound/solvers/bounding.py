@@ -96,8 +96,8 @@ def read_duals(path: FilePath, problem: Problem) -> Answer:
         x, duals = solve_basis(problem, answer.basis, answer.name)
         return replace(answer, x=x, duals=duals)
     if answer.duals is None:
-        advice = "give it to `jaxbound check`, or write duals too (Clp: -printingOptions all; GLPK on a MIP: --nomip)"
-        raise InputError(f"{answer.name} holds a point but no duals: {advice}")
+        remedy = "give it to `jaxbound check`, or write duals too (Clp: -printingOptions all; GLPK on a MIP: --nomip)"
+        raise InputError(f"{answer.name} holds a point but no duals: {remedy}")
     return answer
 
 

@@ -209,8 +209,8 @@ class PointValidation:
         if failure is NoMoves.INFEASIBLE:
             return f"{self._describe(broken)}, and no one point that prints this way meets all the rows"
         cause = "time ran out" if self._deadline.passed else "the search gave up"
-        advice = "before it was known whether rounding explains that; print more digits"
-        return f"as printed, the point violates {describe_violations(broken)}, and {cause} {advice}"
+        remedy = "before it was known whether rounding explains that; print more digits"
+        return f"as printed, the point violates {describe_violations(broken)}, and {cause} {remedy}"
 
 
 def describe_violations(violations: list[Violation]) -> str:

@@ -37,9 +37,9 @@ def model(rng):
     return Problem(cost, matrix, *rows, lower, upper, integer=[False] * WIDTH + [integer], maximize=rng.random() < 0.5)
 
 
-def vertices(problem, last, box, tolerance):
-    """Yields the exact vertices within the box, with the fourth column at `last` and the rows relaxed."""
-    constraints = [([fmpq(int(j == k)) for j in range(WIDTH)], *box[k]) for k in range(WIDTH)]
+def vertices(problem, last, intervals, tolerance):
+    """Yields the exact vertices within the intervals, with the fourth column at `last` and the rows relaxed."""
+    constraints = [([fmpq(int(j == k)) for j in range(WIDTH)], *intervals[k]) for k in range(WIDTH)]
     for row, *bounds in zip(problem.matrix.toarray().tolist(), problem.row_lower, problem.row_upper):
         moved = [exact(each) - exact(row[-1]) * last if math.isfinite(each) else None for each in bounds]
         limits = [
@@ -84,17 +84,17 @@ def allowances(texts):
 
 def could_be_right(problem, texts, stated, optimum):
     """Whether some point that prints this way is nearly feasible, nearly optimal, and has the stated objective."""
-    box = []
+    intervals = []
     for text, error, (low, high) in zip(texts, allowances(texts), own_box(problem)):
         value = exact(Decimal(text))
         error += abs(value) * exact(1e-14)
-        box.append((min(max(low, value - error), value + error), max(min(high, value + error), value - error)))
-        if max(low - box[-1][1], box[-1][0] - high) > exact(MARGIN * TOLERANCE) * max(fmpq(10), high):
+        intervals.append((min(max(low, value - error), value + error), max(min(high, value + error), value - error)))
+        if max(low - intervals[-1][1], intervals[-1][0] - high) > exact(MARGIN * TOLERANCE) * max(fmpq(10), high):
             return False
     last = round(float(texts[-1]))
-    if max(box[-1][0] - last, last - box[-1][1]) > exact(MARGIN * TOLERANCE * 10):
+    if max(intervals[-1][0] - last, last - intervals[-1][1]) > exact(MARGIN * TOLERANCE * 10):
         return False
-    values = [objective(problem, x) for x in vertices(problem, last, box, MARGIN * TOLERANCE)]
+    values = [objective(problem, x) for x in vertices(problem, last, intervals, MARGIN * TOLERANCE)]
     if not values:
         return False
     low, high = min(values), max(values)

@@ -134,7 +134,7 @@ def find_devices(device: Any) -> list[Any]:
     device = jax.default_device.value if device is None else device
     if isinstance(device, jax.Device):
         return [device]
-    failure, (platform, _, index) = _start(), str(device or "").lower().partition(":")
+    failure, (platform, _, index) = _start(), str("" if device is None else device).lower().partition(":")
     present = _local_devices(platform)
     if present and (not index or (index.isdecimal() and int(index) < len(present))):
         return [present[int(index)]] if index else present

@@ -95,10 +95,10 @@ class Elimination:
         self._pivots.append(_Pivot(unknown, rest.pop(unknown), rest, multipliers))
         return None
 
-    def solve(self, sides: list[fmpq]) -> Sparse:
-        """A solution that is zero off the pivots. `sides` follows the order in which equations were taken in."""
+    def solve(self, rhs: list[fmpq]) -> Sparse:
+        """A solution that is zero off the pivots. `rhs` follows the order in which equations were taken in."""
         reduced: list[fmpq] = []
-        for pivot, side in zip(self._pivots, sides):
+        for pivot, side in zip(self._pivots, rhs):
             require_time(self._deadline)
             reduced.append(side - sum((factor * reduced[k] for k, factor in pivot.multipliers.items()), _ZERO))
         solution: Sparse = {}

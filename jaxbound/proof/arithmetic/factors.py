@@ -57,15 +57,15 @@ class Factors:
         self._equations = {pivot.equation: k for k, pivot in enumerate(self.pivots)}
         self._unknowns = {pivot.unknown: k for k, pivot in enumerate(self.pivots)}
 
-    def solve(self, sides: Sparse) -> Sparse:
-        """Returns the nonzero values by unknown, for the right-hand `sides` by equation."""
-        reduced = self._substitute(_renumbered(sides, self._equations), self._lower_columns, 1, divide=False)
+    def solve(self, rhs: Sparse) -> Sparse:
+        """Returns the nonzero values by unknown, for the right-hand side `rhs` by equation."""
+        reduced = self._substitute(_renumbered(rhs, self._equations), self._lower_columns, 1, divide=False)
         solution = self._substitute(reduced, self._upper_columns, -1, divide=True)
         return {self.pivots[k].unknown: value for k, value in solution.items()}
 
-    def solve_transposed(self, sides: Sparse) -> Sparse:
-        """Returns the nonzero weights of the equations that add up to `sides`, which is indexed by unknown."""
-        reduced = self._substitute(_renumbered(sides, self._unknowns), self._upper_rows, 1, divide=True)
+    def solve_transposed(self, rhs: Sparse) -> Sparse:
+        """Returns the nonzero weights of the equations that add up to `rhs`, which is indexed by unknown."""
+        reduced = self._substitute(_renumbered(rhs, self._unknowns), self._upper_rows, 1, divide=True)
         weights = self._substitute(reduced, self._lower_rows, -1, divide=False)
         return {self.pivots[k].equation: weight for k, weight in weights.items()}
 
@@ -85,10 +85,10 @@ class Factors:
     def _upper_columns(self) -> list[Sparse]:
         return _transposed(self._upper_rows)
 
-    def _substitute(self, sides: Sparse, lines: list[Sparse], way: int, *, divide: bool) -> Sparse:
+    def _substitute(self, rhs: Sparse, lines: list[Sparse], way: int, *, divide: bool) -> Sparse:
         """A triangular solve, forwards or backwards, that visits only the pivots which the nonzeros reach."""
-        waiting, solution = sorted(way * k for k in sides), {}
-        subtracted: dict[int, list[tuple[Any, Any]]] = {k: [(side, -1)] for k, side in sides.items()}
+        waiting, solution = sorted(way * k for k in rhs), {}
+        subtracted: dict[int, list[tuple[Any, Any]]] = {k: [(side, -1)] for k, side in rhs.items()}
         while waiting:
             require_time(self._deadline)
             k = way * heapq.heappop(waiting)

@@ -37,9 +37,9 @@ class BasisInverse:
         self.basic = basic
         self._factorise()
 
-    def solve(self, sides: Sparse) -> Sparse:
-        """Returns the weights of the basic columns that add up to `sides`, which is indexed by row."""
-        values = self._factors.solve(sides)
+    def solve(self, rhs: Sparse) -> Sparse:
+        """Returns the weights of the basic columns that add up to `rhs`, which is indexed by row."""
+        values = self._factors.solve(rhs)
         self._work += len(self._updates)
         for _, leaving, ray in self._updates:
             if leaving in values:
