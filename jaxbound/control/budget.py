@@ -82,7 +82,7 @@ class Budget:
     @property
     def head_start(self) -> float:
         """The seconds in which a method that suits the model's shape is usually done."""
-        return SECONDS_PER_NONZERO * self._nonzeros
+        return 2 * SECONDS_PER_NONZERO * self._nonzeros
 
     def interrupt(self) -> None:
         self.deadline.cancel()

@@ -129,11 +129,12 @@ class Incumbents:
         return keep
 
     def offer_point(self, x: Floats | None) -> bool:
-        if x is None or x is self.x or self.problem.violation(x) > FEASIBILITY_TOLERANCE:
+        if x is None or x is self.x:
             return False
         clean = accepted_point(self.problem, x, self.criteria.residual_tolerance)
         if clean is None:
-            self.suspect_point = x
+            if self.problem.violation(x) <= FEASIBILITY_TOLERANCE:
+                self.suspect_point = x
             return False
         if kept := self.offer(sign(self.problem) * self.problem.objective(clean)):
             self.x = clean

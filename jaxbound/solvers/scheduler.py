@@ -42,7 +42,7 @@ class Scheduler:
     def assign_cores(self) -> None:
         now = self._budget.seconds
         for worker in self.workers:
-            if worker.step and worker.gate.is_open:
+            if worker.step and worker.gate.is_open and self._accounted > self._started + self._head_start:
                 worker.seconds_worked += now - self._accounted
         self._accounted = now
         chosen = self.workers if self._run.deadline.passed else self._next_turn(now - self._started)

@@ -28,12 +28,16 @@ _POLISH_GROWTH = 1.5  # Between two polishes, the iterations grow by at least th
 _PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved each time that they have grown by this factor.
 _CONTINUATION_SHARE = 0.5  # A continuation takes this share of the main iterations so far.
 _POLISHING_FACTOR = 3  # The polishing after it may take this many times the main iterations.
+_RESUMED_EPOCH = 0.2  # After a polish, the first artificial restart waits for this share of the main iterations.
 _CONVERGENCE_ORDER = 3.0  # Where the method does well, the gap falls about as the iterations to this power.
+_NARROW_GAP = 1e-5  # The method does not expect to reach a narrower gap before the simplex method or the IPM.
 _STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
 _MOST_FAILURES = 6  # It has also stalled after this many polishes that fell short although the gap seemed closed.
 _PRESOLVE_SHARE = 0.3  # Presolve gets this share of a time limit. If it needs more, the original model is used.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
+# A continuation takes at most one of this many parts of the time left, without and with a point to polish after it.
+_CLOSING_PARTS = (1.6, 6.0)
 _CLOSING_SHARE = 0.6  # Before a time limit, the last polish of each side gets this share of the main run's time.
 
 
@@ -132,7 +136,9 @@ class _Method:
                 yield Iterate(Kind.PROVED, self._iterations, self._proved_duals, point)
         self._failures += self._excess <= 1
         if isinstance(main, Pdhg):
-            self._main = Pdhg(problem, main.scaled, new_duals, x=new_x, weight=main.weight, epoch=self._steps // 5)
+            self._main = Pdhg(
+                problem, main.scaled, new_duals, x=new_x, weight=main.weight, epoch=int(_RESUMED_EPOCH * self._steps)
+            )
 
     @property
     def _owes_a_bound(self) -> bool:
@@ -140,7 +146,7 @@ class _Method:
 
     def _continuation_steps(self) -> int:
         """Fewer than usual are taken if the time limit leaves no room for them and the polishing after them."""
-        affordable = self._run.deadline.left / max(self._seconds_per_step, 1e-12) / (6 if self._wants_point else 1.6)
+        affordable = self._affordable_steps / _CLOSING_PARTS[self._wants_point]
         return int(min(_CONTINUATION_SHARE * self._steps, affordable))
 
     def _feasible_point(self, x: Floats, ceiling: float) -> tuple[Floats, Floats | None]:
@@ -166,7 +172,9 @@ class _Method:
     def _report(self, duals: Floats | None = None) -> Iterate:
         kind = Kind.POLISHED if self._wants_point else Kind.FIRST_ORDER
         expected = self._iterations * max(self._excess, 1.0) ** (1 / _CONVERGENCE_ORDER)
-        return Iterate(kind, self._iterations, duals, expected_iterations=expected)
+        expected = expected if self._run.criteria.gap >= _NARROW_GAP else math.inf
+        until_the_limit = self._iterations + self._affordable_steps
+        return Iterate(kind, self._iterations, duals, expected_iterations=min(expected, until_the_limit))
 
     @property
     def _polishing_steps(self) -> int:
@@ -177,5 +185,7 @@ class _Method:
         return self._steps + self._polisher.steps
 
     @property
-    def _seconds_per_step(self) -> float:
-        return (time.thread_time() - self._begun) / self._iterations
+    def _affordable_steps(self) -> float:
+        """The iterations that would fit into the time left. With no time limit, the clock plays no part."""
+        seconds = time.thread_time() - self._begun
+        return self._run.deadline.left * self._iterations / seconds if seconds > 0 else math.inf
