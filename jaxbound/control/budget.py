@@ -13,19 +13,19 @@ from jaxbound.control.pace import SECONDS_PER_NONZERO, CountedWork, RealTime
 from jaxbound.control.schedules import Progress, Schedule
 from jaxbound.proof.dual.prover import PROOF_SECONDS
 
-_BRIEF_SECONDS = 0.5  # Nobody minds this wait. Any proof may take it, and so may all proofs together after a limit.
+_BRIEF_SECONDS = 0.5  # Any proof may take this long, and so may all proofs together after a time limit.
 _PATIENCE = 3.0  # Work that may still succeed gets this many times as long as the run has taken so far.
 MINOR_SHARE = 0.25  # Work that is less likely to pay, such as exact repair in mid-run, gets this share of the time.
-_POINT_SHARE = 0.04  # A proof of the point that nobody asked for gets this share, which is less than runs vary by.
+_POINT_SHARE = 0.04  # Without `exact`, the proof of a point gets this share of the time, which is hardly noticed.
 _SMALL_NONZEROS = 2000  # The exact method soon finishes a smaller model, so that always gets both bounds proved.
 
 _SCHEDULED = (Kind.VERTEX, Kind.RESTRICTED, Kind.PRICED)  # The schedule may pass over these duals, and no others.
-_SEARCHED = (Kind.VERTEX, Kind.OUTSIDE, Kind.REPLAYED)  # These get all the rounds of line searches.
-_SEARCHED_IF_EARNED = (Kind.RESTRICTED, Kind.FIRST_ORDER)  # These get one round, once their method has worked as long.
+_SEARCHED = (Kind.VERTEX, Kind.OUTSIDE, Kind.REPLAYED)  # These duals get all the rounds of line searches.
+_SEARCHED_IF_EARNED = (Kind.RESTRICTED, Kind.FIRST_ORDER)  # These get one round when time allows.
 _NOT_REPAIRED = (Kind.PROVED, Kind.REPLAYED)
-_TO_BE_BETTERED = (Kind.FIRST_ORDER, Kind.POLISHED, Kind.APPROXIMATE)  # Going on is cheaper than a long repair.
-_ROUGH = (Kind.FINAL, Kind.GIVEN, Kind.OUTSIDE)  # These are polished first if they are far from feasible.
-_RESOLVED = (Kind.FINAL, Kind.OUTSIDE)  # These may be moved into the interior, which takes another solve.
+_INTERMEDIATE = (Kind.FIRST_ORDER, Kind.POLISHED, Kind.APPROXIMATE)  # More iterations cost less than a repair.
+_POLISHED_FIRST = (Kind.FINAL, Kind.GIVEN, Kind.OUTSIDE)  # These are polished if they are far from feasible.
+_RESOLVED = (Kind.FINAL, Kind.OUTSIDE)  # These duals may be moved towards interior duals, which cost a solve.
 
 
 class Allowance(NamedTuple):
@@ -41,8 +41,9 @@ class Allowance(NamedTuple):
 
 
 class Budget:
-    """`limit` is the user's time limit. `deadline` lies within it, and also passes when the run is interrupted.
+    """Divides a run's time between its methods and its proofs.
 
+    `limit` is the user's time limit. `deadline` lies within it, and also passes when the run is interrupted.
     A `repeatable` budget measures effort by counted work, so it decides alike in every run.
     """
 
@@ -107,7 +108,9 @@ class Budget:
         # After a brief solve, another one for interior duals is cheaper than a long repair.
         solve_seconds = self.effort if kind is Kind.OPTIMAL and self.effort < _BRIEF_SECONDS else math.inf
         resolve, rounds = kind in _RESOLVED or solve_seconds < math.inf, self._search_rounds(kind, iteration)
-        return Allowance(self.for_proof(last=last), rounds, repair, resolve, kind in _ROUGH, last, solve_seconds)
+        return Allowance(
+            self.for_proof(last=last), rounds, repair, resolve, kind in _POLISHED_FIRST, last, solve_seconds
+        )
 
     def for_proof(self, *, last: bool) -> Deadline:
         if self.deadline.passed:
@@ -128,7 +131,7 @@ class Budget:
         return self.for_proof(last=False).within(seconds)
 
     def for_exact_method(self, need: Need) -> float:
-        """The seconds that the exact method gets."""
+        """Returns the seconds that the exact method gets."""
         if need is Need.EXACT:
             return math.inf
         if need in (Need.SUSPECT, Need.SHORTFALL):
@@ -165,7 +168,7 @@ class Budget:
         can_wait = kind in _SEARCHED or kind in _SEARCHED_IF_EARNED
         if kind in _NOT_REPAIRED or (can_wait and self._spent["repair"] > share):
             return 0.0
-        return share if kind in _TO_BE_BETTERED else max(2 * _BRIEF_SECONDS, share)
+        return share if kind in _INTERMEDIATE else max(2 * _BRIEF_SECONDS, share)
 
     def _progress(self, iteration: int) -> Progress:
         seconds, evaluating = (each - self._spent["set-up"] for each in (self.effort, self._spent["evaluation"]))

@@ -9,9 +9,9 @@ from jaxbound.model.residuals import TRUSTED
 _USUAL_ABS_GAP = 1e-6
 _ROUNDING_SHARE = 0.05  # A proof may give away this share of the gap, which leaves nearly all of it to the method.
 _RESIDUAL_SHARE = 0.1  # A point's relative residual may be this share of the gap.
-_LARGEST_RESIDUAL = 1e-3  # No gap allows more. A point that a tolerance has fooled is off by whole terms.
+_LARGEST_RESIDUAL = 1e-3  # No gap allows a larger relative residual, since that would hide a real violation.
 _TIGHTEST = 1e-12  # Doubles allow no proof within a smaller share of the objective.
-_LOOSEST = 1e-4  # Even under a wide gap, a bound should not give away more.
+_LOOSEST = 1e-4  # Even under a wide gap, a proof loses at most this share of the objective to rounding.
 
 
 def relative_gap(objective: float | None, bound: float) -> float:
@@ -24,6 +24,8 @@ def relative_gap(objective: float | None, bound: float) -> float:
 
 @dataclass(frozen=True)
 class TerminationCriteria:
+    """The gaps, and the optional threshold, at which a run ends."""
+
     gap: float
     abs_gap: float
     threshold: float | None = None  # This is in terms of the minimised problem.
@@ -37,16 +39,16 @@ class TerminationCriteria:
         )
 
     def gap_tolerance(self, objective: float) -> float:
-        """How far from this objective the bound may be."""
+        """Returns how far from this objective the bound may be."""
         return max(self.abs_gap, self.gap * abs(objective) if objective else 0.0)
 
     @property
     def residual_tolerance(self) -> float:
-        """An interior point that was stopped at a wide gap has errors to match, in the rows that it hardly uses."""
+        """The relative residual that a point may have. It grows with the gap, as an interior point's errors do."""
         return min(max(TRUSTED, _RESIDUAL_SHARE * self.gap), _LARGEST_RESIDUAL)
 
     def rounding(self, objective: float) -> float:
-        """What a proof may give away to rounding."""
+        """Returns how much of the bound a proof may lose to rounding errors."""
         tolerance = max(self.gap_tolerance(objective), _TIGHTEST * abs(objective))
         return _ROUNDING_SHARE * min(tolerance, _LOOSEST * max(1.0, abs(objective)))
 

@@ -37,7 +37,7 @@ class Incumbents:
 
     @property
     def two_sided(self) -> bool:
-        """Whether that holds by proofs alone."""
+        """Whether the methods could stop even if only a proved point counted."""
         return self.has_verdict or self._ends_at(None if self.point is None else self.point.value)
 
     @property
@@ -91,7 +91,7 @@ class Incumbents:
         return any(then != now and abs(now - then) > _PROGRESS * scale for then, now in zip(before, self.bounds))
 
     def keep(self, proof: Proof, pair: int | None = None, theta: float | None = None) -> Proof:
-        """A model that only the rounding of its decimals makes infeasible counts as feasible, unless `exact`."""
+        """Keeps the better proof. Without `exact`, it ignores infeasibility that only rounded decimals cause."""
         if proof.value == math.inf and not self.criteria.exact and self._is_rounding(proof):
             self.infeasible_by_rounding = True
         elif better(self.best, proof) is proof:
@@ -110,7 +110,7 @@ class Incumbents:
         self.offer_proved_point()
 
     def offer_proved_point(self) -> None:
-        """It takes the place of a point that is not proved, unless that one is better and the gap needs it."""
+        """Makes the proved point the incumbent, unless an unproved one is better and the gap needs it."""
         point = self.point
         if point and (
             self.criteria.exact or self.criteria.met(point.value, self.best.value) or self.offer(point.value)
@@ -118,7 +118,7 @@ class Incumbents:
             self.objective, self.x = point.value, point.x
 
     def offer(self, objective: float) -> bool:
-        """Whether this is the objective to keep. One that beats the bound was not quite feasible, and is replaced."""
+        """Keeps the better objective, and says whether that is the new one. One beyond the dual bound is replaced."""
         bound, held = self.bounds
         if self.objective is not None and min(held, objective) < bound - self.criteria.gap_tolerance(held):
             keep = abs(objective - bound) < abs(held - bound) or held < bound <= objective
@@ -142,7 +142,7 @@ class Incumbents:
         return kept
 
     def record_status(self, reported: str, source: str) -> None:
-        """A reported status stands unless a point or a bound contradicts it."""
+        """Records a solver's unproved verdict, unless a point or a bound contradicts it."""
         contradicted = self.x is not None if reported == "infeasible" else self.best.value > -math.inf
         if contradicted and not self.has_verdict:
             self.failures.append(f"{source} called the model {reported}, which it is not")

@@ -6,7 +6,7 @@ from enum import Enum, auto
 class Kind(Enum):
     """Where duals come from."""
 
-    VERTEX = auto()  # A simplex method is on its way.
+    VERTEX = auto()  # They belong to an intermediate basis of a simplex method.
     RESTRICTED = auto()  # They are optimal for some of the columns.
     PRICED = auto()  # Each block's duals are the best for the linking ones, so line searches would add nothing.
     FIRST_ORDER = auto()  # PDHG found them, and only the bound is wanted.
@@ -24,7 +24,7 @@ class Need(Enum):
     """What a run still lacks once its methods have ended."""
 
     NOTHING = auto()
-    POINT = auto()  # It lacks only a proof that its point is feasible.
+    POINT = auto()  # The run lacks only a proof that its point is feasible.
     SHORTFALL = auto()  # The gap is open.
     SUSPECT = auto()  # A verdict is not proved, or the point may be far from feasible.
-    EXACT = auto()  # One of those holds, and the user asked for exactness.
+    EXACT = auto()  # The user asked for `exact`, and the two bounds are not yet proved to be within the gap.

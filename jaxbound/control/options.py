@@ -19,6 +19,8 @@ DEFAULT_ROUNDS = 3
 
 @dataclass(frozen=True, eq=False)
 class Options:
+    """The validated options of a run."""
+
     criteria: TerminationCriteria
     strategies: dict[str, Strategy]
     rounds: int

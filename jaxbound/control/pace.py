@@ -12,6 +12,8 @@ _STEP_SECONDS = 2e-9  # A PDHG iteration takes this long for each nonzero, and a
 
 
 class RealTime:
+    """Paces a run by the wall clock."""
+
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self.now = clock
 

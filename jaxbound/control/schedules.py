@@ -6,7 +6,7 @@ from typing import Protocol
 
 from jaxbound.errors import InputError, shorten
 
-_FREE_SECONDS = 0.02  # Nobody notices this much, and it lets a short run have some evaluations.
+_FREE_SECONDS = 0.02  # Bound evaluations get this long beyond their share, so that a short run has some.
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Slowing:
 
 @dataclass(frozen=True)
 class Adaptive:
-    """As often as the evaluations can be kept within `share` of the run time. Their first 20 ms are free."""
+    """Evaluates the bound as often as fits into `share` of the run time, and 20 ms more."""
 
     share: float = 0.15
 

@@ -17,7 +17,7 @@ def as_basis(found: Any) -> Basis | None:
 
 
 def as_highs_basis(problem: Problem, basis: Basis) -> Any:
-    """Marked as alien, so that HiGHS mends one that is singular or of the wrong size."""
+    """Converts a basis. It is marked as alien, so that HiGHS mends one that is singular or of the wrong size."""
     status, (lower, upper) = highspy.HighsBasisStatus, ranges(problem)
     at_upper = (basis.at_upper | np.isinf(lower)) & np.isfinite(upper)
     choices = np.select([basis.basic, at_upper, np.isfinite(lower)], [0, 1, 2], 3)

@@ -17,7 +17,7 @@ from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 
 _STATUS = highspy.HighsPresolveStatus
-_LEAST_TOLERANCE = 1e-10  # HiGHS accepts none below this.
+_LEAST_TOLERANCE = 1e-10  # HiGHS accepts no tolerance below this.
 _TOLERANCES = ("primal_feasibility_tolerance", "mip_feasibility_tolerance")
 
 
@@ -30,7 +30,7 @@ class Presolve:
         self._has_run = False
 
     def reduction(self, deadline: Deadline) -> "Reduction | None":
-        """None if presolve ran out of time, or found the model infeasible or unbounded."""
+        """Returns the reduction, or None if presolve ran out of time, or found the model infeasible or unbounded."""
         with self._lock:
             if not self._has_run and not deadline.passed:
                 reduction = Reduction(self._problem)
@@ -63,7 +63,7 @@ class Reduction(Solver):
         return finite(found.col_value, found.value_valid)
 
     def original_duals(self, x: Floats, duals: Floats) -> Floats | None:
-        """For a solution that need not be optimal or basic."""
+        """Postsolves the duals of a solution that need not be optimal or basic."""
         # Postsolve hands a bound's dual back to its row only if the point is at that bound, which an interior point
         # never is. With so large a tolerance every point is.
         found = self._postsolve(x, duals, 1e30)
@@ -79,7 +79,7 @@ class Reduction(Solver):
         return Solution(finite(found.col_value, found.value_valid), finite(found.row_dual, found.dual_valid))
 
     def original_basis(self, solver: Solver) -> Callable[[], Basis | None]:
-        """From a solver at the reduced model's optimum. It is only worked out if it is asked for."""
+        """Returns a function that postsolves the basis of a solver at the reduced model's optimum."""
         solution, basis = solver._highs.getSolution(), solver._highs.getBasis()
 
         def postsolved() -> Basis | None:

@@ -18,7 +18,7 @@ from jaxbound.threads import wait_for_turn
 STEPS = 20  # The restart criteria are evaluated after this many iterations.
 _ARTIFICIAL_RESTART = 0.36  # A restart is due in any case once this share of all the iterations has passed without one.
 _SUFFICIENT_DECAY = 0.2  # A fixed-point residual that has fallen to this share earns a restart.
-_NECESSARY_DECAY = 0.8  # So does a residual that has fallen to this share, and has then risen.
+_NECESSARY_DECAY = 0.8  # A residual that has fallen to this share and has then risen also earns a restart.
 _STEP_SIZE = 0.99  # The scaling keeps the matrix's norm at 1 or less, so this step size converges.
 _LEAST_TRAVEL = 1e-24  # A shorter squared move between restarts is rounding error, and says nothing about the weight.
 _FIRST_WEIGHT = 0.05  # The first primal weight is this share of PDLP's, which a few large penalties make too high.

@@ -26,7 +26,7 @@ _MARGIN = 1e-9  # One-sided columns aim this far inside, so that most of them ne
 _FAR = 1e7  # A bound this large only stands for "none".
 _OBJECTIVE_STEPS = 200  # A point's objective is tested after this many iterations, and then as they double.
 _STAGES = 6  # A continuation has this many primal weights.
-_STAGE_FACTOR = math.sqrt(10)  # Each is this many times the last. Larger jumps leave a worse objective.
+_STAGE_FACTOR = math.sqrt(10)  # Each primal weight is this many times the last. Larger jumps leave a worse objective.
 
 
 class Polisher:

@@ -10,7 +10,7 @@ from jaxbound.errors import InputError, shorten
 from jaxbound.model.arrays import Floats, as_floats, refuse_first
 from jaxbound.model.labels import DefaultNames, Names
 
-# Turns "row" or "column" and an index into words such as "row wood". It is only called for a refusal.
+# Such a function turns "row" or "column" and an index into words such as "row wood", for a refusal.
 Place = Callable[[str, int], str]
 
 

@@ -6,13 +6,13 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, derived
 
 TRUSTED = 1e-6  # A point with a smaller residual is feasible for a model whose numbers differ in their sixth digit.
-ROUNDING = 1e-12  # With a smaller one, it is feasible for a model that differs only as decimals do from doubles.
-_NEGLIGIBLE = (1e-13, 1e-11, 1e-9)  # These reach from a few roundings to the tightest of HiGHS's usual tolerances.
+ROUNDING = 1e-12  # A smaller residual than this can come from the rounding of decimals to doubles.
+_NEGLIGIBLE = (1e-13, 1e-11, 1e-9)  # `cleaned` tries setting the values below each of these sizes to zero.
 _NOISE = 1e-5  # What a row's columns could add has this weight, so that a row of mere rounding errors does not count.
 
 
 def relative_residual(problem: Problem, x: Floats) -> float:
-    """With x put within its bounds: the most by which a row is broken, as a share of that row's own terms."""
+    """Returns the largest violation of a row as a share of its own terms, once x is put within its bounds."""
     sizes = derived(problem).sizes
     with np.errstate(all="ignore"):
         x = np.clip(x, problem.lower, problem.upper)
@@ -29,7 +29,7 @@ def relative_residual(problem: Problem, x: Floats) -> float:
 
 
 def cleaned(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | None:
-    """The point, or else the point without its tiniest values, if that leaves no larger a residual.
+    """Returns the point, without its tiniest values if need be, or None if its residual is above the tolerance.
 
     A solver's rounding errors can be all that a row holds. Which values to drop depends on the scale, but is only a
     proposal: the measure that judges it does not.
@@ -42,7 +42,7 @@ def cleaned(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | 
 
 
 def accepted_point(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | None:
-    """The point or its cleaned form, if that passes both tests of feasibility: the violation and the residual."""
+    """Returns the point or its cleaned form if both its violation and its residual are within tolerance, or None."""
     if problem.violation(x) > FEASIBILITY_TOLERANCE:
         return None
     clean = cleaned(problem, x, residual_tolerance)

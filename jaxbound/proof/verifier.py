@@ -222,8 +222,8 @@ def _tighten(
         _require(
             entries[j] * value >= limit - total + least.get(j, 0), f"{place}: the bound on column {j} does not follow"
         )
-        ends, tighter = (upper, min) if entries[j] > 0 else (lower, max)
-        ends[j] = value if (end := ends[j]) is None else tighter(end, value)
+        bounds, tighter = (upper, min) if entries[j] > 0 else (lower, max)
+        bounds[j] = value if (old := bounds[j]) is None else tighter(old, value)
 
 
 def _least(factor: Fraction, lower: Limit, upper: Limit, what: str, index: int) -> Fraction:

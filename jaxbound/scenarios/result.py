@@ -93,7 +93,7 @@ class ScenarioBounds:
     def summary(self) -> dict[str, Any]:
         """Returns the fields of `jaxbound scenarios --json`."""
         beats = self.beats_threshold
-        sides = beats and {"yes": beats.count(True), "no": beats.count(False), "undecided": beats.count(None)}
+        verdicts = beats and {"yes": beats.count(True), "no": beats.count(False), "undecided": beats.count(None)}
         return {
             "status": self.status,
             "sense": self.sense,
@@ -102,7 +102,7 @@ class ScenarioBounds:
             "statuses": dict(Counter(self.statuses).most_common()),
             "estimated_gap": self.estimated_gap,
             "best": self.best,
-            "beats_threshold": sides,
+            "beats_threshold": verdicts,
             "seconds": self.seconds,
         }
 

@@ -140,8 +140,8 @@ class Worker:
     def _proved(self, own: Problem, answer: _Answer, deadline: Deadline) -> Solved | None:
         x, duals, farkas = answer
         if farkas is not None:
-            refuted = self._family.prove_infeasible(own, farkas, deadline)
-            return Solved("infeasible", math.inf, math.inf, refuted) if refuted else None
+            farkas_proof = self._family.prove_infeasible(own, farkas, deadline)
+            return Solved("infeasible", math.inf, math.inf, farkas_proof) if farkas_proof else None
         if x is None or duals is None:
             return None
         if (x := _feasible_point(own, x)) is None:
@@ -193,8 +193,8 @@ class Worker:
         if result.proved and result.status == "unbounded":
             return Solved("unbounded", -math.inf, -math.inf, None, result.certificate)
         if result.proved and result.status == "infeasible":
-            refuted = None if duals is None else self._family.prove_infeasible(own, duals, deadline)
-            return Solved("infeasible", math.inf, math.inf, refuted, result.certificate)
+            farkas_proof = None if duals is None else self._family.prove_infeasible(own, duals, deadline)
+            return Solved("infeasible", math.inf, math.inf, farkas_proof, result.certificate)
         reached = result.primal_bound if exact else result.objective
         objective = math.inf if reached is None else flip * reached
         if not self._is_close(own, objective, bound):

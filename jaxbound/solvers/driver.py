@@ -30,6 +30,8 @@ _LAST_DIGITS = 1e-6  # A narrower gap is within the tolerances of floating-point
 
 
 class Driver:
+    """Runs the stages of a plan, evaluates the bound at their iterates, and builds the result."""
+
     def __init__(
         self,
         problem: Problem,
@@ -79,7 +81,7 @@ class Driver:
             return replace(result, _basis=self._basis)
 
     def _methods_can_stop(self) -> bool:
-        """A reported status is for the exact method to settle. So are the last digits, if it has to run anyway."""
+        """Says whether the run is done, or only an unproved verdict or the last digits remain for the exact method."""
         incumbents = self._incumbents
         is_left_to_exact = incumbents.reported is not None or (
             incumbents.criteria.exact and incumbents.gap <= _LAST_DIGITS

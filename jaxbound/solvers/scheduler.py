@@ -19,6 +19,8 @@ _USUAL_ITERATIONS = 16_000  # HiGHS seldom ends before PDHG has made this many i
 
 
 class Scheduler:
+    """Decides which workers of one stage may run in each turn."""
+
     def __init__(self, stage: Sequence[Task], run: Run, budget: Budget, incumbents: Incumbents) -> None:
         self._run, self._budget, self._incumbents = run, budget, incumbents
         self._started = self._accounted = budget.seconds
@@ -84,8 +86,8 @@ class Scheduler:
         return on_gpu + waiting[: self._run.threads]
 
     def _weight(self, worker: Worker, elapsed: float) -> float:
-        """HiGHS gives no estimate. It is taken to need its usual time, or more if the run has already been long."""
+        """Returns a worker's weight in the sharing of cores. PDHG gets little while it expects to end after HiGHS."""
         expected_seconds = worker.expected_iterations * worker.seconds_worked / max(1, worker.iterations)
         if worker.expected_iterations > _USUAL_ITERATIONS and expected_seconds > MINOR_SHARE * elapsed:
-            return MINOR_SHARE**3  # This keeps a bound going, and revises the estimate.
+            return MINOR_SHARE**3  # A small share lets PDHG improve its bound and revise its estimate.
         return 1.0 if worker.task.favoured(self._incumbents, elapsed - self._head_start) else MINOR_SHARE

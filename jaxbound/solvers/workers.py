@@ -26,7 +26,7 @@ class Task:
     favoured: Callable[[Incumbents, float], bool] = lambda *_: True
     specialised: bool = False  # The method is made for the model's shape, so it has a head start on the others.
     on_kernels: bool = False  # All its work is done by the kernels, which take no core if they run on a GPU.
-    exhaustive: bool = False  # It goes on to its end even once the gap is closed.
+    exhaustive: bool = False  # The method goes on to its end even once the gap is closed.
     dropped_on_stall: Callable[[Incumbents], bool] = lambda _: False
 
 
@@ -35,6 +35,8 @@ def always(_: Incumbents) -> bool:
 
 
 class Worker:
+    """A task's method on its own thread, which computes one event at a time."""
+
     def __init__(self, task: Task, run: Run, *, pausable: bool) -> None:
         self._run = replace(run, deadline=run.deadline.within(), over=threading.Event())
         self.task, self.iterations = task, 0

@@ -90,14 +90,14 @@ def dual_function(problem: Problem, proof: Proof, parameters: Parameters) -> Dua
     if np.abs(duals[duals != 0]).min(initial=1.0) < _LEAST_DUAL:
         return None
     slopes, bounds = np.zeros(parameters.lines), np.zeros(len(duals))
-    for active, ends, (rows, lines) in (
+    for active, row_bounds, (rows, lines) in (
         (duals > 0, problem.row_lower, parameters.lower_rows),
         (duals < 0, problem.row_upper, parameters.upper_rows),
     ):
         varying = active[rows]
         slopes[lines[varying]] = duals[rows[varying]]
         active[rows] = False
-        bounds[active] = ends[active]
+        bounds[active] = row_bounds[active]
     with np.errstate(all="ignore"):
         column_terms = _column_terms(proof.reduced, proof.errors, implied.lower, implied.upper)
         column_terms[columns] = 0.0

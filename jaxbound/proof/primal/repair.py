@@ -41,14 +41,14 @@ def _repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | No
         return as_it_is
     with np.errstate(all="ignore"):
         activities, sizes = problem.matrix @ x, derived(problem).sizes @ np.abs(x)
-        held = _nearest_end(activities, problem.row_lower, problem.row_upper)
+        held = _nearest_bound(activities, problem.row_lower, problem.row_upper)
         tight = (np.abs(activities - held) <= _TIGHT * sizes) | (problem.row_lower == problem.row_upper)
-        ends = _nearest_end(x, problem.lower, problem.upper)
-        fixed = np.abs(x - ends) <= _TIGHT * np.abs(x)
+        nearest_bounds = _nearest_bound(x, problem.lower, problem.upper)
+        fixed = np.abs(x - nearest_bounds) <= _TIGHT * np.abs(x)
     if not np.isfinite(sizes).all():
         return None
     for _ in range(_MOST_ROUNDS):
-        x = np.where(fixed, ends, x)
+        x = np.where(fixed, nearest_bounds, x)
         point, moving = as_rationals(x), derived(problem).by_rows.multiply(~fixed).tocsr()
         moving.eliminate_zeros()
         exactly = combine(problem.matrix, point, deadline)
@@ -63,10 +63,10 @@ def _repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | No
         broken = outside(combine(problem.matrix, point, deadline), problem.row_lower, problem.row_upper)
         if not columns and tight[broken].all():
             break
-        ends[columns] = np.clip(as_doubles(point, len(x)), problem.lower, problem.upper)[columns]
+        nearest_bounds[columns] = np.clip(as_doubles(point, len(x)), problem.lower, problem.upper)[columns]
         fixed[columns], tight[broken] = True, True
     return None
 
 
-def _nearest_end(values: Floats, lower: Floats, upper: Floats) -> Floats:
+def _nearest_bound(values: Floats, lower: Floats, upper: Floats) -> Floats:
     return np.where(np.abs(values - lower) <= np.abs(values - upper), lower, upper)

@@ -24,7 +24,7 @@ _TOLERANCES = (1e-10, 1e-7)  # These are the least tolerance that HiGHS accepts,
 
 
 def ipm(run: Run) -> Iterates:
-    """The method cannot resume, so if the proof falls short it starts again, and this time ends with crossover."""
+    """Runs the interior-point method. It cannot resume, so if the proof falls short it starts again with crossover."""
     reduction, iterations = run.presolve.reduction(run.deadline), 0
     if reduction is not None and reduction.problem.matrix.nnz and run.criteria.gap >= _LEAST_GAP:
         solver = Solver(reduction.problem, solver=INTERIOR, presolve="off", run_crossover="off")

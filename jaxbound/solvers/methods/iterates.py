@@ -20,6 +20,8 @@ from jaxbound.proof.dual.lagrangian import Proof
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
+    """A method's current duals and point, with the number of its iterations so far."""
+
     kind: Kind
     iterations: int
     duals: Floats | None = None
@@ -34,7 +36,7 @@ class Iterate:
 
 @dataclass(frozen=True, eq=False)
 class SolverStatus:
-    """INFEASIBLE or UNBOUNDED, with a ray if there is one; FAILED; or OPTIMAL, if the bound only seems close enough."""
+    """A method's unproved verdict, with its ray if any. OPTIMAL only says that the bound seems close enough."""
 
     outcome: Outcome
     iterations: int
@@ -55,7 +57,7 @@ class Feedback:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """When the deadline passes, a method yields what it has and returns. Once the run is `over`, it just returns."""
+    """A method's inputs. At the deadline a method yields what it has and returns. Once `over` is set, it returns."""
 
     problem: Problem
     criteria: TerminationCriteria

@@ -2,7 +2,7 @@
 
 Artificial columns make it feasible from the start. During a warm-up they carry a penalty beside the true costs,
 which only steers. If they are still in use when no column can enter, the true phase 1 minimises them alone, and
-either drives them out or ends with a dual ray. Phase 2 has them fixed at zero.
+either drives them out or ends with a Farkas certificate. Phase 2 has them fixed at zero.
 """
 
 from enum import Enum
@@ -32,7 +32,7 @@ class Phase(Enum):
 
 
 class Master:
-    """`centre` is a guess at the duals. HiGHS starts from zero duals, so it is given costs that are shifted by it."""
+    """A restricted master. HiGHS starts from zero duals, so its costs are shifted by `centre`, a guess at the duals."""
 
     def __init__(self, row_lower: Floats, row_upper: Floats, penalty: float, centre: Floats | None = None) -> None:
         identity = sp.eye_array(len(row_lower), format="csc")
@@ -59,7 +59,7 @@ class Master:
 
     @property
     def weight(self) -> float:
-        """What to multiply the true costs by when pricing."""
+        """The factor of the true costs in pricing, which is 0 in phase 1."""
         return 0.0 if self.phase is Phase.ONE else 1.0
 
     def add(self, costs: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
@@ -70,7 +70,7 @@ class Master:
         self._shifts, self._idle = np.append(self._shifts, shifts), np.pad(self._idle, (0, len(costs)))
 
     def solve(self, deadline: Deadline, strategy: int = PRIMAL_SIMPLEX) -> Outcome:
-        """OPTIMAL, STOPPED, FAILED, or UNBOUNDED if the whole model is."""
+        """Returns OPTIMAL, STOPPED, FAILED, or UNBOUNDED if the whole model is."""
         self.solver.set(simplex_strategy=strategy)
         outcome = self.solver.run(deadline) if self._helpers + len(self.costs) else Outcome.OPTIMAL
         for afresh in (DUAL_SIMPLEX, PRIMAL_SIMPLEX):  # A master is never infeasible, whatever HiGHS says.

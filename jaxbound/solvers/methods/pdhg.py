@@ -25,15 +25,15 @@ _FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself tak
 _ESTIMATE_GROWTH = 1.15  # The gap is estimated each time that the iterations have grown by this factor.
 _NEAR = 8.0  # Polishing can close the gap once the estimated gap is within this many times its tolerance.
 _POLISH_GROWTH = 1.5  # Between two polishes, the iterations grow by at least this factor.
-_PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved each time that they have grown by this factor.
+_PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved whenever the iterations grow by this factor.
 _CONTINUATION_SHARE = 0.5  # A continuation takes this share of the main iterations so far.
-_POLISHING_FACTOR = 3  # The polishing after it may take this many times the main iterations.
+_POLISHING_FACTOR = 3  # The polishing after a continuation may take this many times the main iterations.
 _RESUMED_EPOCH = 0.2  # After a polish, the first artificial restart waits for this share of the main iterations.
 _CONVERGENCE_ORDER = 3.0  # Where the method does well, the gap falls about as the iterations to this power.
 _NARROW_GAP = 1e-5  # The method does not expect to reach a narrower gap before the simplex method or the IPM.
 _STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
-_MOST_FAILURES = 6  # It has also stalled after this many polishes that fell short although the gap seemed closed.
+_MOST_FAILURES = 6  # The method has stalled after this many polishes that fell short of a gap that seemed closed.
 _PRESOLVE_SHARE = 0.3  # Presolve gets this share of a time limit. If it needs more, the original model is used.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
 # A continuation takes at most one of this many parts of the time left, without and with a point to polish after it.
@@ -145,7 +145,7 @@ class _Method:
         return self._steps >= _PROGRESS_GROWTH * self._proved_at or not (self._wants_point or self._polisher.steps)
 
     def _continuation_steps(self) -> int:
-        """Fewer than usual are taken if the time limit leaves no room for them and the polishing after them."""
+        """Returns a continuation's iterations, which are cut so that the polishing after them fits the time limit."""
         affordable = self._affordable_steps / _CLOSING_PARTS[self._wants_point]
         return int(min(_CONTINUATION_SHARE * self._steps, affordable))
 

@@ -16,7 +16,7 @@ _STEERING = 0.7  # The best bound's duals have this weight in the prices that ra
 _LEAST_NONZEROS = 100_000  # On a smaller model, setting up PDHG takes longer than its warm start saves.
 _LEAST_ROWS = 200  # With fewer rows to satisfy, a solve of the working set costs less than the warm start.
 _WORKING_SET_STEPS = 500  # The warm start makes this many iterations if they are on a working set.
-_WHOLE_STEPS = 80  # On all the columns it makes this many, which takes about as long.
+_WHOLE_STEPS = 80  # A warm start on all the columns makes this many iterations, in about the same time.
 _PENALTY = 10  # Artificial columns cost this many times the largest cost, so that real ones drive them out.
 _LEAST_BATCH = 100  # As many columns enter at once as there are rows, and at least this many.
 _FIRST_BATCHES = 3  # The first working set has this many batches of columns.
@@ -73,6 +73,7 @@ def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats | None
 
 
 def sifting(run: Run) -> Iterates:
+    """Solves the working set, prices the other columns, and admits the best of them, until none can enter."""
     rows, candidates = run.problem.shape[0], Candidates(run.problem)
     x, centre, warm_steps = _warm_start(run, candidates)
     working_set, batch = _WorkingSet(run.problem, candidates, centre), max(_LEAST_BATCH, rows)

@@ -30,7 +30,7 @@ def dual_simplex(run: Run) -> Iterates:
 
 
 def presolved_simplex(run: Run) -> Iterates:
-    """What HiGHS does by default, which is its fastest simplex. It gives no duals until it ends or is stopped."""
+    """Runs HiGHS's default simplex method, which is its fastest. It gives no duals until it ends or is stopped."""
     return solve_presolved(run, "simplex")
 
 
@@ -68,14 +68,14 @@ def solve_presolved(run: Run, algorithm: str, iterations: int = 0) -> Iterates:
 
 
 def warm_simplex(run: Run, basis: Basis, iterations: int = 0) -> Iterates:
-    """From a basis that is thought to be at or near the optimum."""
+    """Runs the simplex method from a basis that is thought to be at or near the optimum."""
     solver = Solver(run.problem, solver="simplex", simplex_strategy=FITTING_SIMPLEX, presolve="off")
     solver.start_from(run.problem, basis)
     yield from conclude(run, solver, solver.run(run.deadline), iterations)
 
 
 def _resumed(run: Run, strategy: int) -> Iterates:
-    """Without presolve, since a presolved run that is stopped early has no duals of this model."""
+    """Runs the simplex method with pauses. Presolve is off, since a paused run would have no duals of this model."""
     problem, primal = run.problem, strategy == PRIMAL_SIMPLEX
     solver = Solver(problem, solver="simplex", simplex_strategy=strategy, presolve="off")
     stride, least, record, feasible = run.stride, 1, (math.inf, math.inf), False
@@ -103,7 +103,7 @@ def _resumed(run: Run, strategy: int) -> Iterates:
 
 
 def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) -> Iterates:
-    """The end of a run on the whole model. While the gap stays open, tightens HiGHS's tolerances and goes on."""
+    """Ends a run on the whole model. While the gap stays open, it tightens HiGHS's tolerances and goes on."""
     if run.over.is_set():
         return
     if outcome is Outcome.FAILED:

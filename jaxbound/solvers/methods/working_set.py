@@ -20,11 +20,11 @@ class Candidates:
         self._norms = np.sqrt(np.maximum(np.diff(problem.matrix.indptr), 1))
 
     def merits(self, reduced: Floats) -> Floats:
-        """Negative where a column would lower the objective by leaving its rest, and inf where it is fixed."""
+        """Returns each column's rate of change of the objective as it leaves its resting value, or inf if fixed."""
         return np.minimum(np.where(self.upper > 0, reduced, np.inf), np.where(self.lower < 0, -reduced, np.inf))
 
     def best(self, merits: Floats, count: int, per_row: int = 1) -> Indices:
-        """Up to `count` columns, with the best few of each row first: the best overall tend to crowd on a few rows."""
+        """Returns up to `count` columns. Each row's best come first, since the best overall crowd on a few rows."""
         scores, shortlist = merits / self._norms, np.flatnonzero(merits < np.inf)
         if len(shortlist) > _SHORTLIST * count:
             shortlist = shortlist[np.argpartition(scores[shortlist], _SHORTLIST * count)[: _SHORTLIST * count]]

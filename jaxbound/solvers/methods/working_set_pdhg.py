@@ -18,7 +18,7 @@ _FIRST_STEPS, _MOST_STEPS = 40, 500  # One working set gets this many iterations
 _STEP_GROWTH = 0.25  # Each working set also gets this share of all the iterations so far.
 _BEST_PER_ROW = 3  # This many of each row's best columns enter before any others.
 _KEPT = 0.5  # At least this share of a working set stays. With less, the duals swing from one set to the next.
-_MOST_KEPT = 0.8  # At most this share stays, so that there is always room for new columns.
+_MOST_KEPT = 0.8  # At most this share of a working set stays, so that there is always room for new columns.
 _WEIGHT_GROWTH = 1.5  # A set may raise the primal weight this much. An infeasible one would raise it without end.
 
 
@@ -27,7 +27,7 @@ def suits_a_working_set(problem: Problem) -> bool:
 
 
 def _working_set_size(problem: Problem) -> int:
-    """A power of two, so that models of about one size share their compiled JAX kernels."""
+    """Returns a power of two, so that models of about one size share their compiled JAX kernels."""
     return max(_LEAST_WORKING_SET, 1 << round(math.log2(_COLUMNS_PER_ROW * max(1, problem.shape[0]))))
 
 

@@ -60,8 +60,8 @@ def _exponents(problem: Problem) -> tuple[Indices, Indices, int]:
     for _ in range(_ROUNDS):
         rows = -means(entries.row, logs + columns[entries.col], height)
         columns = -means(entries.col, logs + rows[entries.row], width)
-    ends = np.concatenate([problem.row_lower, problem.row_upper, problem.lower, problem.upper])
-    shift = _unit(ends, np.concatenate([rows, rows, -columns, -columns]))
+    bounds = np.concatenate([problem.row_lower, problem.row_upper, problem.lower, problem.upper])
+    shift = _unit(bounds, np.concatenate([rows, rows, -columns, -columns]))
     rows, columns = np.round(rows - shift), np.round(columns + shift)
     return rows.astype(int), columns.astype(int), -round(_unit(problem.cost, columns))
 

@@ -25,7 +25,7 @@ from jaxbound.proof.arithmetic.vectors import add_multiple, as_doubles, as_ratio
 from jaxbound.solvers.methods.exact.inverse import BasisInverse
 
 _ZERO = fmpq(0)
-# The unit of a cost perturbation. It is far below the rounding errors of the data, so it only breaks ties.
+# This unit of a cost perturbation is far below the rounding errors of the data, so it only breaks ties.
 _PERTURBATION = fmpq(1, 2**160)
 # A perturbation is between one and two times this many units, which makes a new tie unlikely.
 _PERTURBATION_STEPS = 2**20

@@ -97,7 +97,7 @@ class Refinement:
         dual = _scale(wrong[problem.lower < problem.upper]) if duals_too else 1.0
         with np.errstate(over="ignore"):
             lower, upper = (
-                np.where(np.isinf(ends), ends, np.clip(primal * ends, -_LARGEST, _LARGEST)) for ends in (lower, upper)
+                np.where(np.isinf(each), each, np.clip(primal * each, -_LARGEST, _LARGEST)) for each in (lower, upper)
             )
             self.solver.set_bounds(np.arange(columns), lower, upper)
             self.solver.set_right_hand_sides(np.clip(primal * residuals, -_LARGEST, _LARGEST))
