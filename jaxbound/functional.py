@@ -105,12 +105,14 @@ def modified_bound(model: Model, origin: jax.Array, direction: jax.Array) -> jax
     noise = ROUNDING * jnp.finfo(kind).eps * jnp.abs(line.rates * jnp.clip(0, line.lower, line.upper)).sum()
     best, found = _best_point(line, noise)
     # The best theta moves with the breakpoint that it lies on, so the gradient passes through that column's ratio.
-    finite, there = jnp.isfinite(best), (line.thetas == found) & (line.rates != 0)
-    active = jnp.argmax(there)
-    theta = jnp.where(there[active], reduced[active] / jnp.where(there[active], rates[active], 1), 0)
+    # The slope does not change at the breakpoint of a fixed column or an equality row, so theta never follows one.
+    finite, there = jnp.isfinite(best), (line.thetas == found) & (line.rates != 0) & (lower < upper)
+    active, unmoved = jnp.argmax(there), jnp.where(finite, found, 0)
+    theta = jnp.where(there[active], reduced[active] / jnp.where(there[active], rates[active], 1), unmoved)
     # Each column's bound follows from its breakpoint, so that rounding cannot push it over to an infinite one.
     side = jnp.where(line.rates == 0, line.thetas, jnp.sign(line.rates) * (line.thetas - found))
-    bounds = jnp.where(finite, jnp.where(side > 0, lower, jnp.where(side < 0, upper, 0)), 0)
+    tied = jnp.clip(0, lower, upper)
+    bounds = jnp.where(finite, jnp.where(side > 0, lower, jnp.where(side < 0, upper, tied)), 0)
     return model.offset + model.sign * jnp.where(finite, ((reduced - theta * rates) * bounds).sum(), best)
 
 

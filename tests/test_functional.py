@@ -3,11 +3,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from jaxbound import Evaluator
+from jaxbound import Evaluator, Problem
 from jaxbound.functional import as_model, modified_bound, simple_bound
 from tests.models import SEEDS, random_problem, restricted_dual
 
 batched = jax.jit(jax.vmap(modified_bound, (None, 0, 0)))
+differentiated = jax.jit(jax.grad(modified_bound, (1, 2)))
 
 
 @pytest.mark.parametrize("x64", [True, False])
@@ -43,6 +44,18 @@ def test_gradients_against_finite_differences(seed):
             step = 1e-6 * rng.normal(size=len(gradient))
             ends = [both(*point[:k], point[k] + way * step, *point[k + 1 :]) for way in (1, -1)]
             assert float(gradient @ step) == pytest.approx(float(ends[0] - ends[1]) / 2, rel=1e-5, abs=1e-12)
+
+
+@pytest.mark.parametrize(("origin", "direction"), [([0, 0], [1, 0]), ([1, 0], [1, 0]), ([1, 0], [8, 1])])
+def test_gradients_where_an_equality_row_or_a_fixed_column_has_no_reduced_cost(origin, direction):
+    """The bound is smooth here, although the second row's dual is zero and the first column ties with the second."""
+    problem = Problem([1, 1, 5], [[1, 1, 0], [1, 0, 1]], [4, 3], [4, 3], [2, 0, 0], [2, 9, 9])
+    point = np.array([origin, direction], dtype=float)
+    with jax.enable_x64(True):
+        gradient = np.asarray(differentiated(as_model(problem), *point))
+    steps = 1e-4 * np.eye(4).reshape(4, 2, 2)
+    ahead, behind = (np.array([restricted_dual(problem, *(point + way * s)) for s in steps]) for way in (1, -1))
+    assert gradient.ravel() == pytest.approx((ahead - behind) / 2e-4, abs=1e-5)
 
 
 def test_the_bound_works_on_a_shard_of_a_batch():
