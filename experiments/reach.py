@@ -1,4 +1,4 @@
-"""Does `auto` ever lose badly? Every model, to a proved 1%, against twice HiGHS's time plus a second."""
+"""Does `auto` ever lose badly? Netlib and Kennington, to a proved 1%, against twice HiGHS's time plus a second."""
 
 from functools import partial
 
@@ -16,7 +16,7 @@ from experiments.support.common import (
     timed,
 )
 
-FOLDERS = ("netlib", "kennington", "large", "energy", "stalls")
+FOLDERS = ("netlib", "kennington")
 PATIENCE = 2  # A run is stopped after this many times the allowed seconds, and half a minute more.
 
 

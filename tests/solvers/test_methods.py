@@ -138,7 +138,7 @@ def test_sifting_starts_from_pdhg_on_a_working_set():
     best, result = optimum(problem), solve(problem, "sifting", gap=1e-6)
     assert_solved(problem, result, best, 1e-6)
     assert (
-        result.history[0].iteration % 20 == 0
+        500 <= result.history[0].iteration <= 700
         and result.history[0].objective is None
         and result.history[0].bound > 0.98 * best
     )

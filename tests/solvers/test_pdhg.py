@@ -113,3 +113,14 @@ def test_auto_does_not_wait_for_pdhg_once_highs_has_ended(monkeypatch):
     assert "pdhg" in [task.name for task in plans.for_a_solve(problem)[0]]
     result = jaxbound.solve(problem, gap=0, time_limit=300)
     assert result.status in ("gap_reached", "unproved") and result.bound == pytest.approx(optimum(problem))
+
+
+@pytest.mark.parametrize("time_limit", [None, 1500])
+def test_it_expects_to_stop_at_a_time_limit_and_so_keeps_its_turn(monkeypatch, time_limit):
+    steps, usual, report, expected = [0], Pdhg.iterate, method._Method._report, []
+    monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
+    monkeypatch.setattr(method.time, "thread_time", lambda: steps[-1])
+    monkeypatch.setattr(budget.Budget.__init__, "__defaults__", (None, lambda: steps[-1]))
+    monkeypatch.setattr(method._Method, "_report", lambda *given: expected.append(report(*given)) or expected[-1])
+    jaxbound.solve(crew(60, 400), method="pdhg", gap=1e-9, time_limit=time_limit, on_check=lambda _: True)
+    assert expected[0].expected_iterations == pytest.approx(time_limit or INF)
