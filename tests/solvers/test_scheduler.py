@@ -52,7 +52,8 @@ def shares(threads, *, gpu=False, expected=0, specialised=False, turns=400):
 
 def test_on_one_core_every_method_gets_turns():
     first, pdhg, other = shares(1)
-    assert first == pytest.approx(pdhg, abs=0.02) and 0.1 < other < first
+    head_start = 2.05 / 20
+    assert first - head_start == pytest.approx(pdhg, abs=0.02) and other == pytest.approx(pdhg / 4, abs=0.02)
 
 
 def test_on_two_cores_the_first_method_keeps_one():
