@@ -10,7 +10,7 @@ import highspy
 from jaxbound.clock import Deadline
 from jaxbound.errors import InputError
 from jaxbound.highs.conversions import as_basis, as_highs_solution, finite
-from jaxbound.highs.running import run_interruptibly
+from jaxbound.highs.running import run_interruptibly, start_thread_pool
 from jaxbound.highs.solver import Solution, Solver
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
@@ -82,12 +82,14 @@ class Reduction(Solver):
         """Returns a function that postsolves the basis of a solver at the reduced model's optimum."""
         solution, basis = solver._highs.getSolution(), solver._highs.getBasis()
 
+        def postsolve() -> None:
+            start_thread_pool()
+            self._highs.postsolve(solution, basis)
+
         def postsolved() -> Basis | None:
             with self._lock:
                 self.set(simplex_iteration_limit=0)  # Postsolve would otherwise go on to solve the original model.
-                run_interruptibly(
-                    self._highs, lambda: self._highs.postsolve(solution, basis), Deadline(), interior=False
-                )
+                run_interruptibly(self._highs, postsolve, Deadline(), interior=False)
                 return as_basis(self._highs.getBasis())
 
         return postsolved

@@ -41,6 +41,17 @@ def run_interruptibly(highs: Any, call: Callable[[], object], deadline: Deadline
             inner.cancel()
 
 
+def start_thread_pool() -> None:
+    """Gives the calling thread its HiGHS thread pool, which a run starts for itself but a postsolve does not.
+
+    The postsolve of a basis calls the simplex method, which crashes the process on a thread that has no pool.
+    """
+    empty = highspy.Highs()
+    empty.silent()
+    empty.setOptionValue("threads", 1)
+    empty.run()
+
+
 @contextmanager
 def _polling(highs: Any, deadline: Deadline) -> Iterator[None]:
     def poll(event: Any) -> None:

@@ -42,6 +42,21 @@ def test_solve_highs_and_the_users_other_runs_leave_each_other_alone():
     assert on_a_new_thread(ours_first) == highspy.HighsStatus.kOk and on_a_new_thread(theirs_first) == 112.5
 
 
+def test_solve_highs_postsolves_a_basis_on_a_thread_that_has_not_run_highs():
+    """This basis makes HiGHS's postsolve call the simplex method. A crash would end the process, so it gets its own."""
+    script = """
+import jaxbound
+from experiments.support.common import as_highs
+from math import inf
+rows = [[1, 2, 3, 1], [-1, 1, -3, -2], [1, -4, 3, 2]], [7, -inf, -2], [10, 5, inf]
+highs = as_highs(jaxbound.Problem([-5, 4, 4, 5], *rows, -2, [inf, 6, inf, inf], maximize=True))
+jaxbound.solve_highs(highs)
+print(highs.getBasis().valid, round(highs.getObjectiveValue(), 6))
+"""
+    run = python("-c", script, cwd=ROOT)
+    assert (run.returncode, run.stdout.strip()) == (0, "True 104.0"), run.stderr
+
+
 @pytest.mark.parametrize("maximize", [False, True])
 def test_solve_highs_never_leaves_a_point_that_it_has_disproved(maximize):
     """The rows force y = 0, but within HiGHS's tolerance y = 2 will do."""
