@@ -41,6 +41,12 @@ class Incumbents:
         return self.has_verdict or self._ends_at(None if self.point is None else self.point.value)
 
     @property
+    def decided_by_unproved_point(self) -> bool:
+        """Whether only a point that is feasible within the tolerance has passed the threshold."""
+        decided, bound = self.criteria.decided, self.best.value
+        return decided(self.objective, bound) and not decided(None if self.point is None else self.point.value, bound)
+
+    @property
     def has_verdict(self) -> bool:
         return self.best.value == math.inf or (self.point is not None and self.point.ray is not None)
 

@@ -67,7 +67,7 @@ def _decision(incumbents: Incumbents) -> str:
     flip, threshold = sign(incumbents.problem), incumbents.criteria.threshold or 0.0
     by_bound = incumbents.best.value > threshold
     place = f"{'above' if by_bound == (flip > 0) else 'below'} {flip * threshold + 0.0!r}"
-    if by_bound or (incumbents.point and incumbents.point.value < threshold):
+    if not incumbents.decided_by_unproved_point:
         return f"the optimum is proved to be {place}"
     return f"a point lies {place}; it is feasible within the tolerance, which is not a proof"
 

@@ -5,13 +5,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from jaxbound.clock import Deadline, cores
-from jaxbound.errors import InputError, as_count, as_gap, as_time_limit, notice, shorten
+from jaxbound.errors import InputError, as_count, as_gap, as_time_limit, notice, real_or_nan, shorten
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.models import as_problem
@@ -130,7 +129,7 @@ def bound_changes(
 
 
 def _goal(problem: Problem, gap: float | str, best: int | None, threshold: float | None) -> Goal:
-    if threshold is not None and not (isinstance(threshold, Real) and math.isfinite(threshold)):
+    if threshold is not None and not math.isfinite(real_or_nan(threshold)):
         raise InputError(f"threshold must be a finite number, not {shorten(repr(threshold))}")
     own_threshold = None if threshold is None else sign(problem) * float(threshold)
     return Goal(min(as_gap(gap), _LARGEST_GAP), None if best is None else as_count(best, "best"), own_threshold)

@@ -71,7 +71,7 @@ class Driver:
                 is_over = self._methods_can_stop() or self._ended_on_suspect_point or self._run.deadline.passed
                 if stage[0].exhaustive or not is_over:
                     self._run_stage(stage, self._methods_can_stop)
-            if wants_point or self._incumbents.reported:
+            if wants_point or self._incumbents.reported or self._incumbents.decided_by_unproved_point:
                 with self._interruptibly():
                     self._settle()
             if not self._methods_can_stop() and self._incumbents.best.value == -math.inf:

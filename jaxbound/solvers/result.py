@@ -78,7 +78,8 @@ class Result:
     @cached_property
     def certificate(self) -> dict[str, Any] | None:
         """A JSON object of all that was proved, which `verify` accepts, or None if nothing was."""
-        return with_point(self._bound, self._point) if self.proved or self.primal_bound is not None else None
+        has_proof = self.proved or math.isfinite(self.bound) or self.primal_bound is not None
+        return with_point(self._bound, self._point) if has_proof else None
 
     @cached_property
     def conflict(self) -> list[dict[str, Any]] | None:
@@ -152,14 +153,14 @@ def result_of(
     """
     word, message = status(incumbents, reason)
     bound, solved = incumbents.bound, word not in ("infeasible", "unbounded")
-    proved = math.isfinite(bound.value) if solved else incumbents.has_verdict
+    has_proof = math.isfinite(bound.value) if solved else incumbents.has_verdict
     return Result(
         status=word,
         sense=incumbents.problem.sense,
         objective=incumbents.shown_objective if solved else None,
-        bound=bound.value if proved or word == "unbounded" else -sign(incumbents.problem) * math.inf,
+        bound=bound.value if has_proof or word == "unbounded" else -sign(incumbents.problem) * math.inf,
         gap=incumbents.gap if solved else math.inf,
-        proved=proved or (word == "decided" and incumbents.two_sided),
+        proved=not incumbents.decided_by_unproved_point if word == "decided" else has_proof,
         method=method,
         iterations=iterations,
         checks=len(history),
@@ -168,7 +169,7 @@ def result_of(
         violation=incumbents.problem.violation(incumbents.x) if solved and incumbents.x is not None else None,
         message=message,
         x=incumbents.x if solved else None,
-        duals=bound.duals if word != "unbounded" and (proved or (solved and history)) else None,
+        duals=bound.duals if word != "unbounded" and (has_proof or (solved and history)) else None,
         history=tuple(history),
         _bound=bound,
         primal_bound=incumbents.primal_bound,

@@ -2,8 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Collection
-from numbers import Real
+from collections.abc import Collection, Set
 from typing import Any
 
 import highspy
@@ -12,7 +11,7 @@ from jaxbound.control.criteria import TerminationCriteria
 from jaxbound.control.options import DEFAULT_ROUNDS, resolve
 from jaxbound.control.schedules import Schedule
 from jaxbound.directions.strategies import Directions
-from jaxbound.errors import InputError, as_time_limit, notice, require_choice, shorten
+from jaxbound.errors import InputError, as_time_limit, notice, real_or_nan, require_choice, shorten
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.formats.blocks import read_blocks
@@ -92,10 +91,7 @@ def solve(
     problem = as_problem(problem)
     require_choice(method, plans.METHODS, "method")
     require_choice(search, SEARCHES, "search")
-    if not (isinstance(window, Collection) and len(window) == 2 and all(isinstance(end, Real) for end in window)):
-        raise InputError(f"window must be two numbers S <= T, not {shorten(repr(window))}")
-    if not window[0] <= window[1]:
-        raise InputError(f"window must be two numbers S <= T, not {window!r}")
+    window = _as_window(window)
     if pricer is not None and not callable(pricer):
         raise InputError(f"pricer must be a function from a block to its pricer, not {shorten(repr(pricer))}")
     criteria = TerminationCriteria.of(gap, abs_gap)
@@ -153,6 +149,13 @@ def solve_highs(highs: Any, **options: Any) -> Result:
     if basis is None or not leave_basis(highs, problem, basis, agrees):
         leave_solution(highs, problem, result.x, None if result.status == "infeasible" else result.duals)
     return result
+
+
+def _as_window(window: object) -> tuple[float, float]:
+    ends = list(map(real_or_nan, window)) if isinstance(window, Collection) and not isinstance(window, Set) else []
+    if not (len(ends) == 2 and ends[0] <= ends[1]):
+        raise InputError(f"window must be two numbers S <= T, not {shorten(repr(window))}")
+    return ends[0], ends[1]
 
 
 def _structure(problem: Problem, method: str, blocks: Any) -> Blocks | None:

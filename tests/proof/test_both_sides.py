@@ -17,6 +17,7 @@ from jaxbound.model.problem import minimized
 from jaxbound.model.residuals import relative_residual
 from jaxbound.proof.certificates.vipr import vipr_text
 from jaxbound.proof.primal.points import prove_point
+from jaxbound.solvers.driver import Driver
 from jaxbound.solvers.methods.exact.form import Form
 from jaxbound.solvers.methods.exact.hidden_rows import pivots_after
 from jaxbound.solvers.methods.exact.pivots import Pivots
@@ -159,10 +160,40 @@ def test_a_point_alone_decides_a_threshold_with_a_certificate(flip):
 def test_a_threshold_that_is_said_to_be_proved_has_a_certificate(seed):
     problem, threshold = random_problem(seed, open_share=0.5), float(seed % 21 - 10)
     result, flip = jaxbound.solve(problem, threshold=threshold), sense(problem)
-    if result.status == "decided" and "is proved" in result.message:
+    if result.status == "decided" and (result.proved or "is proved" in result.message):
         verdict = jaxbound.verify(problem, json.loads(json.dumps(result.certificate)))
         by_bound = verdict.bound is not None and flip * verdict.bound > flip * threshold
         assert result.proved and verdict and (by_bound or flip * verdict.primal_bound < flip * threshold)
+
+
+@pytest.mark.parametrize("run", [jaxbound.solve, jaxbound.bound])
+def test_a_point_within_the_tolerance_does_not_prove_the_wrong_side_of_a_threshold(run):
+    """The two rows add up to x >= 5e-8, so the optimum is 0.05, although x = 0 is within the tolerance."""
+    problem = Problem([1e6, 0, 0], [[1, -1, 1], [0, 1, -1]], [1 + 5e-8, -1], INF, 0, INF)
+    result = run(problem, threshold=0.025)
+    assert result.proved and jaxbound.verify(problem, result.certificate).bound > 0.025
+
+
+def test_a_threshold_that_only_an_unproved_point_has_passed_is_not_proved(monkeypatch):
+    monkeypatch.setattr(Driver, "_settle", lambda _: None)
+    problem = Problem([1, 2], [[1, 1]], 1, INF, 0, 5)
+    result = jaxbound.solve(problem, threshold=3)
+    assert (result.status, result.proved, result.primal_bound) == ("decided", False, None)
+    assert jaxbound.verify(problem, result.certificate).bound == result.bound <= 1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: jaxbound.prove(plan(), [0, 0], cutoff=10**400),
+        lambda: jaxbound.bound_scenarios(plan(), rhs={"wood": [1]}, threshold=10**400),
+        lambda: jaxbound.solve(plan(), window=(0, 10**400)),
+        lambda: jaxbound.solve(plan(), window={0, 1}),
+    ],
+)
+def test_a_cutoff_threshold_or_window_that_floats_cannot_hold_is_refused(call):
+    with pytest.raises(InputError, match="must be"):
+        call()
 
 
 def test_vipr_has_no_unboundedness():

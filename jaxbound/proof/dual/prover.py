@@ -8,13 +8,12 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from jaxbound.clock import Deadline
-from jaxbound.errors import InputError
+from jaxbound.errors import InputError, real_or_nan, shorten
 from jaxbound.highs.solver import Solver
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived, sign, with_cost
@@ -43,8 +42,8 @@ def as_cutoff(problem: Problem, cutoff: float | None) -> float:
     """Returns the user's cutoff as that of the minimised problem, which is inf where there is none."""
     if cutoff is None:
         return math.inf
-    if not isinstance(cutoff, Real) or not sign(problem) * cutoff > -math.inf:
-        raise InputError(f"cutoff must be a finite number, not {cutoff!r}")
+    if not sign(problem) * real_or_nan(cutoff) > -math.inf:
+        raise InputError(f"cutoff must be a finite number, not {shorten(repr(cutoff))}")
     return sign(problem) * float(cutoff)
 
 
