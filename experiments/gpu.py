@@ -37,9 +37,10 @@ def calls(problem: jaxbound.Problem, kernels: Kernels) -> Calls:
     """One call of each kernel, on data that is the same for all kernels."""
     rng, (rows, columns) = np.random.default_rng(0), problem.shape
     boxed, origins, directions = workloads.random_lines(problem, LINES, rng)
-    batch, stepper = kernels.batch(boxed, boxed.lower, boxed.upper), Scaled(problem.matrix, kernels).stepper
+    batch, scaled = kernels.batch(boxed, boxed.lower, boxed.upper), Scaled(problem.matrix, kernels)
+    stepper, weights = scaled.stepper, Weights(np.ones(rows), np.ones(columns))
     vectors = Vectors(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper)
-    stepper.start(vectors, np.zeros(columns), origins[0], Weights(np.ones(rows), np.ones(columns)))
+    stepper.start(vectors, np.zeros(columns), origins[0], scaled.scaling.preconditioner, weights)
     best = kernels.pool(DualPool(np.zeros(POOL), np.full(POOL, np.inf), *rng.normal(size=(2, POOL, 16))))
     tile = ScenarioTile(*rng.normal(size=(2, 16, SCENARIOS)), *np.sort(rng.normal(size=(2, 16, SCENARIOS)), axis=0))
     return {

@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 
 from jaxbound.errors import notice, shorten
 from jaxbound.kernels.pool import BestOfPool, DualPool
-from jaxbound.kernels.protocol import Batch, IterationStats, Kernels, Stepper, Vectors, Weights
+from jaxbound.kernels.protocol import Batch, IterationStats, Kernels, Preconditioner, Stepper, Vectors, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -114,7 +114,7 @@ class _Stepper:
 
     def __init__(self, kernels: WithFallback, matrix: Any) -> None:
         self._matrix, self._stepper = matrix, _Remade(kernels, self._make)
-        self._start: tuple[Vectors, Floats, Floats, Weights] | None = None
+        self._start: tuple[Vectors, Floats, Floats, Preconditioner, Weights] | None = None
 
     def _make(self, kernels: Kernels) -> Stepper:
         stepper = kernels.stepper(self._matrix)
@@ -122,9 +122,9 @@ class _Stepper:
             stepper.start(*self._start)
         return stepper
 
-    def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
-        self._stepper.use(lambda stepper: stepper.start(vectors, x, y, weights))
-        self._start = vectors, x, y, weights
+    def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:
+        self._stepper.use(lambda stepper: stepper.start(vectors, x, y, preconditioner, weights))
+        self._start = vectors, x, y, preconditioner, weights
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
         return self._stepper.use(lambda stepper: stepper.advance(steps, age, primal_step, dual_step))

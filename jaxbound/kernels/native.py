@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxbound import native
 from jaxbound.kernels.pool import BestOfPool, DualPool, best_of_pool
-from jaxbound.kernels.protocol import IterationStats, Vectors, Weights
+from jaxbound.kernels.protocol import IterationStats, Preconditioner, Vectors, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -105,10 +105,10 @@ class NativeStepper:
             *_compressed(matrix), *_compressed(matrix.tocsr()), kernels.threads
         )
 
-    def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
+    def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:
         """See `Stepper.start`."""
         self._vectors, self._weights = vectors, weights
-        self._compiled.start(*_packed(*vectors, x, y))
+        self._compiled.start(*_packed(*vectors, x, y, *preconditioner))
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
         """See `Stepper.advance`."""

@@ -61,10 +61,10 @@ class Polisher:
                 return None
 
     def continuation(
-        self, x: Floats, duals: Floats, weight: float, steps: int, deadline: Deadline, *, primal: bool
+        self, x: Floats, duals: Floats, main: Pdhg, steps: int, deadline: Deadline, *, primal: bool
     ) -> Floats:
-        """The point if `primal`, and else the duals, after about that many iterations towards their feasibility."""
-        pdhg = Pdhg(self._problem, self._scaled, duals, x=x, weight=weight, adapts=False)
+        """Goes on from an iterate of `main` for about that many steps. It gives the point if `primal`, else duals."""
+        pdhg = Pdhg(self._problem, self._scaled, duals, x=x, weight=main.weight, scaling=main.scaling, adapts=False)
         for stage in range(1, _STAGES + 1):
             pdhg.weight *= _STAGE_FACTOR if primal else 1 / _STAGE_FACTOR
             while pdhg.steps < stage * steps / _STAGES and not deadline.passed:

@@ -71,6 +71,18 @@ class Vectors(NamedTuple):
     row_upper: Any
 
 
+class Preconditioner(NamedTuple):
+    """The positive factors by which PDHG's step sizes are multiplied.
+
+    Attributes:
+        columns: The factor of each column's primal step.
+        rows: The factor of each row's dual step.
+    """
+
+    columns: Floats
+    rows: Floats
+
+
 class Weights(NamedTuple):
     """The factors with which infeasibilities are measured. None stands for zeros.
 
@@ -84,7 +96,7 @@ class Weights(NamedTuple):
 
 
 class IterationStats(NamedTuple):
-    """What restarts and termination are decided by.
+    """What restarts and termination are decided by. A square is divided by its variable's preconditioning factor.
 
     Attributes:
         primal_step: The squared length of the last step in x.
@@ -102,20 +114,21 @@ class IterationStats(NamedTuple):
 
 
 class Stepper(Protocol):
-    """Halpern PDHG with reflection on one matrix. From z = (x, y), with step sizes s and t, the image is
+    """Halpern PDHG with reflection on one matrix. From z = (x, y), with vectors of step sizes s and t, the image is
 
         x' = clip(x - s (c - A'y), l, u),    y' = max(p + t L, 0) + min(p + t U, 0),    p = y - t A (2x' - x).
 
     The next z lies between 2z' - z and the anchor, whose weight is 1 / (age + 2), `age` steps after a restart.
     """
 
-    def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
+    def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:
         """Begins a run, whose first anchor is the given point.
 
         Args:
             vectors: The costs and bounds.
             x: The primal point.
             y: The duals.
+            preconditioner: The factors of the step sizes.
             weights: The factors of the infeasibility that `advance` reports.
         """
 
@@ -125,8 +138,8 @@ class Stepper(Protocol):
         Args:
             steps: Their number, which is at least 1. JAX compiles a program for each number, so use few numbers.
             age: The number of steps since the last restart.
-            primal_step: The step size s.
-            dual_step: The step size t.
+            primal_step: The columns' factors are multiplied by this to give s.
+            dual_step: The rows' factors are multiplied by this to give t.
 
         Returns:
             The statistics after the last step.

@@ -15,7 +15,7 @@ from jaxbound.kernels.jax import JaxKernels, batch, platform
 from jaxbound.kernels.jax.line import breakpoints
 from jaxbound.kernels.jax.product import pack, product
 from jaxbound.kernels.jax.search import best_point
-from jaxbound.kernels.protocol import Vectors, Weights
+from jaxbound.kernels.protocol import Preconditioner, Vectors, Weights
 from jaxbound.model.examples import crew
 from tests.models import INF, SEEDS
 
@@ -115,7 +115,9 @@ def test_steppers_share_a_matrix_for_as_long_as_it_lives_but_not_their_iterates(
     steppers = kernels.stepper(matrix), kernels.with_threads(1).stepper(matrix)
     assert steppers[0]._matrix is steppers[1]._matrix is not kernels.stepper(matrix.copy())._matrix
     for k, stepper in enumerate(steppers):
-        stepper.start(Vectors(*np.zeros((5, 2))), np.zeros(2), np.full(2, k), Weights())
+        stepper.start(
+            Vectors(*np.zeros((5, 2))), np.zeros(2), np.full(2, k), Preconditioner(*np.ones((2, 2))), Weights()
+        )
     assert [each.image()[1].tolist() for each in steppers] == [[0, 0], [1, 1]]
     del matrix
     gc.collect()

@@ -13,7 +13,7 @@ import jaxbound
 from experiments.support.baselines import by_sorting
 from jaxbound import InputError, Problem, native
 from jaxbound.kernels.choice import choose_kernels
-from jaxbound.kernels.protocol import Vectors, Weights
+from jaxbound.kernels.protocol import Preconditioner, Vectors, Weights
 from tests.models import INF, SEEDS, optimum, plan, random_problem, restricted_dual, sense
 
 
@@ -190,14 +190,17 @@ def test_pdhg_steps_follow_their_formulas(device, shape, threads):
     low, high = rng.choice([-INF, -0.1], rows), rng.choice([INF, 0.1], rows)
     anchor = x, y = np.zeros(columns), rng.normal(size=rows)
     stepper = choose_kernels(device, threads).stepper(sp.csc_array(dense))
-    stepper.start(
-        Vectors(cost, lower, upper, low, high), x, y, weights := Weights(rng.random(rows), rng.random(columns))
-    )
+    weights = Weights(rng.random(rows), rng.random(columns))
+    factors = Preconditioner(rng.uniform(0.5, 1, columns), rng.uniform(0.5, 1, rows))
+    stepper.start(Vectors(cost, lower, upper, low, high), x, y, factors, weights)
+    primal_step, dual_step = 0.5 * factors.columns, 0.3 * factors.rows
     for age in range(7):
-        new_x = np.clip(x - 0.5 * (cost - dense.T @ y), lower, upper)
-        pushed = y - 0.3 * dense @ (2 * new_x - x)
-        image = new_x, np.maximum(pushed + 0.3 * low, 0) + np.minimum(pushed + 0.3 * high, 0)
-        lengths = [np.sum((new - old) ** 2) for olds in ((x, y), anchor) for new, old in zip(image, olds)]
+        new_x = np.clip(x - primal_step * (cost - dense.T @ y), lower, upper)
+        pushed = y - dual_step * (dense @ (2 * new_x - x))
+        image = new_x, np.maximum(pushed + dual_step * low, 0) + np.minimum(pushed + dual_step * high, 0)
+        lengths = [
+            np.sum((new - old) ** 2 / by) for olds in ((x, y), anchor) for new, old, by in zip(image, olds, factors)
+        ]
         x, y = (((age + 1) * (2 * new - old) + at) / (age + 2) for new, old, at in zip(image, (x, y), anchor))
     stepper.advance(3, 0, 0.5, 0.3)
     assert stepper.advance(4, 3, 0.5, 0.3)[:4] == pytest.approx(lengths)
@@ -208,5 +211,5 @@ def test_pdhg_steps_follow_their_formulas(device, shape, threads):
     parts = primal.max(initial=0), (dual * weights.columns).max(initial=0)
     for chosen in ((0, 0), (0, 1), (1, 0), (1, 1)):
         some = Weights(*(each if used else None for each, used in zip(weights, chosen)))
-        stepper.start(Vectors(cost, lower, upper, low, high), *anchor, some)
+        stepper.start(Vectors(cost, lower, upper, low, high), *anchor, factors, some)
         assert stepper.advance(7, 0, 0.5, 0.3).infeasibility == pytest.approx(max(np.multiply(parts, chosen)))

@@ -74,10 +74,12 @@ void pdhg(int threads) {
   const Problem problem;
   const Matrix by_rows;
   Array x = read_array(), y = read_array();
+  const Array column_factors = read_array(), row_factors = read_array();
   const Array step_sizes = read_array();
   const int iterations = read_array<int>()[0];
   Stepper stepper(problem.by_columns, by_rows.view(problem.columns), threads);
-  stepper.start(problem.costs.data(), problem.bounds, problem.row_bounds, x.data(), y.data());
+  stepper.start(problem.costs.data(), problem.bounds, problem.row_bounds, x.data(), y.data(), column_factors.data(),
+                row_factors.data());
   const auto [in_x, in_y] = stepper.advance(iterations, 0, step_sizes[0], step_sizes[1], never);
   stepper.image(x.data(), y.data());
   for (const Array& each : {x, y, {in_x.step, in_y.step, in_x.from_anchor, in_y.from_anchor}}) write_array(each);

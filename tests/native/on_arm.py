@@ -101,21 +101,25 @@ def test_pdhg_agrees_with_numpy(run, shape, threads):
     problem = Problem(rng.normal(size=columns), matrix, *bounds)
     point = anchor = rng.normal(size=columns + rows)
     start = np.split(anchor, [columns])
+    factors = rng.uniform(0.5, 1, columns + rows)
+    primal, dual = 0.5 * factors[:columns], 0.3 * factors[columns:]
     *found, distances = run(
         "pdhg",
         *arrays_of(problem),
         *compressed(problem.matrix.tocsr()),
         *start,
+        *np.split(factors, [columns]),
         [0.5, 0.3],
         iterations,
         threads=threads,
     )
     for iteration in range(iterations):
         x, y = np.split(point, [columns])
-        next_x = (x - 0.5 * (problem.cost - y @ matrix)).clip(problem.lower, problem.upper)
-        activity = matrix @ (2 * next_x - x) - y / 0.3
-        image = np.append(next_x, 0.3 * (activity.clip(problem.row_lower, problem.row_upper) - activity))
-        squares = [part.sum() for other in (point, anchor) for part in np.split((image - other) ** 2, [columns])]
+        next_x = (x - primal * (problem.cost - y @ matrix)).clip(problem.lower, problem.upper)
+        activity = matrix @ (2 * next_x - x) - y / dual
+        image = np.append(next_x, dual * (activity.clip(problem.row_lower, problem.row_upper) - activity))
+        terms = [(image - other) ** 2 / factors for other in (point, anchor)]
+        squares = [part.sum() for each in terms for part in np.split(each, [columns])]
         point = np.average([2 * image - point, anchor], axis=0, weights=[iteration + 1, 1])
     assert np.concatenate(found) == pytest.approx(image)
     assert distances == pytest.approx(squares)

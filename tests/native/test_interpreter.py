@@ -76,7 +76,7 @@ def test_ctrl_c_stops_pdhg_iterations():
     matrix = sp.csc_array(np.ones((ROWS, COLUMNS)))
     stepper = native.kernels(native.instruction_sets()[0]).Stepper(*compressed(matrix), *compressed(matrix.tocsr()), 2)
     x, y, begun = np.zeros(COLUMNS), np.zeros(ROWS), threading.Event()
-    stepper.start(x - 1, x, x + 1, y, y + COLUMNS, x, y)
+    stepper.start(x - 1, x, x + 1, y, y + COLUMNS, x, y, x + 1, y + 1)
     with ctrl_c_once(begun.is_set):
         begun.set()
         stepper.advance(5_000_000, 0, 1e-3, 1e-3)
@@ -133,7 +133,7 @@ calls = [
     lambda: batch.lines(table[:1], table[:1], output(), output()),
     lambda: batch.between(table, output(), output()),
     make_stepper,
-    lambda: stepper.start(*[one] * 7),
+    lambda: stepper.start(*[one] * 9),
     lambda: stepper.advance(2, 0, 0.5, 0.5),
     stepper.restart,
     lambda: stepper.image(output(), output()),

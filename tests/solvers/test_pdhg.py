@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
 
 import jaxbound
 from jaxbound import Problem
@@ -12,11 +13,12 @@ from jaxbound.control import budget, pace
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.kernels.polish import Polisher
+from jaxbound.kernels.scaling import Scaling, equilibrated
 from jaxbound.model.examples import crew, production
 from jaxbound.solvers import plans
 from jaxbound.solvers.methods import pdhg as method
 from jaxbound.solvers.workers import Task
-from tests.models import INF, optimum, sense
+from tests.models import INF, SEEDS, optimum, random_problem, sense
 
 
 @pytest.mark.parametrize("device", [None, "cpu"])
@@ -86,10 +88,37 @@ def test_continuation_leaves_a_better_point_than_polishing_alone():
     kernels = choose_kernels(None, 1)
     main = Pdhg(problem, Scaled(problem.matrix, kernels))
     (x, duals), polisher, best = main.run(20), Polisher(problem, kernels), optimum(problem)
-    continued = polisher.continuation(x, duals, main.weight, 240, Deadline(), primal=True)
+    continued = polisher.continuation(x, duals, main, 240, Deadline(), primal=True)
     plain, better = (polisher.point(each, np.full(100, 1e-7), INF, Deadline(), 4000) for each in (x, continued))
     assert max(problem.violation(plain), problem.violation(better)) <= 1e-7
     assert 0 <= problem.objective(better) - best < (problem.objective(plain) - best) / 2
+
+
+@given(SEEDS)
+def test_a_scaling_keeps_the_norm_within_one_whatever_moves_it_follows(seed):
+    rng, matrix = np.random.default_rng(seed), random_problem(seed).matrix
+    scaling = equilibrated(matrix, for_point=bool(seed % 2))
+    for _ in range(3):
+        moves = (10.0 ** rng.uniform(-9, 9, size) * (np.arange(size) % 3 - 1) for size in matrix.shape[::-1])
+        scaling = scaling.following(*moves)
+        columns, rows = map(np.sqrt, scaling.preconditioner)
+        assert np.linalg.norm(rows[:, None] * matrix.toarray() * columns, 2) <= 1 + 1e-12
+
+
+def test_following_the_moves_reaches_a_solution_whose_sizes_the_matrix_does_not_show(monkeypatch):
+    """All entries are 1, but the demands and the costs each span four orders of magnitude."""
+    each, ones, rng = np.eye(12), np.ones((1, 12)), np.random.default_rng(0)
+    matrix, amounts = np.vstack([np.kron(each, ones), np.kron(ones, each)]), np.logspace(0, 4, 12)
+    cost = np.kron(ones[0], amounts[::-1]) * rng.uniform(1, 2, 144)
+    problem = Problem(cost, matrix, [*[-INF] * 12, *amounts], [*1.1 * amounts, *[INF] * 12], 0, INF)
+
+    def error():
+        x = Pdhg(problem, Scaled(problem.matrix, choose_kernels(None, 1))).run(100)[0]
+        return abs(problem.objective(x) / optimum(problem) - 1) + problem.violation(x)
+
+    followed = error()
+    monkeypatch.setattr(Scaling, "following", lambda self, *_: self)
+    assert followed < 0.01 < error()
 
 
 @pytest.mark.parametrize("size", [1e6, 1e8])

@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxbound.kernels.jax import platform
 from jaxbound.kernels.jax.product import Packed, product
-from jaxbound.kernels.protocol import IterationStats, Vectors, Weights
+from jaxbound.kernels.protocol import IterationStats, Preconditioner, Vectors, Weights
 from jaxbound.model.arrays import Floats
 
 Point = tuple[Any, Any]  # This is a vector for the columns and one for the rows, such as x and y.
@@ -23,14 +23,13 @@ class Matrix(NamedTuple):
 
 
 def advance(
-    matrix: Matrix, vectors: Vectors, weights: Point, point: Point, anchor: Point, plan: jax.Array, steps: int
+    matrix: Matrix, data: tuple[Vectors, Point, Point], point: Point, anchor: Point, plan: jax.Array, steps: int
 ) -> tuple[Point, Point, jax.Array]:
     """Takes the steps that `Stepper` describes.
 
     Args:
         matrix: The matrix.
-        vectors: The costs and bounds.
-        weights: The weights of the columns' and of the rows' infeasibilities.
+        data: The costs and bounds, the preconditioner, and the weights of the infeasibilities.
         point: The current iterate.
         anchor: The iterate at the last restart.
         plan: The number of steps since that restart, and the primal and the dual step size.
@@ -39,7 +38,8 @@ def advance(
     Returns:
         The next iterate, the last image, and the fields of `IterationStats`.
     """
-    age, primal, dual = plan
+    vectors, factors, weights = data
+    age, primal, dual = plan[0], plan[1] * factors[0], plan[2] * factors[1]
 
     def times(packed: Packed, vector: jax.Array) -> jax.Array:
         return product(packed, lax.optimization_barrier(vector[:, None]))[:, 0]
@@ -61,7 +61,8 @@ def advance(
     by_row = jnp.maximum(vectors.row_lower - activities, activities - vectors.row_upper).clip(0)
     by_column = jnp.abs(reduced) * jnp.isinf(jnp.where(reduced > 0, vectors.lower, vectors.upper))
     infeasibility = jnp.maximum((by_column * weights[0]).max(), (by_row * weights[1]).max())
-    return point, image, jnp.stack([*(jnp.sum(each**2) for each in (*moves, *travels)), infeasibility])
+    squares = [jnp.sum(each**2 / by, where=by > 0) for each, by in zip((*moves, *travels), 2 * factors)]
+    return point, image, jnp.stack([*squares, infeasibility])
 
 
 class JaxStepper:
@@ -77,19 +78,19 @@ class JaxStepper:
         self._matrix, self._shape, self._device = matrix, shape, device
         self._kernel = platform.compiled(advance, device.platform, static="steps")
 
-    def start(self, vectors: Vectors, x: Floats, y: Floats, weights: Weights) -> None:
+    def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:
         """See `Stepper.start`."""
         by_row, by_column = (np.zeros(size) if each is None else each for size, each in zip(self._shape, weights))
-        arrays = jax.tree.map(platform.pad, (vectors, (by_column, by_row), (x, y)))
+        arrays = jax.tree.map(platform.pad, ((vectors, tuple(preconditioner), (by_column, by_row)), (x, y)))
         with platform.settings():
-            self._vectors, self._weights, self._image = jax.device_put(arrays, self._device)
+            self._data, self._image = jax.device_put(arrays, self._device)
         self._point = self._anchor = self._image
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
         """See `Stepper.advance`."""
         plan = np.array([age, primal_step, dual_step], dtype=np.float64)
         with platform.settings():
-            state = self._matrix, self._vectors, self._weights, self._point, self._anchor
+            state = self._matrix, self._data, self._point, self._anchor
             self._point, self._image, stats = self._kernel(*state, plan, steps=steps)
             return IterationStats._make(np.asarray(stats).tolist())
 

@@ -69,10 +69,12 @@ void make_stepper(BoundStepper* self, const Indices& starts, const Indices& indi
 }
 
 void start(BoundStepper& stepper, const Vector& costs, const Vector& lower, const Vector& upper,
-           const Vector& row_lower, const Vector& row_upper, const Vector& x, const Vector& y) {
+           const Vector& row_lower, const Vector& row_upper, const Vector& x, const Vector& y,
+           const Vector& column_factors, const Vector& row_factors) {
   const int32_t columns = stepper.columns(), rows = stepper.rows();
   stepper.start(sized(costs, columns), {sized(lower, columns), sized(upper, columns)},
-                {sized(row_lower, rows), sized(row_upper, rows)}, sized(x, columns), sized(y, rows));
+                {sized(row_lower, rows), sized(row_upper, rows)}, sized(x, columns), sized(y, rows),
+                sized(column_factors, columns), sized(row_factors, rows));
 }
 
 std::array<double, 4> advance(BoundStepper& stepper, int steps, int64_t age, double primal_step, double dual_step) {

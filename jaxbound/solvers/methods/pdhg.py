@@ -23,10 +23,11 @@ from jaxbound.solvers.methods.working_set_pdhg import WorkingSetPdhg, suits_a_wo
 
 _FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself takes some hundred iterations.
 _ESTIMATE_GROWTH = 1.15  # The gap is estimated each time that the iterations have grown by this factor.
-_NEAR = 8.0  # Polishing can close the gap once the estimated gap is within this many times its tolerance.
+_NEAR = 4.0  # Polishing can close the gap once the estimated gap is within this many times its tolerance.
 _POLISH_GROWTH = 1.5  # Between two polishes, the iterations grow by at least this factor.
 _PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved whenever the iterations grow by this factor.
-_CONTINUATION_SHARE = 0.5  # A continuation takes this share of the main iterations so far.
+# A continuation takes this share of the main iterations so far, without and with a point that needs one too.
+_CONTINUATION_SHARES = (0.5, 0.25)
 _POLISHING_FACTOR = 3  # The polishing after a continuation may take this many times the main iterations.
 _RESUMED_EPOCH = 0.2  # After a polish, the first artificial restart waits for this share of the main iterations.
 _CONVERGENCE_ORDER = 3.0  # Where the method does well, the gap falls about as the iterations to this power.
@@ -34,7 +35,7 @@ _NARROW_GAP = 1e-5  # The method does not expect to reach a narrower gap before 
 _STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
 _MOST_FAILURES = 6  # The method has stalled after this many polishes that fell short of a gap that seemed closed.
-_PRESOLVE_SHARE = 0.3  # Presolve gets this share of a time limit. If it needs more, the original model is used.
+_PRESOLVE_SHARE = 0.15  # Presolve gets this share of a time limit. If it needs more, the original model is used.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
 # A continuation takes at most one of this many parts of the time left, without and with a point to polish after it.
 _CLOSING_PARTS = (1.6, 6.0)
@@ -61,15 +62,17 @@ class _Method:
         self._reduction = reduction if reduction and reduction.problem.matrix.nnz else None
         self._problem = problem = self._reduction.problem if self._reduction else run.problem
         self._begun = time.thread_time()
+        self._new_run = partial(Pdhg, problem, for_bound=not wants_point)
         self._main: Pdhg | WorkingSetPdhg = (
             WorkingSetPdhg(problem, start, run.kernels, run.deadline)
             if suits_a_working_set(problem) and not wants_point
-            else Pdhg(problem, Scaled(problem.matrix, run.kernels, problem.cost, for_point=wants_point), start)
+            else self._new_run(Scaled(problem.matrix, run.kernels, for_point=wants_point), start)
         )
         self._polisher = Polisher(problem, run.kernels, self._main.scaled if isinstance(self._main, Pdhg) else None)
         self._steps = 0  # These are the main run's iterations, without the polishing.
         self._failures = 0
         self._excess = math.inf  # This is the estimated gap as a multiple of its tolerance.
+        self._least_excess = math.inf  # The estimate swings, so its least value so far is what shows progress.
         self._feedback = Feedback()
         self._proved_duals: Floats | None = None  # These are the latest polished duals, in the original model.
         self._proved_at = _FIRST_STEPS
@@ -83,6 +86,7 @@ class _Method:
             if run.over.is_set() or diverges(self._problem, last or now, now):
                 return
             last, self._excess = now, self._estimate_excess(*now)
+            self._least_excess = min(self._least_excess, self._excess)
             is_due = self._steps >= _POLISH_GROWTH * polished_at and (self._excess <= _NEAR or self._owes_a_bound)
             if iterating.passed or is_due:
                 polished_at, last = self._steps, None
@@ -113,8 +117,13 @@ class _Method:
     def _polish(self, x: Floats, duals: Floats, *, for_time_limit: bool) -> Iterates:
         """Polishes whichever of the duals and the point could close the gap. The main run goes on from them."""
         main, deadline, problem = self._main, self._run.deadline, self._problem
-        steps = self._continuation_steps() if isinstance(main, Pdhg) else 0
-        continued = partial(self._polisher.continuation, x, duals, main.weight, steps, deadline)
+        steps = self._continuation_steps()
+
+        def continued(*, primal: bool) -> Floats:
+            if steps and isinstance(main, Pdhg):
+                return self._polisher.continuation(x, duals, main, steps, deadline, primal=primal)
+            return x if primal else duals
+
         is_near = self._wants_point and self._excess <= _NEAR and not for_time_limit
         new_x, new_duals = continued(primal=True) if is_near else x, duals
         # The bound will hardly be better than either objective of the iterate itself.
@@ -122,8 +131,7 @@ class _Method:
         could_close = is_near and problem.objective(new_x) <= self._ceiling(best_case)
         is_closed = is_near and problem.objective(new_x) <= self._ceiling(self._feedback.bound)
         if for_time_limit or not self._wants_point or ((could_close or self._owes_a_bound) and not is_closed):
-            new_duals = continued(primal=False) if steps else duals
-            new_duals = self._polisher(new_duals, deadline, self._polishing_steps)
+            new_duals = self._polisher(continued(primal=False), deadline, self._polishing_steps)
             if self._run.over.is_set():
                 return
             self._proved_at = self._steps
@@ -136,8 +144,9 @@ class _Method:
                 yield Iterate(Kind.PROVED, self._iterations, self._proved_duals, point)
         self._failures += self._excess <= 1
         if isinstance(main, Pdhg):
-            self._main = Pdhg(
-                problem, main.scaled, new_duals, x=new_x, weight=main.weight, epoch=int(_RESUMED_EPOCH * self._steps)
+            epoch = int(_RESUMED_EPOCH * self._steps)
+            self._main = self._new_run(
+                main.scaled, new_duals, x=new_x, weight=main.weight, scaling=main.scaling, epoch=epoch
             )
 
     @property
@@ -147,7 +156,7 @@ class _Method:
     def _continuation_steps(self) -> int:
         """Returns a continuation's iterations, which are cut so that the polishing after them fits the time limit."""
         affordable = self._affordable_steps / _CLOSING_PARTS[self._wants_point]
-        return int(min(_CONTINUATION_SHARE * self._steps, affordable))
+        return int(min(_CONTINUATION_SHARES[self._wants_point] * self._steps, affordable))
 
     def _feasible_point(self, x: Floats, ceiling: float) -> tuple[Floats, Floats | None]:
         most_steps = self._polishing_steps if ceiling < math.inf else MOST_STEPS + self._iterations
@@ -171,7 +180,7 @@ class _Method:
 
     def _report(self, duals: Floats | None = None) -> Iterate:
         kind = Kind.POLISHED if self._wants_point else Kind.FIRST_ORDER
-        expected = self._iterations * max(self._excess, 1.0) ** (1 / _CONVERGENCE_ORDER)
+        expected = self._iterations * max(self._least_excess, 1.0) ** (1 / _CONVERGENCE_ORDER)
         expected = expected if self._run.criteria.gap >= _NARROW_GAP else math.inf
         until_the_limit = self._iterations + self._affordable_steps
         return Iterate(kind, self._iterations, duals, expected_iterations=min(expected, until_the_limit))
