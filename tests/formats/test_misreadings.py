@@ -41,6 +41,15 @@ def with_row(row, bounds=""):
         "NAME p (MAX)\n",
         "* a comment\nNAME LINGO GENERATED MPS FILE( MAX)\n",
         "name [ Maximise ]\n",
+        "* OBJSENSE MAXIMUM\nNAME p\n",
+        "* OBJSENSE MAX (profit)\nNAME p\n",
+        "*** OBJSENSE MAX ***\nNAME p\n",
+        "* Sense : Maximize\nNAME p\n",
+        "* Objective sense = maximization.\nNAME p\n",
+        "NAME p (MAXIMUM)\n",
+        "NAME PLAN(MAX)\n",
+        "NAME load(min) (max)\n",
+        "NAME load(min)\n* OBJSENSE MAX\n",
     ],
 )
 def test_a_sense_outside_objsense(read, head):
@@ -60,11 +69,34 @@ def test_a_sense_outside_objsense(read, head):
         "* Do not write * OBJSENSE MAX\nNAME p\n",
         "* OBJSENSE MAX is not supported by every solver\nNAME p\n",
         "* OBJSENSE MIN\nNAME p\n",
+        "NAME E[max]_regret\n",
+        "NAME load(min)\n",
+        "* Sense: maxflow\nNAME p\n",
+        "* In a sense: max\nNAME p\n",
     ],
 )
 def test_a_mention_of_max_counts_for_nothing(read, head):
     problem, notices = read(head + BODY)
     assert not problem.maximize and not notices
+
+
+@pytest.mark.parametrize(
+    "line", ["NAME cost_at_load(max)", "* OBJSENSE MAX profit", "* Sense: max or min", "* OBJSENSE MAX/MIN"]
+)
+def test_an_unclear_sense_is_minimised_with_a_notice(read, line):
+    problem, notices = read(f"{line}\n{BODY}")
+    assert not problem.maximize and "is minimised" in notices and f"'{line}'" in notices
+    assert not read(f"{line}\n{BODY}", maximize=True)[1]
+    assert not read(f"{line}\nOBJSENSE MIN\n{BODY}")[1]
+
+
+@pytest.mark.parametrize("second", ["OBJSENSE MIN", " MIN"])
+def test_objsense_sections_that_contradict_each_other(read, second):
+    text = f"NAME p\nOBJSENSE MAX\n{second}\n{BODY}"
+    with pytest.raises(InputError, match="line 3: OBJSENSE MIN contradicts OBJSENSE MAX"):
+        read(text)
+    assert read(text, maximize=True)[0].maximize
+    assert read(text.replace("MIN", "MAXIMIZE"))[0].maximize
 
 
 def test_senses_that_contradict_each_other(read):

@@ -75,7 +75,7 @@ class _Reader:
         self._source, self._words, self._comments = source, words, comments
         self._data = Data(source, words, comments.objective)
         self._section = ""
-        self._sense_given = False
+        self._senses: dict[bool, tuple[int, str]] = {}  # This is what OBJSENSE says, in the form of `Comments.senses`.
         try:
             self._read_sections()
         except LineError as error:
@@ -95,21 +95,27 @@ class _Reader:
             draft.offset = rhs
             writer = "GLPK" if comments.by_glpk else "lp_solve"
             draft.note(f"the objective constant is {rhs!r}, since {writer} does not negate it as other writers do")
-        if not self._sense_given and maximize is None:
-            self._infer_sense()
+        if maximize is None:
+            self._refuse_contradiction(self._senses or comments.senses)
+            if not self._senses:
+                self._infer_sense()
         return draft.finish(*self._data.settle_bounds(), maximize)
+
+    def _refuse_contradiction(self, senses: dict[bool, tuple[int, str]]) -> None:
+        if len(senses) > 1:
+            (_, first), (line, second) = sorted(senses.values())
+            raise self._source.error(line, f"{second} contradicts {first}: give --maximize or --minimize")
 
     def _infer_sense(self) -> None:
         """Take the sense from the comments and the NAME line, since neither OBJSENSE nor the user gives it."""
         draft, comments = self._data.draft, self._comments
-        if len(comments.senses) > 1:
-            (_, first), (line, second) = sorted(comments.senses.values())
-            raise self._source.error(line, f"{second} contradicts {first}: give --maximize or --minimize")
         if True in comments.senses:
             draft.maximize = True
             draft.note(f"the objective is maximised, as {comments.senses[True][1]} says")
         elif comments.was_maximized:
             draft.note("lp_solve has negated the objective, so this minimum is minus the model's maximum")
+        elif not comments.senses and comments.doubt:
+            draft.note(f"the objective is minimised, since {comments.doubt} gives no clear sense; else give --maximize")
         elif not comments.senses and (comments.by_glpk or self._data.objective == "OBJROW"):
             writer = "GLPK" if comments.by_glpk else "Clp"
             draft.note(f"{writer} writes no sense, so the objective is minimised; else give --maximize")
@@ -172,8 +178,8 @@ class _Reader:
                 raise self._error(line, "OBJNAME must come before ROWS")
             self._data.objective = text
         elif re.fullmatch(r"(MIN|MAX)(IMI[SZ]E)?", text.upper()):
-            self._data.draft.maximize = text.upper().startswith("MAX")
-            self._sense_given = True
+            maximize = self._data.draft.maximize = text.upper().startswith("MAX")
+            self._senses.setdefault(maximize, (int(self._words.numbers[line]), f"OBJSENSE {text}"))
         else:
             raise self._error(line, f"the objective sense must be MIN or MAX, not '{shorten(text)}'")
 

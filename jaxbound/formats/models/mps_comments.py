@@ -1,18 +1,24 @@
 """What an MPS file says outside its sections: who wrote it, and which objective is meant, in which sense."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxbound.errors import shorten
 from jaxbound.formats.source import Source
 
 _OPENING = re.compile(r"(?:\s*+\*.*+)*+")
-_SENSE = r"(?P<sense>MIN|MAX)(?:IMI[SZ]E)?"
-# PuLP writes *SENSE:Maximize, and CMPL * OBJSENSE MAX. The sense may also be on a comment line of its own.
+_SENSE = r"(?P<sense>MIN|MAX)(?:IMI[SZ]E|IMI[SZ]ATION|IMUM)?\b"
+# PuLP writes *SENSE:Maximize, and CMPL * OBJSENSE MAX. The sense may also be on a comment line of its own. If a verb
+# follows, the comment is a sentence about the keyword.
 _SENSE_COMMENT = re.compile(
-    rf"\*[ \t]*+(?:OBJSENSE?[ \t]*+(?:[:=]|\n[ \t]*\*)?|SENSE:)[ \t]*+{_SENSE}[ \t]*$", re.IGNORECASE | re.MULTILINE
+    rf"\*[ \t]*+(?:OBJ(?:ECTIVE)?[ _]?)?SENSE?\b[ \t]*+[:=]?[ \t]*+(?:\n[ \t]*+\*[ \t]*+)?{_SENSE}"
+    r"(?![ \t]++(?:is|was|has|does|means|can|may|must|will|would)\b)(?P<rest>.*)",
+    re.IGNORECASE,
 )
-_NAME_LINE = re.compile(rf"\s*+NAME\b.*?[(\[][ \t]*{_SENSE}[ \t]*[)\]]", re.IGNORECASE)
+_DECORATION = re.compile(r"(?:[^\w(\n]|\([^()\n]*+\))*+")  # This is punctuation, and remarks in brackets.
+_NAME_LINE = re.compile(r"\s*+(NAME\b.*)", re.IGNORECASE)
+_BRACKET = re.compile(rf"(?P<joined>(?<=\S))?[(\[][ \t]*+{_SENSE}[ \t]*+[)\]](?!\w)", re.IGNORECASE)
 _OBJECTIVE_COMMENT = re.compile(r"\*[ \t]*+OBJNAME[ \t]++(\S+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _LONGEST_COMMENT = 1000  # A search for a comment ends this many characters after the last star.
 
@@ -26,6 +32,7 @@ class Comments(NamedTuple):
         was_maximized: Whether lp_solve says that the original model was a maximisation.
         objective: The row that a comment names as the objective, if any.
         senses: The first statement of each sense, keyed by whether it says to maximise, as its line and its text.
+        doubt: The first text that may say to maximise but is not taken to, or an empty string.
     """
 
     by_glpk: bool
@@ -33,20 +40,21 @@ class Comments(NamedTuple):
     was_maximized: bool
     objective: str | None
     senses: dict[bool, tuple[int, str]]
+    doubt: str
 
 
 def read_comments(source: Source) -> Comments:
     """Return the facts in the comments and the NAME line of an MPS file. A mere mention of "max" is none."""
     text = source.text
     opening = next(_OPENING.finditer(text))[0]
-    statements = [("the comment", match) for match in _whole_lines(_SENSE_COMMENT, text)]
-    if name_line := _NAME_LINE.match(text, len(opening)):
-        statements.append(("the line", name_line))
     senses: dict[bool, tuple[int, str]] = {}
-    for kind, match in statements:
-        if (maximize := match["sense"].upper() == "MAX") not in senses:
-            line = text.count("\n", 0, match.end()) + 1
-            senses[maximize] = line, f"{kind} '{shorten(' '.join(match[0].split()))}'"
+    doubt = ""
+    for kind, quoted, match, is_clear in _statements(text, len(opening)):
+        maximize, described = match["sense"].upper() == "MAX", f"{kind} '{shorten(' '.join(quoted.split()))}'"
+        if is_clear and maximize not in senses:
+            senses[maximize] = text.count("\n", 0, match.end()) + 1, described
+        elif maximize and not is_clear:
+            doubt = doubt or described
     by_lp_solve = bool(re.search(r"(?i)<meta\s+creator='lp_solve", opening))
     return Comments(
         by_glpk=all(re.search(rf"(?mi)^\s*\*\s*{field}:", opening) for field in ("Problem", "Format")),
@@ -54,7 +62,19 @@ def read_comments(source: Source) -> Comments:
         was_maximized=by_lp_solve and bool(re.search(r"(?i)origsense='MAX'", opening)),
         objective=next((match[1] for match in _whole_lines(_OBJECTIVE_COMMENT, text)), None),
         senses=senses,
+        doubt=doubt,
     )
+
+
+def _statements(text: str, start: int) -> Iterator[tuple[str, str, re.Match[str], bool]]:
+    """Yield each text that may give a sense, as its kind, its line's text, its match, and whether it clearly does."""
+    for match in _whole_lines(_SENSE_COMMENT, text):
+        yield "the comment", match[0], match, bool(_DECORATION.fullmatch(match["rest"]))
+    if line := _NAME_LINE.match(text, start):
+        for match in _BRACKET.finditer(text, *line.span(1)):
+            # A bracket that is joined to a word may be an index, as in load(max), unless it is written as LINGO does.
+            is_index = match["joined"] is not None and not match[0].isupper() and len(match[0].split()) == 1
+            yield "the line", line[1][:_LONGEST_COMMENT], match, not is_index
 
 
 def _whole_lines(comment: re.Pattern[str], text: str) -> list[re.Match[str]]:
