@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
+from jaxbound.errors import InputError, listing, shorten
 from jaxbound.formats.models.draft import OBJECTIVE, Draft, StatedBounds, as_bound, unsupported
-from jaxbound.formats.models.lp_names import DASHES, arithmetic_names, compounds, has_stray_bracket
+from jaxbound.formats.models.lp_names import DASHES, arithmetic_names, has_stray_bracket, may_be_arithmetic, plain
 from jaxbound.formats.models.lp_sections import Header, find_sections
 from jaxbound.formats.models.lp_statements import Statements
-from jaxbound.formats.models.lp_tokens import Tokens, tokenise
+from jaxbound.formats.models.lp_tokens import REST_OF_NUMBER, Tokens, fragments, tokenise
 from jaxbound.formats.models.words import Words
 from jaxbound.formats.source import Source, finite_number
 from jaxbound.model.arrays import Floats, Indices
@@ -49,6 +49,13 @@ _PARTS: dict[Forms, tuple[tuple[str, str], ...]] = {
 _REFUSED = {"sos": "SOS constraints", "other": "lazy constraints, user cuts or general constraints"}
 _WRITERS = {"Gurobi": r"LP format - for model browsing", "GLPK": r"\\\* Problem:", "HiGHS": r"File written by HiGHS"}
 _OPENING_COMMENTS = re.compile(r"(?:\s*+\\.*+)*+")
+# `Problem.write` leaves no comment, but it opens with every column in this layout.
+_OWN_OBJECTIVE = re.compile(
+    r"M(?:ax|in)imize\n objective_*:((?:\s++[+-] \d++(?:\.\d++(?:e[+-]\d++)?|e[+-]\d++) \S++)++)\nSubject To\n"
+)
+# This matches the kinds of tokens in a power or a product of columns.
+_QUADRATIC = re.compile(r"[vifx](?:\^|tt|t(?:s*+nt)*+s*+n?[vif])")
+_LONGEST_BRACKET = 1000  # The search for a quadratic term ends after this many tokens.
 _NOT_FINITE = re.compile(r"(?P<infinite>inf(?:inity)?|\u221e|#inf\d*)|nan|#ind\d*", re.IGNORECASE)
 _GLPK_CONSTANT = re.compile(r"\\\*\s*constant\s+term\s*=\s*(\S+)\s*\*\\", re.IGNORECASE)
 
@@ -66,8 +73,10 @@ def parse_lp(source: Source, maximize: bool | None) -> Problem:
         reader.draft.note(message)
     reader.read(headers)
     # Every name is a word or a token inside one. Their shapes are few, so most files are passed at once.
-    if compounds(words.vocabulary.shapes + tokens.vocabulary.texts[len(words.vocabulary.texts) :]):
+    if may_be_arithmetic(words.vocabulary.shapes + tokens.vocabulary.texts[len(words.vocabulary.texts) :]):
         reader.question_names()
+    reader.question_fragments(fragments(words, tokens))
+    reader.question_unused()
     return reader.draft.finish(*reader.bounds(), maximize)
 
 
@@ -84,6 +93,7 @@ class _Reader:
         self.draft = Draft(source, tokens.vocabulary)
         self._source, self._tokens, self._writer = source, tokens, writer
         self._binary: list[Indices] = []
+        self._columns_with_terms = 0  # These come first, since the objective and the rows do.
 
     def read(self, headers: list[Header]) -> None:
         starts, total = self._tokens.starts, len(self._tokens.ids)
@@ -114,7 +124,10 @@ class _Reader:
         """Refuse a bracketed sum, and give notice of any other name that looks like arithmetic."""
         names = self.draft.column_names
         suspects = list(arithmetic_names(names))
-        strays = [] if self._writer else [j for j in suspects if has_stray_bracket(names[j])]
+        if suspects and (own := _OWN_OBJECTIVE.match(self._source.text)):
+            written = set(own[1].split()[2::3])
+            suspects = [j for j in suspects if names[j] not in written]
+        strays = [] if self._writer else [j for j in suspects if has_stray_bracket(plain(names[j]))]
         for j in (strays or suspects)[:1]:
             token = int(np.argmax(self.draft.column_of[self._tokens.ids] == j))
             quoted = f"'{shorten(names[j])}'"
@@ -127,6 +140,21 @@ class _Reader:
                 "columns are meant, write each as a term such as '- 0.5 x', and give each bound a line of its own"
             )
 
+    def question_fragments(self, holders: dict[int, str]) -> None:
+        """Give notice of the first column that stands only inside a number or a comparison of another language."""
+        for name, word in list(holders.items())[:1]:
+            token = int(np.argmax(self._tokens.ids == name))
+            self.draft.note(
+                f"'{shorten(word)}' on line {self._tokens.lines[token]} is read as holding a new column, "
+                f"'{shorten(self._tokens.text(token))}': an LP file has only numbers such as 1500 or 1.5e3, and the "
+                "comparisons <=, >= and ="
+            )
+
+    def question_unused(self) -> None:
+        """Give notice of the columns that have no term, which may be mistyped names or unknown keywords."""
+        if names := list(map(shorten, self.draft.column_names[self._columns_with_terms :])):
+            self.draft.note(f"these columns are in no row and not in the objective: {listing(names)}")
+
     def _section(self, kind: str, begin: int, end: int) -> None:
         if kind in _REFUSED:
             raise self._error(begin, unsupported(_REFUSED[kind]))
@@ -138,6 +166,10 @@ class _Reader:
             self._bounds(self._statements(_BOUND, begin, end))
         else:
             listed = self._statements(_LIST, begin, end)
+            is_new_free = (self._tokens.kinds[begin:end] == ord("f")) & (self.draft.column_of[listed.ids] < 0)
+            if is_new_free.any() and not self._writer:
+                cause = "'free' would be a new column in this list: write 'x free' under Bounds for each free column"
+                raise self._error(begin + int(is_new_free.argmax()), cause)
             columns = self._columns(listed, np.arange(end - begin))
             (self.draft.semi if kind == "semi" else self.draft.integer).append(columns)
             if kind == "binary":
@@ -166,6 +198,7 @@ class _Reader:
         self.draft.entries.append(
             (first_row + statements.owners[names], self._columns(statements, names), coefficients)
         )
+        self._columns_with_terms = len(self.draft.column_names)
 
     def _bounds(self, bounds: Statements) -> None:
         names = bounds.terms()[0]
@@ -218,21 +251,37 @@ class _Reader:
             column = self._tokens.text(min(token + (text == "*"), end - 1))
             fault = "infinite" if coefficient["infinite"] else "not a number"
             return self._error(token - 1, f"the coefficient of {shorten(column)} is {fault} ({before})")
-        if before[:1] == "(" and has_stray_bracket(before):
+        if plain(before)[:1] == "(" and has_stray_bracket(plain(before)):
             return self._error(token - 1, f"'{shorten(before)}' opens a bracketed sum: multiply it out")
         if dash := next((each for each in (before, text) if each and each[0] in DASHES), ""):
             return self._error(token, f"'{shorten(dash)}' starts with a typographic dash: write a minus sign as -")
         if text in ("[", "^", "*"):
-            return self._error(token, unsupported("quadratic terms"))
+            return self._error(token, self._operator_fault(token, end))
         if text.endswith("->"):
             return self._error(token, unsupported("indicator constraints"))
         if text == ";":
             return self._error(token, "';' ends a row in lp_solve's dialect, but this must be CPLEX LP")
         if token == end:
             return self._error(token, f"expected {wanted}, but found the next section, '{shorten(text)}'")
-        follows_number = self._tokens.kinds[token] == ord("n") and self._tokens.kinds[token - 1] == ord("n")
-        hint = " (a name may not look like a number: write such a model as MPS)" if follows_number else ""
+        hint = ""
+        if self._tokens.kinds[token] == ord("n") and self._tokens.kinds[token - 1] == ord("n"):
+            hint = " (a name may not look like a number: write such a model as MPS)"
+        for place in range(max(token - 1, 1), token + 1):
+            is_joined = self._tokens.kinds[place - 1] == ord("n") and place not in self._tokens.starts
+            if is_joined and REST_OF_NUMBER.match(self._tokens.text(place)):
+                hint = " (an LP file has only numbers such as 1500, 0.9 or 1.5e3)"
         return self._error(token, f"expected {wanted}, but found '{shorten(text)}'{hint}")
+
+    def _operator_fault(self, token: int, end: int) -> object:
+        """Return why a `[`, `^` or `*` cannot stand here. A linear expression may be written with them too."""
+        tokens, opens = self._tokens, self._tokens.text(token) == "["
+        places = range(token - 1, min(end, token + _LONGEST_BRACKET))
+        kinds = "".join("^" if tokens.text(place) == "^" else chr(tokens.kinds[place]) for place in places)
+        if _QUADRATIC.search(kinds[2:].partition("c")[0]) if opens else _QUADRATIC.match(kinds):
+            return unsupported("quadratic terms")
+        if opens:
+            return "'[' opens a bracketed sum: multiply it out"
+        return f"'{tokens.text(token)}' cannot stand here: write a term as one number and then its column, as in '2 x'"
 
     def _add_glpk_constant(self, comment: re.Match[str]) -> None:
         line = self._source.text.count("\n", 0, comment.start()) + 1

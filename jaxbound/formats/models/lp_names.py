@@ -5,33 +5,48 @@ the new columns `(a` and `b)`, and `a/2` is a new column too.
 """
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 
 # These are the hyphens and dashes that word processors put in place of a minus sign.
 DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\ufe58\ufe63\uff0d"
-# These are signs for plus, times, divide, powers, roots and comparisons, and then characters that show as nothing.
-_SYMBOLS = (
-    "\uff0b\xb1\xd7\xb7\u2217\u2219\u22c5\u2022\xf7\u2044\u2215\xb2\xb3\xbc\xbd\xbe\u221a\u2264\u2265"
-    "\xad\u200b\u200c\u200d\u2060"
-)
-_OPERATORS = f"/,;|%&(){{}}{DASHES}{_SYMBOLS}"
+_DASH, _SYMBOL, _INVISIBLE = "\u2013", "\xd7", "\u200b"  # In a plain text, each of these stands for all of its kind.
+_PASTED = _DASH + _SYMBOL + _INVISIBLE
+# Unicode's categories put these characters in the wrong kind. The signs for "partial" and "delta" serve as letters.
+_EXCEPTIONS = {
+    **dict.fromkeys(DASHES, _DASH),
+    **dict.fromkeys("\xb7\u2022", _SYMBOL),
+    **dict.fromkeys("\u034f\u3164\ufe0e\ufe0f", _INVISIBLE),
+    **dict(zip("\u3001\uff3b\uff3d\u3010\u3011\u2202\u2206", ",()()\u2202\u2206")),
+}
+_OPERATORS = f"/,;|%&(){{}}{_PASTED}"
 _INDEX = r"\((?:[^()\n]++|\([^()\n]*+\))*+\)|\[[^\]\n]*+\]|\{[^}\n]*+\}"
 _LETTERS = rf"[^\n\[{_OPERATORS}]"
 # An operand is a name with its indices, such as x(1,2) or flow[a,b].cost, or a number.
 _OPERAND = re.compile(rf"{_LETTERS}++(?:(?:{_INDEX}){_LETTERS}*+)*+")
-_FUNCTION = r"(?:abs|sqrt|exp|log|ln|min|max|sum|ABS|SQRT|EXP|LOG|LN|MIN|MAX|SUM)(?=\()"
+_FUNCTION = r"(?i:abs|sqrt?|exp|log|ln|pow|min|max|sum|floor|ceil|round|sin|cos|tan)(?=\()"
 _COMPOUND = re.compile(rf"\n(?:(?={_FUNCTION})|(?!{_OPERAND.pattern}\n))(.+)")
 _COEFFICIENT = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE]\d+)?")
 
 
-def compounds(texts: list[str]) -> list[str]:
-    """Return the texts that are more than one name with its indices. All digits count alike in this."""
-    lines = "\n".join(["", *texts, ""])
-    return _COMPOUND.findall(lines) if any(operator in lines for operator in _OPERATORS) else []
+def may_be_arithmetic(texts: list[str]) -> bool:
+    """Return whether `arithmetic_names` could find any of these texts. All digits count alike in this."""
+    lines = "\n".join(texts)
+    return plain(lines) != lines or bool(_compounds(lines))
+
+
+def plain(text: str) -> str:
+    """Return the text with full-width forms as ASCII, and one character each for dashes, symbols and invisible ones."""
+    if text.isascii():
+        return text
+    table = {ord(each): _plain_character(each) for each in set(text)}
+    changes = any(chr(code) != replacement for code, replacement in table.items())
+    return unicodedata.normalize("NFC", text.translate(table) if changes else text)
 
 
 def arithmetic_names(names: list[str]) -> Iterator[int]:
-    """Find the columns whose names look like arithmetic on other columns, or like a part of a bracketed sum.
+    """Find the columns whose names look like arithmetic on others, like a part of a bracketed sum, or like another.
 
     Args:
         names: The names of all the columns.
@@ -39,10 +54,18 @@ def arithmetic_names(names: list[str]) -> Iterator[int]:
     Yields:
         The index of each such column.
     """
-    known = {name: j for j, name in enumerate(names)}
-    for name in compounds(names):
-        if has_stray_bracket(name) or _combines(name, known):
-            yield known[name]
+    lines = "\n".join(names)
+    plain_lines = plain(lines)
+    plain_names = names if plain_lines == lines else plain_lines.split("\n")
+    known = set(plain_names)
+    suspects = {name for name in _compounds(plain_lines) if has_stray_bracket(name) or _combines(name, known)}
+    if suspects or plain_names is not names:
+        invisible = {ord(each): None for each in set(lines) if _plain_character(each) == _INVISIBLE}
+        looks = unicodedata.normalize("NFKC", lines.translate(invisible)).split("\n")
+        counts = Counter(looks)
+        for j, (name, plain_name, look) in enumerate(zip(names, plain_names, looks)):
+            if plain_name in suspects or (name != look and counts[look] > 1):
+                yield j
 
 
 def has_stray_bracket(name: str) -> bool:
@@ -50,13 +73,31 @@ def has_stray_bracket(name: str) -> bool:
     return (name[0] == "(" and name.count("(") > name.count(")")) or (name[-1] == ")" and "(" not in name)
 
 
-def _combines(name: str, known: dict[str, int]) -> bool:
+def _plain_character(character: str) -> str:
+    if character.isascii() or character in _EXCEPTIONS:
+        return _EXCEPTIONS.get(character, character)
+    category, usual = unicodedata.category(character), unicodedata.normalize("NFKC", character)
+    # A raised digit is a power, while a raised sign belongs to the name, as that of a positive part does.
+    is_raised_or_fraction = unicodedata.decomposition(character).startswith(("<super>", "<fraction>"))
+    if category == ("No" if is_raised_or_fraction else "Sm") or usual in ("*", "^", ":"):
+        return _SYMBOL
+    return _INVISIBLE if category == "Cf" else usual
+
+
+def _compounds(lines: str) -> list[str]:
+    """Return the lines of a plain text that are more than one name with its indices."""
+    return _COMPOUND.findall(f"\n{lines}\n") if any(operator in lines for operator in _OPERATORS) else []
+
+
+def _combines(name: str, known: set[str]) -> bool:
+    if name[0] in _DASH + _SYMBOL:
+        return True
     operands = _OPERAND.findall(re.sub(f"^{_FUNCTION}", "", name))
     words = [each for each in operands if not _COEFFICIENT.fullmatch(each)]
     are_columns = [word != name and (word in known or _COEFFICIENT.sub("", word, 1) in known) for word in words]
     if not words:  # In `a + 1/2`, the name is `/2`. An index alone, such as `(1,2)`, is a real name.
-        return name[0] in f"/{DASHES}{_SYMBOLS}"
-    if any(dash in name for dash in DASHES):
-        return any(are_columns) or name[0] in DASHES
+        return name[0] in f"/{_INVISIBLE}"
+    if _DASH in name:
+        return any(are_columns)
     is_index = "," in name and len(words) < len(operands) and "/" not in name  # An example is `x1,2`.
     return all(are_columns) and not is_index

@@ -4,6 +4,7 @@ l label    n number    v name    i `inf`    f `free`    s sign    c comparison  
 """
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,10 @@ _KINDS = {
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _KINDS.items()) + r"|\S")
 # Most words are one token, or a number with its sign, for which "m" stands until it is split.
 _WHOLE = re.compile(rf"(?P<m>[+-]{_NUMBER})|{_TOKEN.pattern}")
+# Other languages go on with a number in these ways, as in 1_000, 1.5D3 and 9/10. Here a name starts instead.
+REST_OF_NUMBER = re.compile(r"[_'\u2019]\d{3}|[dD]\d|[dD][+-]\d++(?![\w.])|/\d")
+_NOT_EQUAL = ("!=", "~=")
+_MAY_HOLD_FRAGMENT = re.compile("|".join([rf"[\d.](?:{REST_OF_NUMBER.pattern})", *_NOT_EQUAL]))
 _SPLIT = "?"
 _CAPITAL = ord("a") - ord("A")
 
@@ -114,6 +119,49 @@ def tokenise(source: Source, words: Words, keywords: Indices, *, spaced: bool) -
     signs = np.flatnonzero(np.frombuffer(bytes(lexicon.kinds), "S1") == b"s").tolist()
     minus = next((each for each in signs if texts[each] == "-"), -1)
     return Tokens(Vocabulary(texts), ids, token_kinds, letters.tobytes(), lines, starts, minus, nans, notice)
+
+
+def fragments(words: Words, tokens: Tokens) -> dict[int, str]:
+    """Find the names that stand only inside what other languages take as one token, such as 1.5D3, 1_000 or !=.
+
+    Args:
+        words: The words of a file.
+        tokens: Its tokens.
+
+    Returns:
+        For the id of each such name, the first word that holds it.
+    """
+    if not _MAY_HOLD_FRAGMENT.search(" ".join(words.vocabulary.shapes)):
+        return {}
+    holds = words.vocabulary.map_shapes(lambda word: bool(_fragments(word)), bool)
+    if not holds.any():
+        return {}
+    uses: Counter[int] = Counter()
+    holders: dict[int, str] = {}
+    places = np.flatnonzero(holds[words.ids] & (np.diff(tokens.starts) > 1))
+    for word, first, count in zip(*np.unique(words.ids[places], return_index=True, return_counts=True)):
+        for piece in _fragments(text := words.vocabulary.texts[word]):
+            name = int(tokens.ids[tokens.starts[places[first]] + piece])
+            uses[name] += count
+            holders.setdefault(name, text)
+    all_uses = np.bincount(tokens.ids)
+    return {name: text for name, text in holders.items() if uses[name] == all_uses[name]}
+
+
+def _fragments(word: str) -> list[int]:
+    """Return the places, among a word's tokens, of the names that go on with a number or start a comparison."""
+    if not _MAY_HOLD_FRAGMENT.search(word):
+        return []
+    matches = list(_TOKEN.finditer(word))
+    return [
+        place
+        for place, match in enumerate(matches)
+        if match.lastgroup == "v"
+        and (
+            word.startswith(_NOT_EQUAL, match.end() - 1)
+            or (place and matches[place - 1].lastgroup == "n" and REST_OF_NUMBER.match(word, match.start()))
+        )
+    ]
 
 
 def _kind_of_word(text: str) -> str:
