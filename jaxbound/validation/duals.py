@@ -2,7 +2,8 @@
 
 The measure is the Lagrangian dual function of a minimisation. It differs from a proved bound in two ways. A reduced
 cost may be off by what printing and rounding explain. And one that points at an infinite bound, but is as small as
-solvers leave one, costs what it would if its column grew until it outweighed all of its rows.
+solvers leave one, costs what it would if its column grew until it outweighed all of its rows. A dual
+that points at an infinite bound is taken as zero, and costs its size times that of its row.
 """
 
 import math
@@ -74,6 +75,10 @@ class DualValidation:
         self._cost_scale = float(np.abs(problem.cost).max(initial=1.0))
         self._largest = math.inf if optimal is None else _LARGEST_MULTIPLE * float(np.abs(optimal).max(initial=1.0))
         self._row_terms = terms
+        # A dual of the wrong sign is charged the slack that one of the right sign would be, and the row's terms too.
+        slacks = np.minimum(self._activities - problem.row_lower, problem.row_upper - self._activities)
+        slacks = np.where(np.isinf(slacks), 0.0, np.abs(slacks))
+        self._row_sizes = np.maximum(slacks + sizes @ np.maximum(np.abs(x), 1.0), 1.0)
 
     def evaluate(self, duals: Floats, enough: float, *, jointly: bool) -> DualObjective:
         """Tries ever costlier ways to reach a dual objective.
@@ -113,6 +118,10 @@ class DualValidation:
         problem = self._problem
         return np.where(problem.row_upper == np.inf, 0.0, -np.inf), np.where(problem.row_lower == -np.inf, 0.0, np.inf)
 
+    def _sign_charge(self, given: Floats, errors: Floats) -> float:
+        """Returns the cost of the duals that have the wrong sign by more than their errors."""
+        return _charge(np.abs(given - np.clip(given, *self._feasible_signs())) - errors, self._row_sizes)
+
     def _reduced_costs(self, duals: Floats) -> tuple[Floats, Floats]:
         """Returns the reduced costs, and the size of each one's terms as far as it earns an allowance."""
         cost, shared = self._problem.cost, derived(self._problem)
@@ -147,7 +156,7 @@ class DualValidation:
         )
         slacks = np.where(duals > 0, self._activities - problem.row_lower, problem.row_upper - self._activities)
         value = problem.objective(x) - _charge(unexplained, distances) - _charge(np.abs(duals) - errors, slacks)
-        value -= _charge(lost, self._row_terms)
+        value -= _charge(lost, self._row_terms) + self._sign_charge(given, errors)
         return value if value < math.inf else -math.inf
 
     def _search(self, given: Floats, bounds: ColumnBounds, enough: float) -> DualObjective:
@@ -156,7 +165,8 @@ class DualValidation:
         Each reduced cost or dual that can change its sign is split into a positive and a negative part.
         """
         problem, errors, x = self._problem, self._errors, self._x
-        signs, budget = self._feasible_signs(), _BUDGET_SHARE * (problem.objective(x) - enough)
+        signs, sign_charge = self._feasible_signs(), self._sign_charge(given, errors)
+        budget = _BUDGET_SHARE * (problem.objective(x) - sign_charge - enough)
         duals = np.clip(given, *signs)
         lower, upper = np.clip(given - errors, *signs) - duals, np.clip(given + errors, *signs) - duals
         effects = sp.vstack([-derived(problem).transposed, sp.eye_array(len(duals))], format="csr")
@@ -187,7 +197,8 @@ class DualValidation:
         )
         if isinstance(moves, NoMoves):
             return DualObjective(-math.inf, undecided=moves is NoMoves.UNDECIDED)
-        return DualObjective(self._value(duals + moves[: len(duals)], bounds, _SEARCH_ERROR * errors), moved=True)
+        value = self._value(duals + moves[: len(duals)], bounds, _SEARCH_ERROR * errors)
+        return DualObjective(value - sign_charge, moved=True)
 
 
 def _charge(rates: Floats, distances: Floats) -> float:

@@ -31,6 +31,15 @@ def test_duals_are_judged_by_what_their_infeasibility_costs(scale):
     assert verdicts == [False, False, True, True, False, False]
 
 
+@pytest.mark.parametrize("penalty", [1e3, 1e6, 1e9])
+@pytest.mark.parametrize("row", [([1, 0], -INF, 100), ([0, 1], -INF, 0), ([0, 0], -INF, 0), ([1, 0], -INF, INF)])
+def test_a_large_cost_excuses_no_dual_of_the_wrong_sign(check, penalty, row):
+    problem = Problem([2, penalty], [[1, 1], row[0]], [10, row[1]], [INF, row[2]], 0, INF)
+    for dual, right in ((0, True), (1e-13, True), (0.9, False), (500, False)):
+        assert jaxbound.check(problem, {"r0": 2, "r1": dual}, gap=1e-9).passed == right
+        assert check(f"r0 2\nr1 {dual}", problem=problem, gap=1e-9).passed == right
+
+
 def test_a_small_infeasibility_is_charged_over_a_wide_declared_range():
     def problem(upper):
         return Problem([1, -4e-7, 4e-7], [[1, 0, 0], [0, 1, -1]], [1, -INF], [INF, 0], 0, [INF, upper, INF])
