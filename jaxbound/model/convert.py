@@ -8,10 +8,11 @@ import scipy.sparse as sp
 from jaxbound.errors import InputError, notice
 from jaxbound.model.arrays import as_floats
 from jaxbound.model.labels import DefaultNames, aligned, first_labels, labels_of
+from jaxbound.model.semicontinuous import Holes, relax
 
 
-def from_highs(model: Any) -> dict[str, Any]:
-    """Returns the arguments of `Problem` for `Problem.from_highs`."""
+def from_highs(model: Any) -> tuple[dict[str, Any], Holes | None]:
+    """Returns the arguments of `Problem` for `Problem.from_highs`, and the holes of semi-continuous columns."""
     import highspy
 
     if isinstance(model, highspy.Highs):
@@ -35,12 +36,13 @@ def from_highs(model: Any) -> dict[str, Any]:
         raise InputError(f"a_matrix_ is not a valid {shape[0]} by {shape[1]} matrix: {error}") from None
     lower, upper = np.array(model.col_lower_), np.array(model.col_upper_)
     kinds, kind = np.array([int(each) for each in model.integrality_], dtype=int), highspy.HighsVarType
+    holes = None
     if kinds.any():
         semi = np.isin(kinds, [int(kind.kSemiContinuous), int(kind.kSemiInteger)])
-        lower[semi], upper[semi] = np.minimum(lower[semi], 0), np.maximum(upper[semi], 0)
+        lower, upper, holes = relax(lower, upper, semi)
         notice(f"{np.count_nonzero(kinds)} integer or semi-continuous columns are relaxed: this is the LP relaxation")
     whole = np.isin(kinds, [int(kind.kInteger), int(kind.kSemiInteger)]) if kinds.any() else False
-    return {
+    arguments = {
         "cost": model.col_cost_,
         "matrix": matrix,
         "row_lower": model.row_lower_,
@@ -53,6 +55,7 @@ def from_highs(model: Any) -> dict[str, Any]:
         "column_names": _names(model, "col_names_", shape[1], "c"),
         "integer": whole,
     }
+    return arguments, holes
 
 
 def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:

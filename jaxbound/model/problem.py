@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxbound.errors import InputError, shorten
+from jaxbound.errors import InputError, counted, notice, shorten
 from jaxbound.files import FilePath
 from jaxbound.floating import soundly
 from jaxbound.model import convert, requirements
@@ -17,6 +17,7 @@ from jaxbound.model.arrays import Floats, Mask, as_floats, dot, frozen
 from jaxbound.model.derived import Derived
 from jaxbound.model.labels import DefaultNames, Names, aligned, first_labels, labels_of
 from jaxbound.model.matrix import as_matrix
+from jaxbound.model.semicontinuous import Holes
 from jaxbound.model.vectors import as_duals as as_duals
 from jaxbound.model.vectors import as_entries as as_entries
 from jaxbound.model.vectors import require_finite as require_finite
@@ -65,6 +66,7 @@ class Problem:
     _names: dict[str, Names]
     _derived: Derived
     _root: "Problem | None" = None  # This is the problem at the start of a chain of calls to `replace`.
+    _holes: Holes | None = None
 
     @soundly
     def __init__(
@@ -139,7 +141,8 @@ class Problem:
         Raises:
             InputError: The model is of another type, or has a quadratic objective or several objectives.
         """
-        return Problem(**convert.from_highs(model))
+        arguments, holes = convert.from_highs(model)
+        return with_holes(Problem(**arguments), holes)
 
     @staticmethod
     @soundly
@@ -208,6 +211,8 @@ class Problem:
             InputError: The path has another ending, or cannot be written.
         """
         write_model(self, path)
+        if self._holes is not None:
+            notice(f"{path} holds the relaxation of {counted(len(self._holes.columns), 'semi-continuous column')}")
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -313,6 +318,16 @@ def with_cost(problem: Problem, cost: Floats, offset: float = 0.0) -> Problem:
 def with_sense(problem: Problem, maximize: bool | None) -> Problem:
     """Returns the problem with this sense, or as it is for None."""
     return problem if maximize is None else _altered(problem, maximize=requirements.as_flag(maximize, "maximize"))
+
+
+def with_holes(problem: Problem, holes: Holes | None) -> Problem:
+    """Returns the problem with a record of the values that its semi-continuous columns may not take."""
+    return problem if holes is None else _altered(problem, _holes=holes)
+
+
+def holes_of(problem: Problem) -> Holes | None:
+    """Returns the values that the problem's semi-continuous columns may not take, if there are any."""
+    return problem._holes
 
 
 def root_of(problem: Problem) -> Problem | None:

@@ -20,6 +20,7 @@ from jaxbound.model.problem import ACTIVITY_NOISE, Problem, minimized, sign
 from jaxbound.model.residuals import ROUNDING, TRUSTED, cleaned
 from jaxbound.validation import messages
 from jaxbound.validation.duals import DualObjective, DualValidation
+from jaxbound.validation.feasibility import is_mixed, near_point
 from jaxbound.validation.inputs import combined
 from jaxbound.validation.optimum import SMALL, Optimum, bound_at_hand, solve_exactly, solve_from, with_whole_point
 from jaxbound.validation.point import PointValidation
@@ -84,8 +85,8 @@ class _Validation:
 
     def of_point(self, x: Floats) -> Report:
         problem, answer = self._problem, self._answer
-        point = PointValidation(problem, answer, self._tolerance, self._search_deadline)
-        objective, is_mip = problem.objective(x), bool(problem.integer.any()) and not point.relaxed
+        point = PointValidation(near_point(problem, x), answer, self._tolerance, self._search_deadline)
+        objective, is_mip = problem.objective(x), is_mixed(problem) and not point.relaxed
         finite = all(map(math.isfinite, (objective, *point.objective_range())))
         faults = [point.infeasibility, point.objective_fault if finite else "the point's objective is not finite"]
         if point.infeasibility or not finite:
@@ -105,7 +106,7 @@ class _Validation:
         if dual_objective and (self._closes(dual_objective, point.witness) or not is_mip):
             # Some solvers print the duals of a MIP's last node, which are not meant to be good for the relaxation.
             remarks.append(self._about_duals(dual_objective, point.witness))
-        if problem.integer.any():
+        if is_mixed(problem):
             remarks.append(messages.RELAXED if point.relaxed else "" if point.infeasibility else messages.MIP)
         offenders = [each.offender for each in point.violations]
         return replace(
@@ -128,7 +129,7 @@ class _Validation:
             cause = f"no optimum was found to judge the duals against: {optimum.message}"
             return self._report(False, [cause], objective, optimum, None)
         passed = self._closes(duals, x)
-        remarks = [self._about_duals(duals, x), "the optimum is that of the relaxation" * bool(problem.integer.any())]
+        remarks = [self._about_duals(duals, x), "the optimum is that of the relaxation" * is_mixed(problem)]
         report = self._report(passed, remarks, objective, optimum, duals)
         return report if passed or report.duals_gap is None else replace(report, gap=report.duals_gap)
 

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from jaxbound.errors import shorten
 from jaxbound.formats.answers.answer import Answer
-from jaxbound.model.arrays import Floats, Mask
-from jaxbound.model.problem import ACTIVITY_NOISE, LEAST_SCALE, Problem, derived
+from jaxbound.model.arrays import Floats, Mask, refuse_first
+from jaxbound.model.problem import ACTIVITY_NOISE, LEAST_SCALE, Problem, derived, holes_of
 from jaxbound.model.residuals import TRUSTED
+from jaxbound.model.semicontinuous import bounds_beside
 
 _MOST_OFFENDERS = 5
 _EXACT_SUMS = 2.0**53  # Doubles add and multiply whole numbers exactly while the results stay below this.
@@ -145,6 +147,22 @@ class Candidates:
         self._noise = [noise + np.where(is_whole(each), 0.0, ACTIVITY_NOISE * np.abs(each)) for each in bounds]
         self.row_scales = np.maximum(LEAST_SCALE, np.minimum(np.abs(self.row_lower), np.abs(self.row_upper)))
         self.noisy = noise > max(self.tolerance, TRUSTED) * self.row_scales
+
+
+def is_mixed(problem: Problem) -> bool:
+    """Returns whether the model asks more of a point than its LP relaxation does."""
+    return bool(problem.integer.any()) or holes_of(problem) is not None
+
+
+def near_point(problem: Problem, x: Floats) -> Problem:
+    """Returns the model with each semi-continuous column held at zero or in its range, whichever is nearer to x."""
+    if (holes := holes_of(problem)) is None:
+        return problem
+    (lower, upper), names = bounds_beside(holes, problem.lower, problem.upper, x), problem.column_names
+    refuse_first(
+        lower > upper, lambda j: f"the bounds of the semi-continuous column {shorten(names[j])} allow no value"
+    )
+    return problem.replace(lower=lower, upper=upper)
 
 
 def _printed_range(answer: Answer) -> tuple[Floats, Floats]:

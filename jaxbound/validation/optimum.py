@@ -15,7 +15,8 @@ from jaxbound.control.options import resolve
 from jaxbound.errors import InputError
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis, guess_basis, solve_basis
-from jaxbound.model.problem import Problem, minimized, sign
+from jaxbound.model.problem import Problem, holes_of, minimized, sign
+from jaxbound.proof.arithmetic.rounding import exact
 from jaxbound.proof.certificates.bound import Bound, as_bound, with_point
 from jaxbound.proof.dual.lagrangian import better
 from jaxbound.proof.dual.prover import Prover
@@ -26,6 +27,7 @@ from jaxbound.solvers.driver import Driver
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run
 from jaxbound.solvers.methods.simplex import warm_simplex
 from jaxbound.solvers.workers import Task
+from jaxbound.validation.feasibility import near_point
 
 SMALL = 2000  # Below this many nonzeros, the tightest bound and an exactly feasible point cost next to nothing.
 _QUICK_SECONDS = 0.5  # A proof that the verdict does not depend on gets this long.
@@ -156,13 +158,20 @@ def bound_at_hand(problem: Problem, duals: Floats | None, basis: Basis, deadline
 def with_whole_point(known: Optimum, x: Floats | None, deadline: Deadline) -> Optimum:
     """Returns bounds that hold for a MIP. The proved point must be whole, or else is sought near the whole point x."""
     problem, point = known.problem, known.point
-    if point is None or point.ray is not None or not problem.integer.any():
-        whole = point
-    else:
-        whole = point if all(value.q == 1 for j, value in point.rationals.items() if problem.integer[j]) else None
+    whole = point if point is None or point.ray is not None or _is_of_the_mip(problem, point) else None
     if whole is None and x is not None and problem.matrix.nnz < SMALL and math.isfinite(known.dual_bound):
-        lower, upper = np.where(problem.integer, x, problem.lower), np.where(problem.integer, x, problem.upper)
-        if np.all((problem.lower <= lower) & (upper <= problem.upper)):
+        near = near_point(problem, x)
+        lower, upper = np.where(problem.integer, x, near.lower), np.where(problem.integer, x, near.upper)
+        if np.all((near.lower <= lower) & (upper <= near.upper)):
             fixed = minimized(problem.replace(lower=lower, upper=upper))
             whole = repair_point(fixed, x, deadline.within(_QUICK_SECONDS))
     return replace(known, point=whole)
+
+
+def _is_of_the_mip(problem: Problem, point: Point) -> bool:
+    """Returns whether the point's integer columns are whole, and its semi-continuous ones are outside their holes."""
+    values = point.rationals
+    for j, start, end in zip(*(each.tolist() for each in holes_of(problem) or ())):
+        if j in values and exact(start) < values[j] < exact(end):
+            return False
+    return not problem.integer.any() or all(value.q == 1 for j, value in values.items() if problem.integer[j])

@@ -11,7 +11,8 @@ from jaxbound.formats.models.auxiliary import without_auxiliaries
 from jaxbound.formats.models.words import Vocabulary
 from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Floats, Indices, Mask
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, with_holes
+from jaxbound.model.semicontinuous import relax
 from jaxbound.writers.models.portable import INFINITY, Portable
 
 OBJECTIVE = -1  # This is the row number under which costs are collected.
@@ -108,7 +109,7 @@ class Draft:
         """
         lower, upper = np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
         integer, semi = self.among(self.integer), self.among(self.semi)
-        lower[semi], upper[semi] = np.minimum(lower[semi], 0), np.maximum(upper[semi], 0)
+        lower, upper, holes = relax(lower, upper, semi)
         self._refuse_crossed(lower, upper)
         cost, matrix = self._coefficients()
         if relaxed := np.count_nonzero(integer | semi):
@@ -116,15 +117,17 @@ class Draft:
             self.note(f"{relaxed} {kinds} columns are relaxed: this is the LP relaxation")
         maximize = self.maximize if maximize is None else maximize
         names = self.row_names, self.column_names
-        stated = Portable(cost, matrix, *self.row_bounds, lower, upper, maximize, *names, integer)
+        # A semi-continuous column, like an integer one, is never taken out as an auxiliary.
+        stated = Portable(cost, matrix, *self.row_bounds, lower, upper, maximize, *names, integer | semi)
         model, offset = without_auxiliaries(stated, self.offset)
+        model = model._replace(integer=integer[: len(model.cost)])
         try:
             problem = Problem(**model._asdict(), offset=offset)
         except InputError as error:
             raise InputError(f"{self.source.name}: {error}") from None
         for message in self.notices:
             notice(f"{self.source.name}: {message}")
-        return problem
+        return with_holes(problem, holes)
 
     def _refuse_crossed(self, lower: Floats, upper: Floats) -> None:
         for j in np.flatnonzero(lower > upper)[:1]:
