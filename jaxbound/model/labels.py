@@ -1,4 +1,4 @@
-"""Dicts and pandas objects, put into the order of a model's names. pandas itself is never imported."""
+"""Dicts and objects of pandas and xarray, put into the order of a model's names. Neither library is imported."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -16,13 +16,27 @@ class DefaultNames(tuple[str, ...]):
 MadeUp = DefaultNames  # Older pickles of a problem refer to the class by this name.
 
 
-def labels_of(values: Any, axis: int = -1) -> Names | None:
-    """Returns the labels along one axis of a Series or a DataFrame, or None for a default index or another object."""
-    pandas = sys.modules.get("pandas")
-    if pandas is None or not isinstance(values, pandas.Series | pandas.DataFrame):
+def as_pandas(values: Any) -> Any:
+    """Returns a Series or a DataFrame as it is, a DataArray as one of those, and None for anything else."""
+    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
+    if xarray is not None and isinstance(values, xarray.DataArray) and values.ndim in (1, 2):
+        return values.to_pandas()
+    return values if pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame) else None
+
+
+def labels_of(values: Any, axis: int = -1, names: Sequence[str] | None = None) -> Names | None:
+    """Returns the labels along one axis of a labelled object, or None for another object.
+
+    The default index 0, 1, 2 and so on counts as labels only if the model's `names` are just those numbers.
+    """
+    if (table := as_pandas(values)) is None:
         return None
-    index = values.axes[axis]
-    return None if index.equals(pandas.RangeIndex(len(index))) else tuple(map(str, index))
+    index = table.axes[axis]
+    is_default = index.equals(sys.modules["pandas"].RangeIndex(len(index)))
+    if is_default and (names is None or "0" not in names):
+        return None
+    labels = tuple(map(str, index))
+    return None if is_default and set(labels) != set(names or ()) else labels
 
 
 def first_labels(*candidates: Any) -> Names | None:
@@ -31,10 +45,10 @@ def first_labels(*candidates: Any) -> Names | None:
 
 
 def aligned(values: Any, names: Sequence[str] | None, what: str, unit: str, axis: int = -1) -> Any:
-    """Puts one axis of a pandas object into the order of a model's names.
+    """Puts one axis of a labelled object into the order of a model's names.
 
     Args:
-        values: A Series or a DataFrame. Anything else is returned as it is.
+        values: A Series, a DataFrame or a DataArray. Anything else is returned as it is.
         names: The names of the model's rows or columns.
         what: The argument's name, for messages.
         unit: "row" or "column".
@@ -46,7 +60,7 @@ def aligned(values: Any, names: Sequence[str] | None, what: str, unit: str, axis
     Raises:
         InputError: Only some of the labels are names, or one is repeated.
     """
-    labels = labels_of(values, axis)
+    labels = labels_of(values, axis, names)
     if labels is None or names is None or labels == tuple(names):
         return values
     places = {label: place for place, label in enumerate(labels)}
@@ -59,7 +73,7 @@ def aligned(values: Any, names: Sequence[str] | None, what: str, unit: str, axis
         raise InputError(f"{what} has the label {shorten(label)}, but the model has no such {unit}")
     if not len(places) == len(labels) == len(names):
         raise InputError(f"{what} cannot be put into the order of the {unit}s, since a label or a name is repeated")
-    return values.take([places[name] for name in names], axis=axis % values.ndim)
+    return as_pandas(values).take([places[name] for name in names], axis=axis % values.ndim)
 
 
 def by_name(values: Mapping[Any, Any], names: Sequence[str], what: str, unit: str) -> list[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxbound.errors import InputError, shorten
 from jaxbound.model import requirements
 from jaxbound.model.arrays import Floats, as_floats, as_vector
-from jaxbound.model.labels import aligned, by_name, labels_of
+from jaxbound.model.labels import aligned, as_pandas, by_name
 
 if TYPE_CHECKING:
     from jaxbound.model.problem import Problem
@@ -22,7 +22,7 @@ def as_entries(problem: "Problem", values: Any, what: str, unit: str) -> Floats:
 def _in_order(problem: "Problem", values: Any, what: str, unit: str) -> Any:
     if isinstance(values, np.ndarray):
         return values
-    if not isinstance(values, Mapping) and labels_of(values) is None:
+    if not isinstance(values, Mapping) and as_pandas(values) is None:
         return values
     names = problem.row_names if unit == "row" else problem.column_names
     return by_name(values, names, what, unit) if isinstance(values, Mapping) else aligned(values, names, what, unit)

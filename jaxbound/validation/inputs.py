@@ -1,6 +1,5 @@
 """Whatever a user has as an answer, made into one `Answer`."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
+from jaxbound.errors import InputError, notice, shorten
 from jaxbound.formats.answers import read_answer
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.formats.answers.matching import in_model_order
 from jaxbound.formats.answers.plain import unit_by_length
 from jaxbound.formats.names import AnswerNames
 from jaxbound.model.arrays import Floats, as_floats, refuse_first
-from jaxbound.model.basis import solve_basis
+from jaxbound.model.basis import Basis, solve_basis
 from jaxbound.model.labels import DefaultNames, labels_of
 from jaxbound.model.problem import Problem, as_duals, as_entries
 from jaxbound.solvers.result import Result
@@ -64,10 +63,15 @@ def _as_answer(problem: Problem, given: Any, unit: str) -> Answer:
     if isinstance(given, Answer):
         return _validated(problem, given)
     if isinstance(given, Result):
-        return _solved(problem, "result", given.status, given.x, given.duals, given.objective)
+        solved = given._bound._problem
+        x = _by_solved_names(problem, given.x, solved.column_names, "column")
+        duals = _by_solved_names(problem, given.duals, solved.row_names, "row")
+        return _solved(problem, "result", given.status, x, duals, given.objective)
     if hasattr(given, "getSolution") and hasattr(given, "getModelStatus"):
         found, status = given.getSolution(), given.modelStatusToString(given.getModelStatus())
-        x, duals = found.col_value if found.value_valid else None, found.row_dual if found.dual_valid else None
+        columns, rows = _names_in(given)
+        x = _by_solved_names(problem, found.col_value if found.value_valid else None, columns, "column")
+        duals = _by_solved_names(problem, found.row_dual if found.dual_valid else None, rows, "row")
         return _solved(problem, "Highs", status, x, duals, given.getObjectiveValue() if status == "Optimal" else None)
     if hasattr(given, "ineqlin"):
         duals = None if given.x is None else as_duals(problem, given)
@@ -79,6 +83,34 @@ def _as_answer(problem: Problem, given: Any, unit: str) -> Answer:
     )
     vector = _vector(problem, given, unit)
     return Answer(_PARTS[unit], "array", duals=vector) if unit == "row" else Answer(_PARTS[unit], "array", x=vector)
+
+
+def _names_in(highs: Any) -> tuple[Sequence[str], Sequence[str]]:
+    """Returns the names of a Highs's columns and rows, or none if they are not UTF-8."""
+    model = highs.getLp()
+    try:
+        return model.col_names_, model.row_names_
+    except UnicodeDecodeError:
+        return (), ()
+
+
+def _by_solved_names(problem: Problem, values: Any, labels: Sequence[str], unit: str) -> Any:
+    """Puts a solved model's values into the model's order, unless no name of theirs shows another order.
+
+    Solvers make up their own names for rows and columns that have none, so a name that matches nothing shows nothing.
+    """
+    names = problem.row_names if unit == "row" else problem.column_names
+    if values is None or len(labels) != len(values) or tuple(labels) == names:
+        return values
+    if any(isinstance(each, DefaultNames) for each in (names, labels)) and set(labels) != set(names):
+        return values
+    known = AnswerNames(names, unit)
+    matches = {k: known.match(label) for k, label in enumerate(labels) if names[k : k + 1] != (label,)}
+    if len(labels) != len(names) or any(match and match.place != k for k, match in matches.items()):
+        return _matched(problem, labels, as_floats(values, _PARTS[unit]), unit)
+    if unit == "column" and any(labels) and len(matches) == len(labels) and not any(matches.values()):
+        notice("the solved model's column names are not the model's, so their order is kept")
+    return values
 
 
 def _labels(values: Any) -> Sequence[str] | None:
@@ -114,15 +146,24 @@ def _validated(problem: Problem, answer: Answer) -> Answer:
         refuse_first(~(np.isfinite(vector) & (vector >= 0)), lambda k: f"{name} has {vector[k]}, which is no error")
         return vector
 
+    def number(name: str) -> float:
+        value = getattr(answer, name)
+        if not isinstance(value, Real) or not np.isfinite(as_floats(value, name)):
+            raise InputError(f"the {name} of {shorten(answer.name)} must be a finite number, not {shorten(value)}")
+        return float(value)
+
     if answer.x is None and answer.duals is None and answer.basis is None:
         raise InputError(f"{shorten(answer.name)} holds no point, duals or basis")
-    if answer.basis is not None and np.shape(answer.basis) != (2, sum(problem.shape)):
+    statuses = None if answer.basis is None else as_floats(answer.basis, "the basis")
+    if statuses is not None and statuses.shape != (2, sum(problem.shape)):
         raise InputError(f"the basis of {shorten(answer.name)} is not one of this model")
-    for name in ("objective", "objective_error")[answer.objective is None :]:
-        if not isinstance(value := getattr(answer, name), Real) or not math.isfinite(value):
-            raise InputError(f"the {name} of {shorten(answer.name)} must be a finite number, not {shorten(value)}")
     return replace(
         answer,
+        name=str(answer.name),
+        format=str(answer.format),
+        objective=None if answer.objective is None else number("objective"),
+        objective_error=number("objective_error"),
+        basis=None if statuses is None else Basis(*(statuses != 0)),
         x=_vector(problem, answer.x, "column"),
         duals=_vector(problem, answer.duals, "row"),
         x_errors=errors("x_errors", "column"),
@@ -139,14 +180,17 @@ def _vector(problem: Problem, values: Any, unit: str) -> Floats | None:
         numbers = as_floats(list(values.values()) if isinstance(values, Mapping) else values, what)
         if numbers.shape != (len(labels),):
             raise InputError(f"{what} must have one number for each name")
-
-        def refusal(_: int, cause: str) -> InputError:
-            return InputError(f"{what}: {cause}")
-
-        values = in_model_order(problem, unit, labels, numbers, what, refusal, sparse=False)[0]
+        values = _matched(problem, labels, numbers, unit)
     vector = as_entries(problem, values, what, unit)
     refuse_first(~np.isfinite(vector), lambda k: f"the answer has {vector[k]} for {unit} {shorten(names[k])}")
     return vector
+
+
+def _matched(problem: Problem, labels: Sequence[str], numbers: Floats, unit: str) -> Floats:
+    def refusal(_: int, cause: str) -> InputError:
+        return InputError(f"{_PARTS[unit]}: {cause}")
+
+    return in_model_order(problem, unit, labels, numbers, _PARTS[unit], refusal, sparse=False)[0]
 
 
 def _can_match(labels: Sequence[str], names: Sequence[str], unit: str) -> bool:

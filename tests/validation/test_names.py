@@ -2,6 +2,7 @@
 
 import json
 
+import highspy
 import pandas as pd
 import pytest
 
@@ -78,3 +79,48 @@ def test_values_in_another_order_are_not_called_infeasible(check):
     assert "a constant of 40 that this model lacks" in check(glpk(152.5, [112.5, 87.5, 60], [10, 15])).message
     report = check('{"CoptVersion": "8", "LPSolution": {"ColValue": [15, 10]}}')
     assert not report and "order" in report.message and "not feasible" not in report.message
+
+
+@pytest.mark.parametrize("names", [["c", "b", "a"], [2, 1, 0]])
+@pytest.mark.parametrize("kind", ["dict", "Series", "DataArray"])
+def test_labels_in_another_order_are_matched(names, kind):
+    problem, labels = Problem([1, 2, 3], [[1, 1, 1]], 1, INF, 0, 1, column_names=names), names[::-1]
+
+    def labelled(values):
+        if kind == "DataArray":
+            return pytest.importorskip("xarray").DataArray(values, coords={"name": labels})
+        return dict(zip(labels, values)) if kind == "dict" else pd.Series(values, labels)
+
+    assert jaxbound.check(problem, labelled([0, 0, 1])) and not jaxbound.check(problem, labelled([1, 0, 0]))
+    assert problem.objective(labelled([1, 0, 0])) == 3
+
+
+def test_a_default_index_is_no_names_for_other_numbers():
+    problem = Problem([1, 2, 3], [[1, 1, 1]], 1, INF, 0, 1, column_names=[1, 2, 3])
+    assert jaxbound.check(problem, pd.Series([1, 0, 0]))
+
+
+@pytest.mark.parametrize("solver", ["highs", "jaxbound"])
+def test_a_solved_model_goes_by_its_names(tmp_path, solver):
+    def model(objective, *rows):
+        (path := tmp_path / "model.lp").write_text("\n".join(["Minimize", objective, "Subject To", *rows, "End"]))
+        return path
+
+    def solved(path):
+        if solver == "jaxbound":
+            return jaxbound.solve(path, gap=1e-9)
+        highs = highspy.Highs()
+        highs.silent()
+        highs.readModel(str(path))
+        highs.run()
+        return highs
+
+    answer = solved(model("a + 2 b", "r: a + b >= 1", "s: a <= 7"))
+    report = jaxbound.check(model("2 b + a", "s: a <= 7", "r: a + b >= 1"), answer)
+    assert report.passed and report.duals_gap < 1e-6
+    with pytest.raises(InputError, match="no column named b"):
+        jaxbound.check(model("2 z + a", "r: a + z >= 1", "s: a <= 7"), answer)
+    with pytest.warns(Notice, match="order is kept"):
+        assert jaxbound.check(model("u + 2 v", "r: u + v >= 1", "s: u <= 7"), answer)
+    unnamed = model("a + 2 b", "a + b >= 1", "s: a <= 7")
+    assert jaxbound.check(unnamed, solved(unnamed))
