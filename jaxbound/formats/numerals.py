@@ -46,7 +46,7 @@ class Numerals:
             if grouped.fullmatch(text) and text.count(".") + text.count(",") > 1:
                 self._decimal_marks.add(_OTHER_MARK[mark])
                 return number(text.replace(mark, "").replace(",", "."))
-        self._note(text, line)
+        self.note(text, line)
         try:
             return number(text.replace(",", "."))
         except InputError:
@@ -56,7 +56,7 @@ class Numerals:
         """Takes note of the `tokens` of one `line`, which have been read already as ordinary decimals."""
         if "." not in self._decimal_marks:
             for token in tokens:
-                self._note(token, line)
+                self.note(token, line)
 
     def ambiguity(self) -> tuple[int, str] | None:
         """Returns the line of a number that may have been misread and the reason, or None."""
@@ -66,7 +66,8 @@ class Numerals:
                 return line, f"{cause}; save the numbers with no mark for thousands"
         return None
 
-    def _note(self, token: str, line: int) -> None:
+    def note(self, token: str, line: int) -> None:
+        """Takes note of the marks in one number, which stands on this `line`."""
         for mark, grouped in _GROUPED.items():
             if mark in token and grouped.fullmatch(token):
                 self._ambiguous.setdefault(mark, (line, token))

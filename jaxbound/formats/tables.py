@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from jaxbound.errors import InputError, shorten
+from jaxbound.formats.numerals import Numerals
 from jaxbound.formats.output import unescape_cell
 from jaxbound.formats.source import Source, finite_number
 
@@ -26,6 +27,20 @@ class Entry(NamedTuple):
     name: str | None
     value: float
     text: str
+
+
+class Table(NamedTuple):
+    """The values of a table, and what its header says of them.
+
+    Attributes:
+        entries: The values, in the order of the file.
+        heading: The text above the values, or "" if there is none.
+        others: The headings of the other columns that hold numbers.
+    """
+
+    entries: list[Entry]
+    heading: str = ""
+    others: tuple[str, ...] = ()
 
 
 def entry(source: Source, line: int, name: str | None, token: str) -> Entry:
@@ -49,7 +64,12 @@ def entry(source: Source, line: int, name: str | None, token: str) -> Entry:
         raise source.error(line, f"{shorten(name)}: {error}" if name else error) from None
 
 
-def read_table(source: Source, known: Container[str], wanted: re.Pattern[str] = DUAL_HEADING) -> list[Entry]:
+def read_table(source: Source, known: Container[str]) -> list[Entry]:
+    """Return the entries that `read_headed` finds under a heading for duals or optima."""
+    return read_headed(source, known, DUAL_HEADING).entries
+
+
+def read_headed(source: Source, known: Container[str], wanted: re.Pattern[str]) -> Table:
     """Read names and values, and pass over titles, a header, comments and empty rows.
 
     Args:
@@ -58,7 +78,7 @@ def read_table(source: Source, known: Container[str], wanted: re.Pattern[str] = 
         wanted: The heading of the values, for a table with more than two columns.
 
     Returns:
-        The entries, in the order of the file.
+        The entries and their headings.
 
     Raises:
         InputError: A line is not a name and a finite number.
@@ -75,7 +95,10 @@ def read_table(source: Source, known: Container[str], wanted: re.Pattern[str] = 
             first, name_at, value_at, width = found
             rows = [(line, _cells(text, delimiter)) for line, text in lines[first:]]
             picked = [(line, _picked(cells, name_at, value_at, width)) for line, cells in rows]
-            return _entries(source, picked, delimiter, known)
+            header = _cells(lines[first - 1][1], delimiter)
+            cells = enumerate(zip(header, rows[0][1]))
+            others = [text for k, (text, cell) in cells if k not in (name_at, value_at) and _ends_in_number([cell])]
+            return Table(_entries(source, picked, delimiter, known), header[value_at], tuple(others))
     sample = lines[-50:]
     delimiter = max(_DELIMITERS, key=lambda each: _fit([_cells(text, each) for _, text in sample], known))
     rows = [(line, [cell for cell in _cells(text, delimiter) if cell]) for line, text in lines]
@@ -86,7 +109,8 @@ def read_table(source: Source, known: Container[str], wanted: re.Pattern[str] = 
         raise source.error(lines[0][0], f"expected a name and a number, not '{shorten(lines[0][1].strip())}'")
     while start and _ends_in_number(rows[start - 1][1]) and len(rows[start - 1][1]) == len(rows[start][1]):
         start -= 1  # A misspelt first name is an error, and no title.
-    return _entries(source, rows[start:], delimiter, known)
+    heading = _heading(lines[start - 1][1], rows[start][1], delimiter) if start else ""
+    return Table(_entries(source, rows[start:], delimiter, known), heading)
 
 
 def without_blanks(source: Source) -> Source:
@@ -111,8 +135,12 @@ def _header(
     for start, (header, first) in enumerate(pairwise(top), 1):
         value_at = [k for k, heading in enumerate(header) if wanted.search(heading)]
         name_at = [k for k, heading in enumerate(header) if _NAME_HEADING.search(heading) and k not in value_at]
-        if len(header) == 3 and not header[0]:  # The first column is the unnamed index that pandas writes.
-            name_at, value_at = [1], [2]
+        if not header[0]:  # The first column is the unnamed index that pandas writes, with names or with a count.
+            is_named = first[0] in known and not any(first[k] in known for k in name_at if k < len(first))
+            if is_named and len(header) > 2 and (value_at == [1] or not _ends_in_number(first[:1])):
+                name_at = [0]
+            elif len(header) == 3:
+                name_at, value_at = [1], [2]
         if _is_data(header, known):
             return None
         width = len(header) + lines[start - 1][1].rstrip(" ").endswith(delimiter)  # The last may have no heading.
@@ -120,6 +148,13 @@ def _header(
         if fits and _ends_in_number([first[value_at[0]]]) and not _ends_in_number(header):
             return start, name_at[0], value_at[0], width
     return None
+
+
+def _heading(above: str, first: list[str], delimiter: str) -> str:
+    """Return the heading of the values, if the line above the first row is one word or has as many cells as it."""
+    cells = _cells(above, delimiter)
+    is_header = len(cells) == len(first) or (len(cells) == 1 and " " not in cells[0])
+    return cells[-1 if _ends_in_number(first) else 0] if is_header else ""
 
 
 def _picked(cells: list[str], name_at: int, value_at: int, width: int) -> list[str]:
@@ -158,26 +193,22 @@ def _fit(rows: list[list[str]], known: Container[str]) -> tuple[int, int]:
 
 
 def _entries(source: Source, rows: list[Row], delimiter: str, known: Container[str]) -> list[Entry]:
-    width, entries = len(rows[0][1]), []
+    width, entries, numerals = len(rows[0][1]), [], Numerals(delimiter)
     for line, cells in rows:
         if delimiter == " " and len(cells) > 2 and " ".join(cells[:-1]) in known:
             cells = [" ".join(cells[:-1]), cells[-1]]
         if len(cells) == 2 and _ends_in_number(cells[:1]) and cells[1] in known and not _ends_in_number(cells):
             cells = cells[::-1]
         name = unescape_cell(cells[0]) if width > 1 else None
-        try:
-            if len(cells) != min(width, 2):
-                raise InputError(
-                    f"expected {'one name and ' * (width > 1)}one number, not '{shorten(delimiter.join(cells))}'"
-                )
-            token = _with_point(cells[-1], delimiter)
-        except InputError as error:
-            raise source.error(line, f"{shorten(name)}: {error}" if name else error) from None
-        entries.append(entry(source, line, name, token))
+        if len(cells) != min(width, 2):
+            cause = f"expected {'one name and ' * (width > 1)}one number, not '{shorten(delimiter.join(cells))}'"
+            raise source.error(line, f"{shorten(name)}: {cause}" if name else cause)
+        entries.append(entry(source, line, name, _with_point(cells[-1])))
+        numerals.note(cells[-1], line)
+    if ambiguity := numerals.ambiguity():
+        raise source.error(*ambiguity)
     return entries
 
 
-def _with_point(value: str, delimiter: str) -> str:
-    if delimiter == "," and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", value):
-        raise InputError(f"in {value} the comma may mark decimals or thousands; write a decimal point, or no comma")
+def _with_point(value: str) -> str:
     return value.replace(",", ".") if value.count(",") == 1 and "." not in value else value

@@ -44,7 +44,7 @@ _READERS: tuple[tuple[str, str, Callable[[Source, Problem], Found]], ...] = (
     (r"(?:solution\s+status|objective\s+value)\s*:|no\s+solution\s+available", "scip", lines.scip),
     (r"[^#\n].*objective\s+value\s+\S+\s*(?:\n\s*(?:\*\*)?\s*\d+\s+\S+\s+\S+\s+\S|\Z)", "clp", lines.clp),
     (rf"{_MPS_NAME}[cdsr]\s", "xpress", lines.slx),
-    (rf"{_MPS_NAME}(?:(?:xu|xl|ul|ll)\s|endata)", "mps basis", bases.mps_basis),
+    (rf"{_MPS_NAME}(?:(?:xu|xl|ul|ll|bs)\s|endata)", "mps basis", bases.mps_basis),
 )
 _XPRESS_ADVICE = "write a .slx file instead, with writeslxsol and the flag d for duals"
 _AMPL = (
@@ -133,7 +133,7 @@ def _find(source: Source, problem: Problem, unit: str) -> tuple[str, Found]:
         return document(source, problem, unit)
     if lines.is_scip_duals(source, problem):
         return "scip", lines.scip_duals(source, problem)
-    return "table", table(source, problem, unit)
+    return "table", table(source, problem, unit, may_be_series=True)
 
 
 def _npy(data: bytes, name: str, problem: Problem, unit: str) -> Answer:

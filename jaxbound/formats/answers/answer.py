@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxbound.errors import InputError, shorten
 from jaxbound.formats.answers.digits import PrintingErrors, printing_errors
-from jaxbound.formats.answers.matching import in_model_order
+from jaxbound.formats.answers.matching import ABSENT, in_model_order
+from jaxbound.formats.answers.ranges import range_columns, range_errors
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.arrays import Floats
@@ -114,4 +115,8 @@ def _vector(
     labels = [str(each.name) for each in entries]
     vector, positions = in_model_order(problem, unit, labels, values, source.name, refusal, sparse=sparse)
     # The position of a value that is absent is that of the appended zero, since such a value is exact.
-    return vector, PrintingErrors(*(np.append(each, 0.0)[positions] for each in errors))
+    errors = PrintingErrors(*(np.append(each, 0.0)[positions] for each in errors))
+    if unit == "column" and ABSENT in positions:
+        ranges = np.intersect1d(range_columns(problem), np.flatnonzero(positions == ABSENT))
+        errors.outward[ranges] = errors.inward[ranges] = range_errors(problem, errors.outward, ranges)
+    return vector, errors

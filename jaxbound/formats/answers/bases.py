@@ -1,5 +1,6 @@
 """Basis files: MPS's, which most solvers write, and HiGHS's own."""
 
+import math
 import re
 
 import numpy as np
@@ -7,17 +8,19 @@ import numpy as np
 from jaxbound.errors import InputError, shorten
 from jaxbound.formats.answers.answer import Found, cut_off
 from jaxbound.formats.names import AnswerNames
-from jaxbound.formats.source import Source
-from jaxbound.model.basis import Basis
+from jaxbound.formats.source import Source, finite_number
+from jaxbound.model.basis import Basis, nonbasic_values
 from jaxbound.model.problem import Problem
 
 _HIGHS_BASIC, _HIGHS_UPPER = "1", "2"
+_AT_BOUND = 1e-7  # Clp prints at least eight digits, so a value at a bound differs from it by less than this share.
 
 
 def mps_basis(source: Source, problem: Problem) -> Found:
     """Read a basis in MPS format, which lists its differences from the slack basis.
 
-    XU and XL swap a column in for a row, and UL puts a column at its upper bound.
+    XU and XL swap a column in for a row, and UL puts a column at its upper bound. Clp adds BS, with a value, for a
+    column that has no row to swap with, such as a free one that is not basic.
     """
     (height, width), lines = problem.shape, source.filled_lines()
     basic, at_upper = np.arange(width + height) >= width, np.zeros(width + height, dtype=bool)
@@ -33,11 +36,26 @@ def mps_basis(source: Source, problem: Problem) -> Found:
                 basic[columns.find(names[0])], basic[row], at_upper[row] = True, False, kind == "XU"
             elif kind in ("UL", "LL") and names:
                 at_upper[columns.find(names[0])] = kind == "UL"
+            elif kind == "BS" and len(names) > 1:
+                column = columns.find(names[0])
+                at_upper[column] = _is_at_upper(problem, column, finite_number(names[-1]))
             elif kind != "NAME" and kind[0] != "*":
                 raise InputError(f"expected XU, XL, UL or LL and names, not '{shorten(text.strip())}'")
         except InputError as error:
             raise source.error(line, error) from None
     raise cut_off(source, "ENDATA")
+
+
+def _is_at_upper(problem: Problem, column: int, value: float) -> bool:
+    """Return at which bound a nonbasic column has this value, or raise an `InputError` if it has it at neither."""
+    for at_upper in (False, True):
+        bound = nonbasic_values(problem.lower[column], problem.upper[column], np.array(at_upper))
+        if math.isclose(bound, value, rel_tol=_AT_BOUND):
+            return at_upper
+    name = shorten(problem.column_names[column])
+    raise InputError(
+        f"column {name} is superbasic, so the basis does not fix the point; check the solution file instead"
+    )
 
 
 def highs_basis(source: Source, problem: Problem) -> Found:

@@ -6,15 +6,16 @@ import numpy as np
 
 from jaxbound.errors import InputError, notice, shorten
 from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective
+from jaxbound.formats.answers.ranges import range_columns, range_values
 from jaxbound.formats.names import AnswerNames
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
-from jaxbound.model.arrays import Floats, Mask
+from jaxbound.model.arrays import Floats, Indices, Mask, dot
 from jaxbound.model.problem import Problem, derived, excesses
 
 _FIELDS = {"bas": 5, "ipt": 4, "mip": 3}
 _AGREEMENT = 1e-6  # Sums that differ by less than this share of their terms agree, and fifteen digits lose far less.
-_OUT_OF_BOUNDS = 1e-4  # No solver leaves a column beyond its bounds by this much, relative to the bound.
+_OUT_OF_BOUNDS = 1e-4  # No solver misses a whole number by this much, or a column's bound by this share of it.
 
 
 def written(source: Source, problem: Problem) -> Found:
@@ -43,18 +44,28 @@ def written(source: Source, problem: Problem) -> Found:
                 duals.append(entry(source, line, label, words[-1])._replace(name=None))
     if [len(tables["i"]), len(tables["j"])] != sizes:
         raise cut_off(source, "its last column")
-    if sizes[1] == problem.shape[1]:
-        x, activities = (np.array([each.value for each in tables[key]]) for key in "ji")
-        if len(activities) == problem.shape[0] + 1:
-            place = int(np.argmin(np.append(_agreeing(problem, x, activities[:-1]), False)))
-            activities = np.delete(activities, place)
-            _require_same_order(source, problem, x, activities, objective)
+    point, own = tables["j"], np.arange(problem.shape[1])
+    if len(point) < len(own):
+        own = np.setdiff1d(own, range_columns(problem))
+    if len(point) == len(own) and sizes[0] - problem.shape[0] in (0, 1):
+        x, activities = np.zeros(problem.shape[1]), np.array([each.value for each in tables["i"]])
+        x[own] = [each.value for each in point]
+        stated = [] if objective is None else [objective.value]
+        if len(activities) > problem.shape[0]:
+            place = _objective_row(problem, x, activities, duals)
+            stated, activities = [*stated, activities[place]], np.delete(activities, place)
             if duals and duals[place].value == 0:
                 notice(f"{source.name}: row {place + 1} is the objective, and is left out")
                 del duals[place]
-        elif len(activities) == problem.shape[0]:
-            _require_same_order(source, problem, x, activities, objective)
-    return Found(tables["j"], None if kind == "mip" else duals, objective)
+        if symptom := _other_order(problem, x, own, activities, stated, whole=kind == "mip"):
+            raise InputError(
+                f"{source.name}: the values have no names, and in the model's order {symptom}, so they are in another "
+                "order or of another model; use glpsol's --output, which has names, or write the model with "
+                "--wfreemps, not --wlp"
+            )
+        if len(own) < len(x):
+            point = [each._replace(name=problem.column_names[j]) for each, j in zip(point, own)]
+    return Found(point, None if kind == "mip" else duals, objective)
 
 
 def _agreeing(problem: Problem, x: Floats, activities: Floats) -> Mask:
@@ -63,29 +74,49 @@ def _agreeing(problem: Problem, x: Floats, activities: Floats) -> Mask:
         return np.abs(problem.matrix @ x - activities) <= _AGREEMENT * (1 + derived(problem).sizes @ np.abs(x))
 
 
-def _require_same_order(
-    source: Source, problem: Problem, x: Floats, activities: Floats, objective: Entry | None
-) -> None:
-    """Refuses values that belong to other columns, which must not be called infeasible.
+def _objective_row(problem: Problem, x: Floats, activities: Floats, duals: list[Entry]) -> int:
+    """Returns the first row that the model does not explain, or a row just before it with that activity and no dual."""
+    last = place = int(np.argmin(np.append(_agreeing(problem, x, activities[:-1]), False)))
+    while duals and duals[place].value and place and np.isclose(activities[place - 1], activities[last], _AGREEMENT):
+        place -= 1
+    return place
+
+
+def _other_order(
+    problem: Problem, x: Floats, own: Indices, activities: Floats, objectives: list[float], *, whole: bool
+) -> str:
+    """Looks for a sign that the values belong to other columns, since then no verdict on them is true of the answer.
 
     glpsol numbers the columns as its input declared them, but an LP file has them in order of first mention.
+
+    Args:
+        problem: The model.
+        x: The values in the model's order, with zeros for range columns.
+        own: The columns that the file has values for.
+        activities: The file's activity of each row.
+        objectives: The objective that the file states, and the activity of the objective's row if it has one.
+        whole: Whether the file is the answer to a MIP.
+
+    Returns:
+        The sign in words, or "" if there is none.
     """
+    differing = np.flatnonzero(~_agreeing(problem, x, activities))
+    x, ranges = x.copy(), np.setdiff1d(np.arange(len(x)), own)
+    x[ranges] = range_values(problem, x, ranges)
     rows, bounds = excesses(problem, x)
     with np.errstate(all="ignore"):
-        has_objective = objective is not None and np.isclose(problem.objective(x), objective.value, _AGREEMENT)
-    differing = np.flatnonzero(~_agreeing(problem, x, activities))
+        # Writers differ on the sign of the objective's constant, and on whether it counts.
+        constants = np.array(objectives) - dot(problem.cost, x)
+        room = _AGREEMENT * (1 + dot(np.abs(problem.cost), np.abs(x)) + abs(problem.offset))
+        has_objective = any(np.any(np.abs(constants - way * problem.offset) <= room) for way in (1, 0, -1))
+    fractional = np.flatnonzero(problem.integer & whole & (np.abs(x - np.round(x)) > _OUT_OF_BOUNDS))
     if len(differing) and (rows.max() > _AGREEMENT or not has_objective):
-        symptom = (
-            f"they do not give the activity that the file states for row {shorten(problem.row_names[differing[0]])}"
-        )
-    elif bounds.max(initial=0.0) > _OUT_OF_BOUNDS:
-        symptom = f"one lies outside the bounds of column {shorten(problem.column_names[bounds.argmax()])}"
-    else:
-        return
-    raise InputError(
-        f"{source.name}: the values have no names, and in the model's order {symptom}, so they are in another order or "
-        "of another model; use glpsol's --output, which has names, or write the model with --wfreemps, not --wlp"
-    )
+        return f"they do not give the activity that the file states for row {shorten(problem.row_names[differing[0]])}"
+    if bounds.max(initial=0.0) > _OUT_OF_BOUNDS:
+        return f"one lies outside the bounds of column {shorten(problem.column_names[bounds.argmax()])}"
+    if len(fractional):
+        return f"the integer column {shorten(problem.column_names[fractional[0]])} is not whole"
+    return "" if has_objective else "they do not give the objective that the file states"
 
 
 def report(source: Source, problem: Problem) -> Found:

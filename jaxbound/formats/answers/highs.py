@@ -28,7 +28,8 @@ def raw(source: Source, problem: Problem) -> Found:
             if at > len(lines) or (at == len(lines) and not source.text.endswith("\n")):
                 raise cut_off(source, f"the last of its {count[3]} {part} values of {count[1]}")
             if (part, count[1]) in (("primal", "columns"), ("dual", "rows")):
-                sparse |= bool(count[2])
+                # A sparse point that is all zero has no minus sign before its count.
+                sparse |= bool(count[2]) or (part == "primal" and not listed)
                 tables[part, count[1]] = [_named(source, *each, indexed=bool(count[2])) for each in listed]
     objective = stated_objective(source, r"^\s*objective\s+(\S+)\s*\n(?=\s*(?:#|objective_bound))")
     return Found(tables.get(("primal", "columns")), tables.get(("dual", "rows")), objective, sparse=sparse)

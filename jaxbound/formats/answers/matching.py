@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxbound.errors import InputError, counted, listing, notice, shorten
+from jaxbound.formats.answers.ranges import range_columns, range_values
 from jaxbound.formats.names import AnswerNames, Match
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem, sign
@@ -53,6 +54,9 @@ def in_model_order(
             missing.append(place)
         else:
             vector[place] = implied
+    if missing and unit == "column":
+        ranges = np.intersect1d(range_columns(problem), missing)
+        vector[ranges], missing = range_values(problem, vector, ranges), np.setdiff1d(missing, ranges).tolist()
     unused = np.setdiff1d(np.arange(len(labels)), positions).tolist()
     extra = [k for k in unused if not (labels[k].lower() in _CONSTANTS and values[k] == 1)]
     if extra and missing:
