@@ -83,6 +83,7 @@ def test_clps_line_for_a_free_nonbasic_column(read):
     [
         ("var a>=0,<=9; var b>=0,<=9,integer; var c>=0,<=9; maximize o: b; r: a+b+c=15.5;", False),
         ("var a>=0; var b>=0; minimize o: b; r: a+b>=10;", False),
+        ("var a>=0,<=9; var b>=0,<=9; var c>=0,<=9; r: a+b<=7; maximize o: c; s: a+b+c<=20;", False),
         ("var a>=0; var b>=0; minimize o: b; r: 1<=a+b<=4;", False),
         ("var a>=0; var b>=0; minimize o: a+2*b; r: 1<=a+b<=4;", True),
         ("var a>=0; var b>=0; maximize o: a+b; r: 1<=3e3*a-7e3*b<=4; s: 2<=3*a+11*b<=1e4;", True),

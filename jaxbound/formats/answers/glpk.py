@@ -47,12 +47,12 @@ def written(source: Source, problem: Problem) -> Found:
     point, own = tables["j"], np.arange(problem.shape[1])
     if len(point) < len(own):
         own = np.setdiff1d(own, range_columns(problem))
-    if len(point) == len(own) and sizes[0] - problem.shape[0] in (0, 1):
+    if objective and len(point) == len(own) and sizes[0] - problem.shape[0] in (0, 1):
         x, activities = np.zeros(problem.shape[1]), np.array([each.value for each in tables["i"]])
         x[own] = [each.value for each in point]
-        stated = [] if objective is None else [objective.value]
+        stated = [objective.value]
         if len(activities) > problem.shape[0]:
-            place = _objective_row(problem, x, activities, duals)
+            place = _objective_row(problem, x, activities, duals, objective.value)
             stated, activities = [*stated, activities[place]], np.delete(activities, place)
             if duals and duals[place].value == 0:
                 notice(f"{source.name}: row {place + 1} is the objective, and is left out")
@@ -74,12 +74,19 @@ def _agreeing(problem: Problem, x: Floats, activities: Floats) -> Mask:
         return np.abs(problem.matrix @ x - activities) <= _AGREEMENT * (1 + derived(problem).sizes @ np.abs(x))
 
 
-def _objective_row(problem: Problem, x: Floats, activities: Floats, duals: list[Entry]) -> int:
-    """Returns the first row that the model does not explain, or a row just before it with that activity and no dual."""
-    last = place = int(np.argmin(np.append(_agreeing(problem, x, activities[:-1]), False)))
-    while duals and duals[place].value and place and np.isclose(activities[place - 1], activities[last], _AGREEMENT):
-        place -= 1
-    return place
+def _is_objective(problem: Problem, values: Floats, objective: float, size: float) -> Mask:
+    """Returns which values are this objective, whose terms have this size. Writers differ on its constant's sign."""
+    with np.errstate(all="ignore"):
+        room = _AGREEMENT * (1 + size + abs(problem.offset))
+        return np.any([np.abs(values - objective - way * problem.offset) <= room for way in (1, 0, -1)], axis=0)
+
+
+def _objective_row(problem: Problem, x: Floats, activities: Floats, duals: list[Entry], stated: float) -> int:
+    """Returns a row with the stated objective and no dual, without which the most rows agree with the model."""
+    before, after = (_agreeing(problem, x, each) for each in (activities[:-1], activities[1:]))
+    agreements = np.append(0, np.cumsum(before.astype(int) - after))
+    has_dual = np.array([each.value for each in duals]) != 0 if duals else np.zeros(len(activities), dtype=bool)
+    return int(np.lexsort((agreements, ~has_dual, _is_objective(problem, activities, stated, abs(stated))))[-1])
 
 
 def _other_order(
@@ -105,10 +112,8 @@ def _other_order(
     x[ranges] = range_values(problem, x, ranges)
     rows, bounds = excesses(problem, x)
     with np.errstate(all="ignore"):
-        # Writers differ on the sign of the objective's constant, and on whether it counts.
-        constants = np.array(objectives) - dot(problem.cost, x)
-        room = _AGREEMENT * (1 + dot(np.abs(problem.cost), np.abs(x)) + abs(problem.offset))
-        has_objective = any(np.any(np.abs(constants - way * problem.offset) <= room) for way in (1, 0, -1))
+        objective, size = dot(problem.cost, x), dot(np.abs(problem.cost), np.abs(x))
+    has_objective = _is_objective(problem, np.array(objectives), objective, size).any()
     fractional = np.flatnonzero(problem.integer & whole & (np.abs(x - np.round(x)) > _OUT_OF_BOUNDS))
     if len(differing) and (rows.max() > _AGREEMENT or not has_objective):
         return f"they do not give the activity that the file states for row {shorten(problem.row_names[differing[0]])}"
