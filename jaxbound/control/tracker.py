@@ -21,8 +21,8 @@ from jaxbound.proof.dual.exact_duals import prove_duals
 from jaxbound.proof.dual.lagrangian import Proof, better
 from jaxbound.proof.dual.lines import prove_near
 from jaxbound.proof.dual.prover import Prover
-from jaxbound.proof.primal.points import prove_point, prove_ray
-from jaxbound.proof.primal.repair import repair_point
+from jaxbound.proof.primal.points import Point, prove_point, prove_ray
+from jaxbound.proof.primal.repair import repair_point, repair_ray
 
 # One evaluation tightens the bounds at most this often. A guessed cutoff at least doubles each time.
 _MOST_TIGHTENINGS = 6
@@ -42,6 +42,7 @@ class BoundTracker:
             problem, options.criteria, self.prover.lagrangian.evaluate(np.zeros(problem.shape[0]), self._column_bounds)
         )
         self._line_search = LineSearch(problem, self.prover, options.strategies, options.kernels)
+        self._ray: Sparse | None = None  # This exact ray proves the model unbounded as soon as a point is proved.
         self.checks = 0
 
     def evaluate(self, duals: Floats, iteration: int, allowance: Allowance, pivots: Floats | None = None) -> Check:
@@ -88,6 +89,14 @@ class BoundTracker:
         if farkas_proof := self.prover.prove_infeasible(ray, deadline):
             self.incumbents.keep(farkas_proof)
 
+    def prove_unbounded(self, x: Floats | None, ray: Floats | None, deadline: Deadline) -> None:
+        """Makes a solver's ray exact, and then its point."""
+        problem = self.prover.problem
+        if ray is not None:
+            self._ray = self._ray or repair_ray(problem, ray, deadline)
+        if self._ray:
+            self._keep_point(self.incumbents.point or (None if x is None else repair_point(problem, x, deadline)))
+
     def prove_point(self) -> None:
         """Tries to prove a primal bound, from the incumbent or else from a suspect point."""
         incumbents, problem = self.incumbents, self.prover.problem
@@ -96,7 +105,7 @@ class BoundTracker:
             return
         entries = int(derived(problem).column_lengths[x != 0].sum())
         if deadline := self.budget.for_point(entries, required=incumbents.need in (Need.SUSPECT, Need.EXACT)):
-            incumbents.keep_point(repair_point(problem, x, deadline))
+            self._keep_point(repair_point(problem, x, deadline))
 
     def take_exactly(self, x: Sparse | None, duals: Sparse | None) -> None:
         deadline = self.budget.for_proof(last=False)
@@ -104,15 +113,22 @@ class BoundTracker:
             if duals is not None and (proof := prove_duals(self.prover.lagrangian, duals, deadline)):
                 self.incumbents.keep(proof)
             if x is not None:
-                self.incumbents.keep_point(prove_point(self.prover.problem, x, deadline))
+                self._keep_point(prove_point(self.prover.problem, x, deadline))
 
     def take_ray(self, ray: Sparse, *, dual: bool) -> None:
-        incumbents, deadline = self.incumbents, self.budget.for_proof(last=False)
+        if not dual:
+            self._ray = ray
+            self._keep_point(self.incumbents.point)
+            return
         with suppress(OutOfTime):
-            if dual and (proof := prove_duals(self.prover.lagrangian, ray, deadline, as_farkas=True)):
-                incumbents.keep(proof)
-            if not dual and incumbents.point:
-                incumbents.keep_point(prove_ray(self.prover.problem, incumbents.point, ray, deadline))
+            if proof := prove_duals(self.prover.lagrangian, ray, self.budget.for_proof(last=False), as_farkas=True):
+                self.incumbents.keep(proof)
+
+    def _keep_point(self, point: Point | None) -> None:
+        if point and self._ray:
+            with suppress(OutOfTime):
+                point = prove_ray(self.prover.problem, point, self._ray, self.budget.for_proof(last=False)) or point
+        self.incumbents.keep_point(point)
 
     def _tolerance(self, estimate: float) -> float:
         objective = self.incumbents.objective

@@ -205,6 +205,8 @@ class Driver:
         else:
             if reported.outcome is Outcome.INFEASIBLE:
                 self.tracker.prove_infeasible(reported.ray, self._budget.for_proof(last=True))
+            elif reported.outcome is Outcome.UNBOUNDED:
+                self.tracker.prove_unbounded(reported.x, reported.ray, self._budget.for_proof(last=True))
             self._incumbents.record_status(reported.outcome.value, task.name)
 
     def _interrupt(self) -> None:

@@ -45,11 +45,18 @@ def prove_point(problem: Problem, x: Sparse, deadline: Deadline) -> Point | None
 @soundly
 def prove_ray(problem: Problem, point: Point, ray: Sparse, deadline: Deadline) -> Point | None:
     """Returns `point` with `ray`, if that proves `problem` unbounded. Raises `OutOfTime` at the `deadline`."""
-
-    def cone(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        return np.where(np.isinf(lower), lower, 0.0), np.where(np.isinf(upper), upper, 0.0)
-
-    if dot(problem.cost, ray) >= 0 or outside(ray, *cone(problem.lower, problem.upper)) or not fits_a_certificate(ray):
+    cone = recession_cone(problem)
+    if dot(problem.cost, ray) >= 0 or outside(ray, cone.lower, cone.upper) or not fits_a_certificate(ray):
         return None
-    leaves = outside(combine(problem.matrix, ray, deadline), *cone(problem.row_lower, problem.row_upper))
+    leaves = outside(combine(problem.matrix, ray, deadline), cone.row_lower, cone.row_upper)
     return None if leaves else replace(point, ray=ray)
+
+
+def recession_cone(problem: Problem, reach: float = math.inf) -> Problem:
+    """Returns the model whose points are the rays of `problem` that move no column by more than `reach`."""
+
+    def at_zero(bounds: Floats, far: float) -> Floats:
+        return np.where(np.isinf(bounds), far, 0.0)
+
+    rows = at_zero(problem.row_lower, -math.inf), at_zero(problem.row_upper, math.inf)
+    return Problem(problem.cost, problem.matrix, *rows, at_zero(problem.lower, -reach), at_zero(problem.upper, reach))

@@ -5,11 +5,11 @@ import numpy as np
 from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived
-from jaxbound.proof.arithmetic.elimination import OutOfTime
+from jaxbound.proof.arithmetic.elimination import OutOfTime, Sparse
 from jaxbound.proof.arithmetic.factors import Factors
 from jaxbound.proof.arithmetic.rounding import exact
-from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, line_of, outside
-from jaxbound.proof.primal.points import Point, prove_point
+from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, dot, line_of, outside
+from jaxbound.proof.primal.points import Point, prove_point, recession_cone
 
 # A row or a column that is nearer to its bound than this share of its terms is meant to be at the bound.
 _TIGHT = 1e-11
@@ -34,6 +34,21 @@ def repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | Non
         return _repair_point(problem, np.clip(x, problem.lower, problem.upper), deadline)
     except OutOfTime:
         return None
+
+
+def repair_ray(problem: Problem, ray: Floats, deadline: Deadline) -> Sparse | None:
+    """Repairs a solver's ray as a point of the recession cone.
+
+    Args:
+        problem: A minimisation.
+        ray: A direction that is nearly feasible.
+        deadline: When to give up.
+
+    Returns:
+        An exactly feasible direction along which the objective falls, or None if none was found in time.
+    """
+    repaired = repair_point(recession_cone(problem), ray, deadline)
+    return repaired.rationals if repaired and dot(problem.cost, repaired.rationals) < 0 else None
 
 
 def _repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | None:

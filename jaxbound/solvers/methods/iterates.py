@@ -43,6 +43,7 @@ class SolverStatus:
     ray: Floats | None = None
     message: str = ""
     exact_ray: Sparse | None = None
+    x: Floats | None = None  # An unbounded ray starts from this point.
 
 
 @dataclass(frozen=True, eq=False)

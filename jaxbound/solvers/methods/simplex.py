@@ -36,7 +36,7 @@ def presolved_simplex(run: Run) -> Iterates:
 
 def solve_presolved(run: Run, algorithm: str, iterations: int = 0) -> Iterates:
     """Solves the reduced model to a basis, and turns to the original model only if that leaves the gap open."""
-    reduction = run.presolve.reduction(run.deadline)
+    reduction, outcome = run.presolve.reduction(run.deadline), None
     if run.deadline.passed:
         return
     if reduction is not None and not reduction.problem.matrix.nnz:
@@ -64,6 +64,8 @@ def solve_presolved(run: Run, algorithm: str, iterations: int = 0) -> Iterates:
                 return
     if not run.deadline.passed:
         solver = Solver(run.problem, solver=algorithm)
+        if outcome is Outcome.UNBOUNDED:  # Postsolve carries back no ray, and the primal simplex ends on one.
+            solver.set(solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
         yield from conclude(run, solver, solver.run(run.deadline), iterations)
 
 
@@ -127,9 +129,12 @@ def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) ->
         if again is Outcome.INFEASIBLE or outcome is Outcome.FAILED:
             outcome = again
     iterations += solver.iterations
-    if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
-        yield SolverStatus(outcome, iterations, solver.farkas_vector() if outcome is Outcome.INFEASIBLE else None)
-        if outcome is Outcome.UNBOUNDED or duals is None:
+    if outcome is Outcome.UNBOUNDED:
+        yield SolverStatus(outcome, iterations, solver.primal_ray(), x=solver.solution().x)
+        return
+    if outcome is Outcome.INFEASIBLE:
+        yield SolverStatus(outcome, iterations, solver.farkas_vector())
+        if duals is None:
             return
     yield Iterate(Kind.FINAL, iterations, duals, x)
     if outcome is Outcome.FAILED:

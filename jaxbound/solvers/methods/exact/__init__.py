@@ -8,6 +8,7 @@ from jaxbound.proof.arithmetic.elimination import OutOfTime
 from jaxbound.proof.arithmetic.vectors import as_doubles
 from jaxbound.solvers.methods.exact.form import Form
 from jaxbound.solvers.methods.exact.hidden_rows import pivots_after
+from jaxbound.solvers.methods.exact.recession import DualFeasible, ray_or_duals
 from jaxbound.solvers.methods.exact.refinement import Refinement
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 
@@ -20,10 +21,25 @@ def exact(run: Run) -> Iterates:
 
 def _iterates(run: Run) -> Iterates:
     form, (rows, columns) = Form(run.problem), run.problem.shape
+
+    def refined(refinement: Refinement) -> Iterates:
+        for z, y in refinement.solutions() if rows else ():
+            duals, x = as_doubles(form.duals(y), rows), as_doubles(form.point(z), columns)
+            yield Iterate(Kind.APPROXIMATE, refinement.solver.iterations, duals, x)
+
     refinement = Refinement(form.problem, run.deadline)
-    for z, y in refinement.solutions() if rows else ():
-        duals, x = as_doubles(form.duals(y), rows), as_doubles(form.point(z), columns)
-        yield Iterate(Kind.APPROXIMATE, refinement.solver.iterations, duals, x)
+    yield from refined(refinement)
+    if refinement.unbounded:
+        solver = refinement.solver
+        found = ray_or_duals(form.problem, solver.primal_ray(), run.deadline)
+        if isinstance(found, DualFeasible):
+            yield Iterate(Kind.PROVED, solver.iterations, exact_duals=form.duals(found.duals))
+            refinement = Refinement(form.problem, run.deadline)
+            refinement.solver.iterations = solver.iterations
+            refinement.solver.start_from(form.problem, found.basis)
+            yield from refined(refinement)
+        else:
+            yield SolverStatus(Outcome.UNBOUNDED, solver.iterations, exact_ray=form.point(found))
     pivots = pivots_after(form.problem, refinement, run.deadline)
     for outcome, z, other in pivots.vertices():
         iterations = refinement.solver.iterations + pivots.count

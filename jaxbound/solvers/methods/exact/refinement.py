@@ -43,14 +43,15 @@ class Refinement:
         solver: The HiGHS instance that solves the corrections.
         basis: The best basis so far, or None.
         feasible: Whether HiGHS has found an optimum within its tolerances.
-        converged: Whether it has also solved every correction to optimality.
+        unbounded: Whether HiGHS has instead called the model unbounded.
+        converged: Whether HiGHS has solved the model and every correction to optimality.
     """
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self._problem, self._deadline = problem, deadline
         self.solver = EditableSolver(problem, solver="simplex", simplex_strategy=DUAL_SIMPLEX)
         self.basis: Basis | None = None
-        self.feasible = self.converged = False
+        self.feasible = self.unbounded = self.converged = False
         self._z: Sparse = {}
         self._y: Sparse = {}
 
@@ -59,6 +60,7 @@ class Refinement:
         outcome, scales = self._first_solve(), (1.0, 1.0)
         self.solver.set_tolerance(_TOLERANCE)
         self.basis, self.feasible = self.solver.basis(), outcome is Outcome.OPTIMAL
+        self.unbounded = outcome is Outcome.UNBOUNDED
         for done in range(_ROUNDS if self.feasible else 0):
             if done:
                 scales = self._magnify(duals_too=done > 1)
