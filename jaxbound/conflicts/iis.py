@@ -27,7 +27,7 @@ _LONG = 500
 
 
 @soundly
-def iis(problem: Problem | FilePath, time_limit: float | None = None) -> Conflict | None:
+def iis(problem: Problem | FilePath, *, time_limit: float | None = None) -> Conflict | None:
     """Finds an irreducible infeasible subsystem: bounds that conflict, but no longer do without any one of them.
 
     Integrality is ignored. As in `solve`, a model that only the rounding of its decimals to doubles makes infeasible
