@@ -27,6 +27,7 @@ class Incumbents:
         # This is the last point that met the tolerance only because all the numbers in one of its rows are tiny.
         self.suspect_point: Floats | None = None
         self.reported: str | None = None  # A solver has called the model "infeasible" or "unbounded".
+        self.farkas_disproved = False  # The rows that a solver blames for infeasibility do not conflict.
         self.infeasible_by_rounding = False
         self.failures: list[str] = []
 

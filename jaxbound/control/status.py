@@ -29,12 +29,16 @@ def status(incumbents: Incumbents, reason: TerminationReason) -> tuple[str, str]
         if incumbents.criteria.decided(incumbents.objective, incumbents.best.value):
             return "decided", _decision(incumbents)
         return "gap_reached", _closure(incumbents)
-    if incumbents.reported and not incumbents.criteria.exact:
+    if incumbents.reported and not incumbents.criteria.exact and not _is_baseless(incumbents):
         return incumbents.reported, f"the solver says that the model is {incumbents.reported}; that is not proved"
     if reason is not TerminationReason.FINISHED:
         cause = "time ran out" if reason is TerminationReason.TIME_LIMIT else "stopped on request"
         return reason.value, f"{cause}, with the best point and bound so far"
     return "unproved", "; ".join([*incumbents.failures, _shortfall(incumbents)])
+
+
+def _is_baseless(incumbents: Incumbents) -> bool:
+    return incumbents.reported == "infeasible" and incumbents.farkas_disproved
 
 
 def _infeasibility(incumbents: Incumbents) -> str:
@@ -84,6 +88,8 @@ def _closure(incumbents: Incumbents) -> str:
 
 def _shortfall(incumbents: Incumbents) -> str:
     bound, objective = incumbents.bounds
+    if _is_baseless(incumbents):
+        return "the solver says that the model is infeasible, but the rows that it blames do not conflict"
     if incumbents.reported:
         return f"the solver says that the model is {incumbents.reported}, but no proof was found"
     if incumbents.objective is None and incumbents.suspect_point is not None:

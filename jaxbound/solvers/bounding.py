@@ -133,11 +133,11 @@ def find_bound(
     )
     if answers and time_limit:
         plan.append([Task("ascent", lambda run: pdhg_bound(run, incumbents.best.duals))])
-    result = driver.run(plan, wants_point=False)
+    result = driver.run(plan, wants_point=False, wants_bound=not answers)
     if result.status in ("gap_reached", "unproved", "time_limit") and result.proved:
         result = replace(result, status="bounded", message="the bound is proved")
     elif result.status == "unproved" and result.blocking:
-        remedy = "better duals, or finite bounds on them, would give a proof"
+        remedy = "finite bounds on them would give a proof, and so would better duals unless the model is unbounded"
         result = replace(result, message=f"dual-infeasible columns (see `blocking`) keep the bound infinite; {remedy}")
     return result, readings
 

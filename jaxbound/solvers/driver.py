@@ -65,17 +65,22 @@ class Driver:
         # This holds the effort at the last real progress, and the dual and primal bound that it led to.
         self._gained: tuple[float, tuple[float, float]] | None = None
 
-    def run(self, plan: Plan, *, wants_point: bool) -> Result:
+    def run(self, plan: Plan, *, wants_point: bool, wants_bound: bool = False) -> Result:
+        """The exact method may follow the plan: always if `wants_point`, and for a first bound if `wants_bound`."""
         with on_first_interrupt(self._interrupt):
             for stage in plan:
                 is_over = self._methods_can_stop() or self._ended_on_suspect_point or self._run.deadline.passed
                 if stage[0].exhaustive or not is_over:
                     self._run_stage(stage, self._methods_can_stop)
-            if wants_point or self._incumbents.reported or self._incumbents.decided_by_unproved_point:
+            settles = wants_point or self._incumbents.reported or self._incumbents.decided_by_unproved_point
+            if settles:
                 with self._interruptibly():
                     self._settle()
-            if not self._methods_can_stop() and self._incumbents.best.value == -math.inf:
+            if self._lacks_a_bound():
                 self.tracker.try_zero_duals(self._budget.for_proof(last=False))
+            if wants_bound and not settles and self._lacks_a_bound():
+                with self._interruptibly():
+                    self._settle()
             work = self._winner or plan[0][0].name, self._iterations, self._budget.seconds
             result = result_of(self._incumbents, self._termination_reason, *work, self._history)
             return replace(result, _basis=self._basis)
@@ -87,6 +92,9 @@ class Driver:
             incumbents.criteria.exact and incumbents.gap <= _LAST_DIGITS
         )
         return incumbents.done or is_left_to_exact or self._satisfied
+
+    def _lacks_a_bound(self) -> bool:
+        return not self._methods_can_stop() and self._incumbents.best.value == -math.inf
 
     def _settle(self) -> None:
         """Refinement that replaces a suspect point leaves a new one, which then has its own chance of a proof."""
@@ -200,6 +208,8 @@ class Driver:
             self._satisfied = True
         elif reported.outcome is Outcome.FAILED:
             self._incumbents.failures.append(f"{task.name} failed ({reported.message})")
+        elif reported.disproved:
+            self._incumbents.farkas_disproved = True
         elif reported.exact_ray is not None:
             self.tracker.take_ray(reported.exact_ray, dual=reported.outcome is Outcome.INFEASIBLE)
         else:

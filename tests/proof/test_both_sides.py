@@ -137,8 +137,9 @@ def test_forged_points_and_rays(problem, forgery, reason):
 
 
 @pytest.mark.parametrize("flip", [1, -1])
-def test_a_point_alone_decides_a_threshold_with_a_certificate(flip):
-    """The model is unbounded, so there is no dual bound."""
+def test_a_point_alone_decides_a_threshold_with_a_certificate(monkeypatch, flip):
+    """The model is unbounded, so there is no dual bound. Its ray is withheld, since that would prove more."""
+    monkeypatch.setattr("jaxbound.control.tracker.prove_ray", lambda *_: None)
     problem = Problem([flip, 0], [[1, -1]], -INF, 1, -INF, [-7, INF], maximize=flip < 0)
     result = jaxbound.solve(problem, threshold=0, method="simplex")
     assert (result.status, result.proved, result.bound) == ("decided", True, -flip * INF)

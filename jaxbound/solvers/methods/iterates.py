@@ -44,6 +44,7 @@ class SolverStatus:
     message: str = ""
     exact_ray: Sparse | None = None
     x: Floats | None = None  # An unbounded ray starts from this point.
+    disproved: bool = False  # The rows that the solver blames for infeasibility are proved not to conflict.
 
 
 @dataclass(frozen=True, eq=False)

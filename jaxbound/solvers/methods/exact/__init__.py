@@ -2,6 +2,8 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from jaxbound.control.kinds import Kind
 from jaxbound.highs.solver import Outcome
 from jaxbound.proof.arithmetic.elimination import OutOfTime
@@ -10,6 +12,7 @@ from jaxbound.solvers.methods.exact.form import Form
 from jaxbound.solvers.methods.exact.hidden_rows import pivots_after
 from jaxbound.solvers.methods.exact.recession import DualFeasible, ray_or_duals
 from jaxbound.solvers.methods.exact.refinement import Refinement
+from jaxbound.solvers.methods.exact.subsystem import farkas_within
 from jaxbound.solvers.methods.iterates import Iterate, Iterates, Run, SolverStatus
 
 
@@ -29,7 +32,7 @@ def _iterates(run: Run) -> Iterates:
 
     refinement = Refinement(form.problem, run.deadline)
     yield from refined(refinement)
-    if refinement.unbounded:
+    if refinement.verdict is Outcome.UNBOUNDED:
         solver = refinement.solver
         found = ray_or_duals(form.problem, solver.primal_ray(), run.deadline)
         if isinstance(found, DualFeasible):
@@ -40,6 +43,10 @@ def _iterates(run: Run) -> Iterates:
             yield from refined(refinement)
         else:
             yield SolverStatus(Outcome.UNBOUNDED, solver.iterations, exact_ray=form.point(found))
+    farkas = refinement.farkas_vector() if refinement.verdict is Outcome.INFEASIBLE else None
+    if farkas is not None and farkas.any():
+        ray = farkas_within(run.problem, np.flatnonzero(farkas), run.deadline)
+        yield SolverStatus(Outcome.INFEASIBLE, refinement.solver.iterations, exact_ray=ray, disproved=ray is None)
     pivots = pivots_after(form.problem, refinement, run.deadline)
     for outcome, z, other in pivots.vertices():
         iterations = refinement.solver.iterations + pivots.count

@@ -42,16 +42,17 @@ class Refinement:
     Attributes:
         solver: The HiGHS instance that solves the corrections.
         basis: The best basis so far, or None.
+        verdict: The outcome of HiGHS's first solve, or None before that.
         feasible: Whether HiGHS has found an optimum within its tolerances.
-        unbounded: Whether HiGHS has instead called the model unbounded.
-        converged: Whether HiGHS has solved the model and every correction to optimality.
+        converged: Whether it has also solved every correction to optimality.
     """
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self._problem, self._deadline = problem, deadline
         self.solver = EditableSolver(problem, solver="simplex", simplex_strategy=DUAL_SIMPLEX)
         self.basis: Basis | None = None
-        self.feasible = self.unbounded = self.converged = False
+        self.verdict: Outcome | None = None
+        self.feasible = self.converged = False
         self._z: Sparse = {}
         self._y: Sparse = {}
 
@@ -60,7 +61,7 @@ class Refinement:
         outcome, scales = self._first_solve(), (1.0, 1.0)
         self.solver.set_tolerance(_TOLERANCE)
         self.basis, self.feasible = self.solver.basis(), outcome is Outcome.OPTIMAL
-        self.unbounded = outcome is Outcome.UNBOUNDED
+        self.verdict = outcome
         for done in range(_ROUNDS if self.feasible else 0):
             if done:
                 scales = self._magnify(duals_too=done > 1)
@@ -76,6 +77,15 @@ class Refinement:
                 add_multiple(total, 1 / exact(scale), as_rationals(correction))
             yield self._z, self._y
         self.converged = outcome is Outcome.OPTIMAL
+
+    def farkas_vector(self) -> Floats | None:
+        """Returns HiGHS's reason for a verdict of infeasibility. Only the dual simplex ends on one."""
+        if (farkas := self.solver.farkas_vector()) is not None:
+            return farkas
+        self.solver.set_costs(np.zeros(self._problem.shape[1]))  # Without costs, the last basis is dual feasible.
+        self.solver.set(simplex_strategy=DUAL_SIMPLEX)
+        self.solver.run(self._deadline, _SPARE_ITERATIONS + self._problem.shape[0])
+        return self.solver.farkas_vector()
 
     def _first_solve(self) -> Outcome:
         """Presolve leaves no basis when it finds no optimum. The primal simplex then ends where exact pivots will."""
