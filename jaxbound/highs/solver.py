@@ -112,6 +112,11 @@ class Solver:
             return 0.0
         return info.sum_primal_infeasibilities if primal else info.sum_dual_infeasibilities
 
+    @property
+    def largest_infeasibility(self) -> float:
+        """How far the basic solution is beyond a bound, even within the tolerance."""
+        return self._highs.getInfo().max_primal_infeasibility
+
     def farkas_vector(self) -> Floats | None:
         """The Farkas certificate that the simplex ended on. Asking where there is none would start another solve."""
         return finite(self._highs.getDualRay()[2], True) if self._highs.getDualRayExist()[1] else None

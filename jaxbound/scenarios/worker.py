@@ -23,6 +23,9 @@ _ABS_GAP = 1e-6  # This is the absolute gap of `solve`, which matters only for o
 _EXACT_GAP = 1e-14  # An exact solve closes the gap to a few roundings.
 _UNDERFLOW = 1e-290  # A proof of a zero bound gives away less than this for products that may underflow.
 _VERDICT_TOLERANCE = 1e-9  # HiGHS gets this tolerance where a ranking or a side of a threshold rests on its point.
+_USUAL_TOLERANCE = 1e-7  # This is HiGHS's default, which serves elsewhere.
+_LEAST_TOLERANCE = 1e-10  # HiGHS accepts no tolerance below this.
+_BASIS_ROUNDING = 1e-14  # Rounding can put a basic value beyond its bound by this share of the largest terms.
 _PLAIN_RESIDUAL = 1e-9  # A row that is broken by less, both absolutely and relatively, passes every test of a point.
 _GROUP = 16  # This many solves come before their proofs, so that neither drives the other out of the CPU's caches.
 
@@ -74,6 +77,7 @@ class Worker:
     def __init__(self, family: Family, gap: float, threshold: float | None, device: Any, *, ranks: bool) -> None:
         self._family, self._threshold, self._device, self._ranks = family, threshold, device, ranks
         self._gives_verdicts = ranks or threshold is not None
+        self._solver_tolerance = _VERDICT_TOLERANCE if self._gives_verdicts else _USUAL_TOLERANCE
         self._gap = min(max(gap, LEAST_GAP), 1.0)
         self._rows = np.union1d(family.parameters.lower_rows[0], family.parameters.upper_rows[0])
         self._solver: EditableSolver | None = None
@@ -122,9 +126,18 @@ class Worker:
         return False if solved.bound >= threshold - (solved.rounding if exact else 0.0) else None
 
     def _ask(self, own: Problem, deadline: Deadline) -> _Answer:
-        if deadline.passed:
-            return _Answer()
-        solver = self._holding(own)
+        """A vertex that needs the tolerance may hide infeasibility. Warm pivots mostly tell, and else `solve` does."""
+        for tolerance in (self._solver_tolerance, _LEAST_TOLERANCE):
+            if deadline.passed:
+                break
+            solver = self._holding(own)
+            solver.set_tolerance(tolerance)
+            answer = self._run(solver, deadline)
+            if answer.x is None or _rounding_explains(own, answer.x, solver.largest_infeasibility):
+                return answer
+        return _Answer()
+
+    def _run(self, solver: EditableSolver, deadline: Deadline) -> _Answer:
         outcome = solver.run(deadline)
         solver.set(presolve="off")  # Presolve helps only the first solve, and leaves no Farkas vector.
         if outcome is Outcome.INFEASIBLE:
@@ -165,8 +178,6 @@ class Worker:
     def _holding(self, own: Problem) -> EditableSolver:
         if self._solver is None:
             self._solver = EditableSolver(own)
-            if self._gives_verdicts:
-                self._solver.set_tolerance(_VERDICT_TOLERANCE)
         rows, columns = self._rows, self._family.parameters.columns
         if len(rows):
             self._solver.set_row_bounds(rows, own.row_lower[rows], own.row_upper[rows])
@@ -214,6 +225,15 @@ class Worker:
         """Returns how far a bound may be from an objective. Where all costs are small, so is the absolute gap."""
         largest_cost = float(np.abs(problem.cost).max(initial=0.0))
         return max(gap * abs(objective), min(_ABS_GAP, self._gap) * min(1.0, largest_cost or 1.0))
+
+
+def _rounding_explains(problem: Problem, x: Floats, infeasibility: float) -> bool:
+    """Says whether rounding can have put the vertex x that far beyond a bound."""
+    if not infeasibility:
+        return True
+    with np.errstate(all="ignore"):
+        largest = np.append(derived(problem).sizes @ np.abs(x), np.abs(x)).max(initial=0.0)
+    return bool(infeasibility <= _BASIS_ROUNDING * largest)
 
 
 def _feasible_point(problem: Problem, x: Floats) -> Floats | None:

@@ -168,3 +168,21 @@ def test_a_near_threshold_is_undecided_if_the_exact_solve_fails(monkeypatch):
     monkeypatch.setattr("jaxbound.scenarios.worker.solve", lambda problem, **_: solve(problem, time_limit=0))
     result = bound_scenarios(Problem([3.0], [[3.0]], 1, INF, 0, INF), rhs={0: [1 - 1e-12, 0.5, 2]}, threshold=1)
     assert (result.status, result.beats_threshold) == ("unproved", [None, True, False])
+
+
+@pytest.mark.parametrize("excess", [5e-8, 5e-10, 1e-12])
+@pytest.mark.parametrize("goal", [{}, {"best": 1}, {"best": 1, "threshold": 0}], ids=str)
+@pytest.mark.parametrize("k", [0, 1])
+def test_a_scenario_that_is_feasible_only_within_the_tolerance(excess, goal, k):
+    rhs, cost = np.roll([1 + excess, 0.5], k), np.roll([-100, 1], k)
+    result = bound_scenarios(Problem([1], [[1]], 1, INF, 0, 1), rhs={0: rhs}, cost={0: cost}, threads=1, **goal)
+    assert result.statuses[k] == solve(result.problem(k)).status == "infeasible"
+    assert verify(result.problem(k), result.certificate(k)).infeasible
+    assert "best" not in goal or list(result.best) == [1 - k]
+    assert "threshold" not in goal or list(result.beats_threshold) == [False, False]
+
+
+def test_a_vertex_that_only_rounding_puts_beyond_a_bound_needs_no_other_solve(monkeypatch):
+    monkeypatch.setattr("jaxbound.scenarios.worker.solve", None)
+    problem = Problem([1, 1], [[1, 1]], -INF, 1, [0.1, 0.2], 1)
+    assert bound_scenarios(problem, rhs={0: [0.3, 0.4]}, gap=0).statuses[0] == "gap_reached"
