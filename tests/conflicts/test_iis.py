@@ -213,6 +213,8 @@ def test_a_search_that_is_stopped_keeps_the_conflict_so_far(monkeypatch, tmp_pat
 def test_bad_arguments(tmp_path):
     with pytest.raises(InputError, match="time_limit"):
         jaxbound.iis(plan(), time_limit=-1)
+    with pytest.raises(TypeError, match="positional"):
+        jaxbound.iis(plan(), 5)
     assert ".mps or .lp" in str(run("iis", "example:crew", "--write", tmp_path / "part.txt").exception)
 
 
