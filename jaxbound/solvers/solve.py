@@ -74,7 +74,7 @@ def solve(
         rounds: How often one bound evaluation may search again from its best point.
         schedule: When the simplex methods, sifting and Dantzig-Wolfe evaluate the bound, as for `Monitor`.
         search: The bound of Dantzig-Wolfe: "classic", "wentges", "parametric", "window", "peaks" or "tangent".
-        window: The interval of theta that the "window" search covers.
+        window: The interval of theta that the searches "window", "peaks" and "tangent" cover.
         pricer: For Dantzig-Wolfe, a function from a block to its `Pricer`, or to None for the built-in one.
         record: A `Recording` that collects the duals of each bound evaluation.
         device: Where the kernels run, as for `Evaluator`.

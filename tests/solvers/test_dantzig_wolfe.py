@@ -131,6 +131,16 @@ def test_a_users_pricer_is_used_and_not_trusted(error):
     assert error or result.status == "gap_reached"
 
 
+def test_a_users_pricer_gets_each_of_many_blocks(monkeypatch):
+    monkeypatch.setattr("jaxbound.solvers.methods.dantzig_wolfe.decomposition._MAX_BLOCKS", 4)
+    matrix = np.vstack([np.kron(np.eye(5), [1, 1]), np.tile([1, 0], 5)])
+    problem, shapes = Problem(np.tile([1, 2], 5), matrix, [*[1] * 5, 0], [*[1] * 5, 2], 0, INF), []
+    options = {"method": "dantzig-wolfe", "blocks": [*range(5), None]}
+    result = jaxbound.solve(problem, pricer=lambda block: shapes.append(block.shape), **options)
+    assert shapes == [(1, 2)] * 5
+    assert result.objective == pytest.approx(8) == jaxbound.solve(problem, **options).objective
+
+
 FLOW_BLOCKS = [*np.arange(48) // 12, *[None] * 39]
 
 

@@ -49,7 +49,9 @@ class Decomposition:
         self, problem: Problem, blocks: Blocks, factory: PricerFactory | None, deadline: Deadline, threads: int = 1
     ) -> None:
         self.original, self._deadline = problem, deadline
-        extended, row_labels, column_labels = _with_copies(problem, _merged(problem, blocks))
+        # A user's pricer is written for the blocks as they were given.
+        blocks = _regrouped(problem, blocks, may_merge=factory is None)
+        extended, row_labels, column_labels = _with_copies(problem, blocks)
         self._order = np.argsort(column_labels, kind="stable")
         self._row_count, self.linking_rows = extended.shape[0], np.flatnonzero(row_labels == MASTER)
         matrix = extended.matrix[:, self._order]
@@ -141,10 +143,10 @@ class Decomposition:
             raise PricingStopped("time ran out")
 
 
-def _merged(problem: Problem, blocks: Blocks) -> Blocks:
-    """Makes empty rows linking rows, so that every block has columns, and merges blocks if there are too many."""
+def _regrouped(problem: Problem, blocks: Blocks, *, may_merge: bool) -> Blocks:
+    """Makes empty rows linking rows, so that every block has columns, and may merge blocks if there are too many."""
     labels = np.where(derived(problem).row_lengths > 0, blocks.rows, MASTER)
-    if blocks.count > _MAX_BLOCKS:
+    if may_merge and blocks.count > _MAX_BLOCKS:
         labels = np.where(labels < 0, labels, labels * (_MAX_BLOCKS // 4) // blocks.count)
     return blocks if np.array_equal(labels, blocks.rows) else Blocks.from_labels(problem, labels)
 
