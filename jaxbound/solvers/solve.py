@@ -117,7 +117,8 @@ def solve_highs(highs: Any, **options: Any) -> Result:
     """`solve` for the model in a `highspy.Highs`, whose `getSolution()` then gives the point and the duals.
 
     The work is done on a copy, so the instance's model and options stay as they were. A run that ends on the optimum
-    also leaves its basis there, if HiGHS confirms it. Integer and semi-continuous columns are relaxed.
+    also leaves a basis there, if HiGHS confirms it. The instance then holds that vertex, which need not be the
+    result's `x`. Integer and semi-continuous columns are relaxed.
 
     Args:
         highs: A `highspy.Highs` that holds a model.

@@ -121,6 +121,13 @@ def test_following_the_moves_reaches_a_solution_whose_sizes_the_matrix_does_not_
     assert followed < 0.01 < error()
 
 
+@pytest.mark.parametrize("far", [1e10, 1e30])
+def test_it_hands_over_if_it_drifts_towards_a_far_bound(far):
+    problem = Problem([-1, -1], [[1, -1]], -INF, 1, 0, far)
+    result = jaxbound.solve(problem, method="pdhg", threads=1, on_check=lambda check: check.iteration > 200_000)
+    assert result.status != "interrupted" and result.iterations < 200_000 and result.bound <= -2 * far
+
+
 @pytest.mark.parametrize("size", [1e6, 1e8])
 def test_polishing_does_not_hide_a_shortfall_by_spreading_it(size):
     """A transport model whose demand exceeds its supply by one unit."""

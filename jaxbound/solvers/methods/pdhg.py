@@ -79,7 +79,8 @@ class _Method:
 
     def iterates(self) -> Iterates:
         run, polished_at, last = self._run, 0, None
-        halved_at, halved_to = 0, math.inf
+        # A gap above 100% can halve just because the objective drifts, which is no progress.
+        halved_at, halved_to = 0, 1 / run.criteria.gap if run.criteria.gap else math.inf
         iterating = self._iterating_time()
         while not run.deadline.passed:
             now = self._iterate(iterating)
