@@ -35,7 +35,7 @@ _NARROW_GAP = 1e-5  # The method does not expect to reach a narrower gap before 
 _STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
 _MOST_FAILURES = 6  # The method has stalled after this many polishes that fell short of a gap that seemed closed.
-_PRESOLVE_SHARE = 0.15  # Presolve gets this share of a time limit. If it needs more, the original model is used.
+_PRESOLVE_SHARE = 0.2  # Presolve gets this share of a time limit. If it needs more, the original model is used.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
 # A continuation takes at most one of this many parts of the time left, without and with a point to polish after it.
 _CLOSING_PARTS = (1.6, 6.0)
