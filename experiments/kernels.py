@@ -60,10 +60,10 @@ def compare(name: str, kind: str, workload: workloads.Workload, devices: list[st
 
 
 def step_seconds(problem: jaxbound.Problem, device: str) -> float:
-    """The time of one PDHG step on a device."""
+    """The time of one PDHG step on a device, without the restarts and the rescalings between some of them."""
     pdhg = Pdhg(problem, Scaled(problem.matrix, choose_kernels(device)))
     pdhg.run()
-    return fastest(partial(pdhg.run, 5)) / (5 * STEPS)
+    return fastest(lambda: [pdhg.iterate(STEPS) for _ in range(5)]) / (5 * STEPS)
 
 
 def main() -> None:
