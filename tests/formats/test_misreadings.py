@@ -241,3 +241,9 @@ def test_real_names_are_read_in_silence(read, name):
 def test_a_refusal_names_the_real_cause(read, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(text)
+
+
+@pytest.mark.parametrize("code", ["\x1b[0m", "\x07", "\x7f"])
+def test_a_control_character_that_makes_a_new_column_gets_a_notice(read, code):
+    problem, notices = read(f"Maximize\n gain: a + b{code}\nSubject To\n cap: a + b <= 4\nEnd\n")
+    assert problem.shape == (1, 3) and "control characters: " + shorten(f"b{code}") in notices

@@ -57,6 +57,7 @@ _OWN_OBJECTIVE = re.compile(
 _QUADRATIC = re.compile(r"[vifx](?:\^|tt|t(?:s*+nt)*+s*+n?[vif])")
 _LONGEST_BRACKET = 1000  # The search for a quadratic term ends after this many tokens.
 _NOT_FINITE = re.compile(r"(?P<infinite>inf(?:inity)?|\u221e|#inf\d*)|nan|#ind\d*", re.IGNORECASE)
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _GLPK_CONSTANT = re.compile(r"\\\*\s*constant\s+term\s*=\s*(\S+)\s*\*\\", re.IGNORECASE)
 
 
@@ -75,6 +76,8 @@ def parse_lp(source: Source, maximize: bool | None) -> Problem:
     # Every name is a word or a token inside one. Their shapes are few, so most files are passed at once.
     if may_be_arithmetic(words.vocabulary.shapes + tokens.vocabulary.texts[len(words.vocabulary.texts) :]):
         reader.question_names()
+    if _CONTROL_CHARACTER.search("".join(words.vocabulary.shapes)):
+        reader.question_control_characters()
     reader.question_fragments(fragments(words, tokens))
     reader.question_unused()
     return reader.draft.finish(*reader.bounds(), maximize)
@@ -139,6 +142,11 @@ class _Reader:
                 f"{quoted} on line {self._tokens.lines[token]} is read as the name of a new column{others}; if other "
                 "columns are meant, write each as a term such as '- 0.5 x', and give each bound a line of its own"
             )
+
+    def question_control_characters(self) -> None:
+        """Give notice of the columns whose names hold a control character, such as a terminal's colour code."""
+        if names := [shorten(name) for name in self.draft.column_names if _CONTROL_CHARACTER.search(name)]:
+            self.draft.note(f"these are read as columns of their own, with their control characters: {listing(names)}")
 
     def question_fragments(self, holders: dict[int, str]) -> None:
         """Give notice of the first column that stands only inside a number or a comparison of another language."""
