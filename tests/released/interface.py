@@ -12,7 +12,10 @@ from pathlib import Path
 
 import jaxbound
 from jaxbound import cli, functional, plots
+from jaxbound.control.records import Record
+from jaxbound.control.schedules import Progress, Schedule
 from jaxbound.monitor.state import State
+from jaxbound.proof.verifier import Verdict
 
 
 def arguments(function):
@@ -41,11 +44,13 @@ def python_names():
     }
     for name, thing in returned.items():
         found[name] = [key for key in dir(thing) if not key.startswith("_")]
-    for name, thing in (things | {"State": State}).items():
+    for name, thing in (
+        things | {each.__name__: each for each in (State, Record, Progress, Schedule, Verdict)}
+    ).items():
         found[name] = arguments(thing) if inspect.isfunction(thing) else []
         if inspect.isclass(thing) and not issubclass(thing, BaseException):
             members = {key: each for key, each in inspect.getmembers(thing) if not key.startswith("_")}
-            found[name] = [*members, *(arguments(thing) if name != "jaxbound.Pricer" else [])]
+            found[name] = [*members, *(arguments(thing) if name not in ("jaxbound.Pricer", "Schedule") else [])]
             if dataclasses.is_dataclass(thing):
                 found[name] += [each.name for each in dataclasses.fields(thing) if not each.name.startswith("_")]
             found |= {f"{name}.{key}": arguments(each) for key, each in members.items() if inspect.isfunction(each)}
@@ -71,10 +76,13 @@ def commands():
             ["check", answer],
             ["inspect"],
             ["sweep", "--out", folder],
+            ["iis"],
+            ["scenarios", "example:markets", "--out", str(Path(folder) / "bounds.csv")],
         ):
             found[f"{name} fields"] = list(fields := json.loads(printed(name, "example:production", *words, "--json")))
             if name == "bound":
                 found["answer fields"] = list(fields["answers"][0])
+        found["scenario columns"] = (Path(folder) / "bounds.csv").read_text().splitlines()[0].split(",")
         found["certificate fields"] = list(json.loads(Path(proof).read_text()))
     return found
 

@@ -1,6 +1,7 @@
 """Each folder here was made with the release of that commit. What it offered and stored must go on working."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -45,4 +46,20 @@ def test_certificates_of_each_claim_still_open(path):
     claim = path.name.removesuffix(".certificate.json")
     verdict = jaxbound.verify(path.with_name(f"{claim}.lp"), path)
     assert verdict.valid and (verdict.infeasible, verdict.unbounded) == (claim == "infeasible", claim == "unbounded")
-    assert verdict.primal_bound == (pytest.approx(1 / 3) if claim == "point" else None)
+    assert verdict.primal_bound == (pytest.approx(1 / 3) if claim in ("point", "feasible") else None)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/objects.pickle")), ids=lambda path: path.parent.name)
+def test_pickled_results_still_load_and_prove_what_they_did(path):
+    old = pickle.loads(path.read_bytes())
+    problem, scenarios = old["problem"], old["scenarios"]
+    assert problem.fingerprint == jaxbound.read(path.with_name("model.lp")).fingerprint
+    assert jaxbound.solve(problem).bound == pytest.approx(112.5)
+    for holder in (old["result"], old["bound"], old["report"], old["check"].bound):
+        assert jaxbound.verify(problem, holder.certificate).bound == pytest.approx(112.5)
+    assert old["result"].x_by_name == pytest.approx({"chairs": 10, "tables": 15})
+    assert jaxbound.verify(scenarios.problem(1), scenarios.certificate(1)).bound == pytest.approx(1245 / 19)
+    assert jaxbound.verify(jaxbound.read(path.with_name("infeasible.lp")), old["conflict"].certificate).infeasible
+    assert jaxbound.verify(jaxbound.read(path.with_name("unbounded.lp")), old["unbounded"].certificate).unbounded
+    assert old["verdict"].valid and old["report"].passed and jaxbound.check(problem, old["answer"]).passed
+    assert old["recording"].replay(jaxbound.read(path.with_name("plants.lp")))
