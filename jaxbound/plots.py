@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxbound.errors import InputError, import_extra, shorten
-from jaxbound.files import FilePath, write_atomically
+from jaxbound.engine.result import Result
 from jaxbound.model.problem import Problem, as_duals
-from jaxbound.solvers.result import Result
+from jaxbound.runtime.errors import InputError, import_extra, shorten
+from jaxbound.runtime.files import FilePath, write_atomically
 
 if TYPE_CHECKING:
-    from jaxbound.scenarios.result import ScenarioBounds
+    from jaxbound.tasks.scenarios.result import ScenarioBounds
 
 __all__ = ["plot_history", "plot_line", "plot_scenarios", "plot_sweep"]
 
@@ -82,7 +82,7 @@ def plot_line(problem: Problem, origin: ArrayLike, direction: ArrayLike, *, tigh
     Returns:
         A matplotlib figure.
     """
-    from jaxbound.evaluator import Evaluator
+    from jaxbound.tasks.evaluator import Evaluator
 
     start, way = as_duals(problem, origin, "origin"), as_duals(problem, direction, "direction")
     evaluator = Evaluator(problem, tighten=tighten)

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from jaxbound import clock
+from jaxbound.runtime import deadline as clock
 
 
 def version_1(folder, quota):

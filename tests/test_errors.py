@@ -6,8 +6,8 @@ import pytest
 
 import jaxbound
 from jaxbound import Notice
-from jaxbound.errors import notice
-from jaxbound.threads import SerialExecutor
+from jaxbound.runtime.errors import notice
+from jaxbound.runtime.threads import SerialExecutor
 from tests.models import PLAN_LP
 
 

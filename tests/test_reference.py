@@ -11,9 +11,9 @@ import pytest
 import jaxbound
 from jaxbound import cli, functional, plots
 from jaxbound.cli.report import _EXIT_CODES
+from jaxbound.engine.plans import METHODS
 from jaxbound.monitor.state import State
 from jaxbound.proof.verifier import Verdict
-from jaxbound.solvers.plans import METHODS
 from tests.cli.runner import command
 from tests.models import ROOT
 

@@ -11,13 +11,13 @@ from experiments.support.common import (
     load,
     row,
 )
-from jaxbound.control.criteria import TerminationCriteria
-from jaxbound.control.options import resolve
+from jaxbound.engine.driver import Driver
+from jaxbound.engine.options import resolve
+from jaxbound.engine.workers import Task
 from jaxbound.formats.blocks import read_blocks
+from jaxbound.methods.dantzig_wolfe.loop import SEARCHES, DantzigWolfe
 from jaxbound.model.blocks import Blocks, detect
-from jaxbound.solvers.driver import Driver
-from jaxbound.solvers.methods.dantzig_wolfe.loop import SEARCHES, DantzigWolfe
-from jaxbound.solvers.workers import Task
+from jaxbound.model.criteria import TerminationCriteria
 
 FLOWS = ("grid3", "grid5", "planar50", "planar80")
 FILES = {

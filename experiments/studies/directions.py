@@ -10,7 +10,7 @@ from statistics import median
 
 from experiments.studies.recordings import KINDS, MAX_NONZEROS, record, share_closed
 from experiments.support.common import QUICK, arguments, collection, heading, load, present, row
-from jaxbound.directions.strategies import STRATEGIES
+from jaxbound.engine.directions.strategies import STRATEGIES
 
 TRIALS = [("default", 3), ("random", 3), *((name, 1) for name in ("default", *STRATEGIES))]
 

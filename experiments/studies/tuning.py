@@ -22,7 +22,7 @@ from experiments.support.common import (
     shortfall,
     timed,
 )
-from jaxbound.directions.state import State
+from jaxbound.engine.directions.state import State
 
 SCHEDULES = ("every:10", "every:100", "every:1000", "slowing", "adaptive:0.05", "adaptive", "adaptive:0.5")
 

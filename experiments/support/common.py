@@ -22,7 +22,7 @@ import jaxbound
 from jaxbound.model import examples
 from jaxbound.model.problem import minimized
 from jaxbound.proof.dual.implied_bounds import tighten
-from jaxbound.sweeps.jobs import machine
+from jaxbound.tasks.sweep.jobs import machine
 
 _SUFFIX = re.compile(r"\.(mps|lp|txt)(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 _TALL = 10_000  # On a model with more rows, the simplex method usually beats the IPM.

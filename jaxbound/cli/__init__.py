@@ -20,7 +20,7 @@ from jaxbound.cli.solve import solve
 from jaxbound.cli.sweep import sweep
 from jaxbound.cli.terminal import complain
 from jaxbound.cli.verify import verify
-from jaxbound.errors import InputError, MissingExtra, Notice, describe_memory_error, printable
+from jaxbound.runtime.errors import InputError, MissingExtra, Notice, describe_memory_error, printable
 from jaxbound.version import VERSION
 
 _EXIT_ERROR = 2

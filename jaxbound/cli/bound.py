@@ -8,7 +8,7 @@ import click
 
 from jaxbound.cli import options
 from jaxbound.cli.files import require_files
-from jaxbound.errors import InputError
+from jaxbound.runtime.errors import InputError
 
 
 @click.command(epilog=options.MODEL_HELP)
@@ -50,10 +50,10 @@ def bound(
     With both --duals and --time-limit, the time left is used to improve on them.
     """
     from jaxbound.cli import report
-    from jaxbound.control.criteria import TerminationCriteria, relative_gap
-    from jaxbound.control.options import resolve
+    from jaxbound.engine.options import resolve
+    from jaxbound.model.criteria import TerminationCriteria, relative_gap
     from jaxbound.model.problem import FEASIBILITY_TOLERANCE
-    from jaxbound.solvers.bounding import find_bound, read_duals
+    from jaxbound.tasks.bound import find_bound, read_duals
 
     if more and not duals:
         raise InputError(f"unexpected argument {more[0]}: files of duals go after --duals")

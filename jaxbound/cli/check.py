@@ -51,8 +51,8 @@ def check(
     """
     from jaxbound.cli import report
     from jaxbound.formats.output import strict_json
-    from jaxbound.validation.check import check
-    from jaxbound.validation.report import describe
+    from jaxbound.tasks.check.check import check
+    from jaxbound.tasks.check.report import describe
 
     require_files([certificate], [model, *answers])
     problem = report.read_model(model, maximize)

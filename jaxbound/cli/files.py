@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from jaxbound.errors import InputError
-from jaxbound.files import require_writable
+from jaxbound.runtime.errors import InputError
+from jaxbound.runtime.files import require_writable
 
 
 def require_files(outputs: Iterable[Path | None], inputs: Sequence[str | None]) -> None:

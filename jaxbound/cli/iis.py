@@ -9,11 +9,11 @@ import click
 from jaxbound.cli import options
 from jaxbound.cli.files import require_files
 from jaxbound.cli.terminal import complain, live_line, show
-from jaxbound.errors import InputError, counted
+from jaxbound.runtime.errors import InputError, counted
 
 if TYPE_CHECKING:
-    from jaxbound.conflicts.conflict import Conflict
     from jaxbound.model.problem import Problem
+    from jaxbound.tasks.iis.conflict import Conflict
 
 _MODEL_ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz")
 _INTERRUPTED = 130
@@ -40,9 +40,9 @@ def iis(
     them. The exit code is 0 for a verdict, and 1 at the time limit.
     """
     from jaxbound.cli.report import read_model
-    from jaxbound.conflicts.text import inequality
-    from jaxbound.files import write_atomically
     from jaxbound.formats.output import strict_json
+    from jaxbound.runtime.files import write_atomically
+    from jaxbound.tasks.iis.text import inequality
 
     require_files([write, certificate], [model])
     if write and not write.name.lower().endswith(_MODEL_ENDINGS):
@@ -68,7 +68,7 @@ def iis(
 
 def _search(problem: "Problem", time_limit: float | None) -> "tuple[str, str, Conflict | None]":
     """The status, its message, and the conflict if there is one."""
-    from jaxbound.conflicts.iis import iis
+    from jaxbound.tasks.iis.iis import iis
 
     try:
         with live_line("searching for a conflict"):

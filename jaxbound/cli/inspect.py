@@ -8,7 +8,7 @@ import click
 from jaxbound.cli import options
 from jaxbound.cli.files import require_files
 from jaxbound.cli.terminal import show
-from jaxbound.errors import InputError, counted, listing
+from jaxbound.runtime.errors import InputError, counted, listing
 
 
 @click.command(epilog=options.MODEL_HELP)
@@ -26,15 +26,15 @@ def inspect(model: str, blocks: str, write_dec: Path | None, maximize: bool | No
     """Report a model's implied bounds, redundant rows and blocks."""
     import numpy as np
 
-    from jaxbound.clock import Deadline
-    from jaxbound.files import write_atomically
     from jaxbound.formats.blocks import dec_text, read_blocks
     from jaxbound.formats.models import read
     from jaxbound.formats.output import strict_json
     from jaxbound.model.blocks import detect
     from jaxbound.model.problem import minimized
     from jaxbound.proof.dual.implied_bounds import redundant_rows
-    from jaxbound.proof.dual.prover import Prover
+    from jaxbound.repair.prover import Prover
+    from jaxbound.runtime.deadline import Deadline
+    from jaxbound.runtime.files import write_atomically
 
     require_files([write_dec], [model, None if blocks == "auto" else blocks])
     problem = read(model, maximize=maximize)

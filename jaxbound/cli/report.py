@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxbound.cli.terminal import complain, live_line, show
-from jaxbound.control.records import Check
-from jaxbound.files import write_atomically
+from jaxbound.engine.records import Check
+from jaxbound.engine.result import Result, describe
 from jaxbound.formats.models import read
 from jaxbound.formats.output import strict_json
 from jaxbound.model.problem import Problem
-from jaxbound.solvers.result import Result, describe
+from jaxbound.runtime.files import write_atomically
 
 if TYPE_CHECKING:
-    from jaxbound.validation.report import Report
+    from jaxbound.tasks.check.report import Report
 
 _EXIT_CODES = {"unproved": 1, "time_limit": 1, "interrupted": 130}
 

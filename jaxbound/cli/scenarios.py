@@ -13,12 +13,12 @@ import click
 from jaxbound.cli import options
 from jaxbound.cli.files import require_files
 from jaxbound.cli.terminal import live_line, show
-from jaxbound.errors import listing, shorten
+from jaxbound.runtime.errors import listing, shorten
 
 if TYPE_CHECKING:
-    from jaxbound.scenarios.findings import Findings
-    from jaxbound.scenarios.goals import Goal
-    from jaxbound.scenarios.result import ScenarioBounds
+    from jaxbound.tasks.scenarios.findings import Findings
+    from jaxbound.tasks.scenarios.goals import Goal
+    from jaxbound.tasks.scenarios.result import ScenarioBounds
 
 _EXIT_CODES = {"finished": 0, "unproved": 1, "time_limit": 1, "interrupted": 130}
 _REFRESH_SECONDS = 0.2
@@ -47,11 +47,11 @@ def scenarios(
 ) -> None:
     """Prove a bound for each of many scenarios of one model."""
     from jaxbound import plots
-    from jaxbound.files import write_atomically
     from jaxbound.formats.models import read
     from jaxbound.formats.output import strict_json
     from jaxbound.formats.scenarios import read_scenarios
-    from jaxbound.scenarios.bounding import bound_changes
+    from jaxbound.runtime.files import write_atomically
+    from jaxbound.tasks.scenarios.bounding import bound_changes
 
     require_files([out, plot], [model, table])
     if plot:

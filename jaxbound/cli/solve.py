@@ -75,11 +75,11 @@ def solve(
     """Solve a model until a point is within the gap of a proved bound."""
     from jaxbound import plots
     from jaxbound.cli import report
-    from jaxbound.control.records import Record
-    from jaxbound.files import write_atomically
+    from jaxbound.engine.records import Record
     from jaxbound.formats.output import csv_text
     from jaxbound.formats.solutions import solution_text
-    from jaxbound.solvers.solve import DEFAULT_SEARCH, solve
+    from jaxbound.runtime.files import write_atomically
+    from jaxbound.tasks.solve import DEFAULT_SEARCH, solve
 
     require_files([solution, certificate, trace, plot], [model, chosen["blocks"]])
     if plot:

@@ -63,9 +63,9 @@ def sweep(
     Each PATH is a model file, or a folder of them.
     """
     from jaxbound import plots
-    from jaxbound.files import require_writable
     from jaxbound.formats.output import strict_json
-    from jaxbound.sweeps.sweep import sweep
+    from jaxbound.runtime.files import require_writable
+    from jaxbound.tasks.sweep.sweep import sweep
 
     if plot:
         plots.require_drawable(plot)

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from jaxbound.errors import printable
+from jaxbound.runtime.errors import printable
 
 
 def complain(message: str) -> None:

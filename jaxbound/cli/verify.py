@@ -22,11 +22,11 @@ def verify(model: str, certificate: str, vipr: Path | None, maximize: bool | Non
 
     CERTIFICATE is a file written by --certificate.
     """
-    from jaxbound.files import write_atomically
     from jaxbound.formats.models import read
     from jaxbound.formats.output import strict_json
     from jaxbound.proof.certificates.vipr import vipr_text
     from jaxbound.proof.verifier import judge
+    from jaxbound.runtime.files import write_atomically
 
     require_files([vipr], [model, certificate])
     problem = read(model, maximize=maximize)

@@ -1,1 +1,1 @@
-"""Run control: the termination criteria, the incumbents, and when and how the bound is evaluated."""
+"""The public import paths of the types that a schedule and a history use."""

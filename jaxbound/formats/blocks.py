@@ -6,14 +6,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
-from jaxbound.files import FilePath
 from jaxbound.formats.names import Names
 from jaxbound.formats.solutions import one_word
 from jaxbound.formats.source import Source, read_text
 from jaxbound.model.arrays import Indices
 from jaxbound.model.blocks import MASTER, SHARED, Blocks, common_label
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, shorten
+from jaxbound.runtime.files import FilePath
 
 Word = tuple[int, str]  # This is a line number and a word on that line.
 _UNLISTED = -3

@@ -2,9 +2,9 @@
 
 import math
 
-from jaxbound.errors import InputError, counted, shorten
 from jaxbound.formats.names import Names
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, counted, shorten
 
 KINDS = ("rhs", "row_lower", "row_upper", "lower", "upper", "cost")
 

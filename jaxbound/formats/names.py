@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.formats.solutions import one_word
+from jaxbound.runtime.errors import InputError, shorten
 
 _AMBIGUOUS = -1
 _BRACKETS = str.maketrans("[]{}", "()()")

@@ -2,8 +2,8 @@
 
 import re
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.formats.source import number
+from jaxbound.runtime.errors import InputError, shorten
 
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")}

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxbound.errors import InputError
-from jaxbound.files import FilePath, write_atomically
 from jaxbound.model.arrays import Floats
+from jaxbound.runtime.errors import InputError
+from jaxbound.runtime.files import FilePath, write_atomically
 
 VERSION = 1
 

@@ -10,9 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbound.errors import InputError, listing, notice, shorten
-from jaxbound.files import FilePath
-from jaxbound.floating import soundly
 from jaxbound.formats.changes import KINDS, Targets, refused_infinities
 from jaxbound.formats.models import EXAMPLE_PREFIX
 from jaxbound.formats.numerals import Numerals
@@ -21,6 +18,9 @@ from jaxbound.formats.source import Source, plain_numbers, read_text
 from jaxbound.model.arrays import Floats
 from jaxbound.model.examples import EXAMPLE_TABLES
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, listing, notice, shorten
+from jaxbound.runtime.files import FilePath
+from jaxbound.runtime.floating import soundly
 
 _HEADING = re.compile(r"(rhs|row[_ ]lower|row[_ ]upper|lower|upper|cost)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
 _NAME_HEADING = re.compile(r"(scenario|case)?[ _]?(name|id|label)?s?", re.IGNORECASE)

@@ -15,8 +15,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from jaxbound.errors import InputError, notice, shorten
-from jaxbound.files import FilePath
+from jaxbound.runtime.errors import InputError, notice, shorten
+from jaxbound.runtime.files import FilePath
 
 MAX_BYTES = 2 << 30
 MAX_EXPANSION = 400  # Real models pack by 5 to 50 times. The limit only applies beyond FREE_BYTES.

@@ -6,10 +6,10 @@ from collections.abc import Container
 from itertools import pairwise
 from typing import NamedTuple
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.formats.numerals import Numerals
 from jaxbound.formats.output import unescape_cell
 from jaxbound.formats.source import Source, finite_number
+from jaxbound.runtime.errors import InputError, shorten
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 DUAL_HEADING = re.compile(r"dual|marginal|shadow|optim|^pi?$|^y$", re.IGNORECASE)

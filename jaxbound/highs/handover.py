@@ -10,7 +10,7 @@ from jaxbound.highs.conversions import as_highs_basis, as_highs_solution
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
-from jaxbound.threads import SerialExecutor
+from jaxbound.runtime.threads import SerialExecutor
 
 _CONFIRMING_ITERATIONS = 100  # Under another scaling, HiGHS may need some pivots to see that a basis is optimal.
 

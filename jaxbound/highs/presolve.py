@@ -7,14 +7,14 @@ from typing import Any
 
 import highspy
 
-from jaxbound.clock import Deadline
-from jaxbound.errors import InputError
 from jaxbound.highs.conversions import as_basis, as_highs_solution, finite
 from jaxbound.highs.running import run_interruptibly, start_thread_pool
 from jaxbound.highs.solver import Solution, Solver
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.errors import InputError
 
 _STATUS = highspy.HighsPresolveStatus
 _LEAST_TOLERANCE = 1e-10  # HiGHS accepts no tolerance below this.

@@ -7,8 +7,8 @@ from typing import Any
 
 import highspy
 
-from jaxbound.clock import Deadline
-from jaxbound.threads import SerialExecutor, own_gate, wait_for_turn
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.threads import SerialExecutor, own_gate, wait_for_turn
 
 
 def run_interruptibly(highs: Any, call: Callable[[], object], deadline: Deadline, *, interior: bool) -> None:

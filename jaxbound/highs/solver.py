@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from jaxbound.clock import Deadline
 from jaxbound.highs.conversions import as_basis, as_highs_basis, finite
 from jaxbound.highs.running import run_interruptibly
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.deadline import Deadline
 
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 FITTING_SIMPLEX = 0  # HiGHS takes the primal simplex from a feasible basis, and else the dual simplex.

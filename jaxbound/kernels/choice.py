@@ -4,12 +4,12 @@ from functools import cache
 from typing import Any
 
 from jaxbound import native
-from jaxbound.clock import cores
-from jaxbound.errors import InputError, notice, shorten
 from jaxbound.kernels import jax_state
 from jaxbound.kernels.fallback import WithFallback
 from jaxbound.kernels.native import NativeKernels
 from jaxbound.kernels.protocol import Kernels
+from jaxbound.runtime.deadline import cores
+from jaxbound.runtime.errors import InputError, notice, shorten
 
 # A GPU repays JAX's import and compilation from about this many nonzeros. `python -m experiments.gpu` derives it.
 GPU_NONZEROS = 500_000

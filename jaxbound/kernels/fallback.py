@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from jaxbound.errors import notice, shorten
 from jaxbound.kernels.pool import BestOfPool, DualPool
 from jaxbound.kernels.protocol import Batch, IterationStats, Kernels, Preconditioner, Stepper, Vectors, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import notice, shorten
 
 Made = TypeVar("Made")
 Answer = TypeVar("Answer")

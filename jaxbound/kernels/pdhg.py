@@ -13,7 +13,7 @@ from jaxbound.kernels.protocol import IterationStats, Kernels, Preconditioner, V
 from jaxbound.kernels.scaling import Scaling, equilibrated
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
-from jaxbound.threads import wait_for_turn
+from jaxbound.runtime.threads import wait_for_turn
 
 STEPS = 20  # The restart criteria are evaluated after this many iterations.
 _ARTIFICIAL_RESTART = 0.36  # A restart is due in any case once this share of all the iterations has passed without one.

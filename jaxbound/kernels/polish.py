@@ -14,11 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxbound.clock import Deadline
 from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
 from jaxbound.kernels.protocol import Kernels, Weights
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived
+from jaxbound.runtime.deadline import Deadline
 
 MOST_STEPS = 4000  # Most duals are feasible within a thousand iterations, and the rest are too slow to wait for.
 _FEASIBLE = 1e-11  # A reduced cost that is wrong by this share of its cost does no harm after tightening or repair.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxbound.errors import InputError
+from jaxbound.runtime.errors import InputError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.errors import InputError
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.problem import Problem, derived
+from jaxbound.runtime.errors import InputError
 
 _AT_BOUND = 1e-9  # A value is at a bound if it is within its printing error plus this share of its terms.
 

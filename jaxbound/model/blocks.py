@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.errors import InputError
 from jaxbound.model.arrays import Indices, Mask
 from jaxbound.model.labels import aligned
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError
 
 MASTER = -1  # This labels a linking row, or a column that is in no block.
 SHARED = -2  # This labels a linking variable, which is a column in several blocks.

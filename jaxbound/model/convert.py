@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.errors import InputError, notice
 from jaxbound.model.arrays import as_floats
 from jaxbound.model.labels import DefaultNames, aligned, first_labels, labels_of
 from jaxbound.model.semicontinuous import Holes, relax
+from jaxbound.runtime.errors import InputError, notice
 
 
 def from_highs(model: Any) -> tuple[dict[str, Any], Holes | None]:

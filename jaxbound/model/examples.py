@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, shorten
 
 
 def crew(flights: int = 300, duties: int = 12_000, seed: int = 0) -> Problem:

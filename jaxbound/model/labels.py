@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxbound.errors import InputError, notice, shorten
+from jaxbound.runtime.errors import InputError, notice, shorten
 
 Names = tuple[str, ...]
 

@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.errors import InputError
 from jaxbound.model.arrays import as_floats, frozen
+from jaxbound.runtime.errors import InputError
 
 _READ_ONLY = "a Problem's matrix is read-only: change matrix.copy(), and make another Problem from that"
 _ARRAYS = ("data", "indices", "indptr")

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxbound.errors import InputError, counted, notice, shorten
-from jaxbound.files import FilePath
-from jaxbound.floating import soundly
+from jaxbound.formats.writers import write_model
 from jaxbound.model import convert, requirements
 from jaxbound.model.arrays import Floats, Mask, as_floats, dot, frozen
 from jaxbound.model.derived import Derived
@@ -21,7 +19,9 @@ from jaxbound.model.semicontinuous import Holes
 from jaxbound.model.vectors import as_duals as as_duals
 from jaxbound.model.vectors import as_entries as as_entries
 from jaxbound.model.vectors import require_finite as require_finite
-from jaxbound.writers.models import write_model
+from jaxbound.runtime.errors import InputError, counted, notice, shorten
+from jaxbound.runtime.files import FilePath
+from jaxbound.runtime.floating import soundly
 
 FEASIBILITY_TOLERANCE = 1e-7
 LEAST_SCALE = 10.0  # Violations are relative to at least this, which makes the tolerance the usual 1e-6 near zero.

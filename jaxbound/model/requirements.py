@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.model.arrays import Floats, as_floats, refuse_first
 from jaxbound.model.labels import DefaultNames, Names
+from jaxbound.runtime.errors import InputError, shorten
 
 # Such a function turns "row" or "column" and an index into words such as "row wood", for a refusal.
 Place = Callable[[str, int], str]

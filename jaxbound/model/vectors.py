@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.model import requirements
 from jaxbound.model.arrays import Floats, as_floats, as_vector
 from jaxbound.model.labels import aligned, as_pandas, by_name
+from jaxbound.runtime.errors import InputError, shorten
 
 if TYPE_CHECKING:
     from jaxbound.model.problem import Problem

@@ -1,1 +1,1 @@
-"""`Monitor` and `Recording`: proved bounds for a loop that the user owns, and replays of recorded duals."""
+"""The public import path of the types that a direction strategy uses."""

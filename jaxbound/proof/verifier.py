@@ -22,12 +22,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from jaxbound.errors import InputError, shorten
-from jaxbound.files import FilePath
-from jaxbound.floating import soundly
 from jaxbound.formats.models import as_problem
 from jaxbound.formats.source import read_text
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, shorten
+from jaxbound.runtime.files import FilePath
+from jaxbound.runtime.floating import soundly
 
 # A certificate carries the format version that introduced its claim, so that earlier releases read all that they can.
 VERSIONS = {"bound": 1, "infeasible": 1, "unbounded": 1, "feasible": 2}

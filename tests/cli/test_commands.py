@@ -65,7 +65,7 @@ def test_statuses_and_exit_codes():
 
 def test_ctrl_c_still_writes_the_files(folder):
     script = (
-        "import os, signal, sys, jaxbound.cli, jaxbound.directions.strategies as d\n"
+        "import os, signal, sys, jaxbound.cli, jaxbound.engine.directions.strategies as d\n"
         "sent = []\n"
         "d.STRATEGIES['once'] = lambda state: None if sent else sent.append(os.kill(os.getpid(), signal.SIGINT))\n"
         "jaxbound.cli.main()"

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from jaxbound import cli
-from jaxbound.errors import MissingExtra
+from jaxbound.runtime.errors import MissingExtra
 from tests.cli.runner import command
 from tests.models import python
 
@@ -49,7 +49,7 @@ def test_a_model_that_does_not_fit_in_memory(tmp_path):
     columns = "".join(f" x{j} c 1 r 1\n" for j in range(600_000))
     (path := tmp_path / "big.mps").write_text(f"NAME big\nROWS\n N c\n G r\nCOLUMNS\n{columns}ENDATA\n")
     code = """
-import resource, jaxbound.cli, jaxbound.proving
+import resource, jaxbound.cli, jaxbound.tasks.prove
 limit = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + (30 << 20)
 resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 jaxbound.cli.main()"""

@@ -7,10 +7,10 @@ import pytest
 
 import jaxbound
 from jaxbound import InputError
-from jaxbound.control.criteria import TerminationCriteria
-from jaxbound.control.options import resolve
+from jaxbound.engine.options import resolve
 from jaxbound.formats.solutions import solution_text
-from jaxbound.solvers.bounding import find_bound, read_duals
+from jaxbound.model.criteria import TerminationCriteria
+from jaxbound.tasks.bound import find_bound, read_duals
 from tests.models import PLAN_LP, plan
 
 

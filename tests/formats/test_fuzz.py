@@ -15,7 +15,7 @@ from jaxbound import InputError, native, read_answer
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.models.words import Words
 from jaxbound.formats.solutions import solution_text
-from jaxbound.solvers.bounding import read_duals
+from jaxbound.tasks.bound import read_duals
 from tests.answers import ANSWERS
 from tests.models import PLAN_LP, PLAN_MPS, SEEDS, needs_native, optimum, plan, random_problem
 

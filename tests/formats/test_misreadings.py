@@ -7,7 +7,7 @@ import pytest
 
 import jaxbound
 from jaxbound import InputError, Notice
-from jaxbound.errors import shorten
+from jaxbound.runtime.errors import shorten
 from tests.models import PLAN_LP, PLAN_MPS
 
 BODY = "ROWS\n N gain\n L cap\nCOLUMNS\n a gain 1 cap 1\nRHS\n rhs cap 4\nENDATA\n"

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxbound.files import write_atomically
 from jaxbound.formats.output import csv_text, strict_json, unescape_cell
+from jaxbound.runtime.files import write_atomically
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

@@ -115,7 +115,7 @@ def test_an_absent_device_is_a_clear_error():
 def test_no_default_run_imports_jax(tmp_path):
     code = """
 import sys, jaxbound
-from jaxbound.sweeps.jobs import Job, run_job
+from jaxbound.tasks.sweep.jobs import Job, run_job
 problem = jaxbound.read("example:crew")
 assert jaxbound.Monitor(problem).check([9.0] * 300).gain > 0
 assert jaxbound.Evaluator(problem).tightest([9.0] * 300, [1.0] * 300).value > 0

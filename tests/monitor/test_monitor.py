@@ -5,9 +5,9 @@ import pytest
 
 import jaxbound
 from jaxbound import InputError, Monitor, Problem, Recording
-from jaxbound.control.criteria import TerminationCriteria, relative_gap
-from jaxbound.control.schedules import Adaptive, Progress
-from jaxbound.directions.strategies import STRATEGIES
+from jaxbound.engine.directions.strategies import STRATEGIES
+from jaxbound.engine.schedules import Adaptive, Progress
+from jaxbound.model.criteria import TerminationCriteria, relative_gap
 from jaxbound.model.examples import crew, production
 from tests.models import INF, optimum, plan, sense
 

@@ -11,17 +11,17 @@ from hypothesis import given, settings
 
 import jaxbound
 from jaxbound import InputError, Problem
-from jaxbound.clock import Deadline
+from jaxbound.engine.driver import Driver
+from jaxbound.methods.exact.form import Form
+from jaxbound.methods.exact.hidden_rows import pivots_after
+from jaxbound.methods.exact.pivots import Pivots
+from jaxbound.methods.exact.refinement import Refinement
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import minimized
 from jaxbound.model.residuals import relative_residual
 from jaxbound.proof.certificates.vipr import vipr_text
-from jaxbound.proof.primal.points import prove_point
-from jaxbound.solvers.driver import Driver
-from jaxbound.solvers.methods.exact.form import Form
-from jaxbound.solvers.methods.exact.hidden_rows import pivots_after
-from jaxbound.solvers.methods.exact.pivots import Pivots
-from jaxbound.solvers.methods.exact.refinement import Refinement
+from jaxbound.proof.points import prove_point
+from jaxbound.runtime.deadline import Deadline
 from tests.models import INF, SEEDS, optimum, plan, random_problem, sense, table
 from tests.proof.vipr_checker import check_vipr
 
@@ -139,7 +139,7 @@ def test_forged_points_and_rays(problem, forgery, reason):
 @pytest.mark.parametrize("flip", [1, -1])
 def test_a_point_alone_decides_a_threshold_with_a_certificate(monkeypatch, flip):
     """The model is unbounded, so there is no dual bound. Its ray is withheld, since that would prove more."""
-    monkeypatch.setattr("jaxbound.control.tracker.prove_ray", lambda *_: None)
+    monkeypatch.setattr("jaxbound.engine.tracker.prove_ray", lambda *_: None)
     problem = Problem([flip, 0], [[1, -1]], -INF, 1, -INF, [-7, INF], maximize=flip < 0)
     result = jaxbound.solve(problem, threshold=0, method="simplex")
     assert (result.status, result.proved, result.bound) == ("decided", True, -flip * INF)

@@ -13,7 +13,8 @@ import pytest
 from hypothesis import given, settings
 
 import jaxbound
-from jaxbound import Problem, floating
+from jaxbound import Problem
+from jaxbound.runtime import floating
 from tests.models import INF, SEEDS, exact_optimum, sense
 
 ROUNDINGS = {"downward": 0x400, "upward": 0x800, "towards zero": 0xC00}

@@ -11,7 +11,7 @@ from experiments.support.families import family, large_model
 from jaxbound import InputError, Problem, bound_scenarios, verify
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.pool import DualPool, ScenarioTile
-from jaxbound.scenarios.bounding import bound_changes
+from jaxbound.tasks.scenarios.bounding import bound_changes
 from tests.models import INF, optimum, plan
 
 WOOD = np.random.default_rng(0).uniform(40, 120, 500)
@@ -29,7 +29,9 @@ def test_a_few_solves_bound_all_scenarios_and_do_so_again():
 
 
 def test_usual_scenarios_need_only_warm_solves(monkeypatch):
-    monkeypatch.setattr("jaxbound.scenarios.worker.solve", lambda *_, **__: pytest.fail("a warm solve was not proved"))
+    monkeypatch.setattr(
+        "jaxbound.tasks.scenarios.worker.solve", lambda *_, **__: pytest.fail("a warm solve was not proved")
+    )
     changes = {"rhs": {"wood": WOOD - 50}, "upper": {"tables": WOOD[::-1] / 6}, "cost": {"chairs": WOOD % 7}}
     assert set(bound_scenarios(plan(), **changes).statuses) - {"bounded"} == {"gap_reached", "infeasible"}
 

@@ -165,7 +165,7 @@ def test_a_slightly_infeasible_scenario_does_not_beat_the_threshold():
 
 
 def test_a_near_threshold_is_undecided_if_the_exact_solve_fails(monkeypatch):
-    monkeypatch.setattr("jaxbound.scenarios.worker.solve", lambda problem, **_: solve(problem, time_limit=0))
+    monkeypatch.setattr("jaxbound.tasks.scenarios.worker.solve", lambda problem, **_: solve(problem, time_limit=0))
     result = bound_scenarios(Problem([3.0], [[3.0]], 1, INF, 0, INF), rhs={0: [1 - 1e-12, 0.5, 2]}, threshold=1)
     assert (result.status, result.beats_threshold) == ("unproved", [None, True, False])
 
@@ -183,6 +183,6 @@ def test_a_scenario_that_is_feasible_only_within_the_tolerance(excess, goal, k):
 
 
 def test_a_vertex_that_only_rounding_puts_beyond_a_bound_needs_no_other_solve(monkeypatch):
-    monkeypatch.setattr("jaxbound.scenarios.worker.solve", None)
+    monkeypatch.setattr("jaxbound.tasks.scenarios.worker.solve", None)
     problem = Problem([1, 1], [[1, 1]], -INF, 1, [0.1, 0.2], 1)
     assert bound_scenarios(problem, rhs={0: [0.3, 0.4]}, gap=0).statuses[0] == "gap_reached"

@@ -7,9 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
-from jaxbound.files import FilePath
-from jaxbound.floating import soundly
 from jaxbound.formats.answers import bases, glpk, highs, lines
 from jaxbound.formats.answers.answer import Answer, Found, as_answer
 from jaxbound.formats.answers.auxiliary import answer_to_written_file
@@ -20,9 +17,12 @@ from jaxbound.formats.answers.plain import table, unit_by_length
 from jaxbound.formats.answers.soplex import soplex
 from jaxbound.formats.models import as_problem
 from jaxbound.formats.source import Source, decode, name_of, read_packed, unpack
+from jaxbound.formats.writers.portable import AUXILIARY
 from jaxbound.model.arrays import as_floats, refuse_first
 from jaxbound.model.problem import Problem
-from jaxbound.writers.models.portable import AUXILIARY
+from jaxbound.runtime.errors import InputError, shorten
+from jaxbound.runtime.files import FilePath
+from jaxbound.runtime.floating import soundly
 
 _OPENING = 4000  # This many characters are enough to tell the format.
 _MPS_NAME = r"(?:\*.*\n\s*)*name\b.*\n\s*"

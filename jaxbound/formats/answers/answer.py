@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.formats.answers.digits import PrintingErrors, printing_errors
 from jaxbound.formats.answers.matching import ABSENT, in_model_order
 from jaxbound.formats.answers.ranges import range_columns, range_errors
@@ -15,6 +14,7 @@ from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, shorten
 
 _NO_SOLUTION = re.compile(r"infeasible|unbounded|no (?:\w+ )?solution|undefined|empty", re.IGNORECASE)
 

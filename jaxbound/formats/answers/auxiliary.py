@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxbound.errors import InputError
 from jaxbound.formats.answers.answer import Answer
+from jaxbound.formats.writers.lp import as_in_lp
+from jaxbound.formats.writers.mps import as_in_mps
+from jaxbound.formats.writers.portable import CONSTANT_COLUMN
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
-from jaxbound.writers.models.lp import as_in_lp
-from jaxbound.writers.models.mps import as_in_mps
-from jaxbound.writers.models.portable import CONSTANT_COLUMN
+from jaxbound.runtime.errors import InputError
 
 _AGREEMENT = 1e-4  # A slack must match its row to this share of the row's terms, which six printed digits do.
 

@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.formats.answers.answer import Found, cut_off
 from jaxbound.formats.names import AnswerNames
 from jaxbound.formats.source import Source, finite_number
 from jaxbound.model.basis import Basis, nonbasic_values
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, shorten
 
 _HIGHS_BASIC, _HIGHS_UPPER = "1", "2"
 _AT_BOUND = 1e-7  # Clp prints at least eight digits, so a value at a bound differs from it by less than this share.

@@ -5,13 +5,13 @@ import io
 import json
 from typing import Any
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.formats.answers.answer import Found, require_solution
 from jaxbound.formats.answers.docplex import name_in_model, with_range_columns
 from jaxbound.formats.answers.plain import table
 from jaxbound.formats.source import LineError, Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, shorten
 
 _GUROBI_STATUS = {"3": "infeasible", "4": "infeasible or unbounded", "5": "unbounded"}
 _COPT_STATUS = {"2": "infeasible", "3": "unbounded", "4": "infeasible or unbounded"}

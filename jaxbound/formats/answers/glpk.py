@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from jaxbound.errors import InputError, notice, shorten
 from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective
 from jaxbound.formats.answers.ranges import range_columns, range_values
 from jaxbound.formats.names import AnswerNames
@@ -12,6 +11,7 @@ from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.arrays import Floats, Indices, Mask, dot
 from jaxbound.model.problem import Problem, derived, excesses
+from jaxbound.runtime.errors import InputError, notice, shorten
 
 _FIELDS = {"bas": 5, "ipt": 4, "mip": 3}
 _AGREEMENT = 1e-6  # Sums that differ by less than this share of their terms agree, and fifteen digits lose far less.

@@ -2,12 +2,12 @@
 
 import re
 
-from jaxbound.errors import shorten
 from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective
 from jaxbound.formats.names import AnswerNames
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import shorten
 
 _CLP_LINE = re.compile(r"(?:\*\* ?)?(\d{1,12}) (.*\S) (\S+) (\S+)")
 _COMMENTED_OBJECTIVE = r"^\s*#\s*objective\s+value\s*=?\s*(\S+)"

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxbound.errors import InputError, counted, listing, notice, shorten
 from jaxbound.formats.answers.ranges import range_columns, range_values
 from jaxbound.formats.names import AnswerNames, Match
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem, sign
+from jaxbound.runtime.errors import InputError, counted, listing, notice, shorten
 
 ABSENT = -1
 # Some writers carry the objective's constant in a column of one of these names, which is fixed at 1.

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from jaxbound.errors import shorten
 from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import shorten
 
 # A line has an index, a name that may be blank, a status key, the activity, two bounds, and perhaps two duals.
 _LINE = re.compile(r"(\d{1,12}) (?:(.*) )?(?:UN|BS|SB|LL|UL|EQ|\*\*) (\S+) \S+ \S+(?: (\S+) (\S+)(?: \S+)?)?", re.I)

@@ -2,12 +2,12 @@
 
 import re
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.formats.answers.answer import Found
 from jaxbound.formats.names import AnswerNames
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import DUAL_HEADING, Entry, Table, read_headed
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, shorten
 
 _POINT_HEADING = re.compile(r"value|primal|level|solution|activity|^x$", re.IGNORECASE)
 _NO_DUALS = re.compile(r"slack|surplus|activit|rhs|residual", re.IGNORECASE)

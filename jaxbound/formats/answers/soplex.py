@@ -2,11 +2,11 @@
 
 import re
 
-from jaxbound.errors import shorten
 from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import shorten
 
 _HEADING = re.compile(r"(primal|dual|reduced) (\w+).*\(name, (id, )?value\):")
 _CLOSING = re.compile(r"all other .* are zero(?:.*solution has (\d{1,12}) nonzero)?")

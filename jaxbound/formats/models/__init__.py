@@ -3,9 +3,6 @@
 import os
 import re
 
-from jaxbound.errors import InputError, shorten
-from jaxbound.files import FilePath
-from jaxbound.floating import soundly
 from jaxbound.formats.models.dialects import other_format
 from jaxbound.formats.models.lp import parse_lp
 from jaxbound.formats.models.lp_sections import SENSE
@@ -13,6 +10,9 @@ from jaxbound.formats.models.mps import parse_mps
 from jaxbound.formats.source import LineError, Source, name_of, read_text
 from jaxbound.model.examples import example
 from jaxbound.model.problem import Problem, with_sense
+from jaxbound.runtime.errors import InputError, shorten
+from jaxbound.runtime.files import FilePath
+from jaxbound.runtime.floating import soundly
 
 EXAMPLE_PREFIX = "example:"
 _FIRST_STATEMENT = re.compile(r"(?m)^[^\S\n]*+([^\s*\\].*)")

@@ -4,7 +4,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from jaxbound.writers.models.portable import AUXILIARY, CONSTANT_COLUMN, EMPTY_ROW, Portable
+from jaxbound.formats.writers.portable import AUXILIARY, CONSTANT_COLUMN, EMPTY_ROW, Portable
 
 
 def without_auxiliaries(model: Portable, offset: float) -> tuple[Portable, float]:

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.errors import InputError, notice, shorten
 from jaxbound.formats.models.auxiliary import without_auxiliaries
 from jaxbound.formats.models.words import Vocabulary
 from jaxbound.formats.source import Source
+from jaxbound.formats.writers.portable import INFINITY, Portable
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.problem import Problem, with_holes
 from jaxbound.model.semicontinuous import relax
-from jaxbound.writers.models.portable import INFINITY, Portable
+from jaxbound.runtime.errors import InputError, notice, shorten
 
 OBJECTIVE = -1  # This is the row number under which costs are collected.
 

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from jaxbound.errors import InputError, listing, shorten
 from jaxbound.formats.models.draft import OBJECTIVE, Draft, StatedBounds, as_bound, unsupported
 from jaxbound.formats.models.lp_names import DASHES, arithmetic_names, has_stray_bracket, may_be_arithmetic, plain
 from jaxbound.formats.models.lp_sections import Header, find_sections
@@ -14,6 +13,7 @@ from jaxbound.formats.models.words import Words
 from jaxbound.formats.source import Source, finite_number
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, listing, shorten
 
 _LABEL, _SIGN, _COMPARE, _NUMBER, _NAME = "[lL]", "[sS]", "[cC]", "[nN]", "[vViIfF]"
 _VALUE = f"{_SIGN}*+[nNiI]"

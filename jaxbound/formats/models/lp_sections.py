@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbound.errors import shorten
 from jaxbound.formats.models.words import Words
 from jaxbound.formats.source import Source
+from jaxbound.runtime.errors import shorten
 
 SENSE = r"(?:min|max)(?:imi[sz]e|imum)?"
 _HEADER = re.compile(

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxbound.errors import shorten
 from jaxbound.formats.models.words import Vocabulary, Words
 from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Indices
+from jaxbound.runtime.errors import shorten
 
 _NUMBER = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d+)?(?:[,.]\d+)*"
 _NAME_END = r"(?![^\s<>=:+\-*^])"

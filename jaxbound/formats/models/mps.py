@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.formats.models.draft import unsupported
 from jaxbound.formats.models.mps_comments import Comments, read_comments
 from jaxbound.formats.models.mps_data import Data
@@ -16,6 +15,7 @@ from jaxbound.formats.models.words import Line, Words
 from jaxbound.formats.source import LineError, Source
 from jaxbound.model.arrays import Indices
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.errors import InputError, shorten
 
 _REFUSED = {
     **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION"], "a quadratic objective"),

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxbound.errors import shorten
 from jaxbound.formats.source import Source
+from jaxbound.runtime.errors import shorten
 
 _OPENING = re.compile(r"(?:\s*+\*.*+)*+")
 _SENSE = r"(?P<sense>MIN|MAX)(?:IMI[SZ]E|IMI[SZ]ATION|IMUM)?\b"

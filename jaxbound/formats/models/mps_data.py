@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxbound.errors import shorten
 from jaxbound.formats.models.draft import OBJECTIVE, Draft, StatedBounds, as_bound, joined, unsupported
 from jaxbound.formats.models.words import Words
 from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.runtime.errors import shorten
 
 _DROPPED = -2  # This is the row number of an N row that is not the objective.
 _UNDECLARED = -3

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from jaxbound import native
-from jaxbound.errors import InputError
 from jaxbound.formats.source import Source, finite_number, number, plain_numbers
 from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.runtime.errors import InputError
 
 _DIGITS_ALIKE = bytes.maketrans(b"123456789", b"000000000")
 Line = tuple[int, bool, list[str]]  # This is a line's number, whether it is indented, and its words.

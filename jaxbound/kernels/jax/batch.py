@@ -15,7 +15,7 @@ from jaxbound.kernels.jax.product import pack
 from jaxbound.kernels.jax.tiles import Terms, Tile, multiply, search_lines, simple_bounds
 from jaxbound.model.arrays import Floats, Indices, dot
 from jaxbound.model.problem import Problem
-from jaxbound.threads import SerialExecutor
+from jaxbound.runtime.threads import SerialExecutor
 
 _COPIES = 8  # A search holds at most this many doubles for each vector and each row, column or segment.
 _USUAL_BOUND = 1e3  # A larger bound may only stand for "none", and says nothing about a variable's size.

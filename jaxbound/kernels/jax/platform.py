@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxbound.errors import InputError, shorten
 from jaxbound.kernels import jax_state
 from jaxbound.model.arrays import Floats
+from jaxbound.runtime.errors import InputError, shorten
 
 
 class Tiling(NamedTuple):

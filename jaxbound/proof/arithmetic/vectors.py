@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpz
 
-from jaxbound.clock import Deadline
 from jaxbound.model.arrays import Floats
-from jaxbound.proof.arithmetic.elimination import Sparse, require_time, sum_of_products
 from jaxbound.proof.arithmetic.rounding import exact, nearest
 from jaxbound.proof.verifier import MAX_BITS
+from jaxbound.repair.elimination import Sparse, require_time, sum_of_products
+from jaxbound.runtime.deadline import Deadline
 
 _ZERO = fmpq(0)
 # A common denominator pays while it has at most this many times the bits of the longest single one.

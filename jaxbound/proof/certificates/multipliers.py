@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from jaxbound.clock import Deadline
-from jaxbound.floating import soundly
 from jaxbound.model.problem import Problem, derived, sign
 from jaxbound.proof.arithmetic.rounding import nearest
 from jaxbound.proof.arithmetic.vectors import combine
 from jaxbound.proof.verifier import as_number
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.floating import soundly
 
 _OPPOSITE = {"lower": "upper", "upper": "lower"}
 

@@ -10,12 +10,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from jaxbound.errors import InputError
-from jaxbound.floating import soundly
 from jaxbound.formats.solutions import one_word
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.certificates.vipr_derivations import End, Inequality, derive
 from jaxbound.proof.verifier import as_number
+from jaxbound.runtime.errors import InputError
+from jaxbound.runtime.floating import soundly
 
 _ORIENTATIONS = {"G": (1,), "L": (-1,), "E": (1, -1)}
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from jaxbound.errors import InputError
 from jaxbound.model.problem import Problem, derived, sign
 from jaxbound.proof.verifier import as_number
+from jaxbound.runtime.errors import InputError
 
 End = tuple[int, int]  # This is a row or a column, and 1 for its lower bound or -1 for its upper bound.
 Combination = dict[int, Fraction]  # This maps the number of a VIPR constraint to its multiplier.

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from jaxbound.clock import Deadline
-from jaxbound.floating import soundly
 from jaxbound.model.problem import derived
-from jaxbound.proof.arithmetic.elimination import Sparse
 from jaxbound.proof.arithmetic.rounding import exact, nearest, rounded_down
 from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, fits_a_certificate
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
+from jaxbound.repair.elimination import Sparse
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.floating import soundly
 
 _ZERO = fmpq(0)
 

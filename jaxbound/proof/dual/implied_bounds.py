@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.clock import Deadline
-from jaxbound.floating import soundly
 from jaxbound.model.arrays import Floats, Indices, Mask, spans
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.rounding import EPSILON, TINY, up
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.floating import soundly
 
 _LARGEST = 1e100  # A looser bound is of no use, and its products could overflow.
 _MIN_GAIN = 0.1  # A step that shrinks a finite range by a smaller share is not worth its place in a certificate.

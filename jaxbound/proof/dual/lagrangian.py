@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from jaxbound.clock import Deadline
-from jaxbound.floating import soundly
 from jaxbound.model.arrays import Floats, Indices, Mask, spans
 from jaxbound.model.problem import Problem, derived
 from jaxbound.model.rows import clip_duals
 from jaxbound.proof.arithmetic.rounding import EPSILON, TINY, exact, nearest, sum_down
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.floating import soundly
 
 # A reduced cost below this share of its terms may be a zero from duals that were printed with six digits.
 _NEARLY_ZERO = 2e-5

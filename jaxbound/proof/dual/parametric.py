@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbound.floating import soundly
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 from jaxbound.proof.arithmetic.rounding import EPSILON, TINY
 from jaxbound.proof.dual.lagrangian import Proof
+from jaxbound.runtime.floating import soundly
 
 _LEAST_DUAL = 1e-290  # Above this size, the double nearest to a rational dual has only a relative error.
 

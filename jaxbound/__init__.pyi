@@ -1,0 +1,30 @@
+from .engine.records import Check as Check
+from .engine.result import Result as Result
+from .formats.answers import read_answer as read_answer
+from .formats.answers.answer import Answer as Answer
+from .formats.models import read as read
+from .methods.dantzig_wolfe.pricers import Priced as Priced
+from .methods.dantzig_wolfe.pricers import Pricer as Pricer
+from .model.problem import Problem as Problem
+from .proof.certificates.bound import Bound as Bound
+from .proof.verifier import verify as verify
+from .runtime.errors import InputError as InputError
+from .runtime.errors import Notice as Notice
+from .tasks.bound import bound as bound
+from .tasks.check.check import check as check
+from .tasks.check.report import Report as Report
+from .tasks.evaluator import Evaluator as Evaluator
+from .tasks.evaluator import Lines as Lines
+from .tasks.iis.conflict import Conflict as Conflict
+from .tasks.iis.iis import iis as iis
+from .tasks.monitor.monitor import Monitor as Monitor
+from .tasks.monitor.replay import Recording as Recording
+from .tasks.prove import prove as prove
+from .tasks.prove import refute as refute
+from .tasks.scenarios.bounding import bound_scenarios as bound_scenarios
+from .tasks.scenarios.result import ScenarioBounds as ScenarioBounds
+from .tasks.solve import solve as solve
+from .tasks.solve import solve_highs as solve_highs
+from .tasks.sweep.sweep import sweep as sweep
+
+__version__: str

@@ -1,0 +1,1 @@
+"""PDHG as a whole method, with presolve and polishing."""

@@ -1,0 +1,201 @@
+"""PDHG as a whole method: iterate on the presolved model, polish the duals and the point, and postsolve them.
+
+The iterations pace everything, and only a time limit brings in the clock. The method returns, and so hands over to
+HiGHS, if it stalls or if the model seems infeasible or unbounded.
+"""
+
+import math
+import time
+from functools import partial
+
+import numpy as np
+
+from jaxbound.highs.solver import Outcome
+from jaxbound.kernels.pdhg import Pdhg, Scaled
+from jaxbound.kernels.polish import MOST_STEPS, Polisher
+from jaxbound.methods.iterates import Feedback, Iterate, Iterates, Run, SolverStatus
+from jaxbound.methods.kinds import Kind
+from jaxbound.methods.pdhg.estimates import diverges, dual_estimate, primal_estimate
+from jaxbound.methods.pdhg.point_polishing import polish_point
+from jaxbound.methods.pdhg.working_set import WorkingSetPdhg, suits_a_working_set
+from jaxbound.model.arrays import Floats
+from jaxbound.runtime.deadline import Deadline
+
+_FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself takes some hundred iterations.
+_ESTIMATE_GROWTH = 1.15  # The gap is estimated each time that the iterations have grown by this factor.
+_NEAR = 4.0  # Polishing can close the gap once the estimated gap is within this many times its tolerance.
+_POLISH_GROWTH = 1.5  # Between two polishes, the iterations grow by at least this factor.
+_PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved whenever the iterations grow by this factor.
+# A continuation takes this share of the main iterations so far, without and with a point that needs one too.
+_CONTINUATION_SHARES = (0.5, 0.25)
+_POLISHING_FACTOR = 3  # The polishing after a continuation may take this many times the main iterations.
+_RESUMED_EPOCH = 0.2  # After a polish, the first artificial restart waits for this share of the main iterations.
+_CONVERGENCE_ORDER = 3.0  # Where the method does well, the gap falls about as the iterations to this power.
+_NARROW_GAP = 1e-5  # The method does not expect to reach a narrower gap before the simplex method or the IPM.
+_STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
+_STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
+_MOST_FAILURES = 6  # The method has stalled after this many polishes that fell short of a gap that seemed closed.
+_PRESOLVE_SHARE = 0.2  # Presolve gets this share of a time limit. If it needs more, the original model is used.
+_PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
+# A continuation takes at most one of this many parts of the time left, without and with a point to polish after it.
+_CLOSING_PARTS = (1.6, 6.0)
+_CLOSING_SHARE = 0.6  # Before a time limit, the last polish of each side gets this share of the main run's time.
+
+
+def pdhg(run: Run) -> Iterates:
+    """Finds a point and duals."""
+    yield from _Method(run, None, wants_point=True).iterates()
+
+
+def pdhg_bound(run: Run, start: Floats | None = None) -> Iterates:
+    """Finds only duals, and says when their bound seems within the gap. Duals to start from rule out presolve."""
+    if run.problem.matrix.nnz:
+        yield from _Method(run, start, wants_point=False).iterates()
+
+
+class _Method:
+    def __init__(self, run: Run, start: Floats | None, *, wants_point: bool) -> None:
+        self._run, self._wants_point = run, wants_point
+        patience = run.deadline.within(_PRESOLVE_SHARE * run.deadline.left)
+        has_time = patience.left > _PRESOLVE_SECONDS * run.problem.matrix.nnz
+        reduction = run.presolve.reduction(patience) if start is None and has_time else None
+        self._reduction = reduction if reduction and reduction.problem.matrix.nnz else None
+        self._problem = problem = self._reduction.problem if self._reduction else run.problem
+        self._begun = time.thread_time()
+        self._new_run = partial(Pdhg, problem, for_bound=not wants_point)
+        self._main: Pdhg | WorkingSetPdhg = (
+            WorkingSetPdhg(problem, start, run.kernels, run.deadline)
+            if suits_a_working_set(problem) and not wants_point
+            else self._new_run(Scaled(problem.matrix, run.kernels, for_point=wants_point), start)
+        )
+        self._polisher = Polisher(problem, run.kernels, self._main.scaled if isinstance(self._main, Pdhg) else None)
+        self._steps = 0  # These are the main run's iterations, without the polishing.
+        self._failures = 0
+        self._excess = math.inf  # This is the estimated gap as a multiple of its tolerance.
+        self._least_excess = math.inf  # The estimate swings, so its least value so far is what shows progress.
+        self._feedback = Feedback()
+        self._proved_duals: Floats | None = None  # These are the latest polished duals, in the original model.
+        self._proved_at = _FIRST_STEPS
+
+    def iterates(self) -> Iterates:
+        run, polished_at, last = self._run, 0, None
+        # A gap above 100% can halve just because the objective drifts, which is no progress.
+        halved_at, halved_to = 0, 1 / run.criteria.gap if run.criteria.gap else math.inf
+        iterating = self._iterating_time()
+        while not run.deadline.passed:
+            now = self._iterate(iterating)
+            if run.over.is_set() or diverges(self._problem, last or now, now):
+                return
+            last, self._excess = now, self._estimate_excess(*now)
+            self._least_excess = min(self._least_excess, self._excess)
+            is_due = self._steps >= _POLISH_GROWTH * polished_at and (self._excess <= _NEAR or self._owes_a_bound)
+            if iterating.passed or is_due:
+                polished_at, last = self._steps, None
+                yield from self._polish(*now, for_time_limit=iterating.passed)
+                if not self._wants_point and self._seems_done(*now):
+                    yield SolverStatus(Outcome.OPTIMAL, self._iterations)
+                    return
+                iterating = self._iterating_time() if iterating.passed else iterating
+            yield self._report()
+            if self._excess < halved_to / 2:
+                halved_at, halved_to = self._steps, self._excess
+            if self._failures >= _MOST_FAILURES or self._steps > max(_STALL_STEPS, _STALL_GROWTH * halved_at):
+                return
+
+    def _iterating_time(self) -> Deadline:
+        deadline = self._run.deadline
+        return deadline.within(deadline.left / (1 + _CLOSING_SHARE * (2 if self._wants_point else 1)))
+
+    def _iterate(self, deadline: Deadline) -> tuple[Floats, Floats]:
+        main, begun = self._main, self._main.steps
+        wanted = max(_FIRST_STEPS, _ESTIMATE_GROWTH * self._steps) - self._steps
+        main.advance()
+        while main.steps - begun < wanted and not deadline.passed:
+            main.advance()
+        self._steps += main.steps - begun
+        return main.solution()
+
+    def _polish(self, x: Floats, duals: Floats, *, for_time_limit: bool) -> Iterates:
+        """Polishes whichever of the duals and the point could close the gap. The main run goes on from them."""
+        main, deadline, problem = self._main, self._run.deadline, self._problem
+        steps = self._continuation_steps()
+
+        def continued(*, primal: bool) -> Floats:
+            if steps and isinstance(main, Pdhg):
+                return self._polisher.continuation(x, duals, main, steps, deadline, primal=primal)
+            return x if primal else duals
+
+        is_near = self._wants_point and self._excess <= _NEAR and not for_time_limit
+        new_x, new_duals = continued(primal=True) if is_near else x, duals
+        # The bound will hardly be better than either objective of the iterate itself.
+        best_case = max(problem.objective(x), dual_estimate(problem, x, duals).objective)
+        could_close = is_near and problem.objective(new_x) <= self._ceiling(best_case)
+        is_closed = is_near and problem.objective(new_x) <= self._ceiling(self._feedback.bound)
+        if for_time_limit or not self._wants_point or ((could_close or self._owes_a_bound) and not is_closed):
+            new_duals = self._polisher(continued(primal=False), deadline, self._polishing_steps)
+            if self._run.over.is_set():
+                return
+            self._proved_at = self._steps
+            self._proved_duals = self._reduction.original_duals(x, new_duals) if self._reduction else new_duals
+            self._feedback = yield self._report(self._proved_duals)
+        if self._wants_point and (is_near or for_time_limit):
+            new_x = new_x if is_near else continued(primal=True)
+            new_x, point = self._feasible_point(new_x, self._ceiling(self._feedback.bound) if is_near else math.inf)
+            if point is not None:
+                yield Iterate(Kind.PROVED, self._iterations, self._proved_duals, point)
+        self._failures += self._excess <= 1
+        if isinstance(main, Pdhg):
+            epoch = int(_RESUMED_EPOCH * self._steps)
+            self._main = self._new_run(
+                main.scaled, new_duals, x=new_x, weight=main.weight, scaling=main.scaling, epoch=epoch
+            )
+
+    @property
+    def _owes_a_bound(self) -> bool:
+        return self._steps >= _PROGRESS_GROWTH * self._proved_at or not (self._wants_point or self._polisher.steps)
+
+    def _continuation_steps(self) -> int:
+        """Returns a continuation's iterations, which are cut so that the polishing after them fits the time limit."""
+        affordable = self._affordable_steps / _CLOSING_PARTS[self._wants_point]
+        return int(min(_CONTINUATION_SHARES[self._wants_point] * self._steps, affordable))
+
+    def _feasible_point(self, x: Floats, ceiling: float) -> tuple[Floats, Floats | None]:
+        most_steps = self._polishing_steps if ceiling < math.inf else MOST_STEPS + self._iterations
+        return polish_point(self._run, self._reduction, self._polisher, x, ceiling, most_steps)
+
+    def _estimate_excess(self, x: Floats, duals: Floats) -> float:
+        primal, dual = primal_estimate(self._problem, x, duals), dual_estimate(self._problem, x, duals)
+        gap = abs(primal.objective - dual.objective) + primal.error + dual.error
+        tolerance = self._run.criteria.gap_tolerance(primal.objective)
+        return gap / tolerance if gap < math.inf and tolerance else math.inf
+
+    def _ceiling(self, bound: float) -> float:
+        """A point with an objective up to this would end the run, given that bound."""
+        criteria = self._run.criteria
+        within_gap = bound + criteria.gap_tolerance(bound) if math.isfinite(bound) else -math.inf
+        return within_gap if criteria.threshold is None else max(within_gap, criteria.threshold)
+
+    def _seems_done(self, x: Floats, duals: Floats) -> bool:
+        objective, error = primal_estimate(self._problem, x, np.abs(duals) + np.abs(duals).mean())
+        return abs(objective - self._feedback.bound) + error <= self._run.criteria.gap_tolerance(objective)
+
+    def _report(self, duals: Floats | None = None) -> Iterate:
+        kind = Kind.POLISHED if self._wants_point else Kind.FIRST_ORDER
+        expected = self._iterations * max(self._least_excess, 1.0) ** (1 / _CONVERGENCE_ORDER)
+        expected = expected if self._run.criteria.gap >= _NARROW_GAP else math.inf
+        until_the_limit = self._iterations + self._affordable_steps
+        return Iterate(kind, self._iterations, duals, expected_iterations=min(expected, until_the_limit))
+
+    @property
+    def _polishing_steps(self) -> int:
+        return _POLISHING_FACTOR * (_FIRST_STEPS + self._steps)
+
+    @property
+    def _iterations(self) -> int:
+        return self._steps + self._polisher.steps
+
+    @property
+    def _affordable_steps(self) -> float:
+        """The iterations that would fit into the time left. With no time limit, the clock plays no part."""
+        seconds = time.thread_time() - self._begun
+        return self._run.deadline.left * self._iterations / seconds if seconds > 0 else math.inf

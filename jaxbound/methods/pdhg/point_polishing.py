@@ -1,0 +1,33 @@
+"""From a nearly feasible point of the presolved model to a feasible point of the original one."""
+
+import numpy as np
+
+from jaxbound.highs.presolve import Reduction
+from jaxbound.kernels.polish import Polisher
+from jaxbound.methods.iterates import Run
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import derived
+from jaxbound.model.residuals import accepted_point
+
+# Polishing spreads an infeasible model's violation over many rows, where a relative tolerance would hide it. So it aims
+# at absolute ones, as the simplex method does. Postsolve can magnify a violation, so tighter ones follow the first.
+_ROW_TOLERANCES = (5e-7, 2e-8, 1e-10)
+_ACTIVITY_NOISE = 1e-14  # Rounding keeps a row from coming closer than this share of its terms.
+_NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
+
+
+def polish_point(
+    run: Run, reduction: Reduction | None, polisher: Polisher, x: Floats, ceiling: float, most_steps: int
+) -> tuple[Floats, Floats | None]:
+    """The polished point, and its form in the original model if that is feasible and not above the ceiling."""
+    sizes = derived(reduction.problem if reduction else run.problem).sizes
+    for tolerance in _ROW_TOLERANCES:
+        tolerances = np.maximum(tolerance, _ACTIVITY_NOISE * (sizes @ np.abs(x)))
+        polished = polisher.point(x, tolerances, ceiling, run.deadline, most_steps)
+        if polished is None or run.over.is_set():
+            break
+        x, point = polished, reduction.original_point(polished) if reduction else polished
+        for candidate in () if point is None else (point, np.where(np.abs(point) < _NOISE, 0.0, point)):
+            if (accepted := accepted_point(run.problem, candidate, run.criteria.residual_tolerance)) is not None:
+                return x, accepted
+    return x, None

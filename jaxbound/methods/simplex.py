@@ -1,0 +1,141 @@
+"""HiGHS's primal and dual simplex methods: presolved, from a basis, or paused for bound evaluations."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from jaxbound.highs.solver import DUAL_SIMPLEX, FITTING_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solution, Solver
+from jaxbound.methods.iterates import Iterate, Iterates, Run, SolverStatus
+from jaxbound.methods.kinds import Kind
+from jaxbound.model.basis import Basis
+
+_TOLERANCES = (1e-9, 1e-10)  # HiGHS accepts no tolerance below the second.
+_GROWTH = 0.15  # A pause costs the primal simplex its edge weights, so each run adds this share of the iterations.
+_EARLY_GROWTH = 0.45  # No gap can close before there is a feasible point, so until then the runs grow faster.
+_LEAST_RUN = 20  # A pause costs a factorisation, so a run has at least this many iterations.
+_RUN_PER_ROW = 0.2  # A factorisation grows with the rows, so a run also has this many iterations for each row.
+_FEASIBILITY_PROGRESS = 1e-6  # A smaller relative fall of the infeasibility is rounding error.
+_OBJECTIVE_PROGRESS = 1e-9  # A smaller relative change of the objective is rounding error.
+_PIVOTS = 4  # The strategies get this many rows of the basis inverse, each of which costs a solve.
+_CLEAN_UP = 1000  # Tighter tolerances may be out of reach, so HiGHS gets only this many spare iterations for them.
+
+
+def primal_simplex(run: Run) -> Iterates:
+    return _resumed(run, PRIMAL_SIMPLEX)
+
+
+def dual_simplex(run: Run) -> Iterates:
+    return _resumed(run, DUAL_SIMPLEX)
+
+
+def presolved_simplex(run: Run) -> Iterates:
+    """Runs HiGHS's default simplex method, which is its fastest. It gives no duals until it ends or is stopped."""
+    return solve_presolved(run, "simplex")
+
+
+def solve_presolved(run: Run, algorithm: str, iterations: int = 0) -> Iterates:
+    """Solves the reduced model to a basis, and turns to the original model only if that leaves the gap open."""
+    reduction, outcome = run.presolve.reduction(run.deadline), None
+    if run.deadline.passed:
+        return
+    if reduction is not None and not reduction.problem.matrix.nnz:
+        rows, columns = reduction.problem.shape
+        x, duals = reduction.original_solution(Solution(np.zeros(columns), np.zeros(rows)), basic=True)
+        yield Iterate(Kind.OPTIMAL, iterations, duals, x)
+    elif reduction is not None:
+        solver = Solver(reduction.problem, solver=algorithm, presolve="off")
+        outcome = solver.run(run.deadline)
+        iterations += solver.iterations
+        if run.over.is_set():
+            return
+        if outcome is Outcome.INFEASIBLE:
+            yield SolverStatus(outcome, iterations)
+        elif outcome is Outcome.STOPPED:
+            x, duals = reduction.original_solution(solver.solution(), basic=False)
+            yield Iterate(Kind.OPTIMAL, iterations, duals, x)
+            return
+        elif outcome is Outcome.OPTIMAL:
+            x, duals = reduction.original_solution(solver.solution(), basic=True)
+            original_basis = reduction.original_basis(solver)
+            yield Iterate(Kind.OPTIMAL, iterations, duals, x, basis=original_basis)
+            if not run.deadline.passed and (basis := original_basis()):
+                yield from warm_simplex(run, basis, iterations)
+                return
+    if not run.deadline.passed:
+        solver = Solver(run.problem, solver=algorithm)
+        if outcome is Outcome.UNBOUNDED:  # Postsolve carries back no ray, and the primal simplex ends on one.
+            solver.set(solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
+        yield from conclude(run, solver, solver.run(run.deadline), iterations)
+
+
+def warm_simplex(run: Run, basis: Basis, iterations: int = 0) -> Iterates:
+    """Runs the simplex method from a basis that is thought to be at or near the optimum."""
+    solver = Solver(run.problem, solver="simplex", simplex_strategy=FITTING_SIMPLEX, presolve="off")
+    solver.start_from(run.problem, basis)
+    yield from conclude(run, solver, solver.run(run.deadline), iterations)
+
+
+def _resumed(run: Run, strategy: int) -> Iterates:
+    """Runs the simplex method with pauses. Presolve is off, since a paused run would have no duals of this model."""
+    problem, primal = run.problem, strategy == PRIMAL_SIMPLEX
+    solver = Solver(problem, solver="simplex", simplex_strategy=strategy, presolve="off")
+    stride, least, record, feasible = run.stride, 1, (math.inf, math.inf), False
+    while True:
+        growth = _GROWTH if feasible else _EARLY_GROWTH
+        usual = max(_LEAST_RUN, int(_RUN_PER_ROW * problem.shape[0]), int(growth * solver.iterations))
+        length = max(least, stride or usual)
+        outcome = solver.run(run.deadline, length)
+        if outcome is not Outcome.PAUSED:
+            break
+        x, duals = solver.solution()
+        infeasibility = solver.infeasibility(primal=primal)
+        objective = math.inf if x is None else problem.objective(x) * (1 if primal else -1)
+        # A resumed run forgets how it was escaping a degenerate vertex, so short ones can stall: lengthen them.
+        progress = (infeasibility, 0.0 if infeasibility else objective)
+        improved = progress[0] <= record[0] and progress[1] < record[1] - _OBJECTIVE_PROGRESS * abs(objective)
+        if improved or progress[0] < record[0] * (1 - _FEASIBILITY_PROGRESS):
+            record, least = progress, max(1, least // 2)
+        else:
+            least = 2 * length
+        feasible = primal and not infeasibility
+        pivots = partial(solver.inverse_rows, _PIVOTS, solver.iterations)
+        stride = (yield Iterate(Kind.VERTEX, solver.iterations, duals, x if feasible else None, pivots)).stride
+    yield from conclude(run, solver, outcome)
+
+
+def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) -> Iterates:
+    """Ends a run on the whole model. While the gap stays open, it tightens HiGHS's tolerances and goes on."""
+    if run.over.is_set():
+        return
+    if outcome is Outcome.FAILED:
+        solver.restart()
+        solver.set(solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="on")
+        outcome = solver.run(run.deadline)
+    x, duals = solver.solution()
+    for tolerance in _TOLERANCES:
+        if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+            break
+        basis = solver.frozen_basis() if outcome is Outcome.OPTIMAL else None
+        yield Iterate(Kind.OPTIMAL, iterations + solver.iterations, duals, x, basis=basis)
+        if run.deadline.passed:
+            return
+        solver.refactorise()
+        solver.set(solver="simplex", simplex_strategy=DUAL_SIMPLEX)
+        solver.set_tolerance(tolerance)
+        again = solver.run(run.deadline, _CLEAN_UP + max(solver.iterations, run.problem.shape[0]))
+        if again in (Outcome.OPTIMAL, Outcome.FAILED) and (found := solver.solution()).duals is not None:
+            x, duals = found
+        if again is Outcome.INFEASIBLE or outcome is Outcome.FAILED:
+            outcome = again
+    iterations += solver.iterations
+    if outcome is Outcome.UNBOUNDED:
+        yield SolverStatus(outcome, iterations, solver.primal_ray(), x=solver.solution().x)
+        return
+    if outcome is Outcome.INFEASIBLE:
+        yield SolverStatus(outcome, iterations, solver.farkas_vector())
+        if duals is None:
+            return
+    yield Iterate(Kind.FINAL, iterations, duals, x)
+    if outcome is Outcome.FAILED:
+        yield SolverStatus(outcome, iterations, message=f"HiGHS: {solver.status}")

@@ -1,1 +1,0 @@
-"""The primal bound: points and rays that are feasible in exact rationals."""

@@ -1,0 +1,1 @@
+"""Whatever proposes duals and points for a proof. Nothing here is trusted, since `proof` tests all of it."""

@@ -1,0 +1,87 @@
+"""From a solver's point, which is feasible within a tolerance, to one beside it that is feasible exactly."""
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, derived
+from jaxbound.proof.arithmetic.rounding import exact
+from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, dot, line_of, outside
+from jaxbound.proof.points import Point, prove_point, recession_cone
+from jaxbound.repair.elimination import OutOfTime, Sparse
+from jaxbound.repair.factors import Factors
+from jaxbound.runtime.deadline import Deadline
+
+# A row or a column that is nearer to its bound than this share of its terms is meant to be at the bound.
+_TIGHT = 1e-11
+# A pivot below this share of its row's largest entry would turn a rounding error into a long move.
+_PIVOT_THRESHOLD = 1e-3
+# A point that needs more rounds than this is at a degenerate vertex, where simplex pivots do better.
+_MOST_ROUNDS = 4
+
+
+def repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | None:
+    """Holds the tight rows at their bounds, and solves for small moves of the columns that are between theirs.
+
+    Args:
+        problem: A minimisation.
+        x: A point that is nearly feasible.
+        deadline: When to give up.
+
+    Returns:
+        A point that is proved feasible, or None if none was found in time.
+    """
+    try:
+        return _repair_point(problem, np.clip(x, problem.lower, problem.upper), deadline)
+    except OutOfTime:
+        return None
+
+
+def repair_ray(problem: Problem, ray: Floats, deadline: Deadline) -> Sparse | None:
+    """Repairs a solver's ray as a point of the recession cone.
+
+    Args:
+        problem: A minimisation.
+        ray: A direction that is nearly feasible.
+        deadline: When to give up.
+
+    Returns:
+        An exactly feasible direction along which the objective falls, or None if none was found in time.
+    """
+    repaired = repair_point(recession_cone(problem), ray, deadline)
+    return repaired.rationals if repaired and dot(problem.cost, repaired.rationals) < 0 else None
+
+
+def _repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | None:
+    if as_it_is := prove_point(problem, as_rationals(x), deadline):
+        return as_it_is
+    with np.errstate(all="ignore"):
+        activities, sizes = problem.matrix @ x, derived(problem).sizes @ np.abs(x)
+        held = _nearest_bound(activities, problem.row_lower, problem.row_upper)
+        tight = (np.abs(activities - held) <= _TIGHT * sizes) | (problem.row_lower == problem.row_upper)
+        nearest_bounds = _nearest_bound(x, problem.lower, problem.upper)
+        fixed = np.abs(x - nearest_bounds) <= _TIGHT * np.abs(x)
+    if not np.isfinite(sizes).all():
+        return None
+    for _ in range(_MOST_ROUNDS):
+        x = np.where(fixed, nearest_bounds, x)
+        point, moving = as_rationals(x), derived(problem).by_rows.multiply(~fixed).tocsr()
+        moving.eliminate_zeros()
+        exactly = combine(problem.matrix, point, deadline)
+        tight[outside(exactly, problem.row_lower, problem.row_upper)] = True
+        rows = np.flatnonzero(tight & (np.diff(moving.indptr) > 0)).tolist()
+        factors = Factors({row: line_of(moving, row) for row in rows}, deadline, _PIVOT_THRESHOLD)
+        moves = factors.solve({row: exact(float(held[row])) - exactly.get(row, 0) for row in rows})
+        point |= {column: point.get(column, 0) + move for column, move in moves.items()}
+        if proved := prove_point(problem, point, deadline):
+            return proved
+        columns = outside(point, problem.lower, problem.upper)
+        broken = outside(combine(problem.matrix, point, deadline), problem.row_lower, problem.row_upper)
+        if not columns and tight[broken].all():
+            break
+        nearest_bounds[columns] = np.clip(as_doubles(point, len(x)), problem.lower, problem.upper)[columns]
+        fixed[columns], tight[broken] = True, True
+    return None
+
+
+def _nearest_bound(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    return np.where(np.abs(values - lower) <= np.abs(values - upper), lower, upper)

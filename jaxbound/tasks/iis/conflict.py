@@ -1,0 +1,76 @@
+"""What `iis` returns."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, derived
+from jaxbound.proof.certificates.multipliers import Member, described
+from jaxbound.runtime.errors import counted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conflict:
+    """Row and column bounds of a model that no point satisfies together.
+
+    Attributes:
+        members: A dict for each bound, with its `kind` ("row" or "column"), its `index` and `name` in the original
+            model, and its `side` ("lower" or "upper"). The rows come first, in the model's order.
+        irreducible: Whether it is proved, in exact rationals, that the rest is feasible without any one member.
+        certificate: A proof that the original model is infeasible, which uses only the members. `verify` accepts it.
+        problem: The conflict as a model of its own, with the original names. It has the members' rows and the columns
+            in them. It has no costs, no integer columns, and no bound that is not a member.
+    """
+
+    members: list[dict[str, Any]]
+    irreducible: bool
+    certificate: dict[str, Any]
+    problem: Problem
+    _interrupted: bool = field(default=False, kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<Conflict: {counted(len(self.members), 'member')}, irreducible={self.irreducible}>"
+
+
+def conflict_of(
+    problem: Problem, members: Collection[Member], certificate: dict[str, Any], *, irreducible: bool
+) -> Conflict:
+    """Returns the conflict of these `members` of `problem`, which `certificate` proves to have no common point."""
+    return Conflict(described(problem, members), irreducible, certificate, _submodel(problem, members))
+
+
+def relaxed_to(problem: Problem, members: Collection[Member]) -> Problem:
+    """Returns `problem` with every bound that is not among the `members` made infinite."""
+
+    def kept(kind: str, side: str, values: Floats) -> Floats:
+        places = [each.position for each in members if (each.kind, each.side) == (kind, side)]
+        result = np.full(len(values), -np.inf if side == "lower" else np.inf)
+        result[places] = values[places]
+        return result
+
+    return problem.replace(
+        row_lower=kept("row", "lower", problem.row_lower),
+        row_upper=kept("row", "upper", problem.row_upper),
+        lower=kept("column", "lower", problem.lower),
+        upper=kept("column", "upper", problem.upper),
+    )
+
+
+def _submodel(problem: Problem, members: Collection[Member]) -> Problem:
+    relaxed, rows = relaxed_to(problem, members), sorted({each.position for each in members if each.kind == "row"})
+    matrix = derived(problem).by_rows[rows]
+    # A file can only state an empty row, such as `0 x >= 1`, with the help of some column.
+    columns = np.unique(matrix.indices) if matrix.nnz else np.arange(min(1, problem.shape[1]))
+    return Problem(
+        np.zeros(len(columns)),
+        matrix[:, columns],
+        relaxed.row_lower[rows],
+        relaxed.row_upper[rows],
+        relaxed.lower[columns],
+        relaxed.upper[columns],
+        row_names=[problem.row_names[i] for i in rows],
+        column_names=[problem.column_names[j] for j in columns.tolist()],
+    )

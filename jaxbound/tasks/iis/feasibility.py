@@ -1,0 +1,126 @@
+"""Whether a model is feasible, decided by proofs. Only the rounding of its decimals to doubles is excused."""
+
+import math
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import numpy as np
+
+from jaxbound.engine.result import Result
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem
+from jaxbound.model.residuals import ROUNDING, relative_residual
+from jaxbound.proof.arithmetic.vectors import as_rationals
+from jaxbound.proof.certificates.rounded_data import EXACT_STEP, ROUNDING_ERROR, rounding_explains
+from jaxbound.proof.points import prove_point
+from jaxbound.repair.elimination import OutOfTime
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.tasks.solve import solve
+
+# An exactly feasible point can take very long to find. Where there is a point that only rounding keeps from being one,
+# the search gets these seconds, or the time that the first solve took if that is more.
+_PATIENCE_SECONDS = 5.0
+
+
+def prove_infeasible(problem: Problem, deadline: Deadline) -> dict[str, Any] | None:
+    """Decides whether a model is feasible. A point that leans on the feasibility tolerance does not count.
+
+    Args:
+        problem: The model.
+        deadline: When to give up.
+
+    Returns:
+        A certificate of infeasibility, or None if the model, or one that differs only by rounding, has a point.
+
+    Raises:
+        TimeoutError: The deadline came before any verdict.
+        ArithmeticError: The proof needs more digits than a certificate holds.
+    """
+    first = _solve(_without_costs(problem), deadline, exact=False)
+    if first.primal_bound is not None:
+        return None
+    if certificate := _certificate(problem, first):
+        return certificate
+    if first.x is None or relative_residual(problem, first.x) > ROUNDING:
+        return prove_exactly(problem, problem, deadline)
+    second = _solve(_without_costs(problem), deadline.within(max(_PATIENCE_SECONDS, first.seconds)), exact=True)
+    if second.primal_bound is not None:
+        return None
+    certificate = _certificate(problem, second)
+    if certificate and not rounding_explains(problem, certificate, first.x):
+        return certificate
+    if other := _beyond_rounding(problem, first.x, deadline):
+        return other
+    # What rounding explains depends on the point, so `solve` has the last word, at the point that the costs lead to.
+    return certificate and _certificate(problem, _solve(problem, deadline, exact=False))
+
+
+def prove_exactly(problem: Problem, relaxation: Problem, deadline: Deadline) -> dict[str, Any] | None:
+    """Decides in exact rationals whether a relaxation is feasible.
+
+    Args:
+        problem: The model.
+        relaxation: The model with bounds that are no tighter.
+        deadline: When to give up.
+
+    Returns:
+        A certificate of infeasibility that holds for both, or None if the relaxation has a point.
+
+    Raises:
+        TimeoutError: The deadline came before any verdict.
+        ArithmeticError: The proof needs more digits than a certificate holds.
+    """
+    result = _solve(_without_costs(relaxation), deadline, exact=True)
+    return None if result.primal_bound is not None else _certificate(problem, result) or _give_up(deadline)
+
+
+def _beyond_rounding(problem: Problem, x: Floats, deadline: Deadline) -> dict[str, Any] | None:
+    """A conflict that rounding explains can hide another. That one remains when all bounds allow for rounding at x."""
+    errors = problem.matrix.copy()
+    errors.data = _errors(errors.data)
+    room = errors @ np.abs(x)
+    widened = problem.replace(
+        row_lower=-_raised(-problem.row_lower, room),
+        row_upper=_raised(problem.row_upper, room),
+        lower=-_raised(-problem.lower, 0.0),
+        upper=_raised(problem.upper, 0.0),
+    )
+    with suppress(OutOfTime):
+        if prove_point(_without_costs(widened), as_rationals(np.clip(x, problem.lower, problem.upper)), deadline):
+            return None
+    return prove_exactly(problem, widened, deadline)
+
+
+def _errors(numbers: Floats) -> Floats:
+    finite = np.where(np.isfinite(numbers), np.abs(numbers), 0.0)
+    return np.where(finite % EXACT_STEP == 0, 0.0, ROUNDING_ERROR * finite)
+
+
+def _raised(bounds: Floats, room: Floats | float) -> Floats:
+    return bounds + (room + _errors(bounds))
+
+
+def _without_costs(problem: Problem) -> Problem:
+    return problem.replace(cost=0.0, offset=0.0)
+
+
+def _solve(problem: Problem, deadline: Deadline, *, exact: bool) -> Result:
+    result = solve(problem, time_limit=deadline.left if deadline.left < math.inf else None, exact=exact)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
+def _certificate(problem: Problem, result: Result) -> dict[str, Any] | None:
+    """A proof of infeasibility holds for any costs, and for any bounds that are no wider."""
+    if result.status == "infeasible" and result.proved and result.certificate:
+        return result.certificate | {"fingerprint": problem.fingerprint}
+    return None
+
+
+def _give_up(deadline: Deadline) -> NoReturn:
+    if deadline.passed:
+        raise TimeoutError("time ran out before the model was proved feasible or infeasible")
+    raise ArithmeticError(
+        "the model could not be proved feasible or infeasible within the digits that a certificate holds"
+    )

@@ -1,0 +1,1 @@
+"""Bounds for a loop that the user owns, live or from a recording."""

@@ -1,0 +1,80 @@
+"""What is known of each scenario so far. Every value is that of the scenario's minimisation."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.tasks.scenarios.family import Witness
+from jaxbound.tasks.scenarios.worker import Solved
+
+# A bound and the number of its proof are one record, so that Ctrl-C cannot come between their updates.
+_RECORD = np.dtype([("bound", np.float64), ("proof", np.int32)], align=True)
+
+
+class Findings:
+    """The bounds of all scenarios with their proofs, and the outcomes of the solves.
+
+    Args:
+        crossed: Whether each scenario is infeasible by its own bounds.
+
+    Attributes:
+        is_open: Whether each scenario is neither solved nor known to be infeasible.
+        objectives: That of each solved scenario, as in `Solved`, and NaN for the others.
+        statuses: The status of each solved scenario.
+        beats: Whether each solved scenario is below the threshold, or None where that is undecided.
+        loose: The solved scenarios whose bounds are not proved to be within the gap of their objectives.
+        shortfalls: In the order of the solves, each objective and its distance from the bound that the scenario had
+            before. Scenarios that lack a finite bound or a finite objective are left out.
+    """
+
+    def __init__(self, crossed: Mask) -> None:
+        self._records = np.zeros(len(crossed), _RECORD)
+        self._proofs: list[Witness | dict[str, Any] | None] = [None]
+        self.bounds[:] = np.where(crossed, np.inf, -np.inf)
+        self.is_open, self.objectives = ~crossed, np.full(len(crossed), np.nan)
+        self.statuses: dict[int, str] = {}
+        self.beats: dict[int, bool | None] = {}
+        self.loose: list[int] = []
+        self.shortfalls: list[tuple[float, float]] = []
+
+    @property
+    def bounds(self) -> Floats:
+        """The proved lower bound of each scenario, which is inf if it is infeasible."""
+        return self._records["bound"]
+
+    def proof(self, k: int) -> Witness | dict[str, Any] | None:
+        """Returns what proves the bound of scenario `k`: a witness, a whole certificate, or nothing."""
+        return self._proofs[self._records["proof"][k]]
+
+    def add_proof(self, proof: Witness | dict[str, Any] | None) -> int:
+        """Keeps a witness or a certificate, and returns its number."""
+        self._proofs.append(proof)
+        return len(self._proofs) - 1
+
+    def add_bounds(self, scenarios: Indices, bounds: Floats, proofs: Indices) -> None:
+        """Keeps those of some bounds that are tighter than the ones so far.
+
+        Args:
+            scenarios: The indices of the scenarios.
+            bounds: A proved bound for each.
+            proofs: The number of the proof of each.
+        """
+        found, is_tighter = np.empty(len(scenarios), _RECORD), bounds > self.bounds[scenarios]
+        found["bound"], found["proof"] = bounds, proofs
+        self._records[scenarios[is_tighter]] = found[is_tighter]
+        self.is_open[scenarios[bounds == np.inf]] = False
+
+    def add_solve(self, k: int, solved: Solved) -> None:
+        """Keeps what the solve of scenario `k` found."""
+        before = float(self.bounds[k])
+        if math.isfinite(before) and math.isfinite(solved.objective):
+            self.shortfalls.append((solved.objective, max(0.0, solved.objective - before)))
+        if solved.bound >= before:
+            proof = solved.certificate or (solved.evidence.witness if solved.evidence else None)
+            self._records[k] = solved.bound, self.add_proof(proof)
+        if solved.is_loose or solved.status == "unproved":
+            self.loose.append(k)
+        self.objectives[k], self.beats[k], self.statuses[k] = solved.objective, solved.beats, solved.status
+        self.is_open[k] = False

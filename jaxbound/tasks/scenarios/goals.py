@@ -1,0 +1,123 @@
+"""Which scenarios to solve: enough for a mean gap, those that may be among the best, or those near a threshold."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.tasks.scenarios.findings import Findings
+from jaxbound.tasks.scenarios.run import Run
+from jaxbound.tasks.scenarios.worker import LEAST_GAP
+
+_SEED = 0
+_LEAST_SAMPLE = 16  # The mean shortfall is measured on at least this many scenarios.
+_CHEAP_SOLVES = 32  # Up to this many solves beyond twice the number asked for, `best` settles near ties too.
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a run is to find out.
+
+    Attributes:
+        gap: The mean relative shortfall to reach, or with `best` the gap within which the choice is proved.
+        best: How many of the best scenarios to find, or None.
+        threshold: The value of the minimisation that each scenario is compared with, or None.
+    """
+
+    gap: float
+    best: int | None
+    threshold: float | None
+
+    def pursue(self, run: Run) -> None:
+        """Solves scenarios until the goal is reached, or until the `run` is stopped."""
+        findings, threshold = run.findings, self.threshold
+        order = np.random.default_rng(_SEED).permutation(len(findings.bounds))
+        if threshold is not None:
+            run.solve_where(order, lambda bounds: bounds < threshold)
+        elif self.best is None:
+            run.solve_where(order, lambda bounds: bounds < np.inf, lambda: self.estimated_gap(findings) <= self.gap)
+        if self.best is not None:
+            self._find_best(run, order, self.best)
+        run.bound(np.arange(len(order)))
+        run.solve_where(order[findings.bounds[order] == -np.inf], np.isneginf)
+
+    def is_reached(self, findings: Findings) -> bool:
+        """Says whether the `findings` leave nothing more to solve."""
+        bounds = findings.bounds[findings.is_open]
+        if self.best is None and self.threshold is None and len(bounds) and self.estimated_gap(findings) > self.gap:
+            return False
+        return not self._matters(findings, bounds).any()
+
+    def is_proved(self, findings: Findings) -> bool:
+        """Says whether no solve has fallen short of a proof that the goal needs, in these `findings`."""
+        if self.threshold is not None and None in findings.beats.values():
+            return False
+        if self.best is not None:
+            return bool((findings.bounds[findings.loose] >= self._level(findings, self.gap)).all())
+        return self.threshold is not None or not findings.loose
+
+    def estimated_gap(self, findings: Findings) -> float:
+        """Estimates the mean shortfall of the bounds, as a share of the mean absolute objective.
+
+        Args:
+            findings: The results so far.
+
+        Returns:
+            The estimate, or inf if the solves are too few or were not drawn at random. If no scenario is open, it is
+            the measured value.
+        """
+        if not findings.is_open.any():
+            solved = np.isfinite(findings.objectives)
+            objectives = findings.objectives[solved]
+            return _share(np.maximum(objectives - findings.bounds[solved], 0.0), objectives)
+        if self.best is not None or self.threshold is not None or len(findings.shortfalls) < _LEAST_SAMPLE:
+            return math.inf
+        # The earlier half met a much smaller pool. The later half still errs on the safe side, as the pool only grows.
+        objectives, shortfalls = np.transpose(findings.shortfalls[-max(_LEAST_SAMPLE, len(findings.shortfalls) // 2) :])
+        return _share(shortfalls, objectives)
+
+    def ranking(self, findings: Findings) -> Indices:
+        """Returns the best of the solved scenarios in these `findings`, best first. Unbounded ones lead."""
+        solved = np.sort(np.fromiter(findings.statuses, dtype=np.intp))
+        feasible = solved[findings.objectives[solved] < np.inf]
+        return feasible[np.argsort(findings.objectives[feasible], kind="stable")[: self.best]]
+
+    def _find_best(self, run: Run, order: Indices, count: int) -> None:
+        """Solves in the order of the bounds, which is renewed whenever the number of solves has doubled."""
+        findings, limit = run.findings, 0
+
+        def has_doubled() -> bool:
+            return len(findings.statuses) > limit
+
+        def may_be_better(bounds: Floats) -> Mask:
+            is_cheap = len(findings.statuses) < 2 * count + _CHEAP_SOLVES
+            return bounds < self._level(findings, 0.0 if is_cheap else self.gap)
+
+        while not run.stopped:
+            candidates = order[findings.is_open[order] & may_be_better(findings.bounds[order])]
+            if not len(candidates):
+                return
+            run.bound(np.sort(candidates))
+            limit = 2 * len(findings.statuses)
+            lowest_first = candidates[np.argsort(findings.bounds[candidates], kind="stable")]
+            run.solve_where(lowest_first, may_be_better, has_doubled)
+
+    def _matters(self, findings: Findings, bounds: Floats) -> Mask:
+        level = -math.inf if self.best is None else self._level(findings, self.gap)
+        return np.isneginf(bounds) | (bounds < max(level, -math.inf if self.threshold is None else self.threshold))
+
+    def _level(self, findings: Findings, gap: float) -> float:
+        """Returns the least bound that rules a scenario out of the best ones."""
+        objectives = findings.objectives[self.ranking(findings)]
+        if len(objectives) < (self.best or 1):
+            return math.inf
+        if last := float(objectives[-1]):
+            return last - max(gap, LEAST_GAP) * abs(last)
+        # An objective of zero has no relative gap, and would leave every tie to be solved.
+        return -LEAST_GAP * min(1.0, float(np.abs(findings.objectives[np.isfinite(findings.objectives)]).max()))
+
+
+def _share(shortfalls: Floats, objectives: Floats) -> float:
+    total, size = float(shortfalls.sum()), float(np.abs(objectives).sum())
+    return total / size if size else math.inf if total else 0.0

@@ -1,0 +1,77 @@
+"""A growing pool of dual functions. The kernels choose one for each scenario, whose value is then proved."""
+
+import numpy as np
+
+from jaxbound.kernels.pool import BestOfPool, DualPool, ScenarioTile
+from jaxbound.kernels.protocol import Kernels
+from jaxbound.model.arrays import Floats, Indices
+from jaxbound.proof.dual.parametric import DualFunction, Scenarios, prove_scenarios
+from jaxbound.tasks.scenarios.family import Family
+
+_HUGE = 1e150  # The kernels take this for an infinite bound, so that a zero factor gives zero and not NaN.
+_WORK_PER_NONZERO = 500  # With this many multiplications for each nonzero, the choice still costs less than a solve.
+_COST_WORK = 20  # A changed cost takes as long as this many multiplications of the dense product.
+_CAPACITIES = (64, 4096)  # The pool may always hold the first number of vectors, and never more than the second.
+
+
+class Pool:
+    """Dual functions of one family: either bounds on the objective, or Farkas vectors.
+
+    Args:
+        family: The scenarios.
+        kernels: Where the choice is made.
+        farkas: Whether the functions have no costs, so that a positive value proves infeasibility.
+    """
+
+    def __init__(self, family: Family, kernels: Kernels, *, farkas: bool) -> None:
+        self._kernels, self._farkas, self._costs = kernels, farkas, 0 if farkas else family.costs
+        model, parameters = family.table.model, family.parameters
+        work = parameters.lines + 2 * len(parameters.columns) + _COST_WORK * self._costs
+        self._capacity = np.clip(_WORK_PER_NONZERO * (model.matrix.nnz + sum(model.shape)) // work, *_CAPACITIES)
+        self._members: dict[int, tuple[DualFunction, int]] = {}
+        self._stacked: tuple[DualFunction, Indices, BestOfPool] | None = None
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def add(self, function: DualFunction, witness: int) -> None:
+        """Adds a function, unless the pool has it already or is full.
+
+        Args:
+            function: The function.
+            witness: The number that `prove` reports where it uses this function.
+        """
+        if len(self) < self._capacity:
+            self._members.setdefault(hash(b"".join(part.tobytes() for part in function)), (function, witness))
+
+    def prove(self, scenarios: Scenarios) -> tuple[Floats, Indices]:
+        """Bounds some scenarios by a pool that is not empty.
+
+        Args:
+            scenarios: Their numbers.
+
+        Returns:
+            The proved lower bound of each, which is inf if it is infeasible, and the witness of that bound.
+        """
+        functions, witnesses, best_of_pool = self._stack()
+        if self._farkas:
+            scenarios = scenarios._replace(costs=np.zeros_like(scenarios.costs))
+        rows, costs, lower, upper = scenarios
+        priced = self._costs
+        values = np.concatenate([rows, lower[priced:], upper[priced:]])
+        parts = values, costs[:priced].copy(), lower[:priced].copy(), upper[:priced].copy()
+        chosen = best_of_pool(ScenarioTile(*(part.clip(-_HUGE, _HUGE, out=part) for part in parts)))
+        bounds = prove_scenarios(functions, chosen, scenarios)
+        return np.where(bounds > 0, np.inf, -np.inf) if self._farkas else bounds, witnesses[chosen]
+
+    def _stack(self) -> tuple[DualFunction, Indices, BestOfPool]:
+        if self._stacked is None or len(self._stacked[1]) < len(self):
+            functions, witnesses = zip(*self._members.values())
+            stack, priced = DualFunction(*map(np.array, zip(*functions))), self._costs
+            # Both ends of a reduced cost's interval count, so that an uncertain sign is kept away from infinite bounds.
+            with np.errstate(all="ignore"):
+                least, most = stack.reduced - stack.errors, stack.reduced + stack.errors
+                slopes = np.hstack([stack.slopes, np.maximum(most, 0)[:, priced:], np.minimum(least, 0)[:, priced:]])
+                pool = DualPool(stack.constant, stack.cutoff, slopes, (stack.costs - stack.reduced)[:, :priced])
+            self._stacked = stack, np.array(witnesses), self._kernels.pool(pool)
+        return self._stacked

@@ -1,0 +1,152 @@
+"""What `bound_scenarios` returns."""
+
+import copy
+import operator
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem, sign
+from jaxbound.runtime.errors import InputError, shorten
+from jaxbound.runtime.floating import soundly
+from jaxbound.tasks.scenarios.family import Witness
+from jaxbound.tasks.scenarios.findings import Findings
+from jaxbound.tasks.scenarios.goals import Goal
+from jaxbound.tasks.scenarios.table import ScenarioTable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScenarioBounds:
+    """A proved bound for each scenario of a model.
+
+    Attributes:
+        bounds: The proved bound of each scenario: a lower one when minimising, and an upper one when maximising. It is
+            -inf or inf accordingly where there is none, and the opposite infinity where the scenario is infeasible.
+            A finite bound does not say that the scenario is feasible.
+        objectives: The objective of each solved scenario. It is NaN for the others, and where there is no optimum.
+        statuses: For each scenario, bounded if it was not solved, and else gap_reached, infeasible, unbounded or
+            unproved. A scenario that is shown to be infeasible without a solve is infeasible too.
+        beats_threshold: With `threshold`, whether each optimum is strictly better than it, or None where that is
+            undecided. An infeasible scenario does not beat it, and an unbounded one does. An optimum that differs
+            from it only by rounding errors may count as a tie. Without `threshold` it is None.
+        estimated_gap: An estimate, and no proof, of the bounds' mean shortfall as a share of the mean absolute
+            objective. It is inf where the solves give no fair sample, as with `best` or `threshold`.
+        best: With `best`, the indices of the best scenarios, best first. Unbounded ones lead, and infeasible ones are
+            left out. Otherwise None.
+        status: How the run ended: finished, time_limit, interrupted, or unproved if a solve lacks a proof that was
+            needed. Only a finished run has proved `best`. The bounds always hold.
+        sense: min or max.
+        solves: The number of scenarios that were solved.
+        seconds: The duration of the run.
+    """
+
+    bounds: Floats
+    objectives: Floats
+    statuses: list[str]
+    beats_threshold: list[bool | None] | None
+    estimated_gap: float
+    best: list[int] | None
+    status: str
+    sense: str
+    solves: int
+    seconds: float
+    _table: ScenarioTable = field(repr=False)
+    _findings: Findings = field(repr=False)
+
+    @soundly
+    def problem(self, k: int) -> Problem:
+        """Builds one scenario as a model of its own.
+
+        Args:
+            k: The index of the scenario.
+
+        Returns:
+            The model with that scenario's changes.
+
+        Raises:
+            InputError: If there is no such scenario, or if its bounds cross.
+        """
+        return self._table.problem(self._index(k))
+
+    @soundly
+    def certificate(self, k: int) -> dict[str, Any] | None:
+        """Writes the proof for one scenario.
+
+        Args:
+            k: The index of the scenario.
+
+        Returns:
+            A JSON object that `verify(self.problem(k), ...)` accepts. It claims `bounds[k]`, or that the scenario is
+            infeasible or unbounded. It is None if nothing is proved.
+
+        Raises:
+            InputError: If there is no such scenario, or if its bounds cross.
+        """
+        scenario, proof = self.problem(k), self._findings.proof(self._index(k))
+        if isinstance(proof, Witness):
+            return proof.certificate(scenario, float(self._findings.bounds[k]))
+        return copy.deepcopy(proof)
+
+    def summary(self) -> dict[str, Any]:
+        """Returns the fields of `jaxbound scenarios --json`."""
+        beats = self.beats_threshold
+        verdicts = beats and {"yes": beats.count(True), "no": beats.count(False), "undecided": beats.count(None)}
+        return {
+            "status": self.status,
+            "sense": self.sense,
+            "scenarios": len(self.bounds),
+            "solves": self.solves,
+            "statuses": dict(Counter(self.statuses).most_common()),
+            "estimated_gap": self.estimated_gap,
+            "best": self.best,
+            "beats_threshold": verdicts,
+            "seconds": self.seconds,
+        }
+
+    def __repr__(self) -> str:
+        shown = f"{len(self.bounds):,} scenarios, {self.solves:,} solved, estimated gap {self.estimated_gap:.3g}"
+        return f"<ScenarioBounds: {self.status}, {shown}>"
+
+    def _index(self, k: int) -> int:
+        count = len(self._table)
+        try:
+            return range(count)[operator.index(k)]
+        except (IndexError, TypeError):
+            raise InputError(f"there is no scenario {shorten(k)}: the indices are 0 to {count - 1:,}") from None
+
+
+def result_of(table: ScenarioTable, findings: Findings, goal: Goal, status: str, seconds: float) -> ScenarioBounds:
+    """Puts the findings into the user's sense.
+
+    Args:
+        table: The scenarios.
+        findings: What the run found.
+        goal: What it was to find.
+        status: How it ended.
+        seconds: How long it took.
+    """
+    flip, own = sign(table.model), findings.bounds
+    statuses = np.array(["bounded", "infeasible"], dtype=object)[(own == np.inf).astype(np.int8)]
+    statuses[list(findings.statuses)] = list(findings.statuses.values())
+    beats = None
+    if goal.threshold is not None:
+        beats = np.full(len(own), None)
+        beats[list(findings.beats)] = list(findings.beats.values())
+        beats[own >= goal.threshold] = False
+    return ScenarioBounds(
+        bounds=flip * own + 0.0,
+        objectives=np.where(np.isfinite(findings.objectives), flip * findings.objectives + 0.0, np.nan),
+        statuses=statuses.tolist(),
+        beats_threshold=None if beats is None else beats.tolist(),
+        estimated_gap=goal.estimated_gap(findings),
+        best=None if goal.best is None else goal.ranking(findings).tolist(),
+        status=status,
+        sense=table.model.sense,
+        solves=len(findings.statuses),
+        seconds=seconds,
+        _table=table,
+        _findings=findings,
+    )

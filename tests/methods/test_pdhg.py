@@ -1,0 +1,161 @@
+"""What is particular to PDHG as a whole method. test_methods.py holds it to the same tests as the others."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import jaxbound
+from jaxbound import Problem
+from jaxbound.engine import budget, pace, plans
+from jaxbound.engine.workers import Task
+from jaxbound.kernels.choice import choose_kernels
+from jaxbound.kernels.pdhg import Pdhg, Scaled
+from jaxbound.kernels.polish import Polisher
+from jaxbound.kernels.scaling import Scaling, equilibrated
+from jaxbound.methods.pdhg import method
+from jaxbound.model.examples import crew, production
+from jaxbound.runtime.deadline import Deadline
+from tests.models import INF, SEEDS, optimum, random_problem, sense
+
+
+@pytest.mark.parametrize("device", [None, "cpu"])
+@pytest.mark.parametrize("problem", [crew(200, 1500), production(20, 6, 5)], ids=["min", "max"])
+def test_it_gives_both_sides_with_no_help_from_highs(problem, device):
+    result = jaxbound.solve(problem, method="pdhg", gap=0.01, device=device)
+    assert (result.status, result.method) == ("gap_reached", "pdhg") and problem.violation(result.x) <= 1e-7
+    best, flip = optimum(problem), sense(problem)
+    assert flip * result.bound <= flip * best <= flip * result.objective + 1e-6 * abs(best)
+    assert jaxbound.verify(problem, result.certificate).bound == result.bound
+
+
+@pytest.mark.parametrize(
+    ("problem", "status"),
+    [
+        (Problem([1, 2, 3], [[1, 2, 3], [2, 1, 1], [3, 3, 4]], [3, 4, -INF], [INF, INF, 6], -INF, INF), "infeasible"),
+        (Problem([-1, -2, -1], [[1, -2, 3], [2, 1, -3], [-3, 1, 1]], -INF, [3, 4, 6], 0, INF), None),
+    ],
+)
+def test_it_hands_over_a_model_with_no_optimum(problem, status):
+    result = jaxbound.solve(problem, method="pdhg", threads=1)
+    assert result.status == (status or jaxbound.solve(problem, method="simplex").status) and result.proved
+    assert result.iterations < 5000
+
+
+def test_it_hands_over_when_it_stalls(monkeypatch):
+    monkeypatch.setattr(method._Method, "_feasible_point", lambda self, x, ceiling: (x, None))
+    result = jaxbound.solve(crew(60, 400), method="pdhg", gap=0.01)
+    assert (result.status, result.method) == ("gap_reached", "dual")
+
+
+def test_a_time_limit_returns_a_feasible_point(monkeypatch):
+    """The clock is the count of iterations, so the limit falls at the same place on any machine."""
+    steps, usual = [0], Pdhg.iterate
+    monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
+    monkeypatch.setattr(method.time, "thread_time", lambda: steps[-1])
+    monkeypatch.setattr(budget.Budget.__init__, "__defaults__", (None, lambda: steps[-1]))
+    problem = crew(200, 1500)
+    result = jaxbound.solve(problem, method="pdhg", gap=1e-12, time_limit=1500)
+    assert result.status == "time_limit" and problem.violation(result.x) <= 1e-7
+    assert result.bound <= optimum(problem) <= result.objective + 1e-4 and result.gap < 0.02
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda: jaxbound.solve(production(20, 6, 5), method="pdhg", gap=1e-3, threads=1),
+        lambda: jaxbound.bound(crew(500, 4000), gap=1e-3, threads=1),
+        lambda: jaxbound.bound(crew(100, 4000), gap=1e-3, threads=1),
+    ],
+    ids=["solve", "bound", "bound on a wide model"],
+)
+def test_one_thread_repeats_to_the_last_digit_however_fast_the_clock_runs(monkeypatch, run):
+    def digits():
+        result = run()
+        return result.bound, result.objective, result.iterations, [each.modified for each in result.history]
+
+    usual, ticks = digits(), itertools.count()
+    for owner, defaults in ((budget.Budget, (None,)), (pace.RealTime, ())):
+        monkeypatch.setattr(owner.__init__, "__defaults__", (*defaults, lambda: 1000.0 * next(ticks)))
+    assert digits() == usual
+
+
+def test_continuation_leaves_a_better_point_than_polishing_alone():
+    base = crew(100, 800)
+    problem = base.replace(cost=base.cost * np.where(np.arange(base.shape[1]) % 3, 1, 1e3))
+    kernels = choose_kernels(None, 1)
+    main = Pdhg(problem, Scaled(problem.matrix, kernels))
+    (x, duals), polisher, best = main.run(20), Polisher(problem, kernels), optimum(problem)
+    continued = polisher.continuation(x, duals, main, 240, Deadline(), primal=True)
+    plain, better = (polisher.point(each, np.full(100, 1e-7), INF, Deadline(), 4000) for each in (x, continued))
+    assert max(problem.violation(plain), problem.violation(better)) <= 1e-7
+    assert 0 <= problem.objective(better) - best < (problem.objective(plain) - best) / 2
+
+
+@given(SEEDS)
+def test_a_scaling_keeps_the_norm_within_one_whatever_moves_it_follows(seed):
+    rng, matrix = np.random.default_rng(seed), random_problem(seed).matrix
+    scaling = equilibrated(matrix, for_point=bool(seed % 2))
+    for _ in range(3):
+        moves = (10.0 ** rng.uniform(-9, 9, size) * (np.arange(size) % 3 - 1) for size in matrix.shape[::-1])
+        scaling = scaling.following(*moves)
+        columns, rows = map(np.sqrt, scaling.preconditioner)
+        assert np.linalg.norm(rows[:, None] * matrix.toarray() * columns, 2) <= 1 + 1e-12
+
+
+def test_following_the_moves_reaches_a_solution_whose_sizes_the_matrix_does_not_show(monkeypatch):
+    """All entries are 1, but the demands and the costs each span four orders of magnitude."""
+    each, ones, rng = np.eye(12), np.ones((1, 12)), np.random.default_rng(0)
+    matrix, amounts = np.vstack([np.kron(each, ones), np.kron(ones, each)]), np.logspace(0, 4, 12)
+    cost = np.kron(ones[0], amounts[::-1]) * rng.uniform(1, 2, 144)
+    problem = Problem(cost, matrix, [*[-INF] * 12, *amounts], [*1.1 * amounts, *[INF] * 12], 0, INF)
+
+    def error():
+        x = Pdhg(problem, Scaled(problem.matrix, choose_kernels(None, 1))).run(100)[0]
+        return abs(problem.objective(x) / optimum(problem) - 1) + problem.violation(x)
+
+    followed = error()
+    monkeypatch.setattr(Scaling, "following", lambda self, *_: self)
+    assert followed < 0.01 < error()
+
+
+@pytest.mark.parametrize("far", [1e10, 1e30])
+def test_it_hands_over_if_it_drifts_towards_a_far_bound(far):
+    problem = Problem([-1, -1], [[1, -1]], -INF, 1, 0, far)
+    result = jaxbound.solve(problem, method="pdhg", threads=1, on_check=lambda check: check.iteration > 200_000)
+    assert result.status != "interrupted" and result.iterations < 200_000 and result.bound <= -2 * far
+
+
+@pytest.mark.parametrize("size", [1e6, 1e8])
+def test_polishing_does_not_hide_a_shortfall_by_spreading_it(size):
+    """A transport model whose demand exceeds its supply by one unit."""
+    each, ones = np.eye(12), np.ones((1, 12))
+    matrix, demands = np.vstack([np.kron(each, ones), np.kron(ones, each)]), size + each[0]
+    cost = np.random.default_rng(0).integers(1, 99, 144)
+    problem = Problem(cost, matrix, [*[-INF] * 12, *demands], [*[size] * 12, *[INF] * 12], 0, INF)
+    result = jaxbound.solve(problem, method="pdhg", gap=0.01)
+    assert result.status == "infeasible" and jaxbound.verify(problem, result.certificate).infeasible
+
+
+def test_auto_does_not_wait_for_pdhg_once_highs_has_ended(monkeypatch):
+    def endless(run):
+        run.over.wait()
+        yield from ()
+
+    monkeypatch.setitem(plans.TASKS, "pdhg", Task("pdhg", endless, on_kernels=True))
+    problem = crew(40, 600)
+    assert "pdhg" in [task.name for task in plans.for_a_solve(problem)[0]]
+    result = jaxbound.solve(problem, gap=0, time_limit=300)
+    assert result.status in ("gap_reached", "unproved") and result.bound == pytest.approx(optimum(problem))
+
+
+@pytest.mark.parametrize("time_limit", [None, 1500])
+def test_it_expects_to_stop_at_a_time_limit_and_so_keeps_its_turn(monkeypatch, time_limit):
+    steps, usual, report, expected = [0], Pdhg.iterate, method._Method._report, []
+    monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
+    monkeypatch.setattr(method.time, "thread_time", lambda: steps[-1])
+    monkeypatch.setattr(budget.Budget.__init__, "__defaults__", (None, lambda: steps[-1]))
+    monkeypatch.setattr(method._Method, "_report", lambda *given: expected.append(report(*given)) or expected[-1])
+    jaxbound.solve(crew(60, 400), method="pdhg", gap=1e-9, time_limit=time_limit, on_check=lambda _: True)
+    assert expected[0].expected_iterations == pytest.approx(time_limit or INF)
