@@ -4,11 +4,12 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from jaxbound.formats.answers.given import duals_of
 from jaxbound.formats.models import as_problem
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.polish import Polisher
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, as_duals, minimized, sign
+from jaxbound.model.problem import Problem, minimized, sign
 from jaxbound.proof.certificates.bound import Bound, as_bound
 from jaxbound.proof.dual.nodes import quick_proof
 from jaxbound.repair.prover import PROOF_SECONDS, Prover, as_cutoff
@@ -26,8 +27,7 @@ def prove(
 
     Args:
         problem: A `Problem`, or the path of a model.
-        duals: A value for each row, as an array, a dict or Series by row name, or a result of
-            `scipy.optimize.linprog`.
+        duals: A value for each row, or any answer that `check` takes and that has duals or a basis.
         cutoff: An objective value that caps the bound. Any cutoff is safe, and one just beyond the optimum makes the
             proof easiest. By default one is chosen if the proof needs it.
         time_limit: The seconds that may be spent on implied bounds and dual repair.
@@ -40,7 +40,7 @@ def prove(
         InputError: If an argument is invalid, the model is malformed, or the duals do not fit it.
     """
     problem = as_problem(problem)
-    given, deadline = sign(problem) * as_duals(problem, duals), Deadline(as_time_limit(time_limit))
+    given, deadline = sign(problem) * duals_of(problem, duals), Deadline(as_time_limit(time_limit))
     own_cutoff = as_cutoff(problem, cutoff)
     if quick := quick_proof(problem, given, own_cutoff):
         return as_bound(problem, quick)
@@ -70,7 +70,7 @@ def refute(problem: Problem | FilePath, ray: Any) -> Bound:
         InputError: If the model is malformed, or the multipliers do not fit it.
     """
     problem = as_problem(problem)
-    given = as_duals(problem, ray, "ray")
+    given = duals_of(problem, ray, "ray")
     if quick := quick_proof(problem, given, as_farkas=True) or quick_proof(problem, -given, as_farkas=True):
         return as_bound(problem, quick)
     prover = Prover(minimized(problem))

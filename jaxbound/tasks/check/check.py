@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxbound.formats.answers.answer import Answer
+from jaxbound.formats.answers.given import as_answer, completed
 from jaxbound.formats.models import as_problem
 from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.basis import guess_basis
@@ -21,7 +22,6 @@ from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.check import messages
 from jaxbound.tasks.check.duals import DualObjective, DualValidation
 from jaxbound.tasks.check.feasibility import is_mixed, near_point
-from jaxbound.tasks.check.inputs import combined
 from jaxbound.tasks.check.optimum import SMALL, Optimum, bound_at_hand, solve_exactly, solve_from, with_whole_point
 from jaxbound.tasks.check.point import PointValidation
 from jaxbound.tasks.check.report import Report
@@ -66,7 +66,7 @@ def check(
     criteria = TerminationCriteria.of(gap, abs_gap)
     tolerance, time_limit = as_amount(tolerance, "tolerance"), as_time_limit(time_limit)
     problem = as_problem(problem)
-    answer = combined(problem, answers)
+    answer = completed(problem, as_answer(problem, *answers, prefer=""))
     with np.errstate(all="ignore"):  # A value that overflows is not finite, and so fails.
         validation = _Validation(problem, answer, criteria, tolerance, time_limit)
         return validation.of_duals() if answer.x is None else validation.of_point(answer.x)

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxbound.engine.result import Result
-from jaxbound.formats.answers import read_answer
+from jaxbound.formats.answers import read_preferring
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.formats.answers.matching import in_model_order
 from jaxbound.formats.answers.plain import unit_by_length
@@ -17,30 +16,29 @@ from jaxbound.formats.names import AnswerNames
 from jaxbound.model.arrays import Floats, as_floats, refuse_first
 from jaxbound.model.basis import Basis, solve_basis
 from jaxbound.model.labels import DefaultNames, labels_of
-from jaxbound.model.problem import Problem, as_duals, as_entries
+from jaxbound.model.problem import Problem, as_duals, as_entries, require_finite
 from jaxbound.runtime.errors import InputError, notice, shorten
 
 _PARTS = {"row": "the duals", "column": "the point"}
 _POINT_FIELDS = ("x", "x_errors", "x_errors_inward", "by_position", "objective", "objective_error")
 
 
-def combined(problem: Problem, given: Sequence[Any]) -> Answer:
-    """Joins the answers that `check` was given, since a point and duals may come apart.
+def as_answer(problem: Problem, *given: Any, prefer: str = "column") -> Answer:
+    """Makes one answer, in the model's order and sense, of whatever a user gave. A point and duals may come apart.
 
     Args:
         problem: The model.
-        given: The answers. Of two bare vectors that could each be either, the first is the point.
-
-    Returns:
-        One answer. If it has a basis, then that supplies a point or duals that are missing.
+        *given: Paths, arrays, values by name, and objects that hold a solution. Of two vectors that could each be
+            either, the first is the point.
+        prefer: "row" or "column", for values that could be of either. With "", such values are refused.
 
     Raises:
         InputError: An answer cannot be used, or two of them hold the same part.
     """
     if not given:
         raise InputError("check needs an answer: a file, a point, duals, or a solved model")
-    units = ("column", "row") if len(given) == 2 and problem.shape[0] == problem.shape[1] else [""] * len(given)
-    answers = [_as_answer(problem, each, unit) for each, unit in zip(given, units)]
+    units = ("column", "row") if len(given) == 2 else [prefer] * len(given)
+    answers = [_one_answer(problem, each, unit) for each, unit in zip(given, units)]
     whole = replace(answers[0], name=" and ".join(dict.fromkeys(each.name for each in answers)))
     for other in answers[1:]:
         for part, what in (("x", "a point"), ("duals", "duals"), ("basis", "a basis")):
@@ -51,22 +49,66 @@ def combined(problem: Problem, given: Sequence[Any]) -> Answer:
         if other.duals is not None:
             whole = replace(whole, duals=other.duals, dual_errors=other.dual_errors)
         whole = replace(whole, basis=whole.basis or other.basis)
-    if whole.basis is None:
-        return whole
-    x, duals = solve_basis(problem, whole.basis, whole.name)
-    return replace(whole, x=x if whole.x is None else whole.x, duals=duals if whole.duals is None else whole.duals)
+    return whole
 
 
-def _as_answer(problem: Problem, given: Any, unit: str) -> Answer:
+def completed(problem: Problem, answer: Answer) -> Answer:
+    """Lets an answer's basis supply a point or duals that are missing."""
+    if answer.basis is None or (answer.x is not None and answer.duals is not None):
+        return answer
+    x, duals = solve_basis(problem, answer.basis, answer.name)
+    return replace(answer, x=x if answer.x is None else answer.x, duals=duals if answer.duals is None else answer.duals)
+
+
+def duals_of(problem: Problem, given: Any, what: str = "duals") -> Floats:
+    """Returns the finite duals of any one answer. A bare vector, which `what` names in errors, must be of duals."""
+    if isinstance(given, np.ndarray | list | tuple) and not _holds_answers(given):
+        return as_duals(problem, given, what)
+    return np.asarray(with_duals(problem, given).duals)
+
+
+def dual_answers(problem: Problem, given: Any) -> list[Answer]:
+    """Returns an answer with duals for each of several answers or lines of a matrix, or for just one."""
+    if _holds_answers(given):
+        return [with_duals(problem, each) for each in given]
+    if not isinstance(given, np.ndarray | list | tuple) and getattr(given, "ndim", 1) == 1:
+        return [with_duals(problem, given)]
+    vectors = as_duals(problem, given, batch=True)
+    require_finite(problem, vectors, "duals")
+    return [Answer("duals", "array", each) for each in vectors]
+
+
+def with_duals(problem: Problem, given: Any) -> Answer:
+    """Returns an answer that has duals. Those of its basis are more exact than any that were printed beside it."""
+    answer = as_answer(problem, *(given if _holds_answers(given) else [given]), prefer="row")
+    if answer.basis is not None and (answer.duals is None or np.any(answer.dual_errors)):
+        return completed(problem, replace(answer, x=None, duals=None))
+    if answer.duals is None:
+        remedy = "give it to `jaxbound check`, or write duals too (Clp: -printingOptions all; GLPK on a MIP: --nomip)"
+        raise InputError(f"{answer.name} holds a point but no duals: {remedy}")
+    return answer
+
+
+def _holds_answers(given: Any) -> bool:
+    """Whether this is a list of answers, and not one of numbers or of bare vectors."""
+    if not isinstance(given, list | tuple) or not given:
+        return False
+    first = given[0]
+    return isinstance(first, str | os.PathLike | Mapping) or hasattr(first, "duals") or hasattr(first, "getSolution")
+
+
+def _one_answer(problem: Problem, given: Any, prefer: str) -> Answer:
+    unit = prefer if problem.shape[0] == problem.shape[1] else ""
     if isinstance(given, str | os.PathLike):
-        return read_answer(given, problem)
+        return read_preferring(given, problem, unit)
     if isinstance(given, Answer):
         return _validated(problem, given)
-    if isinstance(given, Result):
-        solved = given._bound._problem
-        x = _by_solved_names(problem, given.x, solved.column_names, "column")
+    if hasattr(given, "certificate") and hasattr(given, "duals"):
+        solved = getattr(given, "_bound", given)._problem
+        x = _by_solved_names(problem, getattr(given, "x", None), solved.column_names, "column")
         duals = _by_solved_names(problem, given.duals, solved.row_names, "row")
-        return _solved(problem, "result", given.status, x, duals, given.objective)
+        status = "" if prefer == "row" and duals is not None else getattr(given, "status", "")
+        return _solved(problem, "result", status, x, duals, getattr(given, "objective", None))
     if hasattr(given, "getSolution") and hasattr(given, "getModelStatus"):
         found, status = given.getSolution(), given.modelStatusToString(given.getModelStatus())
         columns, rows = _names_in(given)
