@@ -1,7 +1,9 @@
 """What the data of a `Problem` must satisfy. Each refusal names the row or the column, and the value."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,17 @@ from jaxbound.runtime.errors import InputError, shorten
 
 # Such a function turns "row" or "column" and an index into words such as "row wood", for a refusal.
 Place = Callable[[str, int], str]
+MAY_CROSS = ContextVar("may_cross", default=False)
+
+
+@contextmanager
+def crossed_bounds_allowed() -> Iterator[None]:
+    """Lets a problem that is read or made in this block have a lower bound above an upper one, for `iis` to report."""
+    before = MAY_CROSS.set(True)
+    try:
+        yield
+    finally:
+        MAY_CROSS.reset(before)
 
 
 def as_names(names: Any, what: str) -> Names | None:
@@ -66,7 +79,8 @@ def require_ordered_bounds(lower: Floats, upper: Floats, unit: str, place: Place
         return f"{place(unit, k)}: lower bound {shown(lower[k])} is above upper bound {shown(upper[k])}"
 
     with np.errstate(all="ignore"):  # Two equal infinities, and any NaN, give NaN.
-        refuse_first(~(upper - lower >= 0), describe)
+        is_valid = (lower < np.inf) & (upper > -np.inf) if MAY_CROSS.get() else upper - lower >= 0
+    refuse_first(~is_valid, describe)
 
 
 def shown(number: float) -> str:

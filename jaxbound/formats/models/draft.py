@@ -12,6 +12,7 @@ from jaxbound.formats.source import Source
 from jaxbound.formats.writers.portable import INFINITY, Portable
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.problem import Problem, with_holes
+from jaxbound.model.requirements import MAY_CROSS
 from jaxbound.model.semicontinuous import relax
 from jaxbound.runtime.errors import InputError, notice, shorten
 
@@ -110,7 +111,8 @@ class Draft:
         lower, upper = np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
         integer, semi = self.among(self.integer), self.among(self.semi)
         lower, upper, holes = relax(lower, upper, semi)
-        self._refuse_crossed(lower, upper)
+        if not MAY_CROSS.get():
+            self._refuse_crossed(lower, upper)
         cost, matrix = self._coefficients()
         if relaxed := np.count_nonzero(integer | semi):
             kinds = "integer or semi-continuous" if semi.any() else "integer"

@@ -70,7 +70,7 @@ def _bound_lines(model: Portable) -> Iterator[str]:
         if (low, high) == (-math.inf, math.inf):
             yield f" FR {bound_set} {name}"
             continue
-        if low != 0:
+        if low != 0 or high < 0:
             yield f" MI {bound_set} {name}" if low == -math.inf else f" LO {bound_set} {name} {low!r}"
         if high < math.inf or integer:
             yield f" PL {bound_set} {name}" if high == math.inf else f" UP {bound_set} {name} {high!r}"

@@ -73,8 +73,8 @@ def portable(problem: Model, holds_range: Callable[[float, float], bool]) -> Por
     height, width = problem.matrix.shape
     row_lower, row_upper = problem.row_lower.copy(), problem.row_upper.copy()
     needs_slack = np.isinf(row_lower) & np.isinf(row_upper)
-    for i in np.flatnonzero(np.isfinite(row_lower) & np.isfinite(row_upper) & (row_lower < row_upper)):
-        needs_slack[i] = not holds_range(float(row_lower[i]), float(row_upper[i]))
+    for i in np.flatnonzero(np.isfinite(row_lower) & np.isfinite(row_upper) & (row_lower != row_upper)):
+        needs_slack[i] = row_lower[i] > row_upper[i] or not holds_range(float(row_lower[i]), float(row_upper[i]))
     rows = np.flatnonzero(needs_slack)
     row_lower[rows] = row_upper[rows] = 0.0
 
