@@ -7,6 +7,7 @@ They hold for any order of summation, and with or without fused multiply-adds.
 import math
 import sys
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -19,9 +20,9 @@ EPSILON = 2.0**-52
 TINY = 2.0**-1021
 
 
-def up(values: Floats) -> Floats:
+def up(values: Any) -> Any:
     """Returns at least the exact result of the one rounded operation that gave `values`."""
-    return values + (np.abs(values) * (2 * EPSILON) + TINY)
+    return values + (abs(values) * (2 * EPSILON) + TINY)
 
 
 def sum_down(terms: Floats) -> float:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -124,14 +126,9 @@ def _steps(proof: Proof) -> list[dict[str, Any]]:
         return []
     for made in proof.column_bounds.steps_for(proof.used_slots):
         values = np.where(made.slots < system.columns, made.values, -made.values)
-        by_source: dict[int, list[list[float]]] = {}
-        for source, column, value in zip(
-            made.sources.tolist(), (made.slots % system.columns).tolist(), values.tolist()
-        ):
-            by_source.setdefault(source, []).append([column, value])
-        for source, bounds in by_source.items():
+        claims = zip(made.sources.tolist(), (made.slots % system.columns).tolist(), values.tolist())
+        for source, group in groupby(claims, key=itemgetter(0)):
             side = "cutoff" if source == system.objective else "upper" if source < system.uppers else "lower"
-            steps.append(
-                {"row": None if side == "cutoff" else int(system.rows[source]), "side": side, "bounds": bounds}
-            )
+            row = None if side == "cutoff" else int(system.rows[source])
+            steps.append({"row": row, "side": side, "bounds": [[column, value] for _, column, value in group]})
     return steps

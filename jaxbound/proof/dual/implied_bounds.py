@@ -4,9 +4,13 @@ Each finite row bound gives one inequality `a.x <= rhs`, and an objective cutoff
 the other columns then bounds each column in it. Every step is recorded, so that a certificate can list those it needs.
 The method is from Brearley, Mitra and Williams, "Analysis of mathematical programming problems prior to applying the
 simplex algorithm" (1975).
+
+The first rounds treat all inequalities at once. A round crosses only one link of a chain, such as one hour of a store,
+so a queue of single inequalities then follows each chain to its end.
 """
 
 import math
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -22,9 +26,8 @@ from jaxbound.runtime.floating import soundly
 
 _LARGEST = 1e100  # A looser bound is of no use, and its products could overflow.
 _MIN_GAIN = 0.1  # A step that shrinks a finite range by a smaller share is not worth its place in a certificate.
-_MAX_ROUNDS = 1000
+_MAX_ROUNDS = 20  # Bounds that still become finite after this many rounds are left to the queue.
 _MAX_REFINING_ROUNDS = 6  # At most this many rounds may pass without making an infinite bound finite.
-_MAX_PASSES = 15  # All rounds together may do the work of this many passes over the matrix.
 
 
 class Round(NamedTuple):
@@ -33,6 +36,10 @@ class Round(NamedTuple):
     sources: Indices
     slots: Indices
     values: Floats
+
+
+class Chain(Round):
+    """Steps that were taken one after another, each of which made a bound finite and may rest on those before it."""
 
 
 class Inequalities:
@@ -63,9 +70,30 @@ class Inequalities:
     def pattern(self) -> Any:
         """The matrix whose nonzeros show which slots enter the minimum activity of each inequality."""
         shape = (self.objective + 1, 2 * self.columns)
-        return sp.csr_array(
-            (np.ones(len(self.activity_slots), dtype=np.float32), self.activity_slots, self.starts), shape=shape
-        )
+        return sp.csr_array((np.ones(len(self.sizes), dtype=np.int32), self.activity_slots, self.starts), shape=shape)
+
+    def trace_round(self, steps: Round, needed: Mask) -> Indices:
+        """Returns the steps that set a `needed` slot, by source, and marks the slots that they rest on instead."""
+        used = np.flatnonzero(needed[steps.slots])
+        needed[steps.slots] = False
+        sources, first, counts = np.unique(steps.sources[used], return_index=True, return_counts=True)
+        entries, owners = spans(self.starts, sources)
+        own = (counts[owners] == 1) & (self.implied_slots[entries] == steps.slots[used[first]][owners])
+        needed[self.activity_slots[entries[~own]]] = True
+        return used[np.argsort(steps.sources[used], kind="stable")]
+
+    def trace_chain(self, steps: Round, needed: Mask) -> Indices:
+        """Does the same for a chain, whose steps keep their order."""
+        used, visits = [], Counter[int]()
+        for k, (source, slot) in reversed(list(enumerate(zip(steps.sources.tolist(), steps.slots.tolist())))):
+            if needed[slot]:
+                used.append(k)
+                visits[source] += 1
+                if visits[source] <= 2:  # Any two steps of an inequality rest on all of its columns between them.
+                    entries = slice(self.starts[source], self.starts[source + 1])
+                    needed[self.activity_slots[entries][self.implied_slots[entries] != slot]] = True
+        needed[steps.slots] = False
+        return np.array(used[::-1], dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,15 +127,10 @@ class ColumnBounds:
         """Returns the propagation steps on which the bounds in `slots` depend, in their original order."""
         needed, kept = slots.copy(), []
         for steps in reversed(self.rounds):
-            wanted = needed[steps.slots]
-            used = Round(steps.sources[wanted], steps.slots[wanted], steps.values[wanted])
-            if len(used.slots) and self.system is not None:
-                kept.append(used)
-                needed[used.slots] = False
-                sources, first, counts = np.unique(used.sources, return_index=True, return_counts=True)
-                entries, owners = spans(self.system.starts, sources)
-                own = (counts[owners] == 1) & (self.system.implied_slots[entries] == used.slots[first][owners])
-                needed[self.system.activity_slots[entries[~own]]] = True
+            assert self.system is not None
+            trace = self.system.trace_chain if isinstance(steps, Chain) else self.system.trace_round
+            used = trace(steps, needed)
+            kept.append(Round(*(each[used] for each in steps)))
         return kept[::-1]
 
 
@@ -122,12 +145,11 @@ def tighten(
     with np.errstate(all="ignore"):
         rhs = np.append(system.rhs, up(np.array([cutoff - problem.offset])))
         active = np.arange(system.objective if column_bounds.system else 0, system.objective + 1)
-        work, refining_rounds = _MAX_PASSES * len(system.sizes) + 200_000, _MAX_REFINING_ROUNDS
-        for _ in range(0 if len(column_bounds.crossed) else _MAX_ROUNDS):
+        refining_rounds = 0 if len(column_bounds.crossed) else _MAX_REFINING_ROUNDS
+        for _ in range(_MAX_ROUNDS):
             active = active[np.isfinite(rhs[active]) & (system.starts[active + 1] > system.starts[active])]
-            if not len(active) or work < 0 or refining_rounds == 0 or (deadline and deadline.passed):
+            if not len(active) or refining_rounds == 0 or (deadline and deadline.passed):
                 break
-            work -= int(np.sum(system.starts[active + 1] - system.starts[active])) + len(system.sizes) // 50
             steps = _round(system, rhs, limits, active)
             if not len(steps.slots):
                 break
@@ -136,9 +158,11 @@ def tighten(
             rounds.append(steps)
             if np.any(steps.values < -limits[steps.slots - system.columns]):
                 break
-            changed = np.zeros(len(limits), dtype=np.float32)
+            changed = np.zeros(len(limits), dtype=np.int32)
             changed[steps.slots] = 1
             active = np.flatnonzero(system.pattern @ changed)
+        else:
+            rounds.append(_follow_chains(system, rhs, limits, active, deadline or Deadline()))
     return replace(
         column_bounds, limits=limits, cutoff=min(cutoff, column_bounds.cutoff), rounds=tuple(rounds), system=system
     )
@@ -153,10 +177,8 @@ def _round(system: Inequalities, rhs: Floats, limits: Floats, active: Indices) -
     infinite = np.isinf(opposite_bounds)
     # Each term is minus the minimum activity of one column.
     slack_terms = np.where(infinite, 0.0, sizes * opposite_bounds)
-    total = rhs[active] + np.add.reduceat(slack_terms, firsts)
-    # Each product, each of the sums and the subtraction below errs by at most half an EPSILON of this magnitude.
-    magnitude = np.abs(rhs[active]) + np.add.reduceat(np.abs(slack_terms), firsts)
-    total += (lengths + 4) * (EPSILON * magnitude + TINY)
+    sums = np.add.reduceat(slack_terms, firsts), np.add.reduceat(np.abs(slack_terms), firsts)
+    total = _slack(rhs[active], *sums, lengths)
 
     usable = np.flatnonzero(np.add.reduceat(infinite, firsts, dtype=np.int64)[owners] == infinite)
     values = up((total[owners[usable]] - slack_terms[usable]) / sizes[usable])
@@ -164,6 +186,7 @@ def _round(system: Inequalities, rhs: Floats, limits: Floats, active: Indices) -
     old = limits[slots]
     scale = np.where(np.isinf(opposite), np.maximum(np.abs(old), np.abs(values)), old + opposite)
     gains = np.isinf(old) | (old - values > _MIN_GAIN * scale + 1e-9 * np.abs(old)) | (values < -opposite)
+    gains |= lengths[owners[usable]] == 1  # A row with one entry is a bound, and counts as if it were declared.
     better = np.flatnonzero(gains & (values < old) & (np.abs(values) < _LARGEST))
 
     best = limits.copy()
@@ -173,6 +196,51 @@ def _round(system: Inequalities, rhs: Floats, limits: Floats, active: Indices) -
     chosen[slots[tightest]] = tightest
     chosen = chosen[chosen >= 0]
     return Round(active[owners[usable[chosen]]], slots[chosen], values[chosen])
+
+
+def _follow_chains(system: Inequalities, rhs: Floats, limits: Floats, active: Indices, deadline: Deadline) -> Chain:
+    """Makes finite every bound in `limits` that can be, starting from the `active` inequalities.
+
+    An inequality bounds one column once it has one infinite term left, and all its columns once it has none. It is
+    visited only then, so the work is that of a few passes over the matrix however long the chains are.
+    """
+    users, infinite_terms = system.pattern.tocsc(), system.pattern @ np.isinf(limits).astype(np.int32)
+    queue, steps = deque(active[infinite_terms[active] <= 1].tolist()), []
+    # Memory views hand out single numbers several times as fast as arrays do.
+    bounds, sides, missing = limits.data, rhs.data, infinite_terms.data
+    starts, sizes, user_starts, user_rows = system.starts.data, system.sizes.data, users.indptr.data, users.indices.data
+    implied_slots, activity_slots = system.implied_slots.data, system.activity_slots.data
+    while queue and not deadline.passed:
+        source = queue.popleft()
+        entries = range(starts[source], starts[source + 1])
+        terms = {k: sizes[k] * bounds[activity_slots[k]] for k in entries if bounds[activity_slots[k]] < math.inf}
+        total = _slack(sides[source], sum(terms.values()), sum(map(abs, terms.values())), len(entries))
+        for k in entries:
+            slot, others_are_finite = implied_slots[k], len(terms) - (k in terms) == len(entries) - 1
+            if bounds[slot] < math.inf or not others_are_finite:
+                continue
+            if not abs(value := up((total - terms.get(k, 0.0)) / sizes[k])) < _LARGEST:
+                continue
+            bounds[slot] = value
+            steps.append((source, slot, value))
+            for user in user_rows[user_starts[slot] : user_starts[slot + 1]]:
+                missing[user] -= 1
+                if missing[user] <= 1:
+                    queue.append(user)
+            if value < -bounds[activity_slots[k]]:
+                queue.clear()
+                break
+    sources, slots, values = np.reshape(steps, (-1, 3)).T
+    return Chain(sources.astype(np.int64), slots.astype(np.int64), values)
+
+
+def _slack(rhs: Any, total: Any, magnitude: Any, length: Any) -> Any:
+    """Returns `rhs + total` with room for rounding, where `length` products add up to `total`.
+
+    `magnitude` is the sum of their sizes. Each product, each sum, and the later subtraction of one product errs by at
+    most half an EPSILON of that and `rhs` together.
+    """
+    return rhs + total + (length + 4) * (EPSILON * (abs(rhs) + magnitude) + TINY)
 
 
 def redundant_rows(problem: Problem) -> Indices:
