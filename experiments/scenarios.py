@@ -10,14 +10,15 @@ from functools import partial
 
 import numpy as np
 
-from experiments.support.common import arguments, as_highs, geometric_mean, heading, row, shortfall, timed
+from experiments.support.common import arguments, as_highs, data, geometric_mean, heading, row, shortfall, timed
 from experiments.support.families import Family, family
-from jaxbound import ScenarioBounds, bound_scenarios, verify
+from jaxbound import Problem, ScenarioBounds, bound_scenarios, read, verify
 
 GAPS = {"storm": 1e-3, "20term": 1e-2, "grid-1354": 1e-3, "grid-2869": 1e-3}
-PARTS = ("scaling", "speed", "best", "weak")
+PARTS = ("scaling", "speed", "best", "weak", "prices")
 SAMPLE = 300
 BEST = 5
+GAS_PRICES = 40
 
 
 def warm_loop(drawn: Family, scenarios: np.ndarray) -> tuple[float, np.ndarray]:
@@ -82,6 +83,30 @@ def best(name: str, count: int, threads: int | None) -> None:
     row(name, count, result.solves, seconds, each * count, "yes" if is_right else "no")
 
 
+def price_sweep(name: str, problem: Problem, columns: np.ndarray, threads: int | None) -> None:
+    """Prints the times for prices from half to twice the model's. Here both sides include their first, cold solve."""
+    heading(f"{GAS_PRICES} prices on {name}", ["order", "solves", "seconds", "loop s", "times the loop", "shortfall"])
+    rising = np.linspace(0.5, 2, GAS_PRICES)
+
+    def loop(costs: np.ndarray) -> list[float]:
+        highs, optima = as_highs(problem), []
+        for cost in costs.T:
+            highs.changeColsCost(len(columns), columns.astype(np.int32), np.ascontiguousarray(cost))
+            highs.run()
+            optima.append(highs.getObjectiveValue())
+        return optima
+
+    for order, factors in (("rising", rising), ("shuffled", np.random.default_rng(0).permutation(rising))):
+        costs = np.outer(problem.cost[columns], factors)
+        changes = dict(zip(columns.tolist(), costs))
+        seconds, result = timed(partial(bound_scenarios, problem, cost=changes, threads=threads))
+        loop_seconds, optima = timed(partial(loop, costs))
+        worst = max(shortfall(problem, bound, optimum) for bound, optimum in zip(result.bounds, optima))
+        if verify(result.problem(1), result.certificate(1)).bound != result.bounds[1]:
+            sys.exit("the certificate of scenario 1 does not prove its bound")
+        row(order, result.solves, seconds, loop_seconds, seconds / loop_seconds, worst)
+
+
 def main() -> None:
     """Runs the parts that are asked for."""
     chosen = arguments(
@@ -103,6 +128,12 @@ def main() -> None:
     if "weak" in chosen.parts:
         heading("Where the pool does not reach the gap", columns)
         against_the_loop(*((name, 50, 0.0) if chosen.quick else ("ssn", 3000, 1e-3)), threads)
+    if "prices" in chosen.parts and chosen.quick:
+        problem = family(name, 1).problem
+        price_sweep(name, problem, np.flatnonzero(problem.cost)[:3], threads)
+    elif "prices" in chosen.parts:
+        gas = np.loadtxt(data() / "modern" / "ring-fortnight.gas.txt", dtype=int)
+        price_sweep("ring-fortnight", read(data() / "modern" / "ring-fortnight.mps.gz"), gas, threads)
 
 
 if __name__ == "__main__":

@@ -9,8 +9,9 @@ import pytest
 
 from experiments.support.families import family, large_model
 from jaxbound import InputError, Problem, bound_scenarios, verify
-from jaxbound.kernels.choice import choose_kernels
+from jaxbound.kernels.choice import GPU_NONZEROS, choose_kernels
 from jaxbound.kernels.pool import DualPool, ScenarioTile
+from jaxbound.tasks.scenarios import goals
 from jaxbound.tasks.scenarios.bounding import bound_changes
 from tests.models import INF, optimum, plan
 
@@ -20,7 +21,7 @@ WOOD = np.random.default_rng(0).uniform(40, 120, 500)
 def test_a_few_solves_bound_all_scenarios_and_do_so_again():
     result, again = (bound_scenarios(plan(), rhs={"wood": WOOD}) for _ in range(2))
     optima = np.array([optimum(result.problem(k)) for k in range(0, 500, 20)])
-    assert 16 < result.solves < 60 and result.solves == np.isfinite(result.objectives).sum()
+    assert 72 < result.solves < 130 and result.solves == np.isfinite(result.objectives).sum()
     assert result.estimated_gap <= 1e-3 and 0 <= (result.bounds[::20] - optima).mean() <= 2e-3 * optima.mean()
     assert result.best is None and result.beats_threshold is None
     assert np.array_equal(result.bounds, again.bounds)
@@ -45,7 +46,7 @@ def test_a_pool_that_does_not_help_leads_to_solving_all():
 def test_one_farkas_vector_settles_many_scenarios():
     result = bound_scenarios(plan(), lower={"chairs": np.linspace(0, 40, 400)})
     assert [status == "infeasible" for status in result.statuses] == [False] * 200 + [True] * 200
-    assert result.solves < 60 and verify(result.problem(399), result.certificate(399)).infeasible
+    assert result.solves < 100 and verify(result.problem(399), result.certificate(399)).infeasible
 
 
 def test_bounds_spare_the_solves_of_best_and_threshold():
@@ -60,6 +61,36 @@ def test_no_time_leaves_everything_undecided():
     result = bound_scenarios(plan(), rhs={"wood": WOOD}, threshold=100, best=2, time_limit=0)
     assert result.status == "time_limit" and result.best == [] and set(result.beats_threshold) == {None}
     assert (result.bounds == INF).all() and result.certificate(0) is None
+    assert set(result.statuses) == {"time_limit"} and result.estimated_gap == INF
+
+
+@pytest.mark.parametrize("poor", [0, 1, 2])
+def test_a_tenth_of_the_scenarios_is_sampled_wherever_it_lies(poor):
+    """The dear scenarios are as late in the run's own random order as one table in a thousand would have them."""
+    late = np.random.default_rng(0).permutation(1000)[66 + poor :][::9][:100]
+    demands = np.linspace(1, 9, 1000)
+    demands[late] = 12
+    result = bound_scenarios(Problem([1, 500], [[1, 1]], 1, INF, 0, [10, INF]), rhs={0: demands})
+    assert result.bounds[late] == pytest.approx([1010] * 100) and result.solves < 300
+
+
+def test_all_tests_of_the_estimate_together_seldom_miss_a_tenth():
+    solves = goals._LEAST_SAMPLE * goals._SAMPLE_GROWTH ** np.arange(30)
+    assert (0.9 ** ((solves + goals._LEAST_SAMPLE) // 2)).sum() < 1e-3
+
+
+def test_the_size_of_the_table_chooses_the_device(monkeypatch):
+    sizes = []
+
+    def choose(device, threads, nonzeros):
+        sizes.append(nonzeros)
+        return choose_kernels(device, threads)
+
+    monkeypatch.setattr("jaxbound.tasks.scenarios.bounding.choose_kernels", choose)
+    problem = Problem(np.ones(100), np.eye(100), 0, INF, 0, 9)
+    for count in (100, 40_000):
+        bound_scenarios(problem, cost=dict.fromkeys(range(100), np.ones(count)), time_limit=0)
+    assert sizes[0] < GPU_NONZEROS / 100 and sizes[1] > GPU_NONZEROS
 
 
 def test_an_interrupt_returns_a_bound_for_every_scenario():
@@ -158,7 +189,7 @@ def test_the_kernels_choose_the_best_vector(device, threads):
 
 
 def test_jax_gives_the_same_bounds():
-    changes = {"rhs": {"wood": WOOD[:60]}, "upper": {"tables": WOOD[60:120] / 6}}
+    changes = {"rhs": {"wood": WOOD[:120]}, "upper": {"tables": WOOD[120:240] / 6}}
     usual, by_jax = (bound_scenarios(plan(), **changes, device=device) for device in (None, "cpu"))
     assert by_jax.bounds == pytest.approx(usual.bounds)
 

@@ -14,6 +14,14 @@ KINDS = ("rhs", "row_lower", "row_upper", "lower", "upper", "cost")
 WIDE = 1e9  # At this gap a run stops after the least sample, and leaves most scenarios to the pool.
 
 
+@pytest.fixture(autouse=True, scope="module")
+def small_sample():
+    """With the usual sample, these small tables would be solved whole, and the pool would prove nothing."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("jaxbound.tasks.scenarios.goals._LEAST_SAMPLE", 16)
+        yield
+
+
 def two_columns(seed, maximize):
     """Has a row of each shape, and numbers that no double holds exactly."""
     rng = np.random.default_rng(seed)

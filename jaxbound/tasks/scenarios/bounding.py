@@ -20,6 +20,7 @@ from jaxbound.runtime.threads import SerialExecutor
 from jaxbound.tasks.scenarios.family import Family
 from jaxbound.tasks.scenarios.findings import Findings
 from jaxbound.tasks.scenarios.goals import Goal
+from jaxbound.tasks.scenarios.pool import comparable_nonzeros
 from jaxbound.tasks.scenarios.result import ScenarioBounds, result_of
 from jaxbound.tasks.scenarios.run import Run
 from jaxbound.tasks.scenarios.table import ScenarioTable
@@ -106,7 +107,8 @@ def bound_changes(
     last_pass = Deadline(deadline.left + _GRACE_SECONDS)
     goal = _goal(problem, gap, best, threshold)
     threads = cores() if threads is None else min(as_count(threads, "threads"), cores())
-    kernels, table = choose_kernels(device, threads), ScenarioTable(problem, changes)
+    table = ScenarioTable(problem, changes)
+    kernels = choose_kernels(device, threads, comparable_nonzeros(table))
     findings, interrupted, out_of_time = Findings(table.crossed), False, False
     if findings.is_open.any():
         family = Family(table, deadline)

@@ -1,7 +1,8 @@
 """What all scenarios of a table share: the implied bounds of their common relaxation, and the proofs that use them.
 
-A bound that the loosest rows imply holds in every scenario, and so does each step that derived it. A bound that needs
-a cutoff holds only where the costs are the same, so cutoffs are used only if no cost changes.
+A bound that the loosest rows imply holds in every scenario, and so does each step that derived it. So does a bound that
+a cutoff on the least costs implies, if the columns whose costs change have lower bounds. A scenario for which these
+shared bounds are not enough is proved under a cutoff of its own, and that proof serves no other scenario.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, minimized, sign, with_cost
+from jaxbound.proof.arithmetic.rounding import TINY, sum_down
 from jaxbound.proof.certificates.bound import as_bound
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
@@ -21,8 +23,7 @@ from jaxbound.repair.prover import PROOF_SECONDS
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.scenarios.table import ScenarioTable
 
-_CUTOFF_STEP = 32.0  # A cutoff is a power of this, and at least this far beyond the objective that it is for.
-_LARGEST_CUTOFF = 1e100  # A larger cutoff implies no bound that is of use.
+_CUTOFF_STEP = 32.0  # A shared cutoff is a power of this, and at least this far beyond the objective that it is for.
 
 
 class Witness(NamedTuple):
@@ -31,12 +32,14 @@ class Witness(NamedTuple):
     Attributes:
         duals: The duals of the minimisation, or a Farkas vector.
         rationals: The exact values of those duals that are not doubles.
-        implied: Column bounds that hold in every scenario, with the steps that derived them.
+        implied: Column bounds that hold in every scenario, with the steps that derived them, or None.
+        cutoff: Without `implied`, the scenario's own cutoff. What it implies is derived again, since it is large.
     """
 
     duals: Floats
     rationals: Any
-    implied: ColumnBounds
+    implied: ColumnBounds | None
+    cutoff: float = math.inf
 
     def certificate(self, scenario: Problem, bound: float) -> dict[str, Any] | None:
         """Writes the certificate of a bound that these duals have proved.
@@ -46,8 +49,9 @@ class Witness(NamedTuple):
             bound: The proved bound of its minimisation, which is inf for a proof of infeasibility.
         """
         own = _without_costs(scenario) if bound == math.inf else minimized(scenario)
+        implied = self.implied or tighten(own, cutoff=self.cutoff)
         # The evaluation finds the signs that the reduced costs may have, and so the steps that are needed.
-        proof = Lagrangian(own).evaluate(self.duals, self.implied, rationals=self.rationals)
+        proof = Lagrangian(own).evaluate(self.duals, implied, rationals=self.rationals)
         return as_bound(scenario, replace(proof, value=bound)).certificate
 
 
@@ -57,12 +61,12 @@ class Evidence(NamedTuple):
     Attributes:
         bound: The proved bound of the minimisation, which is inf if it is infeasible.
         witness: What a certificate needs.
-        function: The bound as a function of the scenario, or None if it is of no use to others.
+        shared: A bound as a function of the scenario, with its witness, or None if there is nothing for others.
     """
 
     bound: float
     witness: Witness
-    function: DualFunction | None
+    shared: tuple[DualFunction, Witness] | None
 
 
 class Family:
@@ -86,9 +90,20 @@ class Family:
             parts["row_lower"], parts["row_upper"], table.row_lines, np.append(priced, bounded)
         )
         self.costs = len(priced)
-        self._relaxation = minimized(table.relaxation())
-        implied = tighten(self._relaxation, deadline=deadline)
-        self._implied = ColumnBounds.declared(self._relaxation) if len(implied.crossed) else implied
+        relaxation, (least, most) = minimized(table.relaxation()), _cost_ranges(table)
+        costs = relaxation.cost.copy()
+        costs[priced] = least
+        relaxation = with_cost(relaxation, costs, relaxation.offset)
+        implied = tighten(relaxation, deadline=deadline)
+        self._implied = ColumnBounds.declared(relaxation) if len(implied.crossed) else implied
+        with np.errstate(all="ignore"):
+            # A higher cost lowers the objective by at most this, where its column is negative. The factor covers the
+            # roundings, so the relaxation's objective is nowhere above that of a scenario.
+            saving = 2 * ((most - least) * np.maximum(-self._implied.lower[priced], 0.0) + TINY).sum()
+            offset = sum_down(np.array([relaxation.offset, -saving]))
+        # A certificate's step reads the side that it bounds from the sign of the cost, so that sign must not change.
+        self._shares_cutoffs = math.isfinite(offset) and bool(((least > 0) | (most < 0)).all())
+        self._relaxation = with_cost(relaxation, costs, offset)
         self._under_cutoffs: dict[float, ColumnBounds] = {}
 
     def scenarios(self, tile: Floats) -> Scenarios:
@@ -112,10 +127,25 @@ class Family:
             deadline: The end of the costly steps.
         """
         lagrangian, implied = Lagrangian(own), self._for_objective(objective, deadline)
-        proof = lagrangian.evaluate(lagrangian.clip(duals), self._within(own, implied), tolerance, deadline=deadline)
-        if proof.value < objective - tolerance:
-            proof = repair(lagrangian, proof, tolerance, deadline.within(PROOF_SECONDS))
-        return self._evidence(proof.value, own, proof, implied)
+        duals, enough = lagrangian.clip(duals), objective - tolerance
+
+        def repaired(proof: Proof) -> Proof:
+            if proof.value >= enough:
+                return proof
+            return repair(lagrangian, proof, tolerance, deadline.within(PROOF_SECONDS))
+
+        shared = lagrangian.evaluate(duals, self._within(own, implied), tolerance, deadline=deadline)
+        # A repair's rationals grow along every chain of unbounded columns, so bounds for those columns come first.
+        if shared.value < enough and (self.costs or shared.value > -math.inf):
+            cutoff = objective + abs(objective - own.offset) + 1.0
+            proof = lagrangian.evaluate(
+                duals, tighten(own, cutoff=cutoff, deadline=deadline), tolerance, None, deadline
+            )
+            if proof.value >= enough or len(proof.dual_infeasible) < len(shared.dual_infeasible):
+                proof = repaired(proof)
+                witness = Witness(proof.duals, proof.rationals, None, cutoff)
+                return self._evidence(own, shared, implied)._replace(bound=proof.value, witness=witness)
+        return self._evidence(own, repaired(shared), implied)
 
     def prove_infeasible(self, scenario: Problem, farkas: Floats, deadline: Deadline) -> Evidence | None:
         """Proves that a scenario is infeasible, or returns None.
@@ -136,12 +166,12 @@ class Family:
             if proof.value <= 0 < proof.dual_objective:
                 proof = repair(lagrangian, proof, proof.dual_objective / 4, deadline.within(PROOF_SECONDS))
             if proof.value > 0:
-                return self._evidence(math.inf, own, proof, self._implied)
+                return self._evidence(own, proof, self._implied)._replace(bound=math.inf)
         return None
 
-    def _evidence(self, bound: float, own: Problem, proof: Proof, implied: ColumnBounds) -> Evidence:
-        function = dual_function(own, proof, self.parameters)
-        return Evidence(bound, Witness(proof.duals, proof.rationals, implied), function)
+    def _evidence(self, own: Problem, proof: Proof, implied: ColumnBounds) -> Evidence:
+        function, witness = dual_function(own, proof, self.parameters), Witness(proof.duals, proof.rationals, implied)
+        return Evidence(proof.value, witness, None if function is None else (function, witness))
 
     def _within(self, own: Problem, implied: ColumnBounds) -> ColumnBounds:
         """Gives the columns that vary the bounds that `scenarios` gives them, or their own where those cross."""
@@ -157,14 +187,25 @@ class Family:
 
     def _for_objective(self, objective: float, deadline: Deadline) -> ColumnBounds:
         """Returns implied bounds under a cutoff so far beyond this objective that it hardly limits other scenarios."""
-        size = abs(objective) + abs(self._relaxation.offset) + 1.0
-        if self.costs or not size < _LARGEST_CUTOFF or np.isfinite(self._implied.limits).all():
+        if not self._shares_cutoffs or np.isfinite(self._implied.limits).all():
             return self._implied
-        cutoff = _CUTOFF_STEP ** (1 + math.ceil(math.log(size, _CUTOFF_STEP)))
+        size = abs(objective) + abs(self._relaxation.offset) + 1.0
+        with np.errstate(over="ignore"):
+            cutoff = float(_CUTOFF_STEP ** (1 + np.ceil(math.log(size, _CUTOFF_STEP))))
         if cutoff not in self._under_cutoffs:
             implied = tighten(self._relaxation, self._implied, cutoff, deadline)
             self._under_cutoffs[cutoff] = self._implied if len(implied.crossed) else implied
         return self._under_cutoffs[cutoff]
+
+
+def _cost_ranges(table: ScenarioTable) -> tuple[Floats, Floats]:
+    """Returns the least and the greatest value of each changed cost of the minimisation."""
+    lines, length = table.parts["cost"].lines, table.tile_length()
+    least, most = np.full(len(lines), np.inf), np.full(len(lines), -np.inf)
+    for start in range(0, len(table) if len(lines) else 0, length):
+        costs = sign(table.model) * table.tile(np.arange(start, min(start + length, len(table))))[lines]
+        least, most = np.minimum(least, costs.min(axis=1)), np.maximum(most, costs.max(axis=1))
+    return least, most
 
 
 def _without_costs(problem: Problem) -> Problem:

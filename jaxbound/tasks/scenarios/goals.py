@@ -11,7 +11,11 @@ from jaxbound.tasks.scenarios.run import Run
 from jaxbound.tasks.scenarios.worker import LEAST_GAP
 
 _SEED = 0
-_LEAST_SAMPLE = 16  # The mean shortfall is measured on at least this many scenarios.
+# The estimate is first tested on this many solves, and again whenever their number has grown by this factor. The samples
+# of those tests hold 72, 81, 92, 107, ... scenarios. The chance that any of them misses a given tenth of the table is
+# at most 0.9^72 + 0.9^81 + ..., which is below 0.0008.
+_LEAST_SAMPLE = 72
+_SAMPLE_GROWTH = 1.25
 _CHEAP_SOLVES = 32  # Up to this many solves beyond twice the number asked for, `best` settles near ties too.
 
 
@@ -31,12 +35,13 @@ class Goal:
 
     def pursue(self, run: Run) -> None:
         """Solves scenarios until the goal is reached, or until the `run` is stopped."""
-        findings, threshold = run.findings, self.threshold
-        order = np.random.default_rng(_SEED).permutation(len(findings.bounds))
+        findings, threshold, count = run.findings, self.threshold, len(run.findings.bounds)
+        # A table that the least sample would exhaust keeps its own order, in which neighbours tend to be alike.
+        order = np.arange(count) if count <= _LEAST_SAMPLE else np.random.default_rng(_SEED).permutation(count)
         if threshold is not None:
             run.solve_where(order, lambda bounds: bounds < threshold)
         elif self.best is None:
-            run.solve_where(order, lambda bounds: bounds < np.inf, lambda: self.estimated_gap(findings) <= self.gap)
+            self._sample(run, order)
         if self.best is not None:
             self._find_best(run, order, self.best)
         run.bound(np.arange(len(order)))
@@ -73,8 +78,9 @@ class Goal:
             return _share(np.maximum(objectives - findings.bounds[solved], 0.0), objectives)
         if self.best is not None or self.threshold is not None or len(findings.shortfalls) < _LEAST_SAMPLE:
             return math.inf
-        # The earlier half met a much smaller pool. The later half still errs on the safe side, as the pool only grows.
-        objectives, shortfalls = np.transpose(findings.shortfalls[-max(_LEAST_SAMPLE, len(findings.shortfalls) // 2) :])
+        # Each scenario was measured before its own duals joined the pool, which has only grown since. The earliest
+        # ones met a much smaller pool, so half of what exceeds the least sample is left out.
+        objectives, shortfalls = np.transpose(findings.shortfalls[(len(findings.shortfalls) - _LEAST_SAMPLE) // 2 :])
         return _share(shortfalls, objectives)
 
     def ranking(self, findings: Findings) -> Indices:
@@ -82,6 +88,19 @@ class Goal:
         solved = np.sort(np.fromiter(findings.statuses, dtype=np.intp))
         feasible = solved[findings.objectives[solved] < np.inf]
         return feasible[np.argsort(findings.objectives[feasible], kind="stable")[: self.best]]
+
+    def _sample(self, run: Run, order: Indices) -> None:
+        """Solves scenarios in this order until the estimate passes one of its tests."""
+        findings, next_test = run.findings, float(_LEAST_SAMPLE)
+
+        def passes() -> bool:
+            nonlocal next_test
+            if len(findings.shortfalls) < next_test:
+                return False
+            next_test = _SAMPLE_GROWTH * len(findings.shortfalls)
+            return self.estimated_gap(findings) <= self.gap
+
+        run.solve_where(order, lambda bounds: bounds < np.inf, passes)
 
     def _find_best(self, run: Run, order: Indices, count: int) -> None:
         """Solves in the order of the bounds, which is renewed whenever the number of solves has doubled."""

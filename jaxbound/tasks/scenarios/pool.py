@@ -7,11 +7,23 @@ from jaxbound.kernels.protocol import Kernels
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.proof.dual.parametric import DualFunction, Scenarios, prove_scenarios
 from jaxbound.tasks.scenarios.family import Family
+from jaxbound.tasks.scenarios.table import ScenarioTable
 
 _HUGE = 1e150  # The kernels take this for an infinite bound, so that a zero factor gives zero and not NaN.
 _WORK_PER_NONZERO = 500  # With this many multiplications for each nonzero, the choice still costs less than a solve.
 _COST_WORK = 20  # A changed cost takes as long as this many multiplications of the dense product.
 _CAPACITIES = (64, 4096)  # The pool may always hold the first number of vectors, and never more than the second.
+_PDHG_PRODUCTS = 8000  # The size at which a GPU pays is that of a matrix with which a run makes this many products.
+
+
+def comparable_nonzeros(table: ScenarioTable) -> int:
+    """Returns the size of a model whose solve is as much work as a pass of a small pool over all scenarios."""
+    return len(table) * _work(table) * _CAPACITIES[0] // _PDHG_PRODUCTS
+
+
+def _work(table: ScenarioTable) -> int:
+    """Returns about how many multiplications one function takes for one scenario."""
+    return table.width + _COST_WORK * len(table.parts["cost"].indices)
 
 
 class Pool:
@@ -25,9 +37,8 @@ class Pool:
 
     def __init__(self, family: Family, kernels: Kernels, *, farkas: bool) -> None:
         self._kernels, self._farkas, self._costs = kernels, farkas, 0 if farkas else family.costs
-        model, parameters = family.table.model, family.parameters
-        work = parameters.lines + 2 * len(parameters.columns) + _COST_WORK * self._costs
-        self._capacity = np.clip(_WORK_PER_NONZERO * (model.matrix.nnz + sum(model.shape)) // work, *_CAPACITIES)
+        solve = _WORK_PER_NONZERO * (family.table.model.matrix.nnz + sum(family.table.model.shape))
+        self._capacity = np.clip(solve // _work(family.table), *_CAPACITIES)
         self._members: dict[int, tuple[DualFunction, int]] = {}
         self._stacked: tuple[DualFunction, Indices, BestOfPool] | None = None
 

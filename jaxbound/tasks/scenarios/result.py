@@ -27,13 +27,14 @@ class ScenarioBounds:
             -inf or inf accordingly where there is none, and the opposite infinity where the scenario is infeasible.
             A finite bound does not say that the scenario is feasible.
         objectives: The objective of each solved scenario. It is NaN for the others, and where there is no optimum.
-        statuses: For each scenario, bounded if it was not solved, and else gap_reached, infeasible, unbounded or
-            unproved. A scenario that is shown to be infeasible without a solve is infeasible too.
+        statuses: A solved scenario is gap_reached, infeasible, unbounded or unproved. Another is bounded if it has a
+            finite bound, infeasible if that is proved, and else time_limit or interrupted, as the run is.
         beats_threshold: With `threshold`, whether each optimum is strictly better than it, or None where that is
             undecided. An infeasible scenario does not beat it, and an unbounded one does. An optimum that differs
             from it only by rounding errors may count as a tie. Without `threshold` it is None.
         estimated_gap: An estimate, and no proof, of the bounds' mean shortfall as a share of the mean absolute
-            objective. It is inf where the solves give no fair sample, as with `best` or `threshold`.
+            objective. It is inf where the solves give no fair sample, as with `best` or `threshold`, and while a
+            scenario that is not solved lacks a finite bound.
         best: With `best`, the indices of the best scenarios, best first. Unbounded ones lead, and infeasible ones are
             left out. Otherwise None.
         status: How the run ended: finished, time_limit, interrupted, or unproved if a solve lacks a proof that was
@@ -129,7 +130,9 @@ def result_of(table: ScenarioTable, findings: Findings, goal: Goal, status: str,
         seconds: How long it took.
     """
     flip, own = sign(table.model), findings.bounds
-    statuses = np.array(["bounded", "infeasible"], dtype=object)[(own == np.inf).astype(np.int8)]
+    statuses = np.array([status, "bounded", "infeasible"], dtype=object)[
+        np.add(own > -np.inf, own == np.inf, dtype=int)
+    ]
     statuses[list(findings.statuses)] = list(findings.statuses.values())
     beats = None
     if goal.threshold is not None:
@@ -141,7 +144,7 @@ def result_of(table: ScenarioTable, findings: Findings, goal: Goal, status: str,
         objectives=np.where(np.isfinite(findings.objectives), flip * findings.objectives + 0.0, np.nan),
         statuses=statuses.tolist(),
         beats_threshold=None if beats is None else beats.tolist(),
-        estimated_gap=goal.estimated_gap(findings),
+        estimated_gap=np.inf if np.isneginf(own[findings.is_open]).any() else goal.estimated_gap(findings),
         best=None if goal.best is None else goal.ranking(findings).tolist(),
         status=status,
         sense=table.model.sense,

@@ -127,9 +127,10 @@ class Run:
 
     def _keep(self, k: int, solved: Solved) -> None:
         self.findings.add_solve(k, solved)
-        if (evidence := solved.evidence) and evidence.function:
+        if (evidence := solved.evidence) and evidence.shared:
             pool = self._farkas if evidence.bound == math.inf else self._duals
-            pool.add(evidence.function, self.findings.add_proof(evidence.witness))
+            function, witness = evidence.shared
+            pool.add(function, self.findings.add_proof(witness))
 
     def _reserve_time(self) -> None:
         """Under a time limit, times one tile whenever the pool has doubled. The first try may include compiling."""
