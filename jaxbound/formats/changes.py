@@ -1,20 +1,27 @@
 """The numbers of a model that a scenario's changes refer to, by name or by index."""
 
 import math
+from typing import NamedTuple
 
 from jaxbound.formats.names import Names
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, counted, shorten
 
 KINDS = ("rhs", "row_lower", "row_upper", "lower", "upper", "cost")
+HUGE_BOUNDS = " (a bound from 1e20 in size is infinite)"
+
+
+class Target(NamedTuple):
+    """A change of one of `KINDS` to a row or a column. `parts` names the problem's vectors that it sets."""
+
+    kind: str
+    place: int
+    name: str
+    parts: list[str]
 
 
 class Targets:
-    """Finds the numbers of a model that changes refer to, and refuses to let two changes set the same number.
-
-    Args:
-        problem: The model.
-    """
+    """Finds the numbers of a model that changes refer to, and refuses to let two changes set the same number."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -24,35 +31,37 @@ class Targets:
     def __contains__(self, name: str) -> bool:
         return any(name in names for names in self._names.values())
 
-    def claim(self, kind: str, key: str | int) -> tuple[int, list[str]]:
-        """Resolves one change.
+    def names(self, kind: str) -> Names:
+        """Returns the rows or the columns, whichever a change of this kind refers to."""
+        return self._names["row" if kind in KINDS[:3] else "column"]
 
-        Args:
-            kind: One of `KINDS`.
-            key: The name or the index of a row or a column.
+    def value(self, part: str, index: int) -> float:
+        """Returns an entry of one of the model's vectors."""
+        return float(getattr(self._problem, part)[index])
 
-        Returns:
-            The index, and the names of the problem's vectors in which the change sets that entry.
-
-        Raises:
-            InputError: If there is no such row or column, `rhs` does not say which bound, or the entry is taken.
-        """
-        names = self._names["row" if kind in KINDS[:3] else "column"]
+    def find(self, kind: str, key: str | int) -> Target:
+        """Resolves a change by name or by index, and refuses an `rhs` that does not say which bound it means."""
+        names = self.names(kind)
         index = names.find(key) if isinstance(key, str) else key
         if not 0 <= index < len(names.names):
             raise InputError(f"there is no {names.unit} {index}: the model has {counted(len(names.names), names.unit)}")
         parts, place = [kind], f"{names.unit} {shorten(names.names[index])}"
         if kind == "rhs":
-            bounds = {part: getattr(self._problem, part)[index] for part in ("row_lower", "row_upper")}
+            bounds = {part: self.value(part, index) for part in ("row_lower", "row_upper")}
             parts = [part for part, bound in bounds.items() if math.isfinite(bound)]
             if len({bounds[part] for part in parts}) != 1:
                 shape = "ranged" if parts else "free"
                 raise InputError(f"{place} is {shape}, so it has no single right-hand side: use row_lower or row_upper")
-        for part in parts:
-            if (part, index) in self._taken:
-                raise InputError(f"{part} of {place} is changed twice")
-            self._taken.add((part, index))
-        return index, parts
+        return Target(kind, index, names.names[index], parts)
+
+    def claim(self, kind: str, key: str | int) -> Target:
+        """Resolves a change as `find` does, and refuses it if an earlier one sets the same number."""
+        target = self.find(kind, key)
+        for part in target.parts:
+            if (part, target.place) in self._taken:
+                raise InputError(f"{part} of {self.names(kind).unit} {shorten(target.name)} is changed twice")
+            self._taken.add((part, target.place))
+        return target
 
 
 def refused_infinities(part: str) -> list[float]:

@@ -1,20 +1,26 @@
-"""Tables of scenarios as CSV, the way people and spreadsheets save them."""
+"""Tables of scenarios, the way people and spreadsheets save them.
 
-import csv
+A wide table has a line for each scenario, and a long one has a line for each change of each scenario. In both, a column
+holds changes, holds the names, or is left out with a notice. What could mean two things is refused.
+"""
+
 import os
 import re
+import unicodedata
 from array import array
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxbound.formats.changes import KINDS, Targets, refused_infinities
+from jaxbound.formats.changes import HUGE_BOUNDS, KINDS, Target, Targets, refused_infinities
 from jaxbound.formats.models import EXAMPLE_PREFIX
-from jaxbound.formats.numerals import Numerals
+from jaxbound.formats.models.draft import as_bound
+from jaxbound.formats.numerals import Numerals, looks_numeric
 from jaxbound.formats.output import unescape_cell
-from jaxbound.formats.source import Source, plain_numbers, read_text
+from jaxbound.formats.sheets import Row, Sheet, read_sheets
+from jaxbound.formats.source import Source
+from jaxbound.formats.summaries import find_summaries, names_a_summary
 from jaxbound.model.arrays import Floats
 from jaxbound.model.examples import EXAMPLE_TABLES
 from jaxbound.model.problem import Problem
@@ -22,25 +28,19 @@ from jaxbound.runtime.errors import InputError, listing, notice, shorten
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 
-_HEADING = re.compile(r"(rhs|row[_ ]lower|row[_ ]upper|lower|upper|cost)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
-_NAME_HEADING = re.compile(r"(scenario|case)?[ _]?(name|id|label)?s?", re.IGNORECASE)
-_INDEX_HEADING = re.compile(r"|unnamed: \d+", re.IGNORECASE)  # pandas gives its index one of these headings.
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0#]+[!?]?$")
-_NUMBER = re.compile(r"[-+.,]*(\d|inf)", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_MAX_TITLE_LINES = 30
-_HEADING_HINT = f"a heading is KIND:NAME, where KIND is one of {', '.join(KINDS)}"
-_Rows = Iterator[tuple[int, list[str]]]
+_CHANGE = re.compile(r"(rhs|row[_ ]lower|row[_ ]upper|lower|upper|cost)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
+_KIND = re.compile(r"\W*(rhs|(row.?)?(lower|upper)|cost)", re.IGNORECASE)
+_NAME_HEADING = re.compile(r"(?=.)(scenario|case)?[ _]?(name|id|label)?s?", re.IGNORECASE)
+_VALUE_HEADING = re.compile(r"(new[ _]?)?(val|values?|amount)", re.IGNORECASE)
+_NO_HEADING = re.compile(r"|unnamed: \d+", re.IGNORECASE)  # pandas gives its index one of these headings.
+_COMMENT = re.compile(r"#(?![A-Z/0#]+[!?]?$)|```")  # A spreadsheet's #N/A starts no comment.
+_DIGIT = re.compile(r"\W*(\d|inf)", re.IGNORECASE)
+_FORM = f"a change is KIND:NAME, where KIND is one of {', '.join(KINDS)}"
+_LAYOUTS = "a table has a line for each scenario, or else the long layout under the headings scenario, change and value"
 
 
 class Table(NamedTuple):
-    """The content of a table of scenarios.
-
-    Attributes:
-        names: The name of each scenario, or None if the table has no column of names.
-        changes: The arguments of `bound_scenarios`, such as rhs, each from a name to its values.
-    """
+    """The names of the scenarios, if the table has any, and the arguments of `bound_scenarios`, such as rhs."""
 
     names: list[str] | None
     changes: dict[str, dict[str, Floats]]
@@ -48,141 +48,227 @@ class Table(NamedTuple):
 
 @soundly
 def read_scenarios(path: FilePath, problem: Problem) -> Table:
-    """Reads a table with a line for each scenario, under headings such as `rhs:demand_3` and `cost:gas`.
+    """Reads a table of changes such as `rhs:demand_3` and `cost:gas`.
 
     Args:
-        path: The file, packed or not. "-" is standard input, and "example:NAME" is a built-in table.
-        problem: The model that the headings refer to.
-
-    Returns:
-        The names and the changes.
+        path: A workbook, or a text file, packed or not. "-" is standard input, and "example:NAME" is a built-in table.
+        problem: The model that the changes refer to.
 
     Raises:
         InputError: If a heading or a cell cannot be used. The message names its line and its column.
     """
     if os.fspath(path).startswith(EXAMPLE_PREFIX):
         return _example(os.fspath(path).removeprefix(EXAMPLE_PREFIX))
-    source = read_text(path)
-    first, delimiter = _find_header(source)
-    rows = _rows(source, first, delimiter)
+    targets = Targets(problem)
+    sheet, (first, cells) = _find_changes(read_sheets(path), targets)
+    places = [at for at, cell in enumerate(cells) if _CHANGE.fullmatch(cell)]
+    below = next((row for _, row in sheet.rows(first) if any(row) and row != cells and not _COMMENT.match(row[0])), [])
+    beneath = "".join(below[places[0] :][:1])
+    runs_down = _CHANGE.fullmatch(beneath) or (any(map(looks_numeric, cells)) and not looks_numeric(beneath))
+    if len(places) == 1 and runs_down:
+        return _long(sheet, first, places[0], targets)
+    return _wide(sheet, first, targets)
+
+
+def _find_changes(sheets: list[Sheet], targets: Targets) -> tuple[Sheet, Row]:
+    """Returns the line near the top that names the most changes, and the worksheet or the delimiter that gives it."""
+
+    def merit(found: tuple[Sheet, Row]) -> tuple[int, ...]:
+        sheet, (_, cells) = found
+        names = [match[2] for match in map(_CHANGE.fullmatch, cells) if match]
+        # Spaces and commas also occur within names, so they win a tie only if they leave no stray piece.
+        strays = max(1, sum(map(bool, cells)) - len(names))
+        return any(name in targets for name in names), len(names), -strays, len(cells) * (sheet.delimiter != " ")
+
+    lines = [(sheet, row) for sheet in sheets for row in sheet.top() if any(map(_CHANGE.fullmatch, row[1]))]
+    lines = [(sheet, row) for sheet, row in lines if not (sheet.delimiter == " " and row[1][0].startswith("#"))]
+    if not lines:
+        first = next((line for line, cells in sheets[0].top() if any(cells)), 1)
+        raise sheets[0].source.error(first, f"no heading names a change: {_FORM}; {_LAYOUTS}")
+    holders = list(dict.fromkeys(found[0].source.name for found in lines if merit(found)[0]))
+    if len(holders) > 1:
+        raise InputError(f"both {holders[0]} and {holders[1]} hold scenarios; keep one, hide the other, or save as CSV")
+    best = max(lines, key=merit)
+    if sum(any(any(cells) for _, cells in sheet.cells) for sheet in sheets) > 1:
+        notice(f"{best[0].source.name} is read, and the other sheets are ignored")
+    return best
+
+
+def _wide(sheet: Sheet, first: int, targets: Targets) -> Table:
+    source, headings = sheet.source, next(sheet.rows(first))[1]
+    places = [at for at, heading in enumerate(headings) if _CHANGE.fullmatch(heading)]
+    claimed = [_target(source, first, headings[at], targets, claim=True) for at in places]
+    body = _read_body(sheet, first, places, targets)
+    names = _names(source, first, headings, body.others) or [""] * len(body.lines)
+    summaries, suspects = find_summaries(names, body.values)
+    for mask, outcome in ((summaries, "are ignored"), (suspects, "are read as scenarios")):
+        if shown := [f"line {body.lines[k]} {shorten(names[k])}".strip() for k in np.flatnonzero(mask)]:
+            notice(f"{source.name}: these look like totals or other summaries, and {outcome}: {listing(shown)}")
+    changes: dict[str, dict[str, Floats]] = {}
+    for target, values in zip(claimed, body.values.T):
+        usable = _usable(source, np.asarray(body.lines)[~summaries], target, values[~summaries])
+        changes.setdefault(target.kind, {})[target.name] = usable
+    return Table(
+        [name for name, is_summary in zip(names, summaries) if not is_summary] if any(names) else None, changes
+    )
+
+
+def _long(sheet: Sheet, below: int, change_at: int, targets: Targets) -> Table:
+    """Reads a table whose changes stand in one column. What a scenario does not list keeps the model's value."""
+    source = sheet.source
+    headers = [row for row in sheet.top()[: below - 1] if any(map(_VALUE_HEADING.fullmatch, row[1]))]
+    first, headings = headers[-1] if headers else (below, [])
+    places = [at for at, heading in enumerate(headings) if _VALUE_HEADING.fullmatch(heading) and at != change_at]
+    has_names = any(headings[:change_at]) or any(map(_NAME_HEADING.fullmatch, headings))
+    if len(places) != 1 or not has_names or not any(headings[change_at:][:1]):
+        raise source.error(below, f"the changes run down a column, so transpose the table or head it anew: {_LAYOUTS}")
+    body = _read_body(sheet, first, places, targets)
+    changed = body.others.pop(change_at)
+    names = _names(source, first, headings, body.others) or [""] * len(changed)
+    found: dict[str, Target] = {}
+    listed: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
+    for k, (line, name, heading) in enumerate(zip(body.lines, names, changed)):
+        if not heading and names_a_summary(name):
+            notice(f"{source.name}, line {line}: {shorten(name)} names no change, and is ignored")
+            continue
+        if not name:
+            raise source.error(line, f"the scenario has no name: {_LAYOUTS}")
+        if (other := spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+            raise source.error(line, f"'{shorten(name)}' and '{shorten(other)}' may be one scenario or two; rename one")
+        if heading not in found:
+            found[heading] = _target(source, line, heading, targets, claim=False)
+        listed.setdefault(heading, []).append(k)
+    scenarios = {name: k for k, name in enumerate(dict.fromkeys(name for name, to in zip(names, changed) if to))}
+    if suspects := [shorten(name) for name in scenarios if names_a_summary(name)]:
+        notice(f"{source.name}: these look like summaries, and are read as scenarios: {listing(suspects)}")
+    changes: dict[str, dict[str, Floats]] = {}
+    taken, one_sided = set(), {each.place for each in found.values() if each.kind.startswith("row_")}
+    for heading, target in found.items():
+        lines = np.asarray(body.lines)[listed[heading]]
+        values = _usable(source, lines, target, body.values[listed[heading], 0])
+        # Where another scenario sets just one bound of a row, its rhs must be given by bounds too.
+        for kind in target.parts if target.place in one_sided else [target.kind]:
+            usual = targets.value(target.parts[0] if kind == "rhs" else kind, target.place)
+            vector = changes.setdefault(kind, {}).setdefault(target.name, np.full(len(scenarios), usual))
+            for k, line, value in zip(listed[heading], lines, values):
+                if (key := (names[k], kind, target.place)) in taken:
+                    raise source.error(line, f"{shorten(heading)} is changed twice in scenario {shorten(names[k])}")
+                taken.add(key)
+                vector[scenarios[names[k]]] = value
+    return Table(list(scenarios), changes)
+
+
+class _Body(NamedTuple):
+    """The lines below the header: their numbers, their values, and the cells of each other column by its place."""
+
+    lines: "array[int]"
+    values: Floats
+    others: dict[int, list[str]]
+
+
+def _read_body(sheet: Sheet, first: int, places: list[int], targets: Targets) -> _Body:
+    """Reads the columns at `places` as numbers, and the others as text."""
+    source, rows = sheet.source, sheet.rows(first)
     headings = next(rows)[1]
-    try:
-        layout = _Layout(headings, problem)
-    except InputError as error:
-        raise source.error(first, error) from None
-    names, lines, values = _body(source, rows, layout, Numerals(delimiter))
+    numerals = Numerals(source, sheet.delimiter if len(headings) > 1 else "")
+    unheaded = [at for at, heading in enumerate(headings) if at > places[0] and _NO_HEADING.fullmatch(heading)]
+    others: dict[int, list[str]] = {at: [] for at in sorted({*range(len(headings))} - {*places, *unheaded})}
+    lines, values = array("q"), array("d")
+    for line, cells in _filled(rows, headings, places):
+        for at in (*unheaded, *range(len(headings), len(cells))):
+            if cells[at]:
+                raise source.error(line, f"the value {shorten(cells[at])} in column {at + 1} has no heading")
+        numbers = numerals.read_plain([cells[at] for at in places], line)
+        try:
+            for at in () if numbers else places:
+                values.append(numerals.read(cells[at], line))
+        except InputError as error:
+            label = next((f" (in the line of {shorten(cells[k])})" for k in others if cells[k]), "")
+            raise source.error(line, f"{shorten(headings[at])}: {error}{label}") from None
+        values.extend(numbers or ())
+        lines.append(line)
+        for at, column in others.items():
+            column.append(cells[at])
     if not lines:
         raise source.error(first, "there is no scenario below these headings")
-    if layout.remarks:
-        notice(f"{source.name}: these columns name no change, and are ignored: {listing([*layout.remarks.values()])}")
-    if _ends_in_totals(names, values):
-        notice(f"{source.name}, line {lines[-1]}: this line holds the totals of the others, and is ignored")
-        names, values = names[:-1], values[:-1]
-    changes: dict[str, dict[str, Floats]] = {}
-    for change, column in zip(layout.changes, values.T):
-        refused = np.isin(column, [end for part in change.parts for end in refused_infinities(part)])
-        if refused.any():
-            raise source.error(lines[int(refused.argmax())], f"{change.heading} cannot be {column[refused.argmax()]}")
-        changes.setdefault(change.kind, {})[change.name] = column
-    return Table(names if any(names) else None, changes)
+    numerals.settle()
+    for at, column in others.items():
+        if _could_be_change(headings[at], column, targets):
+            meanings = f"if it is one, {_FORM}; if it only describes the scenarios, rename it"
+            raise source.error(first, f"the heading {shorten(headings[at])} names no change: {meanings}")
+    return _Body(lines, np.frombuffer(values).reshape(len(lines), len(places)), others)
 
 
-def _body(
-    source: Source, rows: _Rows, layout: "_Layout", numerals: Numerals
-) -> tuple[list[str], Sequence[int], Floats]:
-    """Returns the name, the line number and the values of each scenario."""
-    names, lines, values, blank = [], array("q"), array("d"), 0
+def _filled(rows: Iterator[Row], headings: list[str], places: list[int]) -> Iterator[Row]:
+    """Yields the lines that are not empty, a comment or the header again, each with a cell for every heading."""
+    gap, has_begun = 0, False
     for line, cells in rows:
+        cells = cells + [""] * (len(headings) - len(cells))
         if not any(cells):
-            blank = blank or line
-        if not any(cells) or cells == layout.headings or layout.is_comment(cells):
-            continue
-        if blank and lines and len(layout.headings) == 1:  # In a table of one column, an empty line is an empty cell.
-            raise source.error(blank, f"{layout.changes[0].heading}: the cell is empty")
-        blank, cells = 0, cells + [""] * (len(layout.headings) - len(cells))
-        try:
-            values.extend(layout.numbers(cells, numerals, line))
-        except InputError as error:
-            raise source.error(line, error) from None
-        lines.append(line)
-        if layout.name_at is not None:
-            names.append(unescape_cell(cells[layout.name_at]))
-    if ambiguity := numerals.ambiguity():
-        raise source.error(*ambiguity)
-    return names, lines, np.frombuffer(values).reshape(len(lines), len(layout.changes))
+            gap = gap or line
+        elif _COMMENT.match(cells[0]) and (0 in places or not any(_DIGIT.match(cells[at]) for at in places)):
+            continue  # A name such as #1 has numbers beside it.
+        elif cells != headings:
+            if gap and has_begun and len(headings) == 1:  # In a table of one column, an empty line is an empty cell.
+                yield gap, [""]
+            gap, has_begun = 0, True
+            yield line, cells
 
 
-class _Change(NamedTuple):
-    heading: str
-    kind: str
-    name: str
-    parts: list[str]
-
-
-class _Layout:
-    """The meaning of each column of a table."""
-
-    def __init__(self, headings: list[str], problem: Problem) -> None:
-        targets, self.headings = Targets(problem), headings
-        self.changes: list[_Change] = []
-        self._places: list[int] = []
-        named, unnamed = [], []
-        for at, heading in enumerate(headings):
-            if match := _HEADING.fullmatch(heading):
-                self.changes.append(_change(match, targets))
-                self._places.append(at)
-            elif _INDEX_HEADING.fullmatch(heading):
-                unnamed.append(at)
-            elif ":" in heading or (heading in targets and not _NAME_HEADING.fullmatch(heading)):
-                raise InputError(f"the heading {shorten(heading)} names no change: {_HEADING_HINT}")
-            else:
-                named.append(at)
-        named.sort(key=lambda at: not _NAME_HEADING.fullmatch(headings[at]))
-        leading = [at for at in unnamed if at < self._places[0]]
-        self.name_at = named[0] if named else leading[-1] if leading else None
-        self._unused = [at for at in unnamed if at > self._places[0]]
-        self.remarks = {at: shorten(headings[at]) for at in named[1:]}
-
-    def is_comment(self, cells: list[str]) -> bool:
-        """Says whether a line is a comment. A name such as #1 and a spreadsheet's #N/A start none."""
-        if not cells[0].startswith("#") or _SPREADSHEET_ERROR.match(cells[0]):
-            return False
-        return self._places[0] == 0 or not any(_NUMBER.match(cells[at]) for at in self._places if at < len(cells))
-
-    def numbers(self, cells: list[str], numerals: Numerals, line: int) -> list[float]:
-        """Reads the value of each change from the cells of one line."""
-        for at in (*self._unused, *range(len(self.headings), len(cells))):
-            if cells[at]:
-                raise InputError(f"the value {shorten(cells[at])} in column {at + 1} has no heading")
-        for at, heading in self.remarks.items():
-            if plain_numbers([cells[at].replace(",", ".")]) and not _NAME_HEADING.fullmatch(heading):
-                raise InputError(f"the column {heading} holds a number, but names no change: {_HEADING_HINT}")
-        tokens = [cells[at] for at in self._places]
-        if plain := plain_numbers(tokens):
-            numerals.note_plain(tokens, line)
-            return plain
-        numbers = []
-        for token, change in zip(tokens, self.changes):
-            try:
-                numbers.append(numerals.read(token, line))
-            except InputError as error:
-                raise InputError(f"{change.heading}: {error}") from None
-        return numbers
-
-
-def _change(heading: re.Match[str], targets: Targets) -> _Change:
-    shown, kind, name = shorten(heading[0]), heading[1].lower().replace(" ", "_"), heading[2]
-    try:
-        return _Change(shown, kind, name, targets.claim(kind, name)[1])
-    except InputError as error:
-        raise InputError(f"{shown}: {error}") from None
-
-
-def _ends_in_totals(names: list[str], values: Floats) -> bool:
-    if len(names) < 2 or not _TOTAL.fullmatch(names[-1]):
+def _could_be_change(heading: str, cells: list[str], targets: Targets) -> bool:
+    """Says whether a heading such as `rsh:saw`, `saw` or `rhs_saw` may be a mistyped change."""
+    if _NAME_HEADING.fullmatch(heading) or _NO_HEADING.fullmatch(heading) or any(map(_CHANGE.fullmatch, cells[:1])):
         return False
-    with np.errstate(all="ignore"):
-        return bool(np.isclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3).all())
+    if ":" in heading or heading in targets:
+        return True
+    words = re.split(r"[\W_]+", heading)
+    pieces = [*words, heading.removeprefix(words[0])[1:], heading.removesuffix(words[-1])[:-1]]
+    is_like_one = _KIND.match(heading) or any(piece in targets for piece in pieces if piece)
+    return bool(is_like_one) and any(map(looks_numeric, cells))
+
+
+def _names(source: Source, first: int, headings: list[str], others: dict[int, list[str]]) -> list[str] | None:
+    """Returns the column that best names the scenarios, and gives notice of those that are left out."""
+
+    def rank(at: int) -> tuple[bool, ...]:
+        has_fractions = any(looks_numeric(cell) and not cell.isdigit() for cell in others[at][:1])
+        is_unheaded = bool(_NO_HEADING.fullmatch(headings[at]))
+        return not _NAME_HEADING.fullmatch(headings[at]), has_fractions, is_unheaded, is_count(at) and is_unheaded
+
+    def is_count(at: int) -> bool:
+        return any(all(cell == str(k) for k, cell in enumerate(others[at], start)) for start in (0, 1))
+
+    def shown(at: int) -> str:
+        return shorten(headings[at]) or f"column {at + 1}"
+
+    if not (ranked := sorted((at for at in others if any(others[at])), key=rank)):
+        return None
+    best, *rest = ranked
+    if left_out := [shown(at) for at in sorted(rest) if not (is_count(at) and _NO_HEADING.fullmatch(headings[at]))]:
+        notice(f"{source.name}: these columns name no change, and are ignored: {listing(left_out)}")
+    if not _NAME_HEADING.fullmatch(headings[best]) and any(map(looks_numeric, others[best])) and not is_count(best):
+        notice(f"{source.name}, line {first}: {shown(best)} names no change, so its numbers are taken for names")
+    return [unescape_cell(str(cell)) for cell in others[best]]
+
+
+def _target(source: Source, line: int, text: str, targets: Targets, *, claim: bool) -> Target:
+    if not (match := _CHANGE.fullmatch(text)):
+        raise source.error(line, f"'{shorten(text)}' names no change: {_FORM}")
+    try:
+        return (targets.claim if claim else targets.find)(match[1].lower().replace(" ", "_"), match[2])
+    except InputError as error:
+        raise source.error(line, f"{shorten(text)}: {error}") from None
+
+
+def _usable(source: Source, lines: np.ndarray, target: Target, values: Floats) -> Floats:
+    """Returns the values of a change with its huge bounds made infinite, and refuses an infinity that it cannot be."""
+    values = values if target.kind == "cost" else as_bound(values)
+    refused = np.isin(values, [end for part in target.parts for end in refused_infinities(part)])
+    if refused.any():
+        k = refused.argmax()
+        raise source.error(int(lines[k]), f"{target.kind}:{shorten(target.name)} cannot be {values[k]}{HUGE_BOUNDS}")
+    return values
 
 
 def _example(name: str) -> Table:
@@ -193,33 +279,3 @@ def _example(name: str) -> Table:
         kind, _, target = heading.partition(":")
         changes.setdefault(kind, {})[target] = values
     return Table(None, changes)
-
-
-def _find_header(source: Source) -> tuple[int, str]:
-    """Returns the line with the most headings near the top, and the delimiter that splits it into those."""
-    best, found = (0, 0, 0), None
-    for line, text in islice(source.lines(), _MAX_TITLE_LINES):
-        for delimiter in _DELIMITERS:
-            try:
-                cells = [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
-            except csv.Error:
-                continue
-            count = sum(bool(_HEADING.fullmatch(cell)) for cell in cells)
-            # Spaces and commas also occur within names, so they win a tie only if they leave no stray piece.
-            is_comment = text.startswith("#") and delimiter == " "
-            merit = count, -max(1, sum(map(bool, cells)) - count), len(cells) * (delimiter != " ")
-            if count and not is_comment and merit > best:
-                best, found = merit, (line, delimiter)
-    if found is None:
-        raise source.error(source.filled_lines()[0][0], f"no heading names a change: {_HEADING_HINT}")
-    return found
-
-
-def _rows(source: Source, first: int, delimiter: str) -> _Rows:
-    lines = (text + "\n" for _, text in islice(source.lines(), first - 1, None))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield first - 1 + reader.line_num, list(map(str.strip, cells))
-    except csv.Error as error:
-        raise source.error(first - 1 + reader.line_num, f"this is not valid CSV: {error}") from None

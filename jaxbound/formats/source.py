@@ -81,18 +81,7 @@ def name_of(path: FilePath) -> str:
 
 
 def read_text(path: FilePath) -> Source:
-    """Read, unpack and decode a file.
-
-    Args:
-        path: The file, which may be packed, or "-" for standard input.
-
-    Returns:
-        The text and the name of the file.
-
-    Raises:
-        InputError: The file is empty, binary, damaged or too large.
-        OSError: The file cannot be opened.
-    """
+    """Read, unpack and decode a file, or standard input for "-". An empty, binary or damaged one is refused."""
     return decode(read_bytes(path), name_of(path))
 
 
@@ -112,20 +101,14 @@ def read_packed(path: FilePath) -> bytes:
         return _read_up_to(stream, MAX_BYTES, too_large)
 
 
+def unpacked_limit(archive: bytes) -> int:
+    """Return how many bytes an archive may unpack to."""
+    return min(MAX_BYTES, max(FREE_BYTES, MAX_EXPANSION * len(archive)))
+
+
 def unpack(data: bytes, name: str) -> bytes:
-    """Unpack gz, bz2, xz or a zip of one file, and return other data as it is.
-
-    Args:
-        data: The content of the file.
-        name: The file, to blame in errors.
-
-    Returns:
-        The unpacked content.
-
-    Raises:
-        InputError: The archive is damaged, is nested too deeply, or unpacks to too much.
-    """
-    limit = min(MAX_BYTES, max(FREE_BYTES, MAX_EXPANSION * len(data)))
+    """Unpack gz, bz2, xz or a zip of one file, and return other data as it is. Errors blame the file `name`."""
+    limit = unpacked_limit(data)
     too_large = (
         f"{name}: the archive unpacks to more than its limit of {limit >> 20:,} MiB "
         f"({MAX_EXPANSION} times its size, and {MAX_BYTES >> 30} GiB at most)"
@@ -144,18 +127,7 @@ def unpack(data: bytes, name: str) -> bytes:
 
 
 def decode(data: bytes, name: str) -> Source:
-    """Decode the content of a file, and give its lines one kind of ending.
-
-    Args:
-        data: The unpacked content.
-        name: The file, to blame in errors.
-
-    Returns:
-        The text and the name.
-
-    Raises:
-        InputError: The file is empty or binary.
-    """
+    """Decode the unpacked content of the file `name`, and give its lines one kind of ending."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and len(data) >= 4 and data[:4].count(0) == 2:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -178,17 +150,7 @@ def decode(data: bytes, name: str) -> Source:
 
 
 def number(token: str) -> float:
-    """Parse a decimal, a Fortran number such as 1.5D3, or a ratio such as 9/10.
-
-    Args:
-        token: The text of the number.
-
-    Returns:
-        The nearest double, which may be infinite but is never NaN.
-
-    Raises:
-        InputError: The text is no number.
-    """
+    """Parse a decimal, a Fortran number such as 1.5D3, or a ratio such as 9/10. It may be infinite, but not NaN."""
     if len(token) > MAX_NUMBER_LENGTH:
         raise InputError(
             f"{shorten(token, 20)} is longer than the limit of {MAX_NUMBER_LENGTH} characters for a number"

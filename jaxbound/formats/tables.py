@@ -1,23 +1,20 @@
 """Names and values as text or CSV, the way people and spreadsheets save them."""
 
-import csv
 import re
 from collections.abc import Container
 from itertools import pairwise
 from typing import NamedTuple
 
-from jaxbound.formats.numerals import Numerals
+from jaxbound.formats.numerals import Numerals, looks_numeric
 from jaxbound.formats.output import unescape_cell
+from jaxbound.formats.sheets import DELIMITERS, Row, split
 from jaxbound.formats.source import Source, finite_number
 from jaxbound.runtime.errors import InputError, shorten
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
 DUAL_HEADING = re.compile(r"dual|marginal|shadow|optim|^pi?$|^y$", re.IGNORECASE)
 _NAME_HEADING = re.compile(r"name|row|constr|model|^var|^col|label", re.IGNORECASE)
 _HEADING = re.compile(rf"{DUAL_HEADING.pattern}|value|primal", re.IGNORECASE)
-_NUMERIC = re.compile(r"[+-]?([.,]?\d[\d.,/]*([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _MAX_TITLE_LINES = 10
-Row = tuple[int, list[str]]
 
 
 class Entry(NamedTuple):
@@ -44,20 +41,7 @@ class Table(NamedTuple):
 
 
 def entry(source: Source, line: int, name: str | None, token: str) -> Entry:
-    """Parse one value of a file.
-
-    Args:
-        source: The file, to blame in errors.
-        line: The line of the value.
-        name: Its name, or None if the file goes by position.
-        token: Its text.
-
-    Returns:
-        The entry.
-
-    Raises:
-        InputError: The text is no finite number.
-    """
+    """Parse one finite value of a file, or raise an `InputError` that names its line."""
     try:
         return Entry(line, name, finite_number(token), token)
     except InputError as error:
@@ -90,17 +74,17 @@ def read_headed(source: Source, known: Container[str], wanted: re.Pattern[str]) 
     ]
     if not lines:
         raise InputError(f"{source.name}: the file is empty, apart from comments")
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         if found := _header(lines, delimiter, known, wanted):
             first, name_at, value_at, width = found
             rows = [(line, _cells(text, delimiter)) for line, text in lines[first:]]
             picked = [(line, _picked(cells, name_at, value_at, width)) for line, cells in rows]
             header = _cells(lines[first - 1][1], delimiter)
             cells = enumerate(zip(header, rows[0][1]))
-            others = [text for k, (text, cell) in cells if k not in (name_at, value_at) and _ends_in_number([cell])]
+            others = [text for k, (text, cell) in cells if k not in (name_at, value_at) and looks_numeric(cell)]
             return Table(_entries(source, picked, delimiter, known), header[value_at], tuple(others))
     sample = lines[-50:]
-    delimiter = max(_DELIMITERS, key=lambda each: _fit([_cells(text, each) for _, text in sample], known))
+    delimiter = max(DELIMITERS, key=lambda each: _fit([_cells(text, each) for _, text in sample], known))
     rows = [(line, [cell for cell in _cells(text, delimiter) if cell]) for line, text in lines]
     start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, known)), None)
     if start is None or start > _MAX_TITLE_LINES:
@@ -116,11 +100,11 @@ def read_headed(source: Source, known: Container[str], wanted: re.Pattern[str]) 
 def without_blanks(source: Source) -> Source:
     """Empty the lines whose value is an empty cell. The value is under a heading for values, or else second."""
     lines, place = source.text.split("\n"), 1
-    delimiter = max(_DELIMITERS[:-1], key=source.text.count)
+    delimiter = max(DELIMITERS[:-1], key=source.text.count)
     for number, text in enumerate(lines):
         cells = _cells(text, delimiter)
         headed = [k for k, cell in enumerate(cells) if k and DUAL_HEADING.search(cell)]
-        if headed and number <= _MAX_TITLE_LINES and not any(_NUMERIC.fullmatch(cell[:100]) for cell in cells):
+        if headed and number <= _MAX_TITLE_LINES and not any(map(looks_numeric, cells)):
             place = headed[0]
         elif delimiter in text and not "".join(cells[place : place + 1]):
             lines[number] = ""
@@ -137,7 +121,7 @@ def _header(
         name_at = [k for k, heading in enumerate(header) if _NAME_HEADING.search(heading) and k not in value_at]
         if not header[0]:  # The first column is the unnamed index that pandas writes, with names or with a count.
             is_named = first[0] in known and not any(first[k] in known for k in name_at if k < len(first))
-            if is_named and len(header) > 2 and (value_at == [1] or not _ends_in_number(first[:1])):
+            if is_named and len(header) > 2 and (value_at == [1] or not looks_numeric(first[0])):
                 name_at = [0]
             elif len(header) == 3:
                 name_at, value_at = [1], [2]
@@ -145,7 +129,7 @@ def _header(
             return None
         width = len(header) + lines[start - 1][1].rstrip(" ").endswith(delimiter)  # The last may have no heading.
         fits = name_at and len(value_at) == 1 and max(name_at[0], value_at[0]) < len(first) <= width
-        if fits and _ends_in_number([first[value_at[0]]]) and not _ends_in_number(header):
+        if fits and looks_numeric(first[value_at[0]]) and not _ends_in_number(header):
             return start, name_at[0], value_at[0], width
     return None
 
@@ -162,26 +146,23 @@ def _picked(cells: list[str], name_at: int, value_at: int, width: int) -> list[s
 
 
 def _is_comment(text: str, known: Container[str]) -> bool:
-    return text.lstrip(' "').startswith("#") and re.split(r"[\s,;]", text.strip())[0].strip('"') not in known
+    return text.lstrip(' "').startswith(("#", "```")) and re.split(r"[\s,;]", text.strip())[0].strip('"') not in known
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"') for cell in text.split()]
-    try:
-        cells = [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
-    except csv.Error:
-        return [text]
+    cells = split(text, delimiter)
     filled = [k for k, cell in enumerate(cells) if cell]
     return cells[: filled[-1] + 1] if filled else [text]
 
 
 def _ends_in_number(cells: list[str]) -> bool:
-    return bool(_NUMERIC.fullmatch(cells[-1][:100]))
+    return looks_numeric(cells[-1])
 
 
 def _is_data(cells: list[str], known: Container[str]) -> bool:
-    numeric = any(_NUMERIC.fullmatch(cell[:100]) for cell in cells)
+    numeric = any(map(looks_numeric, cells))
     named = any(unescape_cell(cell) in known for cell in cells[:2]) or " ".join(cells[:-1]) in known
     return (named and (numeric or not _HEADING.search(cells[-1]))) and len(cells) > 1
 
@@ -193,22 +174,16 @@ def _fit(rows: list[list[str]], known: Container[str]) -> tuple[int, int]:
 
 
 def _entries(source: Source, rows: list[Row], delimiter: str, known: Container[str]) -> list[Entry]:
-    width, entries, numerals = len(rows[0][1]), [], Numerals(delimiter)
+    width, entries, numerals = len(rows[0][1]), [], Numerals(source, delimiter)
     for line, cells in rows:
         if delimiter == " " and len(cells) > 2 and " ".join(cells[:-1]) in known:
             cells = [" ".join(cells[:-1]), cells[-1]]
-        if len(cells) == 2 and _ends_in_number(cells[:1]) and cells[1] in known and not _ends_in_number(cells):
+        if len(cells) == 2 and looks_numeric(cells[0]) and cells[1] in known and not _ends_in_number(cells):
             cells = cells[::-1]
         name = unescape_cell(cells[0]) if width > 1 else None
         if len(cells) != min(width, 2):
             cause = f"expected {'one name and ' * (width > 1)}one number, not '{shorten(delimiter.join(cells))}'"
             raise source.error(line, f"{shorten(name)}: {cause}" if name else cause)
-        entries.append(entry(source, line, name, _with_point(cells[-1])))
-        numerals.note(cells[-1], line)
-    if ambiguity := numerals.ambiguity():
-        raise source.error(*ambiguity)
+        entries.append(entry(source, line, name, numerals.plain(cells[-1], line)))
+    numerals.settle()
     return entries
-
-
-def _with_point(value: str) -> str:
-    return value.replace(",", ".") if value.count(",") == 1 and "." not in value else value

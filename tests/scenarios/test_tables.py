@@ -48,7 +48,7 @@ def test_names_may_hold_delimiters_and_colons(tmp_path):
         ("rhs:steel\n1\n", "line 1: rhs:steel: the model has no row named steel"),
         ("rhs:wood,rsh:labour\n1,2\n", "line 1: the heading rsh:labour names no change"),
         ("rhs:wood,labour\n1,2\n", "line 1: the heading labour names no change"),
-        ("name,rhs:wood,rhs labour\na,1,2\n", "line 2: the column rhs labour holds a number, but names no change"),
+        ("name,rhs:wood,rhs labour\na,1,2\n", "line 1: the heading rhs labour names no change"),
         ("rhs:wood,rhs:wood\n1,2\n", "line 1: .* changed twice"),
         ("wood,labour\n1,2\n", "line 1: no heading names a change"),
         ("rhs:wood\n", "no scenario below"),

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxbound.formats.changes import Targets, refused_infinities
+from jaxbound.formats.changes import HUGE_BOUNDS, Targets, refused_infinities
+from jaxbound.formats.models.draft import as_bound
+from jaxbound.formats.names import Names
+from jaxbound.formats.summaries import names_a_summary
 from jaxbound.model.arrays import Floats, Indices, as_floats
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.errors import InputError, counted, shorten
+from jaxbound.runtime.errors import InputError, counted, listing, notice, shorten
 
 _PARTS = ("row_lower", "row_upper", "lower", "upper", "cost")
 _RANGES = (("row_lower", "row_upper"), ("lower", "upper"))
@@ -49,18 +52,19 @@ class ScenarioTable:
     """
 
     def __init__(self, problem: Problem, changes: Mapping[str, Any]) -> None:
-        targets, listed = Targets(problem), sorted(_listed(changes), key=lambda each: each[0] in _PARTS[2:])
+        targets = Targets(problem)
+        listed = sorted(_listed(changes, targets), key=lambda each: each[0] in _PARTS[2:])
         self.model, self.width = problem, len(listed)
         self._places = [f"{kind}[{shorten(key)}]" for kind, key, _ in listed]
         lines: dict[str, dict[int, int]] = {part: {} for part in _PARTS}
         for line, (kind, key, _) in enumerate(listed):
             by_index = isinstance(key, Integral) and not isinstance(key, bool)
             try:
-                index, parts = targets.claim(kind, int(key) if by_index else str(key))
+                target = targets.claim(kind, int(key) if by_index else str(key))
             except InputError as error:
                 raise InputError(f"{self._places[line]}: {error}") from None
-            for part in parts:
-                lines[part][index] = line
+            for part in target.parts:
+                lines[part][target.place] = line
         self.parts = {name: Part(*np.array([[*own], [*own.values()]], dtype=np.intp)) for name, own in lines.items()}
         self.row_lines = sum(kind not in _PARTS[2:] for kind, _, _ in listed)
         self._values = _as_arrays([values for _, _, values in listed], self._places)
@@ -126,12 +130,17 @@ class ScenarioTable:
 
     def _survey(self) -> None:
         """Validates the values, and finds their ranges and the crossed bounds."""
-        self._least, self._most = np.full(self.width, np.inf), np.full(self.width, -np.inf)
-        self._checksums, self.crossed = np.empty(len(self), dtype=np.uint64), np.zeros(len(self), dtype=bool)
-        for scenarios, tile in self._tiles():
-            np.minimum(self._least, tile.min(axis=1), out=self._least)
-            np.maximum(self._most, tile.max(axis=1), out=self._most)
-            self._checksums[scenarios] = _checksums(tile)
+        self.crossed = np.zeros(len(self), dtype=bool)
+        self._measure()
+        is_huge = np.isinf(as_bound(np.array([self._least, self._most]))).any(axis=0) & ~np.isnan(self._least)
+        is_huge[self.parts["cost"].lines] = False
+        for line in np.flatnonzero(is_huge):  # As in a model's file, a bound from 1e20 in size is infinite.
+            bounds = as_bound(self._values[line].astype(np.float64))
+            is_huge[line] = (bounds != self._values[line]).any()
+            if is_huge[line]:
+                self._values[line] = bounds
+        if is_huge.any():
+            self._measure()
         self._require_usable_values()
         for low, high in _RANGES:
             changed = np.union1d(self.parts[low].indices, self.parts[high].indices)
@@ -143,6 +152,14 @@ class ScenarioTable:
                 for scenarios, tile in self._tiles():
                     crossing = self.entries(low, changed, tile) > self.entries(high, changed, tile)
                     self.crossed[scenarios] |= crossing.any(axis=0)
+
+    def _measure(self) -> None:
+        self._least, self._most = np.full(self.width, np.inf), np.full(self.width, -np.inf)
+        self._checksums = np.empty(len(self), dtype=np.uint64)
+        for scenarios, tile in self._tiles():
+            np.minimum(self._least, tile.min(axis=1), out=self._least)
+            np.maximum(self._most, tile.max(axis=1), out=self._most)
+            self._checksums[scenarios] = _checksums(tile)
 
     def _tiles(self) -> Iterator[tuple[Indices, Floats]]:
         length = self.tile_length()
@@ -157,7 +174,7 @@ class ScenarioTable:
             for line in part.lines[np.isnan(least) | np.isin(least, refused) | np.isin(most, refused)]:
                 values = self._values[line]
                 k = int((np.isnan(values) | np.isin(values, refused)).argmax())
-                shown = "NaN or missing" if np.isnan(values[k]) else f"{values[k]}, which {name} cannot be"
+                shown = "NaN or missing" if np.isnan(values[k]) else f"{values[k]}, which {name} cannot be{HUGE_BOUNDS}"
                 raise InputError(f"{self._places[line]}, scenario {k}: the value is {shown}")
 
 
@@ -171,20 +188,54 @@ def _checksums(tile: Floats) -> Any:
     return tile.view(np.uint64).sum(axis=0)
 
 
-def _listed(changes: Mapping[str, Any]) -> list[tuple[str, Any, Any]]:
+def _listed(changes: Mapping[str, Any], targets: Targets) -> list[tuple[str, Any, Any]]:
+    """Returns the kind, the row or column, and the values of each change."""
     listed = []
     for kind, change in changes.items():
-        if change is not None and not hasattr(change, "items"):
-            raise InputError(f"{kind} must be a dict or a DataFrame of values by name, not {type(change).__name__}")
-        listed += [(kind, key, values) for key, values in (() if change is None else change.items())]
+        if change is not None:
+            listed += [(kind, key, values) for key, values in _by_target(kind, change, targets.names(kind))]
     if not listed:
         raise InputError(f"there are no scenarios: give values for one of {', '.join(changes)}")
-    return listed
+    dimensions = sorted({str(name) for _, _, values in listed for name in getattr(values, "dims", ())})
+    if len(dimensions) > 1:
+        raise InputError(f"the changes run along {listing(dimensions)}; stack these into one dimension of scenarios")
+    return [(kind, key, values.to_pandas() if hasattr(values, "dims") else values) for kind, key, values in listed]
+
+
+def _by_target(kind: str, change: Any, names: Names) -> list[tuple[Any, Any]]:
+    """Returns the items of a dict, a DataFrame or an xarray object, unless it may be meant the other way round."""
+
+    def has_names(labels: Any) -> bool:
+        levels = [level for level in getattr(labels, "levels", [labels]) if level.dtype.kind == "O"]
+        texts = (label for level in levels for label in level if isinstance(label, str))
+        return any(text in names or text.partition(":")[2] in names for text in texts)
+
+    if hasattr(change, "dims") and not hasattr(change, "items"):
+        named = [dimension for dimension in change.dims if has_names(change.get_index(dimension))]
+        if len(named) != 1 and not (change.ndim == 1 and change.name in names):
+            raise InputError(f"{kind} must have exactly one dimension that is labelled by the model's {names.unit}s")
+        return (
+            list(zip(change.get_index(named[0]), change.transpose(*named, ...))) if named else [(change.name, change)]
+        )
+    if not hasattr(change, "items"):
+        raise InputError(f"{kind} must be a dict or a DataFrame of values by name, not {type(change).__name__}")
+    items = list(change.items())
+    for values in [values for key, values in items if not (isinstance(key, str) and key in names)][:1]:
+        labels = values.to_pandas() if hasattr(values, "dims") and values.ndim == 1 else values
+        if hasattr(labels, "loc") and has_names(labels.index):
+            raise InputError(
+                f"{kind} has the model's {names.unit}s in its index, so its columns may be scenarios or {names.unit}s: "
+                f"transpose it with .T, or head its columns with the names of {names.unit}s"
+            )
+    return items
 
 
 def _as_arrays(given: list[Any], places: list[str]) -> list[Any]:
     """Returns a vector for each change. pandas objects are put into the order of the first one's index."""
     arrays, index = [], next((values.index for values in given if hasattr(values, "reindex")), None)
+    labels = index if index is not None and index.dtype.kind == "O" else ()
+    if suspects := [shorten(label) for label in labels if names_a_summary(str(label))]:
+        notice(f"these look like totals or other summaries, and are read as scenarios: {listing(suspects)}")
     for values, place in zip(given, places):
         if index is not None and hasattr(values, "reindex") and len(values) == len(index):
             values = _in_order(values, index, place)
