@@ -8,7 +8,7 @@ import os
 import re
 import unicodedata
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ _NAME_HEADING = re.compile(r"(?=.)(scenario|case)?[ _]?(name|id|label)?s?", re.I
 _VALUE_HEADING = re.compile(r"(new[ _]?)?(val|values?|amount)", re.IGNORECASE)
 _NO_HEADING = re.compile(r"|unnamed: \d+", re.IGNORECASE)  # pandas gives its index one of these headings.
 _COMMENT = re.compile(r"#(?![A-Z/0#]+[!?]?$)|```")  # A spreadsheet's #N/A starts no comment.
-_DIGIT = re.compile(r"\W*(\d|inf)", re.IGNORECASE)
+_DIGIT = re.compile(r"\W*(\d|inf(inity)?$)", re.IGNORECASE)
 _FORM = f"a change is KIND:NAME, where KIND is one of {', '.join(KINDS)}"
 _LAYOUTS = "a table has a line for each scenario, or else the long layout under the headings scenario, change and value"
 
@@ -125,38 +125,41 @@ def _long(sheet: Sheet, below: int, change_at: int, targets: Targets) -> Table:
     body = _read_body(sheet, first, places, targets)
     changed = body.others.pop(change_at)
     names = _names(source, first, headings, body.others) or [""] * len(changed)
-    found: dict[str, Target] = {}
+    scenarios = _scenarios(source, zip(body.lines, names, changed))
     listed: dict[str, list[int]] = {}
-    spellings: dict[str, str] = {}
-    for k, (line, name, heading) in enumerate(zip(body.lines, names, changed)):
-        if not heading and names_a_summary(name):
-            notice(f"{source.name}, line {line}: {shorten(name)} names no change, and is ignored")
-            continue
-        if not name:
-            raise source.error(line, f"the scenario has no name: {_LAYOUTS}")
-        if (other := spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)) != name:
-            raise source.error(line, f"'{shorten(name)}' and '{shorten(other)}' may be one scenario or two; rename one")
-        if heading not in found:
-            found[heading] = _target(source, line, heading, targets, claim=False)
-        listed.setdefault(heading, []).append(k)
-    scenarios = {name: k for k, name in enumerate(dict.fromkeys(name for name, to in zip(names, changed) if to))}
-    if suspects := [shorten(name) for name in scenarios if names_a_summary(name)]:
-        notice(f"{source.name}: these look like summaries, and are read as scenarios: {listing(suspects)}")
+    for k in (k for k, name in enumerate(names) if changed[k] or name in scenarios):
+        listed.setdefault(changed[k], []).append(k)
+    found = [_target(source, body.lines[own[0]], change, targets, claim=False) for change, own in listed.items()]
     changes: dict[str, dict[str, Floats]] = {}
-    taken, one_sided = set(), {each.place for each in found.values() if each.kind.startswith("row_")}
-    for heading, target in found.items():
-        lines = np.asarray(body.lines)[listed[heading]]
-        values = _usable(source, lines, target, body.values[listed[heading], 0])
+    taken, one_sided = set(), {each.place for each in found if each.kind.startswith("row_")}
+    for target, own in zip(found, listed.values()):
+        values = _usable(source, np.asarray(body.lines)[own], target, body.values[own, 0])
         # Where another scenario sets just one bound of a row, its rhs must be given by bounds too.
         for kind in target.parts if target.place in one_sided else [target.kind]:
             usual = targets.value(target.parts[0] if kind == "rhs" else kind, target.place)
             vector = changes.setdefault(kind, {}).setdefault(target.name, np.full(len(scenarios), usual))
-            for k, line, value in zip(listed[heading], lines, values):
+            for k, value in zip(own, values):
                 if (key := (names[k], kind, target.place)) in taken:
-                    raise source.error(line, f"{shorten(heading)} is changed twice in scenario {shorten(names[k])}")
+                    cause = f"{shorten(changed[k])} is changed twice in scenario {shorten(names[k])}"
+                    raise source.error(body.lines[k], cause)
                 taken.add(key)
                 vector[scenarios[names[k]]] = value
     return Table(list(scenarios), changes)
+
+
+def _scenarios(source: Source, lines: Iterable[tuple[int, str, str]]) -> dict[str, int]:
+    """Numbers the scenarios of a long table, from the number, the name and the change of each line."""
+    spellings: dict[str, str] = {}
+    for line, name, change in lines:
+        if not name:
+            raise source.error(line, f"the scenario has no name: {_LAYOUTS}")
+        if not change and names_a_summary(name):
+            notice(f"{source.name}, line {line}: {shorten(name)} names no change, and is ignored")
+        elif (other := spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+            raise source.error(line, f"'{shorten(name)}' and '{shorten(other)}' may be one scenario or two; rename one")
+    if suspects := [shorten(name) for name in spellings.values() if names_a_summary(name)]:
+        notice(f"{source.name}: these look like summaries, and are read as scenarios: {listing(suspects)}")
+    return {name: k for k, name in enumerate(spellings.values())}
 
 
 class _Body(NamedTuple):
@@ -218,26 +221,27 @@ def _filled(rows: Iterator[Row], headings: list[str], places: list[int]) -> Iter
 
 def _could_be_change(heading: str, cells: list[str], targets: Targets) -> bool:
     """Says whether a heading such as `rsh:saw`, `saw` or `rhs_saw` may be a mistyped change."""
-    if _NAME_HEADING.fullmatch(heading) or _NO_HEADING.fullmatch(heading) or any(map(_CHANGE.fullmatch, cells[:1])):
+    if _NAME_HEADING.fullmatch(heading) or _NO_HEADING.fullmatch(heading) or _CHANGE.fullmatch(cells[0]):
         return False
     if ":" in heading or heading in targets:
         return True
     words = re.split(r"[\W_]+", heading)
     pieces = [*words, heading.removeprefix(words[0])[1:], heading.removesuffix(words[-1])[:-1]]
-    is_like_one = _KIND.match(heading) or any(piece in targets for piece in pieces if piece)
-    return bool(is_like_one) and any(map(looks_numeric, cells))
+    names_a_target = any(piece in targets for piece in pieces if piece) and not _NAME_HEADING.fullmatch(words[-1])
+    return bool(_KIND.match(heading) or names_a_target) and any(map(_DIGIT.match, cells))
 
 
 def _names(source: Source, first: int, headings: list[str], others: dict[int, list[str]]) -> list[str] | None:
     """Returns the column that best names the scenarios, and gives notice of those that are left out."""
 
     def rank(at: int) -> tuple[bool, ...]:
-        has_fractions = any(looks_numeric(cell) and not cell.isdigit() for cell in others[at][:1])
+        has_fractions = looks_numeric(others[at][0]) and not others[at][0].isdigit()
         is_unheaded = bool(_NO_HEADING.fullmatch(headings[at]))
-        return not _NAME_HEADING.fullmatch(headings[at]), has_fractions, is_unheaded, is_count(at) and is_unheaded
+        return not _NAME_HEADING.fullmatch(headings[at]), has_fractions, is_unheaded, is_count(at)
 
     def is_count(at: int) -> bool:
-        return any(all(cell == str(k) for k, cell in enumerate(others[at], start)) for start in (0, 1))
+        counts = (all(cell == str(k) for k, cell in enumerate(others[at], start)) for start in (0, 1))
+        return bool(_NO_HEADING.fullmatch(headings[at])) and any(counts)
 
     def shown(at: int) -> str:
         return shorten(headings[at]) or f"column {at + 1}"
@@ -245,7 +249,7 @@ def _names(source: Source, first: int, headings: list[str], others: dict[int, li
     if not (ranked := sorted((at for at in others if any(others[at])), key=rank)):
         return None
     best, *rest = ranked
-    if left_out := [shown(at) for at in sorted(rest) if not (is_count(at) and _NO_HEADING.fullmatch(headings[at]))]:
+    if left_out := [shown(at) for at in sorted(rest) if not is_count(at)]:
         notice(f"{source.name}: these columns name no change, and are ignored: {listing(left_out)}")
     if not _NAME_HEADING.fullmatch(headings[best]) and any(map(looks_numeric, others[best])) and not is_count(best):
         notice(f"{source.name}, line {first}: {shown(best)} names no change, so its numbers are taken for names")

@@ -55,6 +55,8 @@ def test_a_mistyped_change_is_refused_with_both_meanings(read, heading, layout):
         ("lbaour,rhs:wood\n50,7\n60,8\n", ["50", "60"], "lbaour names no change"),
         (",rhs:wood\n50,7\n60,8\n", ["50", "60"], "column 1 names no change"),
         ("2030,rhs:wood\n50,7\n60,8\n", ["50", "60"], "2030 names no change"),
+        ("lbaour,rhs:wood\n0,7\n1,8\n", ["0", "1"], "lbaour names no change"),
+        ("wood_case,rhs:wood\n1,7\n2,8\n", ["1", "2"], "taken for names"),
         (",name,rhs:wood\n0,a,7\n1,b,8\n", ["a", "b"], ""),
         ("scenario,rhs:wood\n2030,7\n2040,8\n", ["2030", "2040"], ""),
         ("name,rhs:wood\n#1,$7\n# a remark\n#2,$8\n", ["#1", "#2"], ""),
