@@ -8,6 +8,7 @@ from dataclasses import replace
 from jaxbound.engine.options import Options
 from jaxbound.engine.records import Check, Record
 from jaxbound.engine.result import Result, result_of
+from jaxbound.engine.rounded import look_past_rounding
 from jaxbound.engine.scheduler import Scheduler
 from jaxbound.engine.status import TerminationReason
 from jaxbound.engine.tracker import BoundTracker
@@ -58,6 +59,7 @@ class Driver:
             Presolve(tracker.prover.problem),
         )
         self._on_check, self._recording = on_check, recording
+        self._options, self._is_relaxation = options, False
         self._history: list[Record] = []
         self._basis: Callable[[], Basis | None] | None = None
         self._iterations, self._winner = 0, ""
@@ -81,9 +83,19 @@ class Driver:
             if wants_bound and not settles and self._lacks_a_bound():
                 with self._interruptibly():
                     self._settle()
+            if not self._is_relaxation:
+                look_past_rounding(self._incumbents, self._solve_relaxation)
             work = self._winner or plan[0][0].name, self._iterations, self._budget.seconds
             result = result_of(self._incumbents, self._termination_reason, *work, self._history)
             return replace(result, _basis=self._basis)
+
+    def _solve_relaxation(self, relaxation: Problem) -> Result:
+        from jaxbound.methods.simplex import presolved_simplex
+
+        left = self._run.deadline.left
+        driver = Driver(relaxation, self._options, left if left < math.inf else None)
+        driver._is_relaxation = True
+        return driver.run([[Task("dual", presolved_simplex)]], wants_point=True)
 
     def _methods_can_stop(self) -> bool:
         """Says whether the run is done, or only an unproved verdict or the last digits remain for the exact method."""

@@ -5,12 +5,13 @@ import math
 from jaxbound.methods.kinds import Need
 from jaxbound.model.arrays import Floats
 from jaxbound.model.criteria import TerminationCriteria, relative_gap
-from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, sign
+from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, minimized, sign
 from jaxbound.model.residuals import ROUNDING, accepted_point, relative_residual
 from jaxbound.proof.certificates.bound import as_bound
 from jaxbound.proof.certificates.rounded_data import rounding_explains
 from jaxbound.proof.dual.lagrangian import Proof, better
 from jaxbound.proof.points import Point
+from jaxbound.repair.worth import violations_worth
 
 _PROGRESS = 0.002  # A bound must move by this share of the gap to count as progress.
 
@@ -24,8 +25,10 @@ class Incumbents:
         self.objective: float | None = None
         self.x: Floats | None = None
         self.point: Point | None = None  # This is the best point that is proved feasible.
-        # This is the last point that met the tolerance only because all the numbers in one of its rows are tiny.
+        self._worth: float | None = None  # This is what the violations of x are worth, once x could end the run.
+        # This is the last point that met the tolerance, but broke a row of tiny numbers or gained more than the gap.
         self.suspect_point: Floats | None = None
+        self.suspect_worth = 0.0  # This is what that point gained, if that is why it is suspect.
         self.reported: str | None = None  # A solver has called the model "infeasible" or "unbounded".
         self.farkas_disproved = False  # The rows that a solver blames for infeasibility do not conflict.
         self.infeasible_by_rounding = False
@@ -34,7 +37,12 @@ class Incumbents:
     @property
     def done(self) -> bool:
         """Whether the methods can stop."""
-        return self.has_verdict or self._ends_at(self.objective)
+        if self.has_verdict or self.objective is None or not self._worth:
+            return self.has_verdict or self._ends_at(self.objective)
+        mended = self.objective + self._worth
+        if self.criteria.decided(mended, self.best.value):
+            return True
+        return self.criteria.met(mended, min(self.objective, self.best.value)) and self._ends_at(self.objective)
 
     @property
     def two_sided(self) -> bool:
@@ -105,7 +113,14 @@ class Incumbents:
             self.best, self.bound = proof, as_bound(self.problem, proof, pair, theta)
         if self.reported == "unbounded" and self.best.value > -math.inf:
             self.reported = None
+        self._weigh_violations()
         return proof
+
+    def start_over(self, proof: Proof, x: Floats | None) -> None:
+        """Takes the proof and the point of a run on the model as it may have been before its numbers were rounded."""
+        self.best, self.bound = proof, as_bound(self.problem, proof)
+        self.x, self.objective = x, None if x is None else sign(self.problem) * self.problem.objective(x)
+        self.reported, self._worth, self.infeasible_by_rounding = None, 0.0, True
 
     def keep_point(self, point: Point | None) -> None:
         if point is None:
@@ -122,7 +137,7 @@ class Incumbents:
         if point and (
             self.criteria.exact or self.criteria.met(point.value, self.best.value) or self.offer(point.value)
         ):
-            self.objective, self.x = point.value, point.x
+            self.objective, self.x, self._worth = point.value, point.x, 0.0
 
     def offer(self, objective: float) -> bool:
         """Keeps the better objective, and says whether that is the new one. One beyond the dual bound is replaced."""
@@ -130,23 +145,24 @@ class Incumbents:
         if self.objective is not None and min(held, objective) < bound - self.criteria.gap_tolerance(held):
             keep = abs(objective - bound) < abs(held - bound) or held < bound <= objective
         else:
-            keep = objective < held
+            keep = objective < held + (self._worth or 0.0)
         if keep:
-            self.objective = objective
+            self.objective, self._worth = objective, None
         return keep
 
     def offer_point(self, x: Floats | None) -> bool:
-        if x is None or x is self.x:
+        if x is None or x is self.x or x is self.suspect_point:
             return False
         clean = accepted_point(self.problem, x, self.criteria.residual_tolerance)
         if clean is None:
             if self.problem.violation(x) <= FEASIBILITY_TOLERANCE:
-                self.suspect_point = x
+                self.suspect_point, self.suspect_worth = x, 0.0
             return False
         if kept := self.offer(sign(self.problem) * self.problem.objective(clean)):
             self.x = clean
             self.reported = None if self.reported == "infeasible" else self.reported
-        return kept
+            self._weigh_violations()
+        return kept and self.x is clean
 
     def record_status(self, reported: str, source: str) -> None:
         """Records a solver's unproved verdict, unless a point or a bound contradicts it."""
@@ -155,6 +171,20 @@ class Incumbents:
             self.failures.append(f"{source} called the model {reported}, which it is not")
         else:
             self.reported = reported
+
+    def _weigh_violations(self) -> None:
+        """Before a point ends the run, finds what its violations are worth. It is dropped if that exceeds the gap."""
+        x, objective, bound = self.x, self.objective, self.best.value
+        if x is None or objective is None or self._worth is not None or self.has_verdict:
+            return
+        if not self._ends_at(objective) or self.criteria.decided(None, bound):
+            return
+        tolerance = self.criteria.gap_tolerance(objective)
+        self._worth = violations_worth(minimized(self.problem), x, self.best.duals, tolerance)
+        if self._worth > tolerance and not self.done:
+            self.suspect_point, self.suspect_worth = x, self._worth
+            self.x = self.objective = self._worth = None
+            self.offer_proved_point()
 
     def _is_rounding(self, farkas_proof: Proof) -> bool:
         if self.x is None or relative_residual(self.problem, self.x) > ROUNDING:

@@ -45,7 +45,7 @@ def _infeasibility(incumbents: Incumbents) -> str:
     message = "the model is proved to have no feasible point"
     if incumbents.best.margin:
         message += f", by a margin of {incumbents.best.margin:.1e}"
-    if incumbents.x is not None:
+    if incumbents.x is not None or incumbents.suspect_worth:
         message += ", though there is one within the tolerance"
     used, problem = incumbents.bound._conflict, incumbents.problem
     names = [
@@ -92,6 +92,8 @@ def _shortfall(incumbents: Incumbents) -> str:
         return "the solver says that the model is infeasible, but the rows that it blames do not conflict"
     if incumbents.reported:
         return f"the solver says that the model is {incumbents.reported}, but no proof was found"
+    if incumbents.objective is None and incumbents.suspect_worth:
+        return "the solver's point gains more than the gap by its violations, and could not be refined"
     if incumbents.objective is None and incumbents.suspect_point is not None:
         return "the solver's point breaks a row whose numbers are all tiny, and could not be refined; rescale the model"
     if incumbents.objective is None:

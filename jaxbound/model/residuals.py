@@ -1,5 +1,7 @@
 """How far a point is from feasible, by a measure that no scaling of a row or a column changes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxbound.model.arrays import Floats
@@ -11,21 +13,49 @@ _NEGLIGIBLE = (1e-13, 1e-11, 1e-9)  # `cleaned` tries setting the values below e
 _NOISE = 1e-5  # What a row's columns could add has this weight, so that a row of mere rounding errors does not count.
 
 
-def relative_residual(problem: Problem, x: Floats) -> float:
-    """Returns the largest violation of a row as a share of its own terms, once x is put within its bounds."""
-    sizes = derived(problem).sizes
+class Residuals(NamedTuple):
+    """The rows at a point that is put within its column bounds.
+
+    Attributes:
+        x: That point.
+        lacks: What must be added to each row's activity to bring it within the row's bounds.
+        terms: The sum of the sizes of each row's terms, with its bound as one of them.
+        sizes: What each row's violation is relative to: its terms, and a little of what its columns could add.
+    """
+
+    x: Floats
+    lacks: Floats
+    terms: Floats
+    sizes: Floats
+
+
+def row_residuals(problem: Problem, x: Floats) -> Residuals:
+    """Measures every row's violation, once x is put within its bounds."""
+    entries = derived(problem).sizes
     with np.errstate(all="ignore"):
         x = np.clip(x, problem.lower, problem.upper)
         activities = problem.matrix @ x
         nearest = np.clip(activities, problem.row_lower, problem.row_upper)
-        excess, terms = np.abs(activities - nearest), sizes @ np.abs(x) + np.abs(nearest)
-        if not excess.any():
-            return 0.0
-        # A column's reach is the size at which it would outweigh all the terms of every row that it is in.
-        reach, filled = np.zeros(len(x)), np.flatnonzero(derived(problem).column_lengths)
-        reach[filled] = np.maximum.reduceat(terms[sizes.indices] / sizes.data, sizes.indptr[filled])
-        shares = excess / (terms + _NOISE * (sizes @ np.where(x == 0, 0.0, reach)))
-    return float(np.nan_to_num(shares[excess != 0], nan=np.inf).max())
+        lacks, terms = nearest - activities, entries @ np.abs(x) + np.abs(nearest)
+        if not lacks.any():
+            return Residuals(x, lacks, terms, terms)
+        return Residuals(x, lacks, terms, terms + _NOISE * (entries @ np.where(x == 0, 0.0, reach(problem, terms))))
+
+
+def reach(problem: Problem, terms: Floats) -> Floats:
+    """Returns the size at which each column would outweigh these terms of every row that it is in."""
+    entries, filled = derived(problem).sizes, np.flatnonzero(derived(problem).column_lengths)
+    sizes = np.zeros(problem.shape[1])
+    sizes[filled] = np.maximum.reduceat(terms[entries.indices] / entries.data, entries.indptr[filled])
+    return sizes
+
+
+def relative_residual(problem: Problem, x: Floats) -> float:
+    """Returns the largest violation of a row as a share of its own terms, once x is put within its bounds."""
+    _, lacks, _, sizes = row_residuals(problem, x)
+    with np.errstate(all="ignore"):
+        shares = np.abs(lacks[lacks != 0]) / sizes[lacks != 0]
+    return float(np.nan_to_num(shares, nan=np.inf).max(initial=0.0))
 
 
 def cleaned(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | None:

@@ -15,6 +15,7 @@ from jaxbound.model.basis import guess_basis
 from jaxbound.model.criteria import TerminationCriteria, relative_gap
 from jaxbound.model.problem import ACTIVITY_NOISE, Problem, minimized, sign
 from jaxbound.model.residuals import ROUNDING, TRUSTED, cleaned
+from jaxbound.repair.worth import violations_worth
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.errors import as_amount, as_time_limit
 from jaxbound.runtime.files import FilePath
@@ -22,7 +23,15 @@ from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.check import messages
 from jaxbound.tasks.check.duals import DualObjective, DualValidation
 from jaxbound.tasks.check.feasibility import is_mixed, near_point
-from jaxbound.tasks.check.optimum import SMALL, Optimum, bound_at_hand, solve_exactly, solve_from, with_whole_point
+from jaxbound.tasks.check.optimum import (
+    SMALL,
+    Optimum,
+    bound_at_hand,
+    solve_exactly,
+    solve_from,
+    solve_further,
+    with_whole_point,
+)
 from jaxbound.tasks.check.point import PointValidation
 from jaxbound.tasks.check.report import Report
 
@@ -98,9 +107,10 @@ class _Validation:
             dual_objective = self._dual_objective(point.witness)
             optimum = self._solve(x, point, negated=bool(dual_objective and dual_objective.negated))
             optimum = self._close_the_gap(point, optimum, is_mip=is_mip)
+            optimum, gain = self._gain_by_violations(point, optimum, is_mip=is_mip)
             optimum, hidden = self._gap_hidden_by_rounding(point, optimum)
             optimum = with_whole_point(optimum, point.witness if is_mip else None, self._deadline)
-            faults.append(messages.HIDDEN_GAP if hidden else self._gap_fault(point, optimum))
+            faults.append(messages.HIDDEN_GAP if hidden else self._gap_fault(point, optimum) or gain)
         passed = not any(faults)
         remarks = faults if not passed else [messages.PASSED, messages.about_digits(point)]
         if dual_objective and (self._closes(dual_objective, point.witness) or not is_mip):
@@ -166,6 +176,20 @@ class _Validation:
         if math.isfinite(optimum.dual_bound) and self._gap_fault(point, optimum):
             point.approach(optimum.bound.value)
         return optimum
+
+    def _gain_by_violations(self, point: PointValidation, optimum: Optimum, *, is_mip: bool) -> tuple[Optimum, str]:
+        """A weak bound may lie near a point that is far below the optimum. If the violations allow that, it solves."""
+        objective = point.objective_range()[0]
+        tolerance = self._gap_tolerance(point.witness, objective)
+        if self._gap_fault(point, optimum) or optimum.primal_bound <= objective + tolerance:
+            return optimum, ""
+        duals = self._sign * optimum.bound.duals
+        worth = violations_worth(minimized(self._problem), point.witness, duals, tolerance)
+        if worth <= tolerance:
+            return optimum, ""
+        criteria = self._solve_criteria(_OPTIMUM_SHARE)
+        optimum = self._close_the_gap(point, solve_further(optimum, criteria, self._deadline), is_mip=is_mip)
+        return optimum, "" if optimum.status in ("gap_reached", "decided") else messages.gain(worth, optimum)
 
     def _gap_hidden_by_rounding(self, point: PointValidation, optimum: Optimum) -> tuple[Optimum, bool]:
         """Where the objective's terms cancel, their rounding errors may exceed the gap. A proved point then decides."""

@@ -46,6 +46,12 @@ def beyond_the_bound(objective: float, optimum: Optimum) -> str:
     return f"the objective passes the proved bound by {gap:.3g}, so the point is not truly feasible"
 
 
+def gain(worth: float, optimum: Optimum) -> str:
+    """Returns the fault of a point whose violations are worth more than the gap, where no solve could tell more."""
+    size = f"{worth:.3g}" if math.isfinite(worth) else "more than the gap"
+    return f"the point's violations seem to be worth {size}, and no optimum was found near it ({optimum.message})"
+
+
 def open_gap(objective: float, optimum: Optimum, limit: float, *, beaten: bool) -> str:
     """Returns the fault of a gap above `limit`. Only a point that a proved one has `beaten` is called not optimal."""
     fault = f"the gap of {relative_gap(objective, optimum.dual_bound):.3g} is above {limit:.3g}"

@@ -125,10 +125,16 @@ def solve_from(
 
 
 def solve_exactly(known: Optimum, criteria: TerminationCriteria, deadline: Deadline) -> Optimum:
-    """Goes on from a solve whose point is not proved, and returns the best of both. Only proved points count now."""
-    problem, seconds = known.problem, max(_LEAST_EXACT_SECONDS, _EXACT_SHARE * known.seconds)
+    """Goes on from a solve whose point is not proved. Only proved points count now."""
+    seconds = max(_LEAST_EXACT_SECONDS, _EXACT_SHARE * known.seconds)
+    return solve_further(known, replace(criteria, exact=True), deadline.within(seconds))
+
+
+def solve_further(known: Optimum, criteria: TerminationCriteria, deadline: Deadline) -> Optimum:
+    """Goes on from a solve, and returns the best of both."""
+    problem = known.problem
     found = solve_from(
-        *(problem, replace(criteria, exact=True), deadline.within(seconds)),
+        *(problem, criteria, deadline),
         duals=sign(problem) * known.bound.duals if math.isfinite(known.dual_bound) else None,
         basis=None if known.x is None else guess_basis(problem, known.x, 0.0),
     )

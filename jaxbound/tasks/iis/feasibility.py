@@ -11,7 +11,7 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.model.residuals import ROUNDING, relative_residual
 from jaxbound.proof.arithmetic.vectors import as_rationals
-from jaxbound.proof.certificates.rounded_data import EXACT_STEP, ROUNDING_ERROR, rounding_explains
+from jaxbound.proof.certificates.rounded_data import rounding_explains, widened
 from jaxbound.proof.points import prove_point
 from jaxbound.repair.elimination import OutOfTime
 from jaxbound.runtime.deadline import Deadline
@@ -41,9 +41,11 @@ def prove_infeasible(problem: Problem, deadline: Deadline) -> dict[str, Any] | N
         return None
     if certificate := _certificate(problem, first):
         return certificate
-    if first.x is None or relative_residual(problem, first.x) > ROUNDING:
+    if first.x is None:
         return prove_exactly(problem, problem, deadline)
-    second = _solve(_without_costs(problem), deadline.within(max(_PATIENCE_SECONDS, first.seconds)), exact=True)
+    is_near = relative_residual(problem, first.x) <= ROUNDING
+    patience = deadline.within(max(_PATIENCE_SECONDS, first.seconds)) if is_near else deadline
+    second = _solve(_without_costs(problem), patience, exact=True)
     if second.primal_bound is not None:
         return None
     certificate = _certificate(problem, second)
@@ -76,28 +78,11 @@ def prove_exactly(problem: Problem, relaxation: Problem, deadline: Deadline) -> 
 
 def _beyond_rounding(problem: Problem, x: Floats, deadline: Deadline) -> dict[str, Any] | None:
     """A conflict that rounding explains can hide another. That one remains when all bounds allow for rounding at x."""
-    errors = problem.matrix.copy()
-    errors.data = _errors(errors.data)
-    room = errors @ np.abs(x)
-    widened = problem.replace(
-        row_lower=-_raised(-problem.row_lower, room),
-        row_upper=_raised(problem.row_upper, room),
-        lower=-_raised(-problem.lower, 0.0),
-        upper=_raised(problem.upper, 0.0),
-    )
+    relaxation = widened(problem, x)
     with suppress(OutOfTime):
-        if prove_point(_without_costs(widened), as_rationals(np.clip(x, problem.lower, problem.upper)), deadline):
+        if prove_point(_without_costs(relaxation), as_rationals(np.clip(x, problem.lower, problem.upper)), deadline):
             return None
-    return prove_exactly(problem, widened, deadline)
-
-
-def _errors(numbers: Floats) -> Floats:
-    finite = np.where(np.isfinite(numbers), np.abs(numbers), 0.0)
-    return np.where(finite % EXACT_STEP == 0, 0.0, ROUNDING_ERROR * finite)
-
-
-def _raised(bounds: Floats, room: Floats | float) -> Floats:
-    return bounds + (room + _errors(bounds))
+    return prove_exactly(problem, relaxation, deadline)
 
 
 def _without_costs(problem: Problem) -> Problem:

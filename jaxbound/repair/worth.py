@@ -1,0 +1,93 @@
+"""What a point gains by its violations, which is what it would cost to mend them.
+
+Let z hold the columns, and the rows' activities, each put within its bounds. Let v = z_rows - A z_columns be what the
+rows then lack, and r the reduced costs followed by the duals y. A move d makes the point feasible if [A -I] d = v and
+z + d is within the bounds, and it changes the objective by y'v + r'd.
+
+The duals alone give only y'v, and that is zero at a vertex, whose violated rows are basic. So an LP finds the least
+sum of max(0, r_k d_k). Its costs are not negative, so the dual simplex method starts from d = 0, follows the violations
+through the model, and raises its estimate with each pivot. Columns that have no part in that cost no pivot.
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from jaxbound.highs.solver import DUAL_SIMPLEX, Outcome, Solver
+from jaxbound.model.arrays import Floats, dot
+from jaxbound.model.basis import ranges
+from jaxbound.model.problem import Problem, derived
+from jaxbound.model.residuals import ROUNDING, row_residuals
+from jaxbound.model.rows import clip_duals
+from jaxbound.proof.certificates.rounded_data import ROUNDING_ERROR
+from jaxbound.runtime.deadline import Deadline
+
+_MOST_PIVOTS = 500  # Violations that take more pivots to mend are spread over the model, where the duals price them.
+_NOISE = 1e-9  # No solver mends a violation that is below both this and a rounding error of its row.
+_TOLERANCE = 1e-9  # A violation is mended until it is this share of the largest one.
+_LARGEST_COST = 1e9  # A scaled cost only has to be large beyond this, and would harm HiGHS's accuracy.
+_SCALING_ROUNDS = 4
+
+
+def violations_worth(problem: Problem, x: Floats, duals: Floats, tolerance: float) -> float:
+    """Estimates how far the objective of x must rise for x to be feasible. Rounding errors count for nothing.
+
+    Args:
+        problem: A minimisation.
+        x: A point that is nearly feasible.
+        duals: Any duals. Better ones make the estimate sharper and quicker.
+        tolerance: The size of a worth that would matter.
+
+    Returns:
+        The rise, which is not negative. It is infinite if no point seems to be feasible.
+    """
+    with np.errstate(all="ignore"):
+        inside, lacks, terms, sizes = row_residuals(problem, x)
+        noise = np.maximum(ROUNDING_ERROR * terms, np.minimum(ROUNDING * sizes, _NOISE))
+        worth, least = dot(problem.cost, inside - x), ROUNDING * dot(np.abs(problem.cost), np.abs(x))
+        if (np.abs(lacks) > noise).any():
+            duals = clip_duals(duals, problem.row_lower, problem.row_upper)
+            worth += dot(duals, lacks - np.clip(lacks, -noise, noise))
+            worth += _cost_of_moves(
+                problem, inside, duals, (lacks - noise, lacks + noise), max(tolerance, least) or 1.0
+            )
+    return 0.0 if worth <= least else worth if worth < math.inf else math.inf
+
+
+def _cost_of_moves(problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floats, Floats], unit: float) -> float:
+    """Solves the LP, with a column for each way in which a variable can move, and with the largest violation near 1."""
+    (lower, upper), (row_scales, column_scales) = ranges(problem), _scales(problem)
+    largest = (row_scales * np.maximum(lacks[0], -lacks[1])).max()
+    row_scales, scales = row_scales / largest, largest * np.append(column_scales, 1 / row_scales)
+    values = np.clip(np.append(x, problem.matrix @ x), lower, upper)
+    reduced = np.append(problem.cost - derived(problem).transposed @ duals, duals)
+    room = np.append(upper - values, values - lower)
+    moves = np.flatnonzero(room > 0)
+    variables = moves % len(values)
+    steps = np.where(moves < len(values), 1.0, -1.0) * scales[variables]
+    matrix = sp.hstack([problem.matrix, -sp.eye_array(len(duals), format="csc")], format="csc")[:, variables]
+    matrix.data *= row_scales[matrix.indices] * np.repeat(steps, np.diff(matrix.indptr))
+    costs = np.nan_to_num(reduced[variables] * steps / unit).clip(0.0, _LARGEST_COST)
+    limits = row_scales * lacks[0], row_scales * lacks[1]
+    if not matrix.nnz or not all(np.isfinite(each).all() for each in (matrix.data, *limits)):
+        return math.inf
+    mending = Problem(costs, matrix, *limits, 0.0, room[moves] / np.abs(steps))
+    solver = Solver(mending, solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="off", simplex_scale_strategy=0)
+    solver.set_tolerance(_TOLERANCE)
+    outcome = solver.run(Deadline(), _MOST_PIVOTS)
+    if outcome is Outcome.INFEASIBLE:
+        return math.inf
+    return unit * max(0.0, solver.objective) if outcome in (Outcome.OPTIMAL, Outcome.PAUSED) else 0.0
+
+
+def _scales(problem: Problem) -> tuple[Floats, Floats]:
+    """Returns factors for the rows and for the columns that bring the geometric mean of each one's entries near 1."""
+    shared = derived(problem)
+    logs, pattern = shared.sizes.copy(), shared.sizes.sign()
+    logs.data = np.log2(logs.data)
+    row_sums, column_sums, columns = logs.sum(axis=1), logs.sum(axis=0), np.zeros(problem.shape[1])
+    for _ in range(_SCALING_ROUNDS):
+        rows = -(row_sums + pattern @ columns) / np.maximum(1, shared.row_lengths)
+        columns = -(column_sums + pattern.T @ rows) / np.maximum(1, shared.column_lengths)
+    return 2**rows, 2**columns

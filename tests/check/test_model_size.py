@@ -1,0 +1,100 @@
+"""Columns that have no part in a model change no verdict on it."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import jaxbound
+from jaxbound import Problem
+from jaxbound.repair.worth import violations_worth
+from tests.models import INF, SEEDS, random_problem
+
+
+def padded(problem, idle, *, busy=False):
+    """The added columns cost nothing at their optimum, where they are all 1 if they are busy, and else 0."""
+    way = -1 if problem.maximize else 1
+    return Problem(
+        np.append(problem.cost, np.full(idle, -way if busy else way)),
+        sp.block_diag([problem.matrix, np.ones((1, idle))]),
+        np.append(problem.row_lower, -INF),
+        np.append(problem.row_upper, idle),
+        np.append(problem.lower, np.zeros(idle)),
+        np.append(problem.upper, np.ones(idle)),
+        offset=problem.offset + way * idle * busy,
+        maximize=problem.maximize,
+    )
+
+
+def shortage(links, lack, price, way=1):
+    """A plant of capacity 1 falls short by `lack`. The rest comes through a chain of free links, at `price` a unit."""
+    matrix = np.eye(links + 1, links + 2, 1) - np.eye(links + 1, links + 2)
+    matrix[0, 0], matrix[:, -1] = 1, matrix[:, -1] / price
+    cost = way * np.eye(links + 2)[-1]
+    upper = [1] + [INF] * (links + 1)
+    return Problem(cost, matrix, [1 + lack] + [0] * links, INF, 0, upper, offset=way, maximize=way < 0)
+
+
+@settings(max_examples=15)
+@given(
+    st.integers(0, 6),
+    st.sampled_from([5e-8, 3e-9, 2e-11]),
+    st.sampled_from([1e-7, 1e-2, 30]),
+    st.sampled_from([1, -1]),
+    st.integers(2000, 6000),
+    st.booleans(),
+)
+def test_a_shortage_is_paid_for_at_any_size(links, lack, worth, way, idle, busy):
+    small = shortage(links, lack, worth / lack, way)
+    for problem in (small, padded(small, idle, busy=busy)):
+        result = jaxbound.solve(problem, threads=1)
+        assert result.status == "gap_reached" and result.objective == pytest.approx(way * (1 + worth), rel=1.1e-4)
+        leaning = np.append(np.eye(links + 2)[0], np.full(problem.shape[1] - links - 2, busy))
+        for answers in ([leaning], [jaxbound.Answer("mine", "array", x=leaning, duals=np.zeros(problem.shape[0]))]):
+            assert jaxbound.check(problem, *answers).passed == (worth < 1e-4)
+        assert jaxbound.check(problem, result.x)
+
+
+@settings(max_examples=15)
+@given(SEEDS, st.integers(2000, 6000), st.sampled_from([0, 1e-9, 1e-7]))
+def test_idle_columns_change_no_verdict(seed, idle, noise):
+    base, rng = random_problem(seed), np.random.default_rng(seed)
+    shifts = noise * rng.normal(size=base.shape[0])
+    small = base.replace(
+        cost=base.cost * 10.0 ** rng.choice([0, 0, 7], base.shape[1]),
+        row_lower=base.row_lower + shifts,
+        row_upper=base.row_upper + shifts,
+    )
+    large = padded(small, idle)
+    first, second = jaxbound.solve(small, threads=1), jaxbound.solve(large, threads=1)
+    assert first.status == second.status
+    assert (first.objective or 0) == pytest.approx(second.objective or 0, rel=2e-4, abs=2e-6)
+    if (x := jaxbound.solve(small.replace(row_lower=base.row_lower, row_upper=base.row_upper)).x) is not None:
+        assert jaxbound.check(small, x).passed == jaxbound.check(large, np.append(x, np.zeros(idle))).passed
+
+
+@pytest.mark.parametrize("method", ["simplex", "dual", "ipm", "pdhg", "sifting"])
+def test_no_method_ends_on_a_point_that_leans(method):
+    result = jaxbound.solve(padded(shortage(2, 5e-8, 1e6), 3000), method=method, threads=1)
+    assert result.status == "gap_reached" and result.objective == pytest.approx(1.05, rel=1e-4)
+
+
+def test_a_point_that_leans_decides_no_threshold():
+    result = jaxbound.solve(padded(shortage(2, 5e-8, 1e6), 3000), threshold=1.02)
+    assert result.status == "decided" and result.proved and result.bound > 1.02
+
+
+@pytest.mark.parametrize("idle", [1, 3000])
+def test_a_value_beyond_its_bound_is_paid_for(idle):
+    problem = padded(Problem([0, 1e4], [[1, 1]], 1e7 + 5, INF, 0, [1e7, INF], offset=100), idle)
+    assert not jaxbound.check(problem, [1e7 + 5, 0] + [0] * idle)
+    assert jaxbound.check(problem, [1e7, 5] + [0] * idle)
+
+
+@pytest.mark.parametrize("duals", [[0, 0, 0], [1e6, 1e6, 1e6], [4e5, 4e5, 4e5], [4e5, 0, 0]])
+def test_the_worth_is_found_whatever_the_duals(duals):
+    problem, x = shortage(2, 5e-8, 1e6), np.array([1.0, 0, 0, 0])
+    worth = violations_worth(problem, x, np.array(duals, float), 1e-4)
+    assert worth == pytest.approx(0.05, rel=1e-3) if duals[1] == duals[0] else 0.0499 < worth < 0.08
+    assert violations_worth(problem.replace(upper=[1, INF, INF, 0]), x, np.array(duals, float), 1e-4) == INF
