@@ -22,7 +22,6 @@ __all__ = ["plot_history", "plot_line", "plot_scenarios", "plot_sweep"]
 
 _FORMATS = (".png", ".svg", ".pdf")
 _BINS = 50
-_MOST_MARKS = 2000  # More marks for solved scenarios would only enlarge the file.
 
 
 def plot_history(result: Result, *, title: str = "", optimum: float | None = None) -> Any:
@@ -172,8 +171,8 @@ def plot_scenarios(result: "ScenarioBounds", *, title: str = "", threshold: floa
     hidden = len(result.bounds) - len(bounds)
     label = f"{len(bounds):,} bounds" + (f" ({hidden:,} more are infinite)" if hidden else "")
     axes.hist(bounds, _BINS, range=(low - margin, high + margin), alpha=0.6, label=label)
-    marks = np.sort(solved)[:: 1 + len(solved) // _MOST_MARKS]
-    axes.plot(marks, np.zeros(len(marks)), "C1|", markersize=14, clip_on=False, label=f"{len(solved):,} solved")
+    marks = {"markersize": 14, "clip_on": False, "rasterized": True}  # As vectors, many would make a file large.
+    axes.plot(np.sort(solved), np.zeros(len(solved)), "C1|", label=f"{len(solved):,} solved", **marks)
     if result.best:
         axes.plot(result.objectives[result.best], np.zeros(len(result.best)), "C3*", clip_on=False, label="best")
     if threshold is not None:

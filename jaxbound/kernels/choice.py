@@ -17,21 +17,10 @@ _NOTICEABLE_NONZEROS = 20_000  # On a smaller model, slower kernels lose too lit
 
 
 def choose_kernels(device: Any, threads: int | None = None, nonzeros: int = 0) -> Kernels:
-    """Chooses the kernels for some work.
+    """The kernels on `device`, for work that is like a model with that many `nonzeros`.
 
-    Args:
-        device: "native", "native:" with an instruction set, a JAX device, or a name such as "cpu" or "gpu:1". None
-            takes the first of: JAX's default device if one is set, a GPU if the work is large enough, the native
-            kernels, and JAX on the CPU.
-        threads: The number of threads, or None for all cores.
-        nonzeros: The model's number of nonzeros, or a comparable measure of the work.
-
-    Returns:
-        The kernels. Those on a GPU that was not asked for go on with the CPU if they fail.
-
-    Raises:
-        InputError: If there is no such device, or JAX is needed and cannot start.
-        RuntimeError: If JAX is needed and was started before this process was forked.
+    None takes the first of: JAX's default device if one is set, a GPU if the work is large enough, the native kernels,
+    and JAX on the CPU. Kernels on a GPU that was not asked for go on with the CPU if they fail.
     """
     threads = threads or cores()
     if isinstance(device, str) and device.lower().partition(":")[0] == "native":

@@ -14,56 +14,35 @@ Answer = TypeVar("Answer")
 
 
 class WithFallback:
-    """The `Kernels` protocol on some kernels, and on others once those have failed.
-
-    Args:
-        first: The kernels to try.
-        second: A function that makes the kernels to go on with.
-
-    Attributes:
-        current: The kernels that are in use.
-    """
+    """The `Kernels` protocol on the kernels `first`, and on those that `second` makes once these have failed."""
 
     def __init__(self, first: Kernels, second: Callable[[], Kernels]) -> None:
         self.current, self._first, self._second = first, first, second
 
     @property
     def name(self) -> str:
-        """See `Kernels.name`."""
         return self.current.name
 
     @property
     def uses_host_cores(self) -> bool:
-        """See `Kernels.uses_host_cores`."""
         return self.current.uses_host_cores
 
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch:
-        """See `Kernels.batch`."""
         return _Batch(self, problem, lower, upper)
 
     def stepper(self, matrix: Any) -> Stepper:
-        """See `Kernels.stepper`."""
         return _Stepper(self, matrix)
 
     def pool(self, pool: DualPool) -> BestOfPool:
-        """See `Kernels.pool`."""
         placed = _Remade(self, lambda kernels: kernels.pool(pool))
         return lambda scenarios: placed.use(lambda best: best(scenarios))
 
     def with_threads(self, threads: int) -> Kernels:
-        """See `Kernels.with_threads`. A GPU takes no cores from other work."""
+        """A GPU takes no cores from other work."""
         return self
 
     def give_up(self, failed: Kernels, error: Exception) -> None:
-        """Changes to the second kernels, with a notice.
-
-        Args:
-            failed: The kernels that failed.
-            error: What they raised.
-
-        Raises:
-            Exception: That error, if it is the second kernels that failed.
-        """
+        """Changes to the second kernels, with a notice. If it is those that `failed`, their error is raised."""
         if failed is not self._first:
             raise error
         if self.current is self._first:

@@ -12,13 +12,22 @@ _FORKED_WITHOUT_EXEC = 0x40  # This is PF_FORKNOEXEC among the flags of a Linux 
 def has_default_device() -> bool:
     """Returns whether the user has told JAX which device to use."""
     # While another thread is importing JAX, the module is there and its attributes are not.
-    setting = getattr(sys.modules.get("jax"), "default_device", None)
-    return bool(os.environ.get("JAX_DEFAULT_DEVICE")) if setting is None else setting.value is not None
+    default = getattr(sys.modules.get("jax"), "default_device", None)
+    return bool(os.environ.get("JAX_DEFAULT_DEVICE")) if default is None else default.value is not None
 
 
 def may_have_gpu() -> bool:
-    """Returns whether JAX is worth asking for a GPU, which it reaches only through a plugin."""
-    return os.environ.get("JAX_PLATFORMS") != "cpu" and _has_plugins()
+    """Returns whether JAX is worth asking for a GPU. It needs a plugin, and a user who has not ruled the GPU out."""
+    first = setting("xla_backend") or setting("platform_name") or setting("platforms").partition(",")[0]
+    is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
+    return first.lower() in ("", "gpu", "cuda", "rocm") and not is_hidden and _has_plugins()
+
+
+def setting(name: str) -> str:
+    """One of JAX's settings, from `jax.config`, or else from the variable that JAX will read when it is imported."""
+    values = getattr(getattr(sys.modules.get("jax"), "config", None), "values", {})
+    value = values.get(f"jax_{name}")
+    return os.environ.get(f"JAX_{name.upper()}", "") if value is None else str(value)
 
 
 def quiet_failures() -> list[str]:
@@ -33,11 +42,7 @@ def is_inherited() -> bool:
 
 
 def require_own_process() -> None:
-    """Refuses to use a JAX that would hang.
-
-    Raises:
-        RuntimeError: If JAX was started before this process was forked.
-    """
+    """Refuses to use a JAX that would hang."""
     if _inherited:
         raise RuntimeError(
             "JAX's threads do not survive a fork: use device='native' here, or start processes by 'spawn'"

@@ -14,52 +14,34 @@ from jaxbound.model.problem import Problem
 
 @dataclass(frozen=True)
 class NativeKernels:
-    """The `Kernels` protocol in C++.
-
-    Attributes:
-        instruction_set: The build of the module to use, such as "avx2".
-        threads: The number of threads that share each call.
-    """
+    """The `Kernels` protocol in C++, in a build such as "avx2". The threads share each call."""
 
     instruction_set: str
     threads: int
 
     @property
     def name(self) -> str:
-        """See `Kernels.name`."""
         return f"native ({self.instruction_set})"
 
     @property
     def uses_host_cores(self) -> bool:
-        """See `Kernels.uses_host_cores`."""
         return True
 
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> "NativeBatch":
-        """See `Kernels.batch`."""
         return NativeBatch(self, problem, lower, upper)
 
     def stepper(self, matrix: Any) -> "NativeStepper":
-        """See `Kernels.stepper`."""
         return NativeStepper(self, matrix)
 
     def pool(self, pool: DualPool) -> BestOfPool:
-        """See `Kernels.pool`."""
         return best_of_pool(pool, self.threads)
 
     def with_threads(self, threads: int) -> "NativeKernels":
-        """See `Kernels.with_threads`."""
         return NativeKernels(self.instruction_set, threads)
 
 
 class NativeBatch:
-    """The `Batch` protocol in C++.
-
-    Args:
-        kernels: The build and the number of threads.
-        problem: A minimisation.
-        lower: The lower bounds to use for its columns.
-        upper: The upper bounds to use for its columns.
-    """
+    """The `Batch` protocol in C++."""
 
     def __init__(self, kernels: NativeKernels, problem: Problem, lower: Floats, upper: Floats) -> None:
         self._kernels, self._problem = kernels, problem
@@ -69,35 +51,26 @@ class NativeBatch:
         )
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "NativeBatch":
-        """See `Batch.with_bounds`."""
         return NativeBatch(self._kernels, self._problem, lower, upper)
 
     def simple(self, duals: Floats) -> Floats:
-        """See `Batch.simple`."""
         values = np.empty(len(duals))
         self._compiled.simple(*_packed(duals), values)
         return values
 
     def lines(self, origins: Floats, directions: Floats) -> Floats:
-        """See `Batch.lines`."""
         found = np.empty((2, len(directions)))
         self._compiled.lines(*_packed(origins, directions), *found)
         return found
 
     def between(self, duals: Floats) -> Floats:
-        """See `Batch.between`."""
         found = np.empty((2, len(duals) * (len(duals) - 1) // 2))
         self._compiled.between(*_packed(duals), *found)
         return found
 
 
 class NativeStepper:
-    """The `Stepper` protocol in C++.
-
-    Args:
-        kernels: The build and the number of threads.
-        matrix: A CSC array.
-    """
+    """The `Stepper` protocol in C++."""
 
     def __init__(self, kernels: NativeKernels, matrix: Any) -> None:
         self._matrix = matrix
@@ -106,22 +79,18 @@ class NativeStepper:
         )
 
     def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:
-        """See `Stepper.start`."""
         self._vectors, self._weights = vectors, weights
         self._compiled.start(*_packed(*vectors, x, y, *preconditioner))
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
-        """See `Stepper.advance`."""
         return IterationStats._make(
             [*self._compiled.advance(steps, age, primal_step, dual_step), self._infeasibility()]
         )
 
     def restart(self) -> None:
-        """See `Stepper.restart`."""
         self._compiled.restart()
 
     def image(self) -> tuple[Floats, Floats]:
-        """See `Stepper.image`."""
         y, x = map(np.empty, self._matrix.shape)
         self._compiled.image(x, y)
         return x, y

@@ -56,15 +56,7 @@ BestOfPool = Callable[[ScenarioTile], Indices]
 
 
 def best_of_pool(pool: DualPool, threads: int) -> BestOfPool:
-    """Prepares the choice on the CPU.
-
-    Args:
-        pool: One dual vector or more.
-        threads: The most cores to use. BLAS cannot be told so, and is used only if this allows them all.
-
-    Returns:
-        A function from a tile to the index of the best vector for each of its scenarios.
-    """
+    """Prepares the choice on the CPU. BLAS takes no limit, so it is used only if `threads` allows every core."""
     return partial(_best, pool, threads >= cores())
 
 

@@ -11,58 +11,23 @@ class Batch(Protocol):
     """The Lagrangian dual function under fixed column bounds. Its values steer a search, and prove nothing."""
 
     def simple(self, duals: Floats) -> Floats:
-        """Evaluates the dual function.
-
-        Args:
-            duals: An array of shape (k, rows).
-
-        Returns:
-            The k values.
-        """
+        """The dual function at each of k dual vectors, which have the shape (k, rows)."""
 
     def lines(self, origins: Floats, directions: Floats) -> Floats:
-        """Maximises the dual function on each line `origin + theta * direction`.
+        """The best value on each of k lines `origin + theta * direction`, and its theta, in the shape (2, k).
 
-        Args:
-            origins: An array of shape (k, rows), or (1, rows) for one origin that all the lines share.
-            directions: An array of shape (k, rows).
-
-        Returns:
-            The best values and their thetas, of shape (2, k).
+        `directions` has the shape (k, rows). So has `origins`, or else (1, rows) if all the lines share one.
         """
 
     def between(self, duals: Floats) -> Floats:
-        """Maximises the dual function on the line from each vector to each later one.
-
-        Args:
-            duals: An array of shape (k, rows).
-
-        Returns:
-            The best values and their thetas, of shape (2, k (k - 1) / 2), in the order of `numpy.triu_indices(k, 1)`.
-        """
+        """As `lines`, from each of k vectors to each later one, in the order of `numpy.triu_indices(k, 1)`."""
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "Batch":
-        """Puts the same matrix under other column bounds.
-
-        Args:
-            lower: The columns' lower bounds.
-            upper: The columns' upper bounds.
-
-        Returns:
-            A new batch.
-        """
+        """A new batch, with the same matrix under other column bounds."""
 
 
 class Vectors(NamedTuple):
-    """A linear program without its matrix.
-
-    Attributes:
-        cost: The columns' costs.
-        lower: The columns' lower bounds.
-        upper: The columns' upper bounds.
-        row_lower: The rows' lower bounds.
-        row_upper: The rows' upper bounds.
-    """
+    """A linear program without its matrix."""
 
     cost: Any
     lower: Any
@@ -72,12 +37,7 @@ class Vectors(NamedTuple):
 
 
 class Preconditioner(NamedTuple):
-    """The positive factors by which PDHG's step sizes are multiplied.
-
-    Attributes:
-        columns: The factor of each column's primal step.
-        rows: The factor of each row's dual step.
-    """
+    """The positive factors of each column's primal step size and of each row's dual step size."""
 
     columns: Floats
     rows: Floats
@@ -122,27 +82,12 @@ class Stepper(Protocol):
     """
 
     def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:
-        """Begins a run, whose first anchor is the given point.
-
-        Args:
-            vectors: The costs and bounds.
-            x: The primal point.
-            y: The duals.
-            preconditioner: The factors of the step sizes.
-            weights: The factors of the infeasibility that `advance` reports.
-        """
+        """Begins a run whose first anchor is (x, y). `weights` are for the infeasibility that `advance` reports."""
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
-        """Takes some steps.
+        """Takes at least one step. JAX compiles a program for each number of `steps`, so use few numbers.
 
-        Args:
-            steps: Their number, which is at least 1. JAX compiles a program for each number, so use few numbers.
-            age: The number of steps since the last restart.
-            primal_step: The columns' factors are multiplied by this to give s.
-            dual_step: The rows' factors are multiplied by this to give t.
-
-        Returns:
-            The statistics after the last step.
+        The preconditioner's factors are multiplied by `primal_step` to give s, and by `dual_step` to give t.
         """
 
     def restart(self) -> None:
@@ -164,37 +109,13 @@ class Kernels(Protocol):
         """Whether the kernels compete with other work for the processor's cores. Only on a GPU do they not."""
 
     def batch(self, problem: Problem, lower: Floats, upper: Floats) -> Batch:
-        """Lays out a problem for line searches.
-
-        Args:
-            problem: A minimisation.
-            lower: The lower bounds to use for its columns.
-            upper: The upper bounds to use for its columns.
-
-        Returns:
-            Its dual function.
-        """
+        """Lays out a problem for line searches, under these bounds for its columns."""
 
     def stepper(self, matrix: Any) -> Stepper:
-        """Lays out a matrix for PDHG.
-
-        Args:
-            matrix: A CSC array, which must not change afterwards. Steppers for the same object may share its copy
-                on a device.
-
-        Returns:
-            A stepper with iterates of its own.
-        """
+        """Lays out a CSC array for PDHG. It must not change, since its steppers may share one copy on a device."""
 
     def pool(self, pool: DualPool) -> BestOfPool:
-        """Lays out a pool of duals for bounding scenarios.
-
-        Args:
-            pool: One dual vector or more.
-
-        Returns:
-            A function that chooses the best vector for each scenario of a tile.
-        """
+        """Lays out one dual vector or more, for the choice of the best one for each scenario of a tile."""
 
     def with_threads(self, threads: int) -> "Kernels":
         """Returns the same kernels on that many threads, for work that shares the cores with other work."""

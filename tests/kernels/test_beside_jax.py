@@ -5,10 +5,12 @@ import sys
 import textwrap
 from types import ModuleType
 
+import jax
 import pytest
 
-from jaxbound.kernels import choice
-from tests.models import needs_native, python
+import jaxbound
+from jaxbound.kernels import choice, jax_state
+from tests.models import needs_native, plan, python
 
 START = """
 import os, sys, warnings, jaxbound
@@ -109,3 +111,44 @@ problem = jaxbound.Problem([1, 2], [[1, 1]], 1, 1, 0, 1)
 assert jaxbound.Evaluator(problem, device="cpu").simple([[0.5]] * 20).tolist() == [0.5] * 20
 assert jax.sharding.get_mesh() == mesh"""
     passes(code, tmp_path, JAX_NUM_CPU_DEVICES="2")
+
+
+@pytest.mark.parametrize(
+    ("variables", "is_wanted"),
+    [
+        ({}, True),
+        ({"JAX_PLATFORMS": "cuda,cpu"}, True),
+        ({"JAX_PLATFORM_NAME": "gpu", "CUDA_VISIBLE_DEVICES": "1"}, True),
+        ({"JAX_PLATFORMS": "cpu"}, False),
+        ({"JAX_PLATFORMS": "cpu,cuda"}, False),
+        ({"JAX_PLATFORM_NAME": "CPU"}, False),
+        ({"CUDA_VISIBLE_DEVICES": ""}, False),
+    ],
+)
+def test_the_default_keeps_off_a_gpu_that_the_environment_rules_out(monkeypatch, variables, is_wanted):
+    monkeypatch.delitem(sys.modules, "jax", raising=False)
+    monkeypatch.setattr(os, "environ", variables)
+    monkeypatch.setattr(jax_state, "_has_plugins", lambda: True)
+    assert jax_state.may_have_gpu() == is_wanted
+
+
+@needs_native
+@pytest.mark.parametrize("name", ["jax_platforms", "jax_platform_name"])
+def test_a_cpu_that_is_chosen_in_jaxs_config_is_taken_in_silence(tmp_path, name):
+    code = f"""
+import jax
+jax.config.update({name!r}, "cpu")
+name, said = default()
+assert name.startswith("native") and not said, said
+assert ("keeps it to cpu" in refusal("gpu")) == {name == "jax_platforms"}"""
+    passes(START + code, tmp_path, {"jax_plugins/card.py": "def initialize(): pass"})
+
+
+@pytest.mark.parametrize("transform", [jax.jit, jax.vmap, jax.jacfwd, lambda f: lambda x: jax.lax.map(f, x)])
+def test_the_kernels_run_while_a_users_function_is_traced(transform):
+    def scaled(x):
+        evaluator = jaxbound.Evaluator(plan(), device="cpu")
+        assert evaluator.simple([0, 1])[0] == 112.5 == pytest.approx(evaluator.lines([0, 2], [0, -1]).values[0])
+        return x * jaxbound.bound(plan(), [0, 1], device="cpu").value
+
+    assert transform(scaled)(jax.numpy.ones(1)).item() == pytest.approx(112.5)

@@ -18,12 +18,12 @@ from tests.models import PLAN_LP, command, needs_native, plan, python
 AGREE = """
 import json, jax, numpy as np, jaxbound
 from jaxbound.kernels.jax import batch
-before, used, multiply = dict(jax.config.values), set(), batch._Worker.tile
+before, used, multiply = dict(jax.config.values), set(), batch._Lane.tile
 def spy(*arguments):
     tile = multiply(*arguments)
     used.update(tile.products.devices())
     return tile
-batch._Worker.tile = spy
+batch._Lane.tile = spy
 evaluator = jaxbound.Evaluator(problem := jaxbound.read("example:crew"), device="cpu")
 origins, directions = np.abs(np.random.default_rng(0).normal(size=(2, 37, problem.shape[0])))
 found = evaluator.lines(origins, directions).values, evaluator.between(origins[:19]).values, evaluator.simple(origins)

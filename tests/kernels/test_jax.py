@@ -92,7 +92,7 @@ def test_the_search_with_ties_and_huge_or_infinite_bounds(tiling, kind, seed):
 
 
 def test_a_batch_that_does_not_fit_the_device_gets_narrower_tiles(monkeypatch):
-    rng, widths, multiply = np.random.default_rng(0), set(), batch._Worker.tile
+    rng, widths, multiply = np.random.default_rng(0), set(), batch._Lane.tile
     problem = jaxbound.Problem(rng.normal(size=50), rng.normal(size=(9, 50)), -1, 1, 0, 1)
 
     def spy(*arguments):
@@ -100,7 +100,7 @@ def test_a_batch_that_does_not_fit_the_device_gets_narrower_tiles(monkeypatch):
         return tile
 
     monkeypatch.setenv("JAXBOUND_TILES", "gpu")
-    monkeypatch.setattr(batch._Worker, "tile", spy)
+    monkeypatch.setattr(batch._Lane, "tile", spy)
     monkeypatch.setattr(platform, "free_memory", lambda _: 700_000)
     evaluator, pairs = jaxbound.Evaluator(problem, tighten=False, device="cpu"), rng.normal(size=(2, 21, 9))
     assert evaluator.lines(*pairs).values == pytest.approx([by_sorting(problem, *pair) for pair in zip(*pairs)])

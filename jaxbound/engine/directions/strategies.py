@@ -19,150 +19,67 @@ def _towards(state: State, *points: Floats | None) -> list[Floats]:
 
 
 def previous(state: State) -> Any:
-    """Searches towards the solver's latest duals and the two dual vectors before them.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        Up to three directions.
-    """
+    """Searches towards the solver's latest duals and the two dual vectors before them."""
     return _towards(state, state.duals, *state.previous[:2])
 
 
 def best(state: State) -> Any:
-    """Searches towards the duals of the best bound so far.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        One direction, or none before the first bound.
-    """
+    """Searches towards the duals of the best bound so far."""
     return _towards(state, state.best)
 
 
 def average(state: State) -> Any:
-    """Searches towards the moving average of the solver's duals.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        One direction.
-    """
+    """Searches towards the moving average of the solver's duals."""
     return _towards(state, state.average)
 
 
 def zero(state: State) -> Any:
-    """Searches towards zero, which scales all duals by one factor.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        One direction.
-    """
+    """Searches towards zero, which scales all duals by one factor."""
     return -state.origin
 
 
 def signs(state: State) -> Any:
-    """Searches towards duals with fewer reduced costs of the wrong sign.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        Two directions, to the duals after 4 and after 20 accelerated gradient steps.
-    """
+    """Searches towards two dual vectors with fewer reduced costs of the wrong sign."""
     return _towards(state, *corrected(state))
 
 
 def subgradient(state: State) -> Any:
-    """Searches along a subgradient of the Lagrangian dual function.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        One direction.
-    """
+    """Searches along a subgradient of the Lagrangian dual function."""
     return state.subgradient
 
 
 def deflected(state: State) -> Any:
-    """Searches along the subgradient deflected by the last step, which damps zigzagging.
+    """Searches along the subgradient deflected by the last step, which damps zigzagging, and along the latest steps.
 
     See Camerini, Fratta and Maffioli, "On improving relaxation methods by modified gradient techniques" (1975).
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        The deflected subgradient, and the sum of the latest steps if there are several.
     """
     unit = _unit(state.subgradient)
     return [unit + sum(map(_unit, state.steps[:1]))] + [sum(state.steps)] * (len(state.steps) > 1)
 
 
 def pivot(state: State) -> Any:
-    """Searches along rows of the basis inverse, which are the directions of possible dual simplex pivots.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        One direction for each row in `state.pivots`, or None if the solver has no basis.
-    """
+    """Searches along rows of the basis inverse, which are the directions of possible dual simplex pivots."""
     return state.pivots
 
 
 def rows(state: State) -> Any:
-    """Searches along the dual of each of the four most violated rows.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        Up to four unit vectors.
-    """
+    """Searches along the dual of each of the four most violated rows."""
     chosen = np.argsort(-np.abs(state.subgradient))[:4]
     return (np.arange(len(state.origin)) == chosen[:, None]).astype(float)
 
 
 def steps(state: State) -> Any:
-    """Searches along the sum of the exact coordinate ascent steps of all rows.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        One direction.
-    """
+    """Searches along the sum of the exact coordinate ascent steps of all rows."""
     return sign(state.problem) * row_steps(state)
 
 
 def interior(state: State) -> Any:
-    """Searches towards interior duals, which cost one solve of the whole LP.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        One direction, or none if that solve gives no duals.
-    """
+    """Searches towards interior duals, which cost one solve of the whole LP."""
     return _towards(state, state.interior())
 
 
 def random(state: State) -> Any:
-    """Searches along random directions, as a baseline for the other strategies.
-
-    Args:
-        state: The current duals and the history of the run.
-
-    Returns:
-        Four normal vectors, scaled by the absolute values of the duals.
-    """
+    """Searches along four random directions that are scaled like the duals, as a baseline for the others."""
     return state.rng.normal(size=(4, len(state.origin))) * np.abs(state.origin)
 
 
@@ -178,17 +95,9 @@ DEFAULT = ("best", "previous", "average", "zero", "steps", "deflected")
 
 
 def as_strategies(directions: Directions) -> dict[str, Strategy]:
-    """Resolves the `directions` argument of a solve.
+    """The strategies by name, from a name, names joined by commas or plus signs, a function, or several of these.
 
-    Args:
-        directions: A name, names joined by commas or plus signs, a function, or an iterable of these. "default" stands
-            for the default batch, and "none" for no line search.
-
-    Returns:
-        The strategies by name.
-
-    Raises:
-        InputError: If a name is unknown.
+    "default" stands for the default batch, and "none" for no line search.
     """
     found: dict[str, Strategy] = {}
     for item in directions if isinstance(directions, Iterable) and not isinstance(directions, str) else [directions]:

@@ -21,7 +21,7 @@ _COPIES = 8  # A search holds at most this many doubles for each vector and each
 _USUAL_BOUND = 1e3  # A larger bound may only stand for "none", and says nothing about a variable's size.
 
 
-class _Worker:
+class _Lane:
     """One host thread's part of one call. It holds two tiles, so memory does not grow with the batch.
 
     A tile is freed only just before the next one takes its place, even between calls. The allocator then reuses its
@@ -58,15 +58,10 @@ class _Worker:
 
 
 class JaxBatch:
-    """The `Batch` protocol in JAX. Inequality rows are columns too, with reduced cost y_i.
+    """The `Batch` protocol in JAX, with a host thread for each of `devices`.
 
-    Fixed columns and equality rows have no breakpoint, so they are summed once into a linear term and never searched.
-
-    Args:
-        problem: A minimisation.
-        lower: The lower bounds to use for its columns.
-        upper: The upper bounds to use for its columns.
-        devices: The device of each host thread.
+    Inequality rows are columns too, with reduced cost y_i. Fixed columns and equality rows have no breakpoint, so they
+    are summed once into a linear term and never searched.
     """
 
     def __init__(self, problem: Problem, lower: Floats, upper: Floats, devices: list[Any]) -> None:
@@ -85,55 +80,72 @@ class JaxBatch:
         self._widths = [min(width, 1 << (fitting.bit_length() - 1)) for width in tiling.widths]
 
     def with_bounds(self, lower: Floats, upper: Floats) -> "JaxBatch":
-        """See `Batch.with_bounds`. The matrix stays where it is."""
+        """The matrix stays where it is."""
         other = copy.copy(self)
         other._terms = self._on_devices(self._terms_under(lower, upper))
         return other
 
     def simple(self, duals: Floats) -> Floats:
-        """See `Batch.simple`."""
-        values, width = np.empty(len(duals)), self._width(len(duals))
+        return self._in_tiles(self._simple, duals)
 
-        def work(worker: _Worker, start: int) -> None:
-            values[start : start + width] = worker.simple(worker.tile(0, duals, start))[: len(duals) - start]
+    def lines(self, origins: Floats, directions: Floats) -> Floats:
+        return self._in_tiles(self._lines, origins, directions)
+
+    def between(self, duals: Floats) -> Floats:
+        return self._in_tiles(self._between, duals)
+
+    def _in_tiles(self, call: Callable[..., Floats], *vectors: Floats) -> Floats:
+        """Makes a call with the width that suits it. If other work has taken the memory meanwhile, tiles are halved."""
+        while True:
+            width = next((each for each in self._widths if len(vectors[-1]) <= each), self._widths[-1])
+            try:
+                return call(*vectors, width)
+            except RuntimeError as error:
+                if width == 1 or not platform.is_out_of_memory(error):
+                    raise
+                self._widths = [min(each, width // 2) for each in self._widths]
+                self._tiles.clear()
+
+    def _simple(self, duals: Floats, width: int) -> Floats:
+        values = np.empty(len(duals))
+
+        def work(lane: _Lane, start: int) -> None:
+            values[start : start + width] = lane.simple(lane.tile(0, duals, start))[: len(duals) - start]
 
         self._share(work, range(0, len(duals), width), width)
         return values
 
-    def lines(self, origins: Floats, directions: Floats) -> Floats:
-        """See `Batch.lines`. A single origin is not multiplied again for each tile."""
+    def _lines(self, origins: Floats, directions: Floats, width: int) -> Floats:
+        """A single origin is not multiplied again for each tile."""
         count, own_origins = len(directions), len(origins) > 1
-        found, width = np.empty((2, count)), self._width(count)
+        found = np.empty((2, count))
 
-        def work(worker: _Worker, start: int) -> None:
-            tiles = worker.tile(0, origins, start * own_origins), worker.tile(1, directions, start)
+        def work(lane: _Lane, start: int) -> None:
+            tiles = lane.tile(0, origins, start * own_origins), lane.tile(1, directions, start)
             own = np.arange(min(width, count - start))
-            found[:, start : start + width] = worker.search(*tiles, own * own_origins, own, towards=False)
+            found[:, start : start + width] = lane.search(*tiles, own * own_origins, own, towards=False)
 
         self._share(work, range(0, count, width), width)
         return found
 
-    def between(self, duals: Floats) -> Floats:
-        """See `Batch.between`. Two tiles of products serve all the pairs between them."""
-        count, width = len(duals), self._width(len(duals))
+    def _between(self, duals: Floats, width: int) -> Floats:
+        """Two tiles of products serve all the pairs between them."""
+        count = len(duals)
         found, starts = np.empty((2, count * (count - 1) // 2)), range(0, count - 1, width)
-        pieces = len(self._devices) if 4 < count <= 3 * width else 1  # Few tiles are cut up, so that no worker idles.
+        pieces = len(self._devices) if 4 < count <= 3 * width else 1  # Few tiles are cut up, so that no thread idles.
 
-        def work(worker: _Worker, task: tuple[int, int, int]) -> None:
+        def work(lane: _Lane, task: tuple[int, int, int]) -> None:
             top, left, piece = task
             i, j = np.mgrid[top : min(top + width, count), left : min(left + width, count)]
             i, j = i[i < j][piece::pieces], j[i < j][piece::pieces]
-            origins = worker.tile(0, duals, top)
-            others = origins if left == top else worker.tile(1, duals, left)
+            origins = lane.tile(0, duals, top)
+            others = origins if left == top else lane.tile(1, duals, left)
             places = i * (2 * count - i - 1) // 2 + j - i - 1
-            found[:, places] = worker.search(origins, others, i - top, j - left, towards=True)
+            found[:, places] = lane.search(origins, others, i - top, j - left, towards=True)
 
         tasks = [(top, left, k) for top in starts for left in range(top, count, width) for k in range(pieces)]
         self._share(work, tasks, width)
         return found
-
-    def _width(self, count: int) -> int:
-        return next((width for width in self._widths if count <= width), self._widths[-1])
 
     def _on_devices(self, arrays: Any) -> dict[Any, Any]:
         with platform.settings():
@@ -148,17 +160,17 @@ class JaxBatch:
         constant = np.float64(problem.offset + dot(problem.cost, self._at))
         return Terms(cost, low, high, constant, platform.pad(self._linear), platform.pad(np.minimum(sizes, 1e300)))
 
-    def _share(self, work: Callable[[_Worker, Any], None], tasks: Sequence[Any], width: int) -> None:
+    def _share(self, work: Callable[[_Lane, Any], None], tasks: Sequence[Any], width: int) -> None:
         """Runs the tasks on one thread for each device. The caller's thread is the first of them."""
         devices, waiting = self._devices[: len(tasks)], iter(tasks[len(self._devices) :])
 
         def serve(k: int) -> None:
             device = devices[k]
-            worker = _Worker(device, self._matrices[device], self._terms[device], width, self._tiles.pop(k, {}))
+            lane = _Lane(device, self._matrices[device], self._terms[device], width, self._tiles.pop(k, {}))
             with platform.settings():
                 for task in itertools.chain([tasks[k]], waiting):
-                    work(worker, task)
-            self._tiles[k] = worker.tiles
+                    work(lane, task)
+            self._tiles[k] = lane.tiles
 
         with ExitStack() as stack:
             threads = [stack.enter_context(SerialExecutor("jaxbound-kernel")) for _ in devices[1:]]

@@ -11,13 +11,9 @@ import jax.numpy as jnp
 
 
 class Line(NamedTuple):
-    """One line, in arrays of shape (columns,).
+    """One line, in arrays of shape (columns,). Each reduced cost falls at its rate as theta grows.
 
-    Attributes:
-        thetas: The breakpoints. A column whose rate is zero has none, and holds its reduced cost here.
-        rates: How fast each reduced cost falls as theta grows.
-        lower: The columns' lower bounds.
-        upper: The columns' upper bounds.
+    `thetas` holds the breakpoints. A column whose rate is zero has none, and holds its reduced cost there.
     """
 
     thetas: jax.Array
@@ -27,44 +23,18 @@ class Line(NamedTuple):
 
 
 def breakpoints(reduced: jax.Array, rates: jax.Array, lower: jax.Array, upper: jax.Array) -> Line:
-    """Finds the breakpoints of a line. A rate so small that its breakpoint might overflow counts as zero.
-
-    Args:
-        reduced: The reduced costs at theta = 0.
-        rates: How fast they fall as theta grows.
-        lower: The columns' lower bounds.
-        upper: The columns' upper bounds.
-
-    Returns:
-        The line.
-    """
+    """The line with these reduced costs at theta = 0. A rate whose breakpoint might overflow counts as zero."""
     rates = jnp.where(jnp.abs(rates) > 1e18 / jnp.finfo(rates.dtype).max, rates, 0)
     return Line(reduced / jnp.where(rates == 0, 1, rates), rates, lower, upper)
 
 
 def minimum_over_bounds(reduced: jax.Array, lower: jax.Array, upper: jax.Array) -> jax.Array:
-    """Minimises `reduced @ x` within bounds on x, with 0 * inf = 0.
-
-    Args:
-        reduced: The reduced costs, along the last axis.
-        lower: The columns' lower bounds.
-        upper: The columns' upper bounds.
-
-    Returns:
-        The least value for each vector of reduced costs.
-    """
+    """Minimises `reduced @ x` within bounds on x, along the last axis and with 0 * inf = 0."""
     return (reduced * jnp.where(reduced > 0, lower, jnp.where(reduced < 0, upper, 0))).sum(axis=-1)
 
 
 def finite_ranges(line: Line) -> tuple[jax.Array, jax.Array]:
-    """Finds where each column's term is finite.
-
-    Args:
-        line: The line.
-
-    Returns:
-        The first and the last such theta for each column.
-    """
+    """The first and the last theta at which each column's term is finite."""
     thetas, rates, below, above = line.thetas, line.rates, line.lower == -jnp.inf, line.upper == jnp.inf
     # The sign of the reduced cost decides where the rate is zero. The paper's I(theta) overlooks this.
     never = (rates == 0) & (((thetas > 0) & below) | ((thetas < 0) & above))
@@ -73,15 +43,7 @@ def finite_ranges(line: Line) -> tuple[jax.Array, jax.Array]:
 
 
 def slope_terms(line: Line, way: jax.Array | float) -> tuple[jax.Array, jax.Array]:
-    """Splits the slope of the dual function by columns.
-
-    Args:
-        line: The line.
-        way: 1 if theta moves up, and -1 if it moves down.
-
-    Returns:
-        What each column adds to the rate at which the function grows before its breakpoint, and what it adds after.
-    """
+    """What each column adds to the slope before its breakpoint and after it, as theta moves `way`, which is 1 or -1."""
     rates = line.rates * way
     before = jnp.where(rates > 0, line.lower, jnp.where(rates < 0, line.upper, 0))
     after = jnp.where(rates > 0, line.upper, jnp.where(rates < 0, line.lower, 0))
@@ -89,14 +51,6 @@ def slope_terms(line: Line, way: jax.Array | float) -> tuple[jax.Array, jax.Arra
 
 
 def value(line: Line, theta: jax.Array) -> jax.Array:
-    """Evaluates the dual function from the breakpoints, so that a column's term is exactly zero at its own.
-
-    Args:
-        line: The line.
-        theta: The point on it.
-
-    Returns:
-        The sum of the columns' terms.
-    """
+    """Evaluates the dual function from the breakpoints, so that a column's term is exactly zero at its own."""
     reduced = jnp.where(line.rates == 0, line.thetas, line.rates * (line.thetas - theta))
     return minimum_over_bounds(reduced, line.lower, line.upper)

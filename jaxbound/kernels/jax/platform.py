@@ -1,9 +1,10 @@
 """Devices, sizes and compiler options, which are all that differs between a CPU and a GPU."""
 
+import ctypes
 import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -52,53 +53,56 @@ _MEMORY_VARIABLES = ("XLA_PYTHON_CLIENT_PREALLOCATE", "XLA_PYTHON_CLIENT_MEM_FRA
 
 
 def tiling(device: Any) -> Tiling:
-    """Chooses the sizes of the kernels. `JAXBOUND_TILES=gpu` gives every device those of a GPU.
-
-    Args:
-        device: A JAX device.
-
-    Returns:
-        Its sizes.
-    """
+    """The sizes of the kernels on a device. `JAXBOUND_TILES=gpu` gives every device those of a GPU."""
     return CPU_TILING if device.platform == "cpu" and os.environ.get("JAXBOUND_TILES") != "gpu" else GPU_TILING
 
 
 def free_memory(device: Any) -> float:
-    """Asks a device for its free memory.
+    """The bytes that JAX may still take on a device, or infinity if the device does not say.
 
-    Args:
-        device: A JAX device.
-
-    Returns:
-        The bytes that JAX may still take there, or infinity if the device does not say.
+    JAX's own limit is a share of the card's total, whatever other processes hold. So the driver is asked too.
     """
     stats = device.memory_stats() or {}
-    return float(stats.get("bytes_limit", np.inf) - stats.get("bytes_in_use", 0))
+    within_reach = stats.get("pool_bytes", 0) + _free_on_card(device)
+    return float(min(stats.get("bytes_limit", np.inf), within_reach) - stats.get("bytes_in_use", 0))
+
+
+def _free_on_card(device: Any) -> float:
+    """The bytes of an NVIDIA card that no process holds, or infinity. Each call of the driver gives 0 for success."""
+    card, context, free, total = ctypes.c_int(), ctypes.c_void_p(), ctypes.c_size_t(), ctypes.c_size_t()
+    with suppress(OSError, AttributeError), ExitStack() as stack:
+        if device.platform != "gpu":
+            return np.inf
+        cuda, address = ctypes.CDLL("libcuda.so.1"), ctypes.pointer
+        if cuda.cuDeviceGet(address(card), device.local_hardware_id):
+            return np.inf
+        if cuda.cuDevicePrimaryCtxRetain(address(context), card):
+            return np.inf
+        stack.callback(cuda.cuDevicePrimaryCtxRelease_v2, card)
+        if cuda.cuCtxPushCurrent_v2(context):
+            return np.inf
+        stack.callback(cuda.cuCtxPopCurrent_v2, address(context))
+        if not cuda.cuMemGetInfo_v2(address(free), address(total)):
+            return free.value
+    return np.inf
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """XLA reports a lack of memory as a RuntimeError."""
+    return "RESOURCE_EXHAUSTED" in str(error)
 
 
 def padded(size: int, least: int = 1024) -> int:
     """Rounds a length up to one of a few, so that models share compiled code.
 
-    Args:
-        size: The length.
-        least: The least result, which is a power of two.
-
-    Returns:
-        A power of two up to 4096, and beyond that a multiple of 512 that is at most an eighth larger than `size`.
+    These are the powers of two from `least` to 4096, and then multiples of 512 that add at most an eighth.
     """
     power = max(least, 1 << (size - 1).bit_length())
     return power if power <= 4096 else -(-size // (power // 16)) * (power // 16)
 
 
 def pad(vector: Floats) -> Floats:
-    """Fills a vector up with zeros.
-
-    Args:
-        vector: The vector.
-
-    Returns:
-        A copy of the padded length.
-    """
+    """A copy of the vector that is filled up with zeros to its padded length."""
     return np.append(vector, np.zeros(padded(len(vector)) - len(vector)))
 
 
@@ -107,6 +111,7 @@ def settings() -> Iterator[None]:
     """Sets what the kernels need of JAX, on this thread alone and whatever the user has set for other code."""
     jax_state.require_own_process()
     with (
+        jax.core.eval_context(),  # The kernels run at once, even while a function of the user's is being traced.
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
@@ -120,17 +125,7 @@ def settings() -> Iterator[None]:
 
 
 def find_devices(device: Any) -> list[Any]:
-    """Looks up JAX's devices.
-
-    Args:
-        device: A name such as "cpu" or "gpu:1", a JAX device, or None for JAX's default.
-
-    Returns:
-        The devices, of which there is at least one.
-
-    Raises:
-        InputError: If there is no such device. The message has JAX's own reason, if it gave one.
-    """
+    """The devices that a name such as "gpu:1" stands for, or an error with JAX's reason. None is JAX's default."""
     device = jax.default_device.value if device is None else device
     if isinstance(device, jax.Device):
         return [device]
@@ -140,6 +135,8 @@ def find_devices(device: Any) -> list[Any]:
         return [present[int(index)]] if index else present
     found = ", ".join(f"{each.platform}:{each.id}" for each in _local_devices("")) or "none"
     hint = "; for an NVIDIA GPU install jaxbound[cuda]" if platform in ("gpu", "cuda") and not present else ""
+    if (allowed := jax_state.setting("platforms")) and not present:
+        hint = f", since JAX_PLATFORMS or jax.config keeps it to {allowed}"
     raise InputError(f"there is no device '{device}': JAX sees {found}{f', since {failure}' if failure else hint}")
 
 
@@ -167,7 +164,7 @@ def _start() -> str:
     try:
         jax.local_devices()
     except (RuntimeError, AssertionError) as error:
-        chosen = f" with JAX_PLATFORMS={names}" if (names := jax.config.values["jax_platforms"]) else ""
+        chosen = f" with JAX_PLATFORMS={names}" if (names := jax_state.setting("platforms")) else ""
         failures.append(f"it failed to start{chosen}: {str(error) or 'no such platform is present'}")
     finally:
         log.removeFilter(keep)
@@ -177,36 +174,22 @@ def _start() -> str:
 
 
 def require_float64(device: Any) -> None:
-    """Tests a device's precision. Some refuse doubles, and others compute in less precision without saying so.
-
-    Args:
-        device: A JAX device.
-
-    Raises:
-        InputError: If it does not compute in float64.
-    """
+    """Tests a device's precision. Some refuse doubles, and others compute in less precision without saying so."""
     least, cause = np.finfo(np.float64).eps, "it rounds to fewer digits"
-    try:
-        with settings():
+    with settings():
+        try:
             if device.platform == "cpu" or float(jax.device_put(np.float64(1), device) + least) == 1 + least:
                 return
-    except (RuntimeError, TypeError, ValueError) as error:
-        cause = shorten(error, 200)
+        except (RuntimeError, TypeError, ValueError) as error:
+            if is_out_of_memory(error):
+                raise InputError(f"the device {device} has no free memory: use 'native' or 'cpu'") from None
+            cause = shorten(error, 200)
     raise InputError(f"the device {device} cannot compute in float64 ({cause}): use 'native' or 'cpu'")
 
 
 @cache
 def compiled(kernel: Callable[..., Any], platform: str, *, static: str = "") -> Callable[..., Any]:
-    """Compiles a kernel with the options for a platform.
-
-    Args:
-        kernel: A function of arrays.
-        platform: The name of the platform, such as "cpu".
-        static: The names of its static arguments, with spaces between them.
-
-    Returns:
-        The jitted function, which is the same for each call.
-    """
+    """The kernel, jitted with the options for a platform. `static` has the names of its static arguments."""
     options = dict(filter(_is_accepted, _CPU_OPTIONS.items())) if platform == "cpu" else None
     return jax.jit(kernel, static_argnames=static.split(), compiler_options=options)
 

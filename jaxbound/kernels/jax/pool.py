@@ -14,15 +14,7 @@ _LEAST_SIZE = 64  # Pools and tiles are padded to this size or more, so that a s
 
 
 def best_of_pool(pool: DualPool, device: Any) -> BestOfPool:
-    """Places the pool on a device.
-
-    Args:
-        pool: One dual vector or more.
-        device: A `jax.Device`.
-
-    Returns:
-        A function from a tile to the index of the best vector for each of its scenarios.
-    """
+    """Places the pool on a device, and prepares the choice there."""
     kernel = platform.compiled(_best, device.platform)
     with platform.settings():
         placed = jax.device_put(DualPool(*(_padded(part, 0) for part in pool)), device)

@@ -23,7 +23,7 @@ _HEADROOM = 1.5  # A table that has been outgrown gets this much room, so that i
 Shapes = tuple[tuple[int, int], ...]  # The shapes of all the tables of a matrix, outermost first.
 
 
-class Table(NamedTuple):
+class _Table(NamedTuple):
     """Line i stands for the sum of `values[i] * vector[indices[i]]`. Padding has the value zero."""
 
     indices: Any
@@ -40,8 +40,8 @@ class Packed(NamedTuple):
         places: The column of `totals` for each column. That of a short column is empty.
     """
 
-    head: Table
-    segments: Table | None = None
+    head: _Table
+    segments: _Table | None = None
     totals: "Packed | None" = None
     places: Any = None
 
@@ -53,14 +53,9 @@ class Packed(NamedTuple):
 
 
 def product(matrix: Packed, vectors: jax.Array) -> jax.Array:
-    """Multiplies vectors by the transpose of a matrix.
+    """The product `A' @ vectors`, of shape (padded columns, vectors) and with zeros in the padding.
 
-    Args:
-        matrix: The matrix.
-        vectors: An array of shape (rows, vectors), so that one gathered row is one contiguous load.
-
-    Returns:
-        An array of shape (padded columns, vectors), with zeros in the padding.
+    `vectors` has the shape (rows, vectors), so that one gathered row is one contiguous load.
     """
     return _columns(matrix.head, matrix.places, vectors, _totals(matrix, vectors))
 
@@ -68,13 +63,7 @@ def product(matrix: Packed, vectors: jax.Array) -> jax.Array:
 def product_by_blocks(matrix: Packed, vectors: jax.Array, block: int) -> jax.Array:
     """Computes `product(matrix, vectors.T).T`, and transposes each block of the result while it is in the cache.
 
-    Args:
-        matrix: The matrix.
-        vectors: An array of shape (vectors, rows).
-        block: The number of columns in a block, which divides their padded number, or 0 for all of them.
-
-    Returns:
-        An array of shape (vectors, padded columns).
+    A block has `block` columns, which divides their padded number, or all of them for 0.
     """
     # The barriers keep the transpositions out of the product, which a CPU would then not vectorise.
     vectors, size = lax.optimization_barrier(vectors.T), len(matrix.head.values)
@@ -90,26 +79,18 @@ def product_by_blocks(matrix: Packed, vectors: jax.Array, block: int) -> jax.Arr
 
 
 def pack(starts: Indices, indices: Indices, values: Floats, least: int, like: Shapes = ()) -> Packed:
-    """Lays out a matrix for `product`, in NumPy arrays.
+    """Lays out the arrays of a CSC matrix for `product`, in tables of at least `least` entries.
 
-    Args:
-        starts: Where each column's entries start, and where the last one's end.
-        indices: The row of each entry.
-        values: The value of each entry.
-        least: The least number of entries in a table.
-        like: The shapes of a similar matrix. They are kept wherever this one fits them.
-
-    Returns:
-        The packed matrix.
+    The shapes `like`, of a similar matrix, are kept wherever this one fits them.
     """
     lengths = np.diff(starts)
     indices, values = np.append(indices, 0).astype(np.int32), np.append(values, 0.0)
 
-    def table(firsts: Indices, ends: Indices, shape: tuple[int, int]) -> Table:
+    def table(firsts: Indices, ends: Indices, shape: tuple[int, int]) -> _Table:
         positions = np.full(shape, -1)
         wanted = firsts[:, None] + np.arange(shape[1])
         np.copyto(positions[: len(firsts)], wanted, where=wanted < ends[:, None])
-        return Table(indices[positions], values[positions])
+        return _Table(indices[positions], values[positions])
 
     def height(needed: int, level: int, floor: int) -> int:
         if len(like) <= level:
@@ -134,7 +115,7 @@ def pack(starts: Indices, indices: Indices, values: Floats, least: int, like: Sh
     return Packed(head, segments, totals, places)
 
 
-def _columns(head: Table, places: jax.Array, vectors: jax.Array, totals: jax.Array | None) -> jax.Array:
+def _columns(head: _Table, places: jax.Array, vectors: jax.Array, totals: jax.Array | None) -> jax.Array:
     return _sums(head, vectors) if totals is None else _sums(head, vectors) + _gather(totals, places)
 
 
@@ -145,7 +126,7 @@ def _totals(matrix: Packed, vectors: jax.Array) -> jax.Array | None:
     return lax.optimization_barrier(product(matrix.totals, lax.optimization_barrier(_sums(matrix.segments, vectors))))
 
 
-def _sums(table: Table, vectors: jax.Array) -> jax.Array:
+def _sums(table: _Table, vectors: jax.Array) -> jax.Array:
     return (_gather(vectors, table.indices) * table.values[:, :, None]).sum(axis=1)
 
 

@@ -32,18 +32,10 @@ class _Bracket(NamedTuple):
 def best_point(
     line: Line, base: jax.Array | float, drift: jax.Array | float, noise: jax.Array, trials: int
 ) -> tuple[jax.Array, jax.Array]:
-    """Maximises `base + drift * theta + value(line, theta)`. On a flat stretch, theta stays as near to 0 as it can.
+    """The maximum of `base + drift * theta + value(line, theta)`, and its theta, with `trials` points in each pass.
 
-    Args:
-        line: The line.
-        base: The constant term.
-        drift: The slope of the linear term.
-        noise: The rounding error that a slope inherits from the sparse product.
-        trials: The number of trial points in each pass.
-
-    Returns:
-        The maximum and its theta. Both are infinite if the function rises without end, and the maximum is -inf if
-        the function is nowhere finite.
+    A slope within `noise` is flat, and on a flat stretch theta stays as near to 0 as it can. Both results are infinite
+    if the function rises without end, and the maximum is -inf if the function is nowhere finite.
     """
     (firsts, lasts), above_zero = finite_ranges(line), jnp.where(line.thetas > 0, *slope_terms(line, 1.0))
     first, last, slope = _max_min_sum(_key(firsts), _key(lasts), above_zero)

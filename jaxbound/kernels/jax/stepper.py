@@ -25,18 +25,10 @@ class Matrix(NamedTuple):
 def advance(
     matrix: Matrix, data: tuple[Vectors, Point, Point], point: Point, anchor: Point, plan: jax.Array, steps: int
 ) -> tuple[Point, Point, jax.Array]:
-    """Takes the steps that `Stepper` describes.
+    """Takes the steps that `Stepper` describes, and returns the next iterate, the last image and `IterationStats`.
 
-    Args:
-        matrix: The matrix.
-        data: The costs and bounds, the preconditioner, and the weights of the infeasibilities.
-        point: The current iterate.
-        anchor: The iterate at the last restart.
-        plan: The number of steps since that restart, and the primal and the dual step size.
-        steps: The number of steps. It is static, since a GPU waits for the host on each trip of any other loop.
-
-    Returns:
-        The next iterate, the last image, and the fields of `IterationStats`.
+    `data` holds the vectors, the preconditioner and the weights, and `plan` the age and the two step sizes. `steps` is
+    static, since a GPU waits for the host on each trip of any other loop.
     """
     vectors, factors, weights = data
     age, primal, dual = plan[0], plan[1] * factors[0], plan[2] * factors[1]
@@ -66,20 +58,13 @@ def advance(
 
 
 class JaxStepper:
-    """The `Stepper` protocol in JAX.
-
-    Args:
-        matrix: The matrix, which is on the device already.
-        shape: Its numbers of rows and columns, without the padding.
-        device: The device.
-    """
+    """The `Stepper` protocol in JAX, for a matrix that is on the device. `shape` is without the padding."""
 
     def __init__(self, matrix: Matrix, shape: tuple[int, int], device: Any) -> None:
         self._matrix, self._shape, self._device = matrix, shape, device
         self._kernel = platform.compiled(advance, device.platform, static="steps")
 
     def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:
-        """See `Stepper.start`."""
         by_row, by_column = (np.zeros(size) if each is None else each for size, each in zip(self._shape, weights))
         arrays = jax.tree.map(platform.pad, ((vectors, tuple(preconditioner), (by_column, by_row)), (x, y)))
         with platform.settings():
@@ -87,7 +72,11 @@ class JaxStepper:
         self._point = self._anchor = self._image
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
-        """See `Stepper.advance`."""
+        """Takes the steps that `Stepper` describes, and returns the next iterate, the last image and `IterationStats`.
+
+        `data` holds the vectors, the preconditioner and the weights, and `plan` the age and the two step sizes. `steps` is
+        static, since a GPU waits for the host on each trip of any other loop.
+        """
         plan = np.array([age, primal_step, dual_step], dtype=np.float64)
         with platform.settings():
             state = self._matrix, self._data, self._point, self._anchor
@@ -95,11 +84,9 @@ class JaxStepper:
             return IterationStats._make(np.asarray(stats).tolist())
 
     def restart(self) -> None:
-        """See `Stepper.restart`."""
         self._point = self._anchor = self._image
 
     def image(self) -> tuple[Floats, Floats]:
-        """See `Stepper.image`."""
         with platform.settings():
             x, y = jax.device_get(self._image)
         return x[: self._shape[1]].copy(), y[: self._shape[0]].copy()

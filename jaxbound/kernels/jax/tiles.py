@@ -14,13 +14,8 @@ from jaxbound.kernels.jax.search import ROUNDING, best_point
 class Terms(NamedTuple):
     """The dual function without its matrix. A column in the padding has cost 0 and bounds [0, 0].
 
-    Attributes:
-        cost: The columns' costs.
-        lower: The columns' lower bounds.
-        upper: The columns' upper bounds.
-        constant: The objective's constant, with the cost of the fixed columns.
-        linear: What the fixed columns and the equality rows add for each unit of a row's dual.
-        sizes: The usual size of each row's terms, with which rounding errors scale.
+    `constant` includes the cost of the fixed columns. `linear` is what they and the equality rows add for each unit of
+    a row's dual. `sizes` has the usual size of each row's terms, with which rounding errors scale.
     """
 
     cost: Any
@@ -46,31 +41,13 @@ class Tile(NamedTuple):
 
 
 def multiply(matrix: Packed, terms: Terms, vectors: jax.Array, block: int) -> Tile:
-    """Multiplies a tile of vectors by the matrix.
-
-    Args:
-        matrix: The matrix.
-        terms: The rest of the dual function.
-        vectors: An array of shape (vectors, padded rows).
-        block: The number of columns that are multiplied together, or 0 for all of them.
-
-    Returns:
-        The tile.
-    """
+    """Multiplies vectors of shape (vectors, padded rows) by the matrix, `block` columns at a time."""
     noise = (terms.sizes * jnp.abs(vectors)).sum(axis=1) * (ROUNDING * jnp.finfo(vectors.dtype).eps)
     return Tile(product_by_blocks(matrix, vectors, block), (terms.linear * vectors).sum(axis=1), noise)
 
 
 def simple_bounds(terms: Terms, tile: Tile) -> jax.Array:
-    """Evaluates the dual function at each vector of a tile.
-
-    Args:
-        terms: The dual function without its matrix.
-        tile: The vectors' products.
-
-    Returns:
-        The values, with -inf where one overflows.
-    """
+    """The dual function at each vector of a tile, with -inf where a value overflows."""
     values = terms.constant + tile.linear + minimum_over_bounds(terms.cost - tile.products, terms.lower, terms.upper)
     return jnp.where(values < jnp.inf, values, -jnp.inf)
 
@@ -78,19 +55,10 @@ def simple_bounds(terms: Terms, tile: Tile) -> jax.Array:
 def search_lines(
     terms: Terms, origins: Tile, others: Tile, pairs: jax.Array, plan: jax.Array, group: int, trials: int
 ) -> jax.Array:
-    """Searches lines that each join a vector of one tile with a vector of another.
+    """The best values and thetas of the lines that each join a vector of `origins` with one of `others`.
 
-    Args:
-        terms: The dual function without its matrix.
-        origins: The tile of the lines' origins.
-        others: The tile of their directions, or of their points at theta = 1.
-        pairs: The two vectors of each line, of shape (2, capacity).
-        plan: The number of lines, and then 1 if `others` holds points or 0 if it holds directions.
-        group: The number of lines that are searched together. It divides the capacity.
-        trials: The number of trial points in each pass of a search.
-
-    Returns:
-        The best values and their thetas, of shape (2, capacity).
+    `pairs` has each line's two indices, and the result its shape (2, capacity). `plan` holds the number of lines, and
+    then 1 if `others` are the points at theta = 1 or 0 if they are directions. `group` divides the capacity.
     """
     count, towards = plan
 
