@@ -1,9 +1,11 @@
 """Pictures of a solve, of one line, of a sweep, and of scenarios."""
 
 import io
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -111,7 +113,7 @@ def plot_line(problem: Problem, origin: ArrayLike, direction: ArrayLike, *, tigh
 
 
 def plot_sweep(rows: Iterable[Mapping[str, Any]]) -> Any:
-    """Draws performance profiles of the time to a proved gap, and the share of the gap that each strategy closes.
+    """Draws profiles of the time and the iterations to a proved gap, and the share of the gap that searches close.
 
     Args:
         rows: The rows that `sweep` returns, or those of its results.csv.
@@ -119,38 +121,42 @@ def plot_sweep(rows: Iterable[Mapping[str, Any]]) -> Any:
     Returns:
         A matplotlib figure.
     """
-    times: dict[str, dict[str, float]] = defaultdict(dict)
-    closed: dict[str, list[float]] = defaultdict(list)
+    runs: dict[str, list[Mapping[str, Any]]] = defaultdict(list)
     for row in rows:
-        solved = row["status"] == "gap_reached"
-        times[f"{row['method']}, {row['directions']}"][row["model"]] = (
-            max(float(row["seconds"]), 1e-3) if solved else math.inf
-        )
-        if row["gap_closed"] not in (None, ""):
-            closed[row["directions"]].append(float(row["gap_closed"]))
-    models = sorted({model for each in times.values() for model in each})
-    table = np.array([[each.get(model, math.inf) for model in models] for each in times.values()]).reshape(
-        len(times), len(models)
-    )
-    with np.errstate(invalid="ignore"):
-        ratios = table / table.min(axis=0, initial=math.inf)
-    widest = 1.2 * ratios[np.isfinite(ratios)].max(initial=2.0)
-
-    figure, (profiles, shares) = _figure(2, "")
-    curves = []
-    for own in ratios:
-        steps = np.concatenate([[1.0], np.sort(own[np.isfinite(own)]), [widest]])
-        curves += profiles.step(steps, [np.mean(own <= step) for step in steps], where="post")
-    profiles.legend(curves, [_literal(name) for name in times], fontsize="small")
-    profiles.set_xscale("log", base=2)
-    profiles.set(
-        xlabel="time, as a multiple of the fastest", ylabel="share of models with a proved gap", ylim=(0, 1.02)
-    )
-    shares.barh(
-        range(len(closed)), [np.median(each) for each in closed.values()], tick_label=[*map(_literal, closed)] or None
-    )
-    shares.set(xlabel="median share of the simple bound's gap closed", xlim=(0, 1))
+        runs[f"{_literal(row['method'])}, {_literal(row['directions'])}"].append(row)
+    figure, (times, shares, iterations) = _figure(3, "")
+    times.legend(_draw_profiles(times, runs, "seconds", ["model"]), list(runs), fontsize="small")
+    times.set(xlabel="time, as a multiple of the fastest")
+    _draw_profiles(iterations, runs, "iterations", ["model", "method"])  # Each method has iterations of its own kind.
+    iterations.set(xlabel="iterations, as a multiple of the method's fewest")
+    for place, own in enumerate(runs.values()):
+        if closed := [float(row["gap_closed"]) for row in own if row["gap_closed"] not in (None, "")]:
+            shares.barh(place, np.median(closed), color=f"C{place}", alpha=0.7)
+            shares.plot(closed, [place] * len(closed), "k.", alpha=0.5, clip_on=False)
+    shares.set_yticks(range(len(runs)), list(runs))
+    shares.set(xlabel="share of the simple bound's gap closed\n(each model, and the median)", xlim=(0, 1))
+    shares.set_ylim(max(len(runs), 1) - 0.5, -0.5)
     return figure
+
+
+def _draw_profiles(axes: Any, runs: dict[str, list[Mapping[str, Any]]], field: str, alike: list[str]) -> list[Any]:
+    """Draws performance profiles of a field. A run is compared with those that agree with it in the fields `alike`."""
+    models, case = {row["model"] for own in runs.values() for row in own}, itemgetter(*alike)
+    costs = [
+        {case(row): max(float(row.get(field) or 0), 1e-3) for row in own if row["status"] == "gap_reached"}
+        for own in runs.values()
+    ]
+    ratios = [[cost / min(other.get(key, math.inf) for other in costs) for key, cost in own.items()] for own in costs]
+    widest, curves = max(1.1, *itertools.chain([1.0], *ratios)) ** 1.05, []
+    for own, style in zip(ratios, itertools.cycle(["-", "--", "-.", ":"])):  # Curves often lie on one another.
+        steps = [1.0, *sorted(own), widest]
+        curves += axes.step(steps, np.searchsorted(sorted(own), steps, "right") / len(models), style, where="post")
+    axes.set(ylabel="share of models with a proved gap", ylim=(0, 1.02))
+    if widest > 2:
+        axes.set_xscale("log", base=2)
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    return curves
 
 
 def plot_scenarios(result: "ScenarioBounds", *, title: str = "", threshold: float | None = None) -> Any:

@@ -1,7 +1,10 @@
 """`jaxbound sweep`."""
 
+import json
 import sys
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +32,16 @@ from jaxbound.cli.terminal import complain, live_line, show
 @click.option(
     "--directions",
     multiple=True,
-    metavar="NAMES",
+    metavar="[LABEL=]NAMES",
     help="Use these direction strategies, with commas between. Repeat the flag to compare several sets.",
 )
+@click.option(
+    "--schedule",
+    default="adaptive",
+    metavar="NAME",
+    help="When to evaluate the bound: adaptive[:SHARE], slowing or every:K. Use every:K to compare directions.",
+)
+@click.option("--rounds", type=int, metavar="N", help="Let each bound evaluation search this many times (default: 3).")
 @click.option(
     "--time-limit", type=float, metavar="S", help="Stop each run after this many seconds, not counting reading."
 )
@@ -45,7 +55,7 @@ from jaxbound.cli.terminal import complain, live_line, show
 @click.option(
     "--scheduler", metavar="ADDRESS", help="Run on the existing Dask cluster whose scheduler has this address."
 )
-@options.output("--plot", help="Draw performance profiles and the gap closed (.png, .svg or .pdf).")
+@options.output("--plot", help="Draw profiles of time and iterations, and the gap closed (.png, .svg or .pdf).")
 @options.device
 @options.maximize
 @options.as_json
@@ -54,6 +64,7 @@ def sweep(
     out: Path,
     method: tuple[str, ...],
     directions: tuple[str, ...],
+    rounds: int | None,
     plot: Path | None,
     as_json: bool,
     **chosen: Any,
@@ -63,37 +74,54 @@ def sweep(
     Each PATH is a model file, or a folder of them.
     """
     from jaxbound import plots
-    from jaxbound.formats.output import strict_json
     from jaxbound.runtime.files import require_writable
+    from jaxbound.tasks.sweep.store import read_results
     from jaxbound.tasks.sweep.sweep import sweep
 
     if plot:
         plots.require_drawable(plot)
         if plot.parent != out:
             require_writable(plot)
-    with live_line("starting") as update:
+    chosen |= {"methods": method or ["auto"], "directions": _labelled(directions or ("default",))}
+    chosen |= {} if rounds is None else {"rounds": rounds}
+    results = out / "results.csv"
+    try:
+        with live_line("starting") as update:
+            rows = sweep(paths, out, on_row=partial(_show_progress, update), **chosen)
+    except KeyboardInterrupt:
+        complain("interrupted: the finished runs are kept, so repeat the command to go on")
+        _report(read_results(results) if results.exists() else [], results, as_json)
+        raise
+    try:
+        if plot:
+            plots.save(plots.plot_sweep(rows), plot)
+    finally:
+        _report(rows, results, as_json)
+    sys.exit(1 if any(row["status"] == "error" or row["agrees"] is False for row in rows) else 0)
 
-        def on_row(row: dict[str, Any], done: int, total: int) -> None:
-            text = f"{done}/{total} {row['model']} {row['method']} {row['directions']}: {row['status']}"
-            update(text)
-            if row["status"] == "error":
-                complain(f"{text}: {row['message']}")
-            elif not sys.stderr.isatty():
-                complain(text)
 
-        rows = sweep(
-            paths, out, methods=method or ["auto"], directions=directions or ["default"], on_row=on_row, **chosen
-        )
-    if plot:
-        plots.save(plots.plot_sweep(rows), plot)
+def _labelled(directions: tuple[str, ...]) -> dict[str, str]:
+    batches: dict[str, str] = {}
+    for text in directions:
+        label, _, names = text.rpartition("=")
+        if batches.setdefault(label or names, names) != names:
+            raise click.BadParameter(f"two sets have the label {label or names}", param_hint="--directions")
+    return batches
+
+
+def _show_progress(update: Callable[[str], None], row: dict[str, Any], done: int, total: int) -> None:
+    text = f"{done}/{total} {row['model']} {row['method']} {row['directions']}: {row['status']}"
+    update(text)
+    if row["status"] == "error":
+        complain(f"{text}: {row['message']}")
+    elif not sys.stderr.isatty():
+        complain(text)
+
+
+def _report(rows: list[dict[str, Any]], results: Path, as_json: bool) -> None:
     statuses = Counter(row["status"] for row in rows)
     wrong = [row["model"] for row in rows if row["agrees"] is False]
     if as_json:
-        print(
-            strict_json(
-                {"results": str(out / "results.csv"), "runs": len(rows), "statuses": statuses, "disagree": wrong}
-            )
-        )
+        print(json.dumps({"results": str(results), "runs": len(rows), "statuses": statuses, "disagree": wrong}))
     else:
-        show([("results", out / "results.csv"), *statuses.most_common(), *(("disagrees", name) for name in wrong)])
-    sys.exit(1 if statuses["error"] or wrong else 0)
+        show([("results", results), *statuses.most_common(), *(("disagrees", name) for name in wrong)])

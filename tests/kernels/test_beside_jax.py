@@ -149,6 +149,6 @@ def test_the_kernels_run_while_a_users_function_is_traced(transform):
     def scaled(x):
         evaluator = jaxbound.Evaluator(plan(), device="cpu")
         assert evaluator.simple([0, 1])[0] == 112.5 == pytest.approx(evaluator.lines([0, 2], [0, -1]).values[0])
-        return x * jaxbound.bound(plan(), [0, 1], device="cpu").value
+        return x * jaxbound.bound(plan(), [0, 1], device="cpu").bound
 
     assert transform(scaled)(jax.numpy.ones(1)).item() == pytest.approx(112.5)

@@ -120,7 +120,7 @@ problem = jaxbound.read("example:crew")
 assert jaxbound.Monitor(problem).check([9.0] * 300).gain > 0
 assert jaxbound.Evaluator(problem).tightest([9.0] * 300, [1.0] * 300).value > 0
 assert jaxbound.solve(problem, gap=0.05, method="simplex").proved
-assert run_job(Job("crew", "example:crew", "auto", "default", "default", 0.01, None), None)["proved"]
+assert run_job(Job("crew", "example:crew", "auto", "default", "default", {"gap": 0.01}), None)["proved"]
 print("jax" in sys.modules)"""
     run = python("-c", code)
     assert run.stdout.split() == ["False"], run.stderr

@@ -10,6 +10,7 @@ import cloudpickle
 import pytest
 
 import jaxbound
+from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.sweep import child
 from jaxbound.tasks.sweep.child import ChildProcess
 from tests.cli.runner import command
@@ -57,7 +58,7 @@ def test_a_process_that_is_lost_while_idle_costs_no_run():
         on_start()
         return {"process": os.getpid()}
 
-    with closing(ChildProcess()) as process:
+    with closing(ChildProcess(Deadline())) as process:
         first = process.run(cloudpickle.dumps(call), None)["process"]
         with suppress(ProcessLookupError):  # An idle process also ends by itself.
             os.kill(first, signal.SIGKILL)
@@ -101,3 +102,16 @@ jaxbound.sweep("example:production", {str(tmp_path)!r}, directions=[Fault("slow"
         assert int(parent.stdout.readline()) != parent.pid
         parent.terminate()
         parent.communicate(timeout=600)  # The child holds the other end of the pipe for as long as it lives.
+
+
+def test_a_hung_run_is_killed_with_no_other_program_or_library(tmp_path):
+    code = f"""
+import os, sys
+sys.modules["psutil"], os.environ["PATH"] = None, ""
+import jaxbound
+from jaxbound.tasks.sweep import child
+from tests.sweep.faults import hanger
+child.allowed_seconds = lambda _: 0
+print(jaxbound.sweep("example:production", {str(tmp_path)!r}, directions=[hanger()], time_limit=1e6)[0]["message"])"""
+    run = python("-c", code)  # A surviving child would hold the pipes open.
+    assert "hung" in run.stdout and run.stderr == ""

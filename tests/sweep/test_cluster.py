@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack
 from unittest import mock
 
+import dask
 import pytest
 from distributed import Client, LocalCluster, Status
 
@@ -135,3 +136,22 @@ asyncio.run(main())"""
                 models, tmp_path / "out", scheduler=address, on_row=lambda *_: (scheduler.kill(), scheduler.wait())
             )
         assert [row["status"] for row in table(tmp_path / "out/results.csv")] == ["gap_reached"] * 2
+
+
+def test_a_local_cluster_has_no_timer_that_a_suspension_could_set_off(models, tmp_path, monkeypatch):
+    def start(workers, make=sweeps_cluster._local_cluster):
+        cluster = make(workers)
+        timers.extend([cluster.scheduler.worker_ttl, cluster.scheduler.idle_timeout, cluster.workers[0].lifetime])
+        return cluster
+
+    timers = []
+    monkeypatch.setattr(sweeps_cluster, "_local_cluster", start)
+    with dask.config.set({"distributed.scheduler.idle-timeout": "1h", "distributed.worker.lifetime.duration": "1h"}):
+        assert jaxbound.sweep(models / "plan0.lp", tmp_path / "out", workers=1)[0]["status"] == "gap_reached"
+        assert timers == [None] * 3 and dask.config.get("distributed.scheduler.idle-timeout") == "1h"
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_a_large_file_travels_without_a_warning(models, tmp_path):
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "100 B"}):
+        assert jaxbound.sweep(models / "plan0.lp", tmp_path / "out", workers=1)[0]["status"] == "gap_reached"

@@ -1,6 +1,7 @@
 """The named direction strategies. docs/directions.md compares them."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ def as_strategies(directions: Directions) -> dict[str, Strategy]:
     found: dict[str, Strategy] = {}
     for item in directions if isinstance(directions, Iterable) and not isinstance(directions, str) else [directions]:
         if callable(item):
-            name = getattr(item, "__name__", type(item).__name__)
+            name = _name(item)
             found[name if found.get(name, item) is item else f"{name}-{len(found) + 1}"] = item
             continue
         for word in str(item).replace("+", ",").split(","):
@@ -114,6 +115,11 @@ def as_strategies(directions: Directions) -> dict[str, Strategy]:
     return found
 
 
-def label(directions: Directions) -> str:
-    """Returns the name under which a batch of strategies appears in a table."""
-    return directions if isinstance(directions, str) else "+".join(as_strategies(directions)) or "none"
+def _name(thing: Any) -> str:
+    """A function's name, with the arguments that `functools.partial` gave it, such as "lagged(lag=3)"."""
+    if isinstance(thing, partial) and not hasattr(thing, "__name__"):
+        arguments = [*map(_name, thing.args), *(f"{key}={_name(each)}" for key, each in thing.keywords.items())]
+        return f"{_name(thing.func)}({', '.join(arguments)})"
+    if callable(thing) or " at 0x" in str(thing):  # An address would differ in the next process.
+        return getattr(thing, "__name__", type(thing).__name__)
+    return shorten(" ".join(str(thing).split()))

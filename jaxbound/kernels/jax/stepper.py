@@ -72,11 +72,6 @@ class JaxStepper:
         self._point = self._anchor = self._image
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
-        """Takes the steps that `Stepper` describes, and returns the next iterate, the last image and `IterationStats`.
-
-        `data` holds the vectors, the preconditioner and the weights, and `plan` the age and the two step sizes. `steps` is
-        static, since a GPU waits for the host on each trip of any other loop.
-        """
         plan = np.array([age, primal_step, dual_step], dtype=np.float64)
         with platform.settings():
             state = self._matrix, self._data, self._point, self._anchor

@@ -1,26 +1,36 @@
-"""The child process in which runs happen, so that one that crashes or hangs can be ended without harm."""
+"""The child process in which runs happen, so that one that crashes or hangs can be ended without harm.
+
+The parent sends a call through a pipe. The child answers with None when it has read the model, and then with the row.
+"""
 
 import math
 import os
 import pickle
+import signal
+import subprocess
+import sys
 import threading
-import time
-from concurrent.futures import Future, wait
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from multiprocessing import Pipe
 from typing import Any
 
-import loky
-
+from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.sweep.jobs import Row, describe_error, failure
 
 CRASHED = "the run killed its worker: a crash, or too little memory"
+POLL_SECONDS = 0.2  # A sweep that is waiting looks this often whether it should stop.
 
-_ATTEMPTS = 2  # A process may also be lost through no fault of its run.
-_POLL_SECONDS = 0.25  # The parent polls its run, and the child polls its parent, this often.
 _IDLE_SECONDS = 5  # An idle child ends after this long, and gives its memory back.
 _GRACE_SECONDS = 15  # A sound run may overshoot even a tiny time limit, for example while JAX compiles.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-
-_solve_started: Any = None  # In the child, this is the semaphore that tells the parent that the model has been read.
+_PROGRAM = """
+import multiprocessing.connection, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+pipe, sys.path[:] = getattr(multiprocessing.connection, sys.argv[1])(int(sys.argv[2])), sys.argv[3:]
+from jaxbound.tasks.sweep.child import serve
+serve(pipe)
+"""
 
 
 def allowed_seconds(time_limit: float | None) -> float:
@@ -29,102 +39,104 @@ def allowed_seconds(time_limit: float | None) -> float:
 
 
 class ChildProcess:
-    """Makes one run at a time in a process that is started on demand, and replaced when it is lost.
+    """Makes one run at a time, on at most `threads` cores, in a process that is replaced when it is lost.
 
-    loky starts a fresh interpreter and needs no `__main__` guard. `threads` limits the cores of each run.
+    The process is a fresh interpreter, so a script needs no `__main__` guard. It leads a session of its own, which
+    Ctrl-C does not reach, and which can be killed with all that a strategy has started.
     """
 
-    def __init__(self, threads: int | None = None) -> None:
-        self.threads = threads
-        self._pool: Any = None
-        self._started: Any = None
-        self._closed = False
-        self._lock = threading.RLock()  # Another thread may call `close` during a run.
+    def __init__(self, deadline: Deadline, threads: int | None = None) -> None:
+        self.threads, self._deadline = threads, deadline.within()
+        self._process: Any = None
+        self._lock = threading.Lock()  # Another thread may call `close` during a run.
 
     def run(self, call: bytes, time_limit: float | None, *, retry_crash: bool = False) -> Row:
-        """The fields of the row for a call from `Job.pickled`. A run that crashes or hangs gives an error row.
+        """The fields of the row for a call from `Job.pickled`. It raises CancelledError once the deadline passes.
 
-        If the process is lost before the solve starts, the run is tried again. `retry_crash` extends that to a loss
-        during the solve.
+        If the process is lost before the solve starts, the run is tried once more. `retry_crash` extends that to a
+        loss during the solve.
         """
-        for _ in range(_ATTEMPTS):
-            started = False
-            try:
-                future, semaphore = self._submit(call)
-                started = _wait_for_start(future, semaphore)
-                if _finishes(future, seconds := allowed_seconds(time_limit)):
-                    return future.result()
-                self._kill()
-                return failure(f"the run hung: it was ended after {seconds:g} s, with a time limit of {time_limit:g} s")
-            except (loky.BrokenProcessPool, loky.process_executor.ShutdownExecutorError):
-                self._kill()
-                if started and not retry_crash:
-                    break
-        return failure(CRASHED)
+        with self._lock:
+            return self._attempt(call, time_limit, retry_crash) or self._attempt(call, time_limit) or failure(CRASHED)
 
     def close(self) -> None:
         """Ends the process and any run in it."""
+        self._deadline.cancel()
         with self._lock:
-            self._closed = True
             self._kill()
 
-    def _submit(self, call: bytes) -> tuple[Future[Row], Any]:
-        with self._lock:
-            if self._closed:
-                raise loky.process_executor.ShutdownExecutorError
-            if self._pool is None:
-                limits = {name: os.environ.get(name, str(self.threads)) for name in _THREAD_VARIABLES}
-                context = loky.backend.get_context("loky")
-                self._started = context.Semaphore(0)
-                self._pool = loky.ProcessPoolExecutor(
-                    1,
-                    context=context,
-                    timeout=_IDLE_SECONDS,
-                    initializer=_initialize,
-                    initargs=(os.getpid(), self._started),
-                    env=limits if self.threads else None,
-                )
-            return self._pool.submit(_execute, call, self.threads), self._started
+    def _attempt(self, call: bytes, time_limit: float | None, retry_crash: bool = False) -> Row | None:
+        """The fields of the row, or None if the run deserves another process."""
+        if self._process is None or self._process.poll() is not None:
+            self._start()
+        started, seconds = False, allowed_seconds(time_limit)
+        try:
+            self._pipe.send((call, self.threads))
+            if fields := self._receive(math.inf):  # Starting up and reading the model count against no limit.
+                return fields
+            started = True
+            return self._receive(seconds)
+        except TimeoutError:
+            self._kill()
+            return failure(f"the run hung: it was ended after {seconds:g} s, with a time limit of {time_limit:g} s")
+        except (EOFError, OSError):
+            self._kill()
+            return failure(CRASHED) if started and not retry_crash else None
+
+    def _receive(self, seconds: float) -> Row | None:
+        """The child's next answer. Polls are counted, so time in which the machine slept is left out."""
+        while not self._pipe.poll(POLL_SECONDS):
+            if self._deadline.passed:
+                raise CancelledError
+            if self._process.poll() is not None and not self._pipe.poll():  # A fork of the child may hold the pipe.
+                raise EOFError
+            if (seconds := seconds - POLL_SECONDS) <= 0:
+                raise TimeoutError
+        return self._pipe.recv()
+
+    def _start(self) -> None:
+        self._kill()
+        limits = dict.fromkeys(_THREAD_VARIABLES, str(self.threads)) if self.threads else {}
+        self._pipe, theirs = Pipe()
+        with theirs:
+            sharing: dict[str, Any] = {"pass_fds": [theirs.fileno()], "start_new_session": True}
+            if sys.platform == "win32":
+                os.set_handle_inheritable(theirs.fileno(), True)
+                sharing = {"close_fds": False}
+            arguments = map(str, [type(theirs).__name__, theirs.fileno(), *sys.path])
+            command = [sys.executable, "-uPc", _PROGRAM, *arguments]
+            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, env={**limits, **os.environ}, **sharing)
 
     def _kill(self) -> None:
-        with self._lock:
-            if self._pool is not None:
-                self._pool.shutdown(kill_workers=True)
-            self._pool = self._started = None
+        if self._process is not None:
+            with self._process, self._pipe:  # Leaving this block closes the pipes, and waits for the process.
+                _kill_session(self._process.pid)
+            self._process = None
 
 
-def _wait_for_start(future: Future[Row], semaphore: Any) -> bool:
-    """Whether the solve started. Starting the process and reading the model do not count against the time limit."""
-    while not wait([future], _POLL_SECONDS).done:
-        if semaphore.acquire(False):
-            return True
-    return semaphore.acquire(False)
-
-
-def _finishes(future: Future[Row], seconds: float) -> bool:
-    """Whether the run ends in time. Polls are counted, so time in which the sweep was suspended is left out."""
-    while not wait([future], _POLL_SECONDS).done:
-        if (seconds := seconds - _POLL_SECONDS) <= 0:
-            return False
-    return True
-
-
-def _initialize(parent: int, solve_started: Any) -> None:
-    """Runs first in the child, and makes it end once its parent has ended, by whatever signal."""
-    global _solve_started
-    _solve_started = solve_started
+def serve(pipe: Any) -> None:
+    """The child's work. Its standard input closes when the parent ends, by whatever signal, and so ends it too."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_POLL_SECONDS)
-        os._exit(1)
+        os.read(0, 1)
+        _kill_session(os.getpid())
 
     threading.Thread(target=watch, name="jaxbound-watchdog", daemon=True).start()
+    with suppress(EOFError, OSError):
+        while pipe.poll(_IDLE_SECONDS):
+            call, threads = pipe.recv()
+            try:
+                run = pickle.loads(call)
+            except (Exception, SystemExit) as error:
+                pipe.send(failure(f"the worker cannot load the run's strategies: {describe_error(error)}"))
+            else:
+                pipe.send(run(threads=threads, on_start=lambda: pipe.send(None)))
+    _kill_session(os.getpid())
 
 
-def _execute(call: bytes, threads: int | None) -> Row:
-    try:
-        run = pickle.loads(call)
-    except (Exception, SystemExit) as error:
-        return failure(f"the worker cannot load the run's strategies: {describe_error(error)}")
-    return run(threads=threads, on_start=_solve_started.release)
+def _kill_session(leader: int) -> None:
+    with suppress(OSError):  # It may have ended already.
+        if sys.platform == "win32":
+            os.kill(leader, signal.SIGTERM)
+        else:
+            os.killpg(leader, signal.SIGKILL)

@@ -5,17 +5,21 @@ import inspect
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jaxbound.engine.directions.strategies import Directions, as_strategies, label
+import cloudpickle  # type: ignore[import-untyped]
+import numpy as np
+
+from jaxbound.engine.directions.strategies import STRATEGIES, Directions, as_strategies
 from jaxbound.engine.plans import METHODS
 from jaxbound.formats.models import EXAMPLE_PREFIX
-from jaxbound.runtime.errors import InputError, require_choice
+from jaxbound.runtime.errors import InputError, require_choice, shorten
 from jaxbound.runtime.files import FilePath, as_path
-from jaxbound.tasks.sweep.jobs import require_picklable
+from jaxbound.tasks.sweep.jobs import describe_error
 
 MODEL_SUFFIX = re.compile(r"\.(mps|lp)(\.(gz|bz2|xz|zip))?$|\.zip$", re.IGNORECASE)
 
@@ -52,23 +56,45 @@ def as_methods(methods: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def label_batches(directions: Sequence[Directions]) -> dict[str, Directions]:
-    """Each batch of direction strategies by its name in the results."""
+def label_batches(directions: Sequence[Directions] | Mapping[str, Directions]) -> dict[str, Directions]:
+    """Each batch of direction strategies by its name in the results: its label, or else its strategies' names."""
     batches: dict[str, Directions] = {}
-    for given in _one_or_more(directions, "batch of directions"):
+    for item in _one_or_more(directions, "batch of directions"):
+        given = directions[item] if isinstance(directions, Mapping) else item
         batch = list(given) if isinstance(given, Iterator) else given
-        strategies, name = as_strategies(batch), _storable(label(batch))
-        require_picklable(name, batch)
+        strategies = as_strategies(batch)
+        name = item if isinstance(directions, Mapping) or isinstance(item, str) else "+".join(strategies) or "none"
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a label of directions must be text that is not empty, not {shorten(repr(name))}")
+        require_picklable(f"the directions {(name := _storable(name))}", batch)
         if name in batches and as_strategies(batches[name]) != strategies:
-            raise InputError(f"two batches of directions are both called {name}: give the functions different names")
+            raise InputError(f"two batches of directions are both called {name}: give them labels, in a dict")
         batches[name] = batch
     return batches
 
 
+def require_picklable(what: str, thing: object) -> None:
+    """Refuses something that cannot be sent to another process."""
+    try:
+        cloudpickle.dumps(thing)
+    except Exception as error:
+        raise InputError(f"{what} cannot be pickled for a worker: {describe_error(error)}") from None
+
+
+def describe_schedule(schedule: object) -> str:
+    """A schedule's class and parameters, such as "Every(iterations=10)"."""
+    return f"{type(schedule).__name__}({_parameters(schedule)})"
+
+
 def identities(models: dict[str, str], batches: dict[str, Directions]) -> dict[str, str]:
-    """A digest of each model's file and of each batch's source code."""
-    files = {f"model {name}": _digest(path) for name, path in models.items()}
-    return files | {f"directions {name}": _definition(batch) for name, batch in batches.items()}
+    """A digest of each model's file, and of each batch's source code and parameters."""
+    found = {f"model {name}": _digest(path) for name, path in models.items()}
+    for name, batch in batches.items():
+        strategies = as_strategies(batch)
+        own = {key: each for key, each in strategies.items() if each is not STRATEGIES.get(key)}
+        found[f"directions {name}"] = ",".join(key + (_source(own[key]) if key in own else "") for key in strategies)
+        found[f"a parameter of directions {name}"] = _hashed(";".join(map(_parameters, own.values())).encode())
+    return found
 
 
 def _digest(path: str) -> str:
@@ -77,16 +103,36 @@ def _digest(path: str) -> str:
     return path if path.startswith(EXAMPLE_PREFIX) else "unreadable"
 
 
-def _definition(batch: Directions) -> str:
-    """The names of the built-in strategies, and a digest of the source of the user's own."""
-    parts = []
-    for name, strategy in as_strategies(batch).items():
-        source = ""
-        if not str(getattr(strategy, "__module__", "")).startswith("jaxbound."):
-            with suppress(OSError, TypeError):
-                source = ":" + hashlib.sha256(inspect.getsource(strategy).encode()).hexdigest()[:16]
-        parts.append(name + source)
-    return ",".join(parts)
+def _source(strategy: Any) -> str:
+    with suppress(OSError, TypeError):
+        return ":" + _hashed(inspect.getsource(strategy.func if isinstance(strategy, partial) else strategy).encode())
+    return ""
+
+
+def _parameters(thing: Any) -> str:
+    """The plain values that a function or an object works with. Other values differ from one process to the next."""
+    if isinstance(thing, partial):
+        values = {"of": _parameters(thing.func), "arguments": thing.args, **thing.keywords}
+    elif inspect.isfunction(thing):
+        seen = inspect.getclosurevars(thing)
+        values = {**seen.globals, **seen.nonlocals, "defaults": thing.__defaults__, **(thing.__kwdefaults__ or {})}
+    else:
+        values = getattr(getattr(thing, "__self__", thing), "__dict__", {})
+    return ", ".join(f"{name}={text}" for name in sorted(values) if (text := _plain(values[name])))
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return _hashed(value.tobytes())
+    if isinstance(value, dict):
+        return _plain(list(value.items()))
+    if isinstance(value, tuple | list):
+        return f"({', '.join(map(_plain, value))})"
+    return str(value) if isinstance(value, int | float | str | np.generic) else ""
+
+
+def _hashed(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def _one_or_more(given: Any, unit: str) -> list[Any]:

@@ -25,22 +25,19 @@ from jaxbound.version import VERSION
 
 Row = dict[str, Any]
 
-_LISTED_COLUMNS = 100  # A row names at most this many dual-infeasible columns.
-_CLOSED_GAP = 1e-6  # A simple bound within this relative distance of the optimum leaves no gap to close.
+OPTIMUM_TOLERANCE = 1e-6  # An optimum that comes from a solver may be off by this relative amount.
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One run. `model` and `label` name the model and the direction strategies in the results."""
+    """One run. `model` and `label` name the model and the strategies in the results, and `options` go to `solve`."""
 
     model: str
     path: str
     method: str
     label: str
     directions: Directions
-    gap: float
-    time_limit: float | None
-    device: str | None = None
+    options: dict[str, Any]
     maximize: bool | None = None
 
     @property
@@ -76,14 +73,6 @@ def describe_error(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
-def require_picklable(label: str, directions: Directions) -> None:
-    """Refuses direction strategies that cannot be sent to another process."""
-    try:
-        cloudpickle.dumps(directions)
-    except Exception as error:
-        raise InputError(f"the directions {label} cannot be pickled for a worker: {describe_error(error)}") from None
-
-
 def run_job(
     job: Job, content: bytes | None, threads: int | None = None, on_start: Callable[[], object] = lambda: None
 ) -> Row:
@@ -99,28 +88,18 @@ def run_job(
             else:
                 problem = parse_model(decode(unpack(content, name), name), job.maximize)
             on_start()
-            result = solve(
-                problem,
-                gap=job.gap,
-                method=job.method,
-                directions=job.directions,
-                time_limit=job.time_limit,
-                device=job.device,
-                threads=threads,
-            )
-    except KeyboardInterrupt:
-        return job.row(status="interrupted")
+            result = solve(problem, method=job.method, directions=job.directions, threads=threads, **job.options)
     except BaseException as error:  # Whatever goes wrong belongs in this run's row, even a strategy's sys.exit().
         return job.row(**failure(describe_error(error))) | machine()
     finally:
         for each in caught:  # Notices go into the row, and other warnings are shown as usual.
             if each.category is not Notice:
                 warnings.showwarning(each.message, each.category, each.filename, each.lineno)
-    if result.status == "interrupted":
-        return job.row(status=result.status)
+    if result.status == "interrupted":  # Ctrl-C does not reach this process.
+        return job.row(**failure("a strategy raised KeyboardInterrupt"))
     notices = dict.fromkeys(str(each.message) for each in caught if each.category is Notice)
     summary = result.summary() | {
-        "blocking": " ".join(result.blocking[:_LISTED_COLUMNS]),
+        "blocking": " ".join(result.blocking),
         "message": "; ".join([result.message, *notices]),
     }
     return job.row(**summary, chosen=result.method, gap_closed=gap_closed(result)) | machine()
@@ -133,7 +112,7 @@ def gap_closed(result: Result) -> float | None:
     shares = [
         min(1.0, gain / distance)
         for gain, distance in distances
-        if _CLOSED_GAP * max(1.0, abs(end)) < distance < math.inf
+        if OPTIMUM_TOLERANCE * max(1.0, abs(end)) < distance < math.inf
     ]
     return median(shares) if shares else None
 

@@ -8,9 +8,7 @@ from jaxbound.formats.tables import read_table, without_blanks
 from jaxbound.runtime.errors import notice
 from jaxbound.runtime.files import FilePath
 from jaxbound.tasks.sweep.inputs import MODEL_SUFFIX
-from jaxbound.tasks.sweep.jobs import Row
-
-_OPTIMUM_TOLERANCE = 1e-6  # Listed optima often come from a solver, so they may be off by this relative amount.
+from jaxbound.tasks.sweep.jobs import OPTIMUM_TOLERANCE, Row
 
 
 def read_optima(path: FilePath, models: dict[str, str]) -> dict[str, float]:
@@ -31,7 +29,7 @@ def comparison(row: Row, known: dict[str, float]) -> Row:
     if row["model"] not in known or row["status"] == "error":
         return {"optimum": None, "agrees": None}
     optimum, flip = known[row["model"]], -1 if row["sense"] == "max" else 1
-    tolerance, objective = _OPTIMUM_TOLERANCE * max(1.0, abs(optimum)), row["objective"]
+    tolerance, objective = OPTIMUM_TOLERANCE * max(1.0, abs(optimum)), row["objective"]
     between = (
         flip * row["bound"] - tolerance
         <= flip * optimum

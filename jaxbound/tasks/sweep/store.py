@@ -3,9 +3,12 @@
 import csv
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from jaxbound.formats.output import csv_text, unescape_cell
 from jaxbound.formats.source import read_text
@@ -15,6 +18,8 @@ from jaxbound.tasks.sweep.jobs import Row
 
 VERSION = 1
 _LONGEST_CELL = 30_000  # Longer text is cut off, since spreadsheets and the csv module would refuse to read it.
+# Folders from releases that had no such settings were made with these values.
+_EARLIER_SETTINGS = {"maximize": None, "schedule": "Adaptive(share=0.15)", "rounds": 3}
 
 
 def _flag(text: str) -> bool:
@@ -33,6 +38,20 @@ FIELDS: dict[str, Callable[[str], Any]] = {
 }
 
 
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Makes the folder and holds its lock. The system drops the lock when the process ends, however it ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        held = filelock.FileLock(folder / ".lock").acquire(blocking=False)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"cannot make the folder {folder}: a file is in its place") from None
+    except filelock.Timeout:
+        raise InputError(f"another sweep is writing to {folder}") from None
+    with held:
+        yield
+
+
 class Store:
     """The rows of a sweep's folder.
 
@@ -47,11 +66,12 @@ class Store:
             earlier = _read_manifest(manifest)
             self.rows = {(row["model"], row["method"], row["directions"]): row for row in read_results(self._results)}
             for name, value in settings.items():
-                if (before := earlier["settings"].get(name)) != value:
+                if (before := (_EARLIER_SETTINGS | earlier["settings"]).get(name)) != value:
                     self._forget_failures(list(self.rows), f"{folder} holds a sweep with {name} {before}, not {value}")
             for name, identity in identities.items():
                 if earlier["identities"].get(name, identity) != identity:
-                    stale = [key for key in self.rows if name in (f"model {key[0]}", f"directions {key[2]}")]
+                    owner = name.removeprefix("a parameter of ")
+                    stale = [key for key in self.rows if owner in (f"model {key[0]}", f"directions {key[2]}")]
                     self._forget_failures(stale, f"{name} has changed since {folder} got its results")
             identities = earlier["identities"] | identities
         write_atomically(
