@@ -1,13 +1,12 @@
 import inspect
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import jaxbound
 from jaxbound import Notice
 from jaxbound.runtime.errors import notice
-from jaxbound.runtime.threads import SerialExecutor
+from jaxbound.runtime.threads import ThreadPool
 from tests.models import PLAN_LP
 
 
@@ -29,11 +28,10 @@ def test_a_notice_points_at_the_users_line(relaxed, call):
     assert {(each.filename, each.lineno) for each in caught} == {place}
 
 
-@pytest.mark.parametrize("executor", [lambda: ThreadPoolExecutor(1, "jaxbound-method"), lambda: SerialExecutor("any")])
-def test_so_does_a_notice_from_one_of_the_packages_threads(executor):
+def test_so_does_a_notice_from_one_of_the_packages_threads():
     module = {"__name__": "jaxbound.example", "notice": notice}
     exec("def call(pool): pool.submit(lambda: notice('from a thread')).result()", module)
-    with pytest.warns(Notice) as caught, executor() as pool:
+    with pytest.warns(Notice) as caught, ThreadPool("any") as pool:
         place = next_line()
         module["call"](pool)
     assert [(each.filename, each.lineno) for each in caught] == [place]

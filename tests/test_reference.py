@@ -10,7 +10,7 @@ import pytest
 
 import jaxbound
 from jaxbound import cli, functional, plots
-from jaxbound.cli.report import _EXIT_CODES
+from jaxbound.cli.outputs import EXIT_CODES
 from jaxbound.engine.plans import METHODS
 from jaxbound.monitor.state import State
 from jaxbound.proof.verifier import Verdict
@@ -69,7 +69,7 @@ def test_each_command_has_help_and_exit_codes(name):
 def test_statuses_and_methods():
     statuses = re.findall(r"\w+", re.search(r"status: One of (.*)", jaxbound.Result.__doc__)[1].replace(" and ", " "))
     listed = {status.strip("`"): int(code) for status, _, code in table("Statuses")}
-    assert listed == {status: _EXIT_CODES.get(status, 0) for status in statuses}
+    assert listed == {status: EXIT_CODES.get(status, 0) for status in statuses}
     assert [method for method in METHODS if f"`{method}`" not in REFERENCE] == []
 
 

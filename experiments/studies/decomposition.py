@@ -11,13 +11,15 @@ from experiments.support.common import (
     load,
     row,
 )
-from jaxbound.engine.driver import Driver
-from jaxbound.engine.options import resolve
-from jaxbound.engine.workers import Task
+from jaxbound.engine import plans
+from jaxbound.engine.options import as_options
+from jaxbound.engine.race import Task
+from jaxbound.engine.run import run
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.methods.dantzig_wolfe.loop import SEARCHES, DantzigWolfe
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.model.criteria import TerminationCriteria
+from jaxbound.runtime.deadline import Deadline
 
 FLOWS = ("grid3", "grid5", "planar50", "planar80")
 FILES = {
@@ -38,8 +40,9 @@ def work_to_gaps(problem: jaxbound.Problem, blocks: Blocks, search: str) -> list
             if check.gap <= gap:
                 reached.setdefault(gap, (loop.master_solves, loop.pricing_rounds, check.seconds))
 
-    options = resolve(problem, TerminationCriteria.of(GAPS[-1], None), directions="none", schedule=1)
-    Driver(problem, options, 60, note).run([[Task(search, loop)]], wants_point=False)
+    options = as_options(problem, directions="none", schedule=1, on_check=note)
+    criteria, plan = TerminationCriteria.of(GAPS[-1], None), plans.only(Task(search, loop))
+    run(problem, criteria, Deadline(60), plan=plan, options=options, insists_on="nothing")
     return [number for gap in GAPS for number in reached.get(gap, [math.inf] * 3)]
 
 

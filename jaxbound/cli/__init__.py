@@ -15,16 +15,15 @@ from jaxbound.cli.bound import bound
 from jaxbound.cli.check import check
 from jaxbound.cli.iis import iis
 from jaxbound.cli.inspect import inspect
+from jaxbound.cli.outputs import EXIT_CODES, EXIT_ERROR
 from jaxbound.cli.scenarios import scenarios
 from jaxbound.cli.solve import solve
 from jaxbound.cli.sweep import sweep
-from jaxbound.cli.terminal import complain
+from jaxbound.cli.terminal import complain, describe_error
 from jaxbound.cli.verify import verify
-from jaxbound.runtime.errors import InputError, MissingExtra, Notice, describe_memory_error, printable
+from jaxbound.runtime.errors import Notice, printable
 from jaxbound.version import VERSION
 
-_EXIT_ERROR = 2
-_EXIT_INTERRUPTED = 130
 # The garbage collector runs after this many new objects. At Python's 700, it takes a tenth of the start-up time.
 _GC_THRESHOLD = 100_000
 
@@ -77,25 +76,16 @@ def main() -> None:
         _show_usage_error(error)
         sys.exit(error.exit_code)
     except click.Abort:
-        sys.exit(_EXIT_INTERRUPTED)
+        sys.exit(EXIT_CODES["interrupted"])
     except Exception as error:
         if isinstance(error, MemoryError):
             error.__traceback__ = error.__context__ = None  # Their frames hold the memory that the message needs.
-        if (cause := _describe(error)) is None:
+        if (cause := describe_error(error)) is None:
             raise
         complain(f"error: {cause}")
-        sys.exit(_EXIT_ERROR)
+        sys.exit(EXIT_ERROR)
     finally:
         gc.freeze()  # The process is ending, and need not look for garbage first.
-
-
-def _describe(error: Exception) -> str | None:
-    """The cause of an error that the user can mend. A bug gives None, and keeps its traceback."""
-    if out_of_memory := describe_memory_error(error):
-        return out_of_memory
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return str(error) if isinstance(error, InputError | MissingExtra | OSError) else None
 
 
 def _show_usage_error(error: click.ClickException) -> None:

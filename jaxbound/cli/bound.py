@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from jaxbound.cli import options
+from jaxbound.cli import options, outputs
 from jaxbound.cli.files import require_files
 from jaxbound.runtime.errors import InputError
 
@@ -38,8 +38,6 @@ def bound(
     model: str,
     more: tuple[str, ...],
     duals: tuple[str, ...],
-    gap: str,
-    time_limit: float | None,
     certificate: Path | None,
     maximize: bool | None,
     as_json: bool,
@@ -50,32 +48,23 @@ def bound(
     With both --duals and --time-limit, the time left is used to improve on them.
     """
     from jaxbound.cli import report
-    from jaxbound.engine.options import resolve
-    from jaxbound.model.criteria import TerminationCriteria, relative_gap
-    from jaxbound.model.problem import FEASIBILITY_TOLERANCE
-    from jaxbound.tasks.bound import find_bound, read_duals
+    from jaxbound.engine.result import describe
+    from jaxbound.formats.answers.given import with_duals
+    from jaxbound.runtime.deadline import interruptible
+    from jaxbound.tasks.bound import find_bound
 
     if more and not duals:
         raise InputError(f"unexpected argument {more[0]}: files of duals go after --duals")
     require_files([certificate], [model, *duals, *more])
     problem = report.read_model(model, maximize)
-    answers = [read_duals(file, problem) for file in (*duals, *more)]
-    resolved = resolve(problem, TerminationCriteria.of(gap, None), **chosen)
-    with report.progress() as on_check:
-        result, readings = find_bound(problem, answers, resolved, time_limit, on_check)
-    report.write_certificate(result, certificate)
-
-    lines, listed = [], []
-    for reading in readings:
-        text = f"{reading.file} ({reading.format}, sign {reading.sign})"
-        own_gap = relative_gap(reading.objective, result.bound)
-        if reading.violation is not None:
-            text += f"; its point has objective {reading.objective:.12g}, violation {reading.violation:.1e}"
-            if reading.violation > FEASIBILITY_TOLERANCE:
-                text += " (not feasible)"
-            text += f", gap {own_gap:.3g}"
-        lines.append(("duals", text))
-        listed.append(asdict(reading) | {"gap": own_gap})
-    violations = [reading.violation for reading in readings if reading.violation is not None]
-    rejected = {"violation": min(violations)} if violations and result.violation is None else {}
-    report.finish(result, as_json, {"answers": listed} | rejected, lines)
+    answers = [with_duals(problem, file) for file in (*duals, *more)]
+    with interruptible():
+        with report.progress() as on_check:
+            result, readings = find_bound(problem, answers, on_check=on_check, **chosen)
+        fields = result.summary() | {"answers": [asdict(reading) for reading in readings]}
+        violations = [reading.violation for reading in readings if reading.violation is not None]
+        if violations and result.violation is None:
+            fields["violation"] = min(violations)
+        lines = [*describe(result), *(("duals", str(reading)) for reading in readings)]
+        files = [outputs.certificate_file(certificate, lambda: result.certificate)]
+        outputs.finish(files, fields if as_json else lines, outputs.EXIT_CODES.get(result.status, 0))

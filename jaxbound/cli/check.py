@@ -1,13 +1,12 @@
 """`jaxbound check`."""
 
-import sys
 from pathlib import Path
 
 import click
 
-from jaxbound.cli import options
+from jaxbound.cli import options, outputs
 from jaxbound.cli.files import require_files
-from jaxbound.cli.terminal import live_line, show
+from jaxbound.cli.terminal import live_line
 
 
 @click.command(epilog=options.MODEL_HELP)
@@ -50,7 +49,6 @@ def check(
     and 130 after Ctrl-C.
     """
     from jaxbound.cli import report
-    from jaxbound.formats.output import strict_json
     from jaxbound.tasks.check.check import check
     from jaxbound.tasks.check.report import describe
 
@@ -58,9 +56,5 @@ def check(
     problem = report.read_model(model, maximize)
     with live_line("checking"):
         found = check(problem, *answers, gap=gap, abs_gap=abs_gap, tolerance=tolerance, time_limit=time_limit)
-    report.write_certificate(found, certificate)
-    if as_json:
-        print(strict_json(found.summary()))
-    else:
-        show(describe(found))
-    sys.exit(0 if found.passed else 1)
+    files = [outputs.certificate_file(certificate, lambda: found.certificate)]
+    outputs.finish(files, found.summary() if as_json else describe(found), 0 if found.passed else 1)

@@ -1,24 +1,13 @@
-"""How `solve` and `bound` report: progress, files, the final lines and the exit code."""
+"""What a command shows while it works."""
 
 import math
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from jaxbound.cli.terminal import complain, live_line, show
+from jaxbound.cli.terminal import live_line
 from jaxbound.engine.records import Check
-from jaxbound.engine.result import Result, describe
 from jaxbound.formats.models import read
-from jaxbound.formats.output import strict_json
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.files import write_atomically
-
-if TYPE_CHECKING:
-    from jaxbound.tasks.check.report import Report
-
-_EXIT_CODES = {"unproved": 1, "time_limit": 1, "interrupted": 130}
 
 
 def read_model(path: str, maximize: bool | None) -> Problem:
@@ -37,18 +26,3 @@ def progress() -> Iterator[Callable[[Check], None]]:
             update("  ".join([f"iteration {check.iteration:,}", *shown]))
 
         yield on_check
-
-
-def write_certificate(result: "Result | Report", path: Path | None) -> None:
-    if path and result.certificate:
-        write_atomically(path, strict_json(result.certificate) + "\n")
-    elif path:
-        complain(f"notice: nothing was proved, so {path} is not written")
-
-
-def finish(result: Result, as_json: bool, fields: dict[str, Any], lines: list[tuple[str, str]]) -> None:
-    if as_json:
-        print(strict_json(result.summary() | fields))
-    else:
-        show([*describe(result), *lines])
-    sys.exit(_EXIT_CODES.get(result.status, 0))

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from jaxbound.cli import options
+from jaxbound.cli import options, outputs
 from jaxbound.cli.files import require_files
 
 _HIGHS_STATUS = {
@@ -52,6 +52,7 @@ _HIGHS_STATUS = {
     metavar="NAME",
     help="When to evaluate the bound: adaptive[:SHARE], slowing or every:K.",
 )
+@click.option("--start", metavar="FILE", help="Start from the basis, or the point and duals, in this answer file.")
 @options.time_limit
 @options.output("--solution", help="Write the point and duals in HiGHS's format.")
 @options.certificate
@@ -76,23 +77,25 @@ def solve(
     from jaxbound import plots
     from jaxbound.cli import report
     from jaxbound.engine.records import Record
+    from jaxbound.engine.result import describe
     from jaxbound.formats.output import csv_text
     from jaxbound.formats.solutions import solution_text
-    from jaxbound.runtime.files import write_atomically
-    from jaxbound.tasks.solve import DEFAULT_SEARCH, solve
+    from jaxbound.runtime.deadline import interruptible
+    from jaxbound.tasks.solve import DEFAULT_SEARCH, OPTIMAL_GAP, solve
 
-    require_files([solution, certificate, trace, plot], [model, chosen["blocks"]])
+    require_files([solution, certificate, trace, plot], [model, chosen["blocks"], chosen["start"]])
     if plot:
         plots.require_drawable(plot)
     problem = report.read_model(model, maximize)
-    with report.progress() as on_check:
-        result = solve(problem, on_check=on_check, search=search or DEFAULT_SEARCH, **chosen)
-    if solution:
-        status = "Optimal" if result.gap <= 1e-9 else _HIGHS_STATUS.get(result.status, "Unknown")
-        write_atomically(solution, solution_text(problem, status, result.x, result.duals))
-    report.write_certificate(result, certificate)
-    if trace:
-        write_atomically(trace, csv_text([field.name for field in fields(Record)], map(asdict, result.history)))
-    if plot:
-        plots.save(plots.plot_history(result, title=Path(model).name), plot)
-    report.finish(result, as_json, {}, [])
+    with interruptible():
+        with report.progress() as on_check:
+            result = solve(problem, on_check=on_check, search=search or DEFAULT_SEARCH, **chosen)
+        status = "Optimal" if result.gap <= OPTIMAL_GAP else _HIGHS_STATUS.get(result.status, "Unknown")
+        files = [
+            outputs.text_file(solution, lambda: solution_text(problem, status, result.x, result.duals)),
+            outputs.certificate_file(certificate, lambda: result.certificate),
+            outputs.text_file(trace, lambda: csv_text([f.name for f in fields(Record)], map(asdict, result.history))),
+            (plot, lambda path: plots.save(plots.plot_history(result, title=Path(model).name), path)),
+        ]
+        code = outputs.EXIT_CODES.get(result.status, 0)
+        outputs.finish(files, result.summary() if as_json else describe(result), code)

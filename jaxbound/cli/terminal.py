@@ -4,12 +4,21 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from jaxbound.runtime.errors import printable
+from jaxbound.runtime.errors import InputError, MissingExtra, describe_memory_error, printable
 
 
 def complain(message: str) -> None:
     """Prints one line on standard error, with control characters escaped."""
     print(printable(message), file=sys.stderr)
+
+
+def describe_error(error: Exception) -> str | None:
+    """The cause of an error that the user can mend. A bug gives None, and keeps its traceback."""
+    if out_of_memory := describe_memory_error(error):
+        return out_of_memory
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) if isinstance(error, InputError | MissingExtra | OSError) else None
 
 
 def show(lines: Iterable[tuple[str, object]]) -> None:

@@ -1,31 +1,24 @@
-"""Every decision about effort: whether to evaluate the bound, what its proof may spend, and when a method stalls."""
+"""How a run divides its time between its methods and its proofs. None of this decides what is true."""
 
 import math
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from jaxbound.engine.pace import SECONDS_PER_NONZERO, CountedWork, RealTime
-from jaxbound.engine.schedules import Progress, Schedule
-from jaxbound.methods.kinds import Kind, Need
+from jaxbound.engine.options import Options
+from jaxbound.engine.schedules import Progress
+from jaxbound.methods.iterates import Iterate, Kind
 from jaxbound.repair.prover import PROOF_SECONDS
-from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.deadline import Deadline, WorkMeter, now
 
 _BRIEF_SECONDS = 0.5  # Any proof may take this long, and so may all proofs together after a time limit.
 _PATIENCE = 3.0  # Work that may still succeed gets this many times as long as the run has taken so far.
-MINOR_SHARE = 0.25  # Work that is less likely to pay, such as exact repair in mid-run, gets this share of the time.
+_MINOR_SHARE = 0.25  # Work that is less likely to pay, such as exact repair in mid-run, gets this share of the time.
 _POINT_SHARE = 0.04  # Without `exact`, the proof of a point gets this share of the time, which is hardly noticed.
-_SMALL_NONZEROS = 2000  # The exact method soon finishes a smaller model, so that always gets both bounds proved.
-
-_SCHEDULED = (Kind.VERTEX, Kind.RESTRICTED, Kind.PRICED)  # The schedule may pass over these duals, and no others.
-_SEARCHED = (Kind.VERTEX, Kind.OUTSIDE, Kind.REPLAYED)  # These duals get all the rounds of line searches.
-_SEARCHED_IF_EARNED = (Kind.RESTRICTED, Kind.FIRST_ORDER)  # These get one round when time allows.
-_NOT_REPAIRED = (Kind.PROVED, Kind.REPLAYED)
-_INTERMEDIATE = (Kind.FIRST_ORDER, Kind.POLISHED, Kind.APPROXIMATE)  # More iterations cost less than a repair.
-_POLISHED_FIRST = (Kind.FINAL, Kind.GIVEN, Kind.OUTSIDE)  # These are polished if they are far from feasible.
-_RESOLVED = (Kind.FINAL, Kind.OUTSIDE)  # These duals may be moved towards interior duals, which cost a solve.
+_SMALL_NONZEROS = 2000  # The exact method soon finishes a smaller model, so that is given time to prove its point.
+_TASK_SECONDS = 1e-6  # Work in Python, such as a bound evaluation, takes about this long for each nonzero.
+_ITERATION_SECONDS = 2e-9  # A PDHG iteration takes this long for each nonzero, and a pivot is counted alike.
 
 
 class Allowance(NamedTuple):
@@ -33,142 +26,108 @@ class Allowance(NamedTuple):
 
     deadline: Deadline
     rounds: int  # This many rounds of line searches may be made.
-    repair: float  # Dual repair may take this many seconds.
-    resolve: bool  # The proof may solve the model again for interior duals.
-    polish: bool  # The proof may polish the duals.
-    last: bool  # Repair is worth trying even if it cannot close the gap.
+    repair: float = 0.0  # Dual repair may take this many seconds.
+    polish: bool = False  # The proof may polish the duals.
+    resolve: bool = False  # The proof may solve the model again for interior duals.
+    last: bool = False  # Repair is worth trying even if it cannot close the gap.
     solve_seconds: float = math.inf  # Another solve is known to take about this long.
 
 
 class Budget:
-    """Divides a run's time between its methods and its proofs.
+    """Measures a run's effort, in real seconds or, if it is to be repeatable, in counted work."""
 
-    `limit` is the user's time limit. `deadline` lies within it, and also passes when the run is interrupted.
-    A `repeatable` budget measures effort by counted work, so it decides alike in every run.
-    """
-
-    def __init__(
-        self,
-        schedule: Schedule,
-        rounds: int,
-        nonzeros: int,
-        time_limit: float | None = None,
-        clock: Callable[[], float] = time.perf_counter,
-        *,
-        repeatable: bool = False,
-    ) -> None:
-        self._schedule, self._rounds, self._nonzeros, self._clock = schedule, rounds, nonzeros, clock
-        self.pace = CountedWork(nonzeros) if repeatable else RealTime(clock)
-        self.limit = Deadline(time_limit, clock=clock)
-        self.deadline = self.limit.within()
-        self._proofs = Deadline(self.limit.left + _BRIEF_SECONDS / 2, clock=clock)
-        self._started, self._first_reading = clock(), self.pace.now()
+    def __init__(self, options: Options, nonzeros: int, deadline: Deadline) -> None:
+        self._options, self._nonzeros, self.deadline = options, nonzeros, deadline
+        # A step of exact arithmetic handles one row of its factors, which fill in as the model grows.
+        self._meter = WorkMeter(_TASK_SECONDS * math.sqrt(nonzeros + 1)) if options.repeatable else None
+        self._started = now()
         self._spent: dict[str, float] = defaultdict(float)
-        self._ended: dict[str, float] = defaultdict(float)
         self._evaluated_at = 0
-        self._has_polished_duals = False
         self._objectives: list[tuple[int, float]] = []
         self._grace: Deadline | None = None
 
     @property
     def seconds(self) -> float:
         """The real time since the start."""
-        return self._clock() - self._started
+        return now() - self._started
 
     @property
     def effort(self) -> float:
-        """The seconds since the start, by the clock that paces the run."""
-        return self.pace.now() - self._first_reading
+        return self._meter.seconds if self._meter else self.seconds
 
     @property
-    def head_start(self) -> float:
-        """The seconds in which a method that suits the model's shape is usually done."""
-        return 2 * SECONDS_PER_NONZERO * self._nonzeros
+    def last_proof_seconds(self) -> float:
+        """The time for a proof that has nothing to follow it."""
+        return max(PROOF_SECONDS, _PATIENCE * (self.effort - self._spent["repair"]))
 
-    def interrupt(self) -> None:
-        self.deadline.cancel()
-        self._proofs.cancel()
+    @property
+    def spare_seconds(self) -> float:
+        """The time for proving a point feasible where the run does not depend on that."""
+        return _BRIEF_SECONDS if self._nonzeros < _SMALL_NONZEROS else 0.0
 
-    def due(self, kind: Kind, iteration: int, objective: float | None) -> bool:
+    def within(self, seconds: float) -> Deadline:
+        return self.deadline.within(seconds, self._meter)
+
+    def due(self, iteration: int, objective: float | None) -> bool:
+        """Tells the schedule of the objective, and asks it whether to evaluate the bound."""
         if objective is not None and (not self._objectives or iteration > self._objectives[-1][0]):
             self._objectives[1:] = self._objectives[1:][-1:]
             self._objectives.append((iteration, objective))
-        return self._schedule.due(self._progress(iteration)) or kind not in _SCHEDULED or self.deadline.passed
+        return self._options.schedule.due(self._progress(iteration)) or self.deadline.passed
 
     def stride(self, iteration: int) -> int | None:
-        return self._schedule.stride(self._progress(iteration))
+        return self._options.schedule.stride(self._progress(iteration))
 
-    def allow(self, kind: Kind, iteration: int) -> Allowance:
-        self._evaluated_at = iteration
-        self._has_polished_duals |= kind in (Kind.FIRST_ORDER, Kind.POLISHED)
+    def allow(self, iterate: Iterate, iteration: int) -> Allowance:
+        """Says what the evaluation of an iterate's duals may spend, which depends on their kind."""
+        self._evaluated_at, kind = iteration, iterate.kind
         if self.deadline.passed:
-            polish = not self._has_polished_duals
-            return Allowance(self.for_proof(last=True), 0, math.inf, resolve=False, polish=polish, last=True)
-        last, repair = kind is Kind.FINAL, self._repair_seconds(kind)
-        # After a brief solve, another one for interior duals is cheaper than a long repair.
-        solve_seconds = self.effort if kind is Kind.OPTIMAL and self.effort < _BRIEF_SECONDS else math.inf
-        resolve, rounds = kind in _RESOLVED or solve_seconds < math.inf, self._search_rounds(kind, iteration)
-        return Allowance(
-            self.for_proof(last=last), rounds, repair, resolve, kind in _POLISHED_FIRST, last, solve_seconds
-        )
+            return Allowance(self.for_proof(last=True), 0, math.inf, polish=kind is not Kind.APPROXIMATE, last=True)
+        deadline, share = self.for_proof(last=kind is Kind.FINAL), _MINOR_SHARE * self.effort
+        rounds = self._options.rounds if iterate.rounds is None else iterate.rounds
+        if iterate.proof is not None or iterate.exact_duals is not None:
+            return Allowance(deadline, rounds)
+        if kind is Kind.FINAL:
+            return Allowance(deadline, rounds, math.inf, polish=True, resolve=True, last=True)
+        if kind is Kind.APPROXIMATE:
+            return Allowance(deadline, rounds, share)
+        seconds = max(2 * _BRIEF_SECONDS, share)
+        if kind is Kind.PASSING:
+            return Allowance(deadline, rounds, seconds if self._spent["repair"] <= share else 0.0)
+        if iteration and self.effort < _BRIEF_SECONDS:  # After a brief solve, another costs less than a long repair.
+            return Allowance(deadline, rounds, seconds, polish=True, resolve=True, solve_seconds=self.effort)
+        return Allowance(deadline, rounds, seconds, polish=True)
 
     def for_proof(self, *, last: bool) -> Deadline:
+        """A proof may outlast the time limit a little, and those that begin after the deadline share one grace."""
         if self.deadline.passed:
-            self._grace = self._grace or Deadline(_BRIEF_SECONDS, clock=self._clock)
+            self._grace = self._grace or Deadline(_BRIEF_SECONDS)
             return self._grace
         # If one method's last duals defeat the repair, so will the next one's. They therefore share one allowance.
-        seconds = max(self._last_proof_seconds - self._spent["repair"], _BRIEF_SECONDS) if last else math.inf
-        return self.pace.deadline(seconds, self._proofs)
+        seconds = max(self.last_proof_seconds - self._spent["repair"], _BRIEF_SECONDS) if last else math.inf
+        return self.deadline.extended(_BRIEF_SECONDS / 2).within(seconds, self._meter)
 
     def for_point(self, entries: int, *, required: bool) -> Deadline | None:
         """The deadline for making a point exact whose columns have that many entries, or None if it is too short."""
         if required:  # The rest of the time is for the exact method, which is slower but sure.
-            seconds = min(MINOR_SHARE * self.limit.left, max(2 * _BRIEF_SECONDS, self.effort))
-            return self.pace.deadline(seconds, self.deadline)
-        seconds = max(_POINT_SHARE * self.effort, _BRIEF_SECONDS if self._nonzeros < _SMALL_NONZEROS else 0.0)
-        if seconds < _PATIENCE * SECONDS_PER_NONZERO * entries:
+            return self.within(min(_MINOR_SHARE * self.deadline.left, max(2 * _BRIEF_SECONDS, self.effort)))
+        seconds = max(_POINT_SHARE * self.effort, self.spare_seconds)
+        if seconds < _PATIENCE * _TASK_SECONDS * entries:
             return None
         return self.for_proof(last=False).within(seconds)
 
-    def for_exact_method(self, need: Need) -> float:
-        """Returns the seconds that the exact method gets."""
-        if need is Need.EXACT:
-            return math.inf
-        if need in (Need.SUSPECT, Need.SHORTFALL):
-            return self._last_proof_seconds
-        return _BRIEF_SECONDS if need is Need.POINT and self._nonzeros < _SMALL_NONZEROS else 0.0
-
-    def stalled(self, gained_at: float) -> bool:
-        """Whether a method has stalled that last improved the point or the bound when `effort` had that value."""
-        return self.effort - gained_at > _PATIENCE * max(_BRIEF_SECONDS + self.head_start, gained_at)
+    def count_iterations(self, iterations: int) -> None:
+        if self._meter:
+            self._meter.seconds += iterations * _ITERATION_SECONDS * self._nonzeros
 
     @contextmanager
     def spending(self, purpose: str) -> Iterator[None]:
-        """Accounts for an "evaluation", or within one for "repair", a "search", or the kernels' "set-up"."""
+        """Accounts for an "evaluation", or within one for "repair" or the kernels' "set-up"."""
         begun = self.effort
         yield
-        self.pace.count_task()
-        self._ended[purpose] = self.effort
-        self._spent[purpose] += self._ended[purpose] - begun
-
-    @property
-    def _last_proof_seconds(self) -> float:
-        return max(PROOF_SECONDS, _PATIENCE * (self.effort - self._spent["repair"]))
-
-    def _search_rounds(self, kind: Kind, iteration: int) -> int:
-        if kind not in _SEARCHED_IF_EARNED:
-            return self._rounds if kind in _SEARCHED else 0
-        counts_iterations = self.stride(iteration) is not None
-        return int(counts_iterations or self.effort - self._ended["search"] >= SECONDS_PER_NONZERO * self._nonzeros)
-
-    def _repair_seconds(self, kind: Kind) -> float:
-        if kind is Kind.FINAL:
-            return math.inf
-        share = MINOR_SHARE * self.effort
-        can_wait = kind in _SEARCHED or kind in _SEARCHED_IF_EARNED
-        if kind in _NOT_REPAIRED or (can_wait and self._spent["repair"] > share):
-            return 0.0
-        return share if kind in _INTERMEDIATE else max(2 * _BRIEF_SECONDS, share)
+        if self._meter:
+            self._meter.seconds += _TASK_SECONDS * self._nonzeros
+        self._spent[purpose] += self.effort - begun
 
     def _progress(self, iteration: int) -> Progress:
         seconds, evaluating = (each - self._spent["set-up"] for each in (self.effort, self._spent["evaluation"]))

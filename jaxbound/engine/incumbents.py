@@ -2,7 +2,6 @@
 
 import math
 
-from jaxbound.methods.kinds import Need
 from jaxbound.model.arrays import Floats
 from jaxbound.model.criteria import TerminationCriteria, relative_gap
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, minimized, sign
@@ -12,8 +11,6 @@ from jaxbound.proof.certificates.rounded_data import rounding_explains
 from jaxbound.proof.dual.lagrangian import Proof, better
 from jaxbound.proof.points import Point
 from jaxbound.repair.worth import violations_worth
-
-_PROGRESS = 0.002  # A bound must move by this share of the gap to count as progress.
 
 
 class Incumbents:
@@ -64,20 +61,6 @@ class Incumbents:
         return self.objective is not None or self.suspect_point is not None
 
     @property
-    def need(self) -> Need:
-        if self.two_sided:
-            return Need.NOTHING
-        if self.criteria.exact:
-            return Need.EXACT
-        if self.done:
-            return Need.POINT
-        return (
-            Need.SUSPECT
-            if self.reported or self.suspect_point is not None or self.objective is None
-            else Need.SHORTFALL
-        )
-
-    @property
     def goal(self) -> float | None:
         """A bound that would end the run: the objective, or the threshold if that is lower."""
         return min((each for each in (self.objective, self.criteria.threshold) if each is not None), default=None)
@@ -98,12 +81,6 @@ class Incumbents:
     def bounds(self) -> tuple[float, float]:
         """The dual bound and the incumbent's objective."""
         return self.best.value, math.inf if self.objective is None else self.objective
-
-    def gained_on(self, before: tuple[float, float]) -> bool:
-        """Whether a bound has become finite, or has moved by a share of the gap that is worth waiting for."""
-        low, high = self.bounds
-        scale = min(high - low, max((abs(each) for each in (low, high) if math.isfinite(each)), default=0.0))
-        return any(then != now and abs(now - then) > _PROGRESS * scale for then, now in zip(before, self.bounds))
 
     def keep(self, proof: Proof, pair: int | None = None, theta: float | None = None) -> Proof:
         """Keeps the better proof. Without `exact`, it ignores infeasibility that only rounded decimals cause."""

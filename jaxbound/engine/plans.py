@@ -1,18 +1,27 @@
-"""Which methods to run: the one that was asked for, or what `auto` makes of the model's shape."""
+"""Which methods run, and in which order: the one that was asked for, or what `auto` makes of the model's shape.
 
-import math
-from dataclasses import replace
+A plan yields stages, and the next is only begun if those before fall short. The tasks of a stage run side by side, in
+their order, as far as there are cores. A plan may also yield duals that it has at hand, as an iterate.
+"""
 
-from jaxbound.engine.driver import Plan
-from jaxbound.engine.incumbents import Incumbents
-from jaxbound.engine.workers import Task, always
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from jaxbound.engine.race import Task
+from jaxbound.engine.tracker import BoundTracker
 from jaxbound.methods.dantzig_wolfe.network import mostly_networks
-from jaxbound.methods.empty import solve_empty
 from jaxbound.methods.ipm import ipm
+from jaxbound.methods.iterates import Iterate, Kind, Method, Run
+from jaxbound.methods.patience import delayed, until_stalled
 from jaxbound.methods.pdhg.method import pdhg, pdhg_bound
 from jaxbound.methods.sifting import sifting
-from jaxbound.methods.simplex import dual_simplex, presolved_simplex, primal_simplex
+from jaxbound.methods.simplex import dual_simplex, presolved_simplex, primal_simplex, warm_simplex
 from jaxbound.model.problem import Problem
+from jaxbound.runtime.deadline import Deadline
+
+Stage = Sequence[Task]
+Steps = Iterator[Stage | Iterate]
+Plan = Callable[[Run, BoundTracker], Steps]
 
 TASKS = {
     "simplex": Task("simplex", primal_simplex),
@@ -23,46 +32,54 @@ TASKS = {
 }
 METHODS = ("auto", *TASKS, "dantzig-wolfe")
 _PRESOLVED = Task("dual", presolved_simplex)
-_LAST_RESORT = replace(TASKS["simplex"], dropped_on_stall=lambda incumbents: incumbents.has_point)
 _WIDE = 10  # With this many columns for each row, sifting's working set is much smaller than the model.
 _TINY = 2000  # A model with fewer nonzeros is solved before PDHG could show a first bound.
-_LARGE = 20_000  # HiGHS's simplex solves a model with fewer nonzeros before another method is set up.
+_LARGE = 20_000  # HiGHS's simplex usually solves a model with fewer nonzeros before another method is set up.
 _TALL = 10_000  # A model with more rows is usually so sparse that pivots cost little, and the simplex beats the IPM.
-_OPENING_SECONDS = 0.25  # Where the simplex beats the IPM on a model with fewer rows, it mostly does so within this.
-_PROMISING_GAP = 0.1  # Sifting whose gap is still wider after its head start is no longer the favourite.
+_SECONDS_PER_NONZERO = 2.5e-6  # A method that suits the model's shape is usually done within this time.
+_NARROW_GAP = 1e-5  # PDHG seldom reaches a narrower gap before HiGHS has ended.
+_USUAL_STEPS = 16_000  # HiGHS seldom ends before PDHG has made this many iterations.
+_BRIEF_PDHG = Task("pdhg", partial(pdhg, most_steps=_USUAL_STEPS), on_kernels=True)
 
 
-def for_a_solve(problem: Problem, method: str = "auto", decomposition: Task | None = None) -> Plan:
-    """Each stage after the first is only reached if those before fail or fall short."""
-    if not problem.matrix.nnz:
-        return [[Task("simplex" if method == "auto" else method, solve_empty)]]
-    if method == "pdhg":
-        return [[TASKS["pdhg"]], *_in_turn(problem)]
-    if method != "auto":
-        return [[decomposition or TASKS[method]]]
-    ipm_leads_from = _OPENING_SECONDS if _suits_ipm(problem) else math.inf
-    general = [
-        replace(_PRESOLVED, favoured=lambda _, seconds: seconds < ipm_leads_from),
-        replace(TASKS["ipm"], favoured=lambda _, seconds: seconds >= ipm_leads_from),
-        *([TASKS["pdhg"]] if problem.matrix.nnz >= _TINY else []),
-    ]
+def auto(run: Run, tracker: BoundTracker, decomposition: Task | None = None) -> Steps:
+    """The start, then a method that is made for the model's shape, and then the general ones."""
+    yield from _from_the_start(run)
     if decomposition is not None:
-        return [[replace(decomposition, dropped_on_stall=always)], general, [_LAST_RESORT]]
-    if _suits_sifting(problem):
-        general.insert(0, replace(TASKS["sifting"], specialised=True, favoured=_is_closing, dropped_on_stall=always))
-    return [general, [_LAST_RESORT]]
+        yield [_with(decomposition, until_stalled)]
+    general = _general(run)
+    if run.start.basis is not None:
+        yield _after_a_head_start(run, Task("simplex", partial(warm_simplex, basis=run.start.basis)), general)
+    elif decomposition is None and _suits_sifting(run.problem):
+        yield _after_a_head_start(run, _with(TASKS["sifting"], until_stalled), general)
+    elif run.problem.matrix.nnz < _LARGE:
+        yield _after_a_head_start(run, general[0], general[1:])
+    else:
+        yield general
+    yield from _last_resort(tracker)
 
 
-def for_a_bound(problem: Problem, *, repeatable: bool) -> Plan:
-    """PDHG comes first, unless the model is small or suits sifting. A repeatable plan runs one method at a time."""
-    if not problem.matrix.nnz:
-        return for_a_solve(problem)
-    rest = _in_turn(problem) if repeatable else for_a_solve(problem)
-    if _suits_sifting(problem):
-        return [[replace(TASKS["sifting"], dropped_on_stall=always)], *rest] if repeatable else rest
-    if problem.matrix.nnz < _LARGE:
-        return rest
-    return [[Task("ascent", pdhg_bound)], *([task for task in stage if task.name != "pdhg"] for stage in rest)]
+def only(task: Task) -> Plan:
+    """The method that was asked for. PDHG hands over to HiGHS if it stalls."""
+
+    def plan(run: Run, tracker: BoundTracker) -> Steps:
+        yield from _from_the_start(run)
+        yield [task]
+        if task.on_kernels:
+            yield from ([each] for each in _highs_methods(run.problem))
+            yield from _last_resort(tracker)
+
+    return plan
+
+
+def for_a_bound(run: Run, tracker: BoundTracker) -> Steps:
+    """PDHG comes first, unless the model is small or suits sifting."""
+    if run.problem.matrix.nnz < _LARGE or _suits_sifting(run.problem):
+        yield from auto(run, tracker)
+    else:
+        yield [Task("ascent", pdhg_bound)]
+        yield _highs_methods(run.problem)
+        yield from _last_resort(tracker)
 
 
 def suits_decomposition(problem: Problem) -> bool:
@@ -70,19 +87,45 @@ def suits_decomposition(problem: Problem) -> bool:
     return problem.matrix.nnz >= _LARGE and mostly_networks(problem)
 
 
-def _in_turn(problem: Problem) -> Plan:
-    """HiGHS's methods one after another, with the likeliest winner first."""
-    first, second = (TASKS["ipm"], _PRESOLVED) if _suits_ipm(problem) else (_PRESOLVED, TASKS["ipm"])
-    return [[first], [second], [_LAST_RESORT]]
+def _from_the_start(run: Run) -> Steps:
+    if run.start.x is not None or run.start.duals is not None:
+        yield Iterate(Kind.OPTIMAL, 0, run.start.duals, run.start.x)
 
 
-def _is_closing(incumbents: Incumbents, _: float) -> bool:
-    return incumbents.objective is None or incumbents.gap <= _PROMISING_GAP
+def _general(run: Run) -> list[Task]:
+    """PDHG gets the second core. With only one, it goes first where it is likely to win, but not for ever."""
+    first, second = _highs_methods(run.problem)
+    nonzeros = run.problem.matrix.nnz
+    if nonzeros < _TINY:
+        return [first, second]
+    if run.threads > 1 or not run.kernels.uses_host_cores:
+        return [first, TASKS["pdhg"], second]
+    if nonzeros >= _LARGE and run.criteria.gap >= _NARROW_GAP:
+        return [_BRIEF_PDHG, first, second]
+    return [first, second]
 
 
-def _suits_ipm(problem: Problem) -> bool:
-    return problem.matrix.nnz >= _LARGE and problem.shape[0] < _TALL
+def _highs_methods(problem: Problem) -> list[Task]:
+    """The dual simplex and the interior-point method, with the likelier winner first."""
+    suits_ipm = problem.matrix.nnz >= _LARGE and problem.shape[0] < _TALL
+    return [TASKS["ipm"], _PRESOLVED] if suits_ipm else [_PRESOLVED, TASKS["ipm"]]
+
+
+def _last_resort(tracker: BoundTracker) -> Steps:
+    """The primal simplex method on the original model may find a point where presolve has led the others astray."""
+    if not tracker.incumbents.has_point:
+        yield [TASKS["simplex"]]
 
 
 def _suits_sifting(problem: Problem) -> bool:
     return problem.shape[1] >= _WIDE * problem.shape[0] and problem.matrix.nnz >= _LARGE
+
+
+def _after_a_head_start(run: Run, favourite: Task, others: list[Task]) -> Stage:
+    """The others would only slow a short run of the favourite, so they join it once that has proved long."""
+    seconds = _SECONDS_PER_NONZERO * max(_LARGE, run.problem.matrix.nnz) if run.threads > 1 else 0.0
+    return [favourite, *(_with(task, delayed, until=Deadline(seconds)) for task in others)]
+
+
+def _with(task: Task, wrap: Callable[..., Method], **arguments: object) -> Task:
+    return task._replace(method=wrap(task.method, **arguments))

@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxbound.engine.incumbents import Incumbents
 from jaxbound.engine.records import Record
-from jaxbound.engine.status import TerminationReason, status
+from jaxbound.engine.status import status
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import sign
@@ -72,7 +72,7 @@ class Result:
     _basis: Callable[[], Basis | None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """HiGHS's basis cannot be pickled, and only `solve_highs` needs it."""
+        """HiGHS's basis cannot be pickled, and only saves time."""
         return vars(self) | {"_basis": None}
 
     @cached_property
@@ -132,26 +132,14 @@ class Result:
 
 def result_of(
     incumbents: Incumbents,
-    reason: TerminationReason,
+    ending: str | None,
     method: str,
     iterations: int,
     seconds: float,
     history: list[Record],
 ) -> Result:
-    """Makes the result of a run.
-
-    Args:
-        incumbents: The best point and the best proof.
-        reason: Why the run ended.
-        method: The method that made the last progress.
-        iterations: The iterations of all methods together.
-        seconds: The wall time.
-        history: A record of each bound evaluation.
-
-    Returns:
-        The result, in the model's own sense.
-    """
-    word, message = status(incumbents, reason)
+    """Makes the result of a run, in the model's own sense."""
+    word, message = status(incumbents, ending)
     bound, solved = incumbents.bound, word not in ("infeasible", "unbounded")
     has_proof = math.isfinite(bound.value) if solved else incumbents.has_verdict
     return Result(
@@ -190,17 +178,7 @@ def describe(result: Result) -> list[tuple[str, str]]:
 
 
 def describe_bounds(sense: str, bound: float, primal_bound: float | None, gap: float) -> list[tuple[str, str]]:
-    """Writes the lines of a report that give the bounds. They keep all digits, since a rounded bound is not proved.
-
-    Args:
-        sense: "min" or "max".
-        bound: The dual bound.
-        primal_bound: The primal bound, or None.
-        gap: The relative gap.
-
-    Returns:
-        The heading and the text of a line for each value that is finite.
-    """
+    """Writes the lines of a report that give the bounds. They keep all digits, since a rounded bound is not proved."""
     lines = []
     if math.isfinite(bound):
         lines.append(("bound", f"{bound!r} (proved {'upper' if sense == 'max' else 'lower'} bound)"))

@@ -1,26 +1,18 @@
 """The status and its message, as a pure function of the incumbents and of why the run ended."""
 
 import math
-from enum import Enum
 
 from jaxbound.engine.incumbents import Incumbents
 from jaxbound.model.problem import sign
+from jaxbound.runtime.deadline import INTERRUPTED
 from jaxbound.runtime.errors import listing
 
 # A message names this many members of a conflict, or columns of a ray.
 _MOST_NAMES = 8
 
 
-class TerminationReason(Enum):
-    """Why the methods stopped."""
-
-    FINISHED = "finished"
-    TIME_LIMIT = "time_limit"
-    INTERRUPTED = "interrupted"
-
-
-def status(incumbents: Incumbents, reason: TerminationReason) -> tuple[str, str]:
-    """Returns the status and the message of a run that ended for this `reason`, with these `incumbents`."""
+def status(incumbents: Incumbents, ending: str | None) -> tuple[str, str]:
+    """Returns the status and the message of a run. `ending` is that of its deadline, if that has passed."""
     if incumbents.best.value == math.inf:
         return "infeasible", _infeasibility(incumbents)
     if incumbents.has_verdict:
@@ -29,11 +21,12 @@ def status(incumbents: Incumbents, reason: TerminationReason) -> tuple[str, str]
         if incumbents.criteria.decided(incumbents.objective, incumbents.best.value):
             return "decided", _decision(incumbents)
         return "gap_reached", _closure(incumbents)
-    if incumbents.reported and not incumbents.criteria.exact and not _is_baseless(incumbents):
+    # An interrupt may have cut off the test of a solver's word, so that is not passed on.
+    if incumbents.reported and not (incumbents.criteria.exact or _is_baseless(incumbents) or ending == INTERRUPTED):
         return incumbents.reported, f"the solver says that the model is {incumbents.reported}; that is not proved"
-    if reason is not TerminationReason.FINISHED:
-        cause = "time ran out" if reason is TerminationReason.TIME_LIMIT else "stopped on request"
-        return reason.value, f"{cause}, with the best point and bound so far"
+    if ending:
+        cause = "stopped on request" if ending == INTERRUPTED else "time ran out"
+        return ending, f"{cause}, with the best point and bound so far"
     return "unproved", "; ".join([*incumbents.failures, _shortfall(incumbents)])
 
 

@@ -11,8 +11,8 @@ from jaxbound.engine.incumbents import Incumbents
 from jaxbound.engine.options import Options
 from jaxbound.engine.records import Check
 from jaxbound.kernels.polish import Polisher
-from jaxbound.methods.kinds import Need
 from jaxbound.model.arrays import Floats
+from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, derived, minimized, sign
 from jaxbound.proof.dual.exact_duals import prove_duals
 from jaxbound.proof.dual.lagrangian import Proof, better
@@ -31,15 +31,13 @@ _MOST_TIGHTENINGS = 6
 class BoundTracker:
     """Takes duals of the minimised problem, and reports each evaluation in the user's sense."""
 
-    def __init__(
-        self, problem: Problem, options: Options, time_limit: float | None = None, *, repeatable: bool = False
-    ) -> None:
-        self.budget = Budget(options.schedule, options.rounds, problem.matrix.nnz, time_limit, repeatable=repeatable)
+    def __init__(self, problem: Problem, criteria: TerminationCriteria, options: Options, deadline: Deadline) -> None:
+        self.budget = Budget(options, problem.matrix.nnz, deadline)
         own = minimized(problem)
         self.prover = Prover(own, Polisher(own, options.kernels))
         self._column_bounds = self.prover.declared
         self.incumbents = Incumbents(
-            problem, options.criteria, self.prover.lagrangian.evaluate(np.zeros(problem.shape[0]), self._column_bounds)
+            problem, criteria, self.prover.lagrangian.evaluate(np.zeros(problem.shape[0]), self._column_bounds)
         )
         self._line_search = LineSearch(problem, self.prover, options.strategies, options.kernels)
         self._ray: Sparse | None = None  # This exact ray proves the model unbounded as soon as a point is proved.
@@ -104,7 +102,9 @@ class BoundTracker:
         if x is None or incumbents.two_sided:
             return
         entries = int(derived(problem).column_lengths[x != 0].sum())
-        if deadline := self.budget.for_point(entries, required=incumbents.need in (Need.SUSPECT, Need.EXACT)):
+        is_doubted = incumbents.reported is not None or incumbents.suspect_point is not None
+        required = incumbents.criteria.exact or (is_doubted and not incumbents.done)
+        if deadline := self.budget.for_point(entries, required=required):
             self._keep_point(repair_point(problem, x, deadline))
 
     def take_exactly(self, x: Sparse | None, duals: Sparse | None) -> None:
@@ -178,10 +178,9 @@ class BoundTracker:
         with self.budget.spending("set-up"):
             self._line_search.prepare(self._column_bounds)
         best = before.duals if before.value > -math.inf else None
-        with self.budget.spending("search"):
-            found = self._line_search.search(
-                proof.value, best, pivots, self._column_bounds, allowance.rounds, allowance.deadline
-            )
+        found = self._line_search.search(
+            proof.value, best, pivots, self._column_bounds, allowance.rounds, allowance.deadline
+        )
         if found and found.value > self.incumbents.best.value:
             with np.errstate(over="ignore"):
                 step = found.theta * found.direction

@@ -1,4 +1,4 @@
-"""Leaving a solution in a user's own `highspy.Highs`."""
+"""Taking a start from a user's own `highspy.Highs`, and leaving a solution there."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,13 +6,21 @@ from typing import Any
 import highspy
 import numpy as np
 
-from jaxbound.highs.conversions import as_highs_basis, as_highs_solution
+from jaxbound.highs.conversions import as_basis, as_highs_basis, as_highs_solution, finite
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.threads import SerialExecutor
+from jaxbound.runtime.threads import ThreadPool
 
 _CONFIRMING_ITERATIONS = 100  # Under another scaling, HiGHS may need some pivots to see that a basis is optimal.
+
+
+def held_in(highs: Any, problem: Problem) -> tuple[Floats | None, Floats | None, Basis | None]:
+    """The point, the duals and the basis that the instance holds, as far as they still fit its model."""
+    (rows, columns), found, basis = problem.shape, highs.getSolution(), as_basis(highs.getBasis())
+    x = finite(found.col_value, found.value_valid and len(found.col_value) == columns)
+    duals = finite(found.row_dual, found.dual_valid and len(found.row_dual) == rows)
+    return x, duals, basis if basis and len(basis.basic) == rows + columns else None
 
 
 def leave_basis(highs: Any, problem: Problem, basis: Basis, accepts: Callable[[Floats], bool]) -> bool:
@@ -35,7 +43,7 @@ def leave_basis(highs: Any, problem: Problem, basis: Basis, accepts: Callable[[F
             highs.setOptionValue(name, value)
         highs.setBasis(as_highs_basis(problem, basis))
         # A thread's first run fixes the size of its HiGHS thread pool, so this run gets a thread of its own.
-        with SerialExecutor("highs-handover") as thread:
+        with ThreadPool("jaxbound-handover", for_user=True) as thread:
             thread.submit(highs.run).result()
     finally:
         for name, value in theirs.items():

@@ -1,14 +1,13 @@
-"""Calls into HiGHS that another thread can stop or pause, on a thread whose HiGHS thread pool is ours."""
+"""Calls into HiGHS that another thread can stop, on a thread whose HiGHS thread pool is ours."""
 
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import highspy
 
 from jaxbound.runtime.deadline import Deadline
-from jaxbound.runtime.threads import SerialExecutor, own_gate, wait_for_turn
+from jaxbound.runtime.threads import ThreadPool, on_own_thread
 
 
 def run_interruptibly(highs: Any, call: Callable[[], object], deadline: Deadline, *, interior: bool) -> None:
@@ -22,7 +21,7 @@ def run_interruptibly(highs: Any, call: Callable[[], object], deadline: Deadline
     def work() -> None:
         with (
             inner.watched_by(lambda: highs.setOptionValue("time_limit", 0.0)),
-            _polling(highs, inner) if interior else _pausable(highs),
+            _polling(highs, inner) if interior else nullcontext(),
         ):
             # HiGHS's limit counts all the runs of an instance.
             highs.setOptionValue("time_limit", highs.getRunTime() + inner.real_seconds_left)
@@ -30,11 +29,11 @@ def run_interruptibly(highs: Any, call: Callable[[], object], deadline: Deadline
                 highs.setOptionValue("time_limit", 0.0)
             call()
 
-    if threading.current_thread().name.startswith("jaxbound"):
+    if on_own_thread():
         return work()
     # Ctrl-C only reaches a main thread that waits. HiGHS also keeps a thread pool for each calling thread, whose size
     # is fixed by its first run there, so a user's own runs must not share a thread with ours.
-    with SerialExecutor("jaxbound-highs") as thread:
+    with ThreadPool("jaxbound-highs") as thread:
         try:
             return thread.submit(work).result()
         finally:
@@ -55,7 +54,6 @@ def start_thread_pool() -> None:
 @contextmanager
 def _polling(highs: Any, deadline: Deadline) -> Iterator[None]:
     def poll(event: Any) -> None:
-        wait_for_turn()
         event.interrupt(deadline.passed)
 
     highs.cbIpmInterrupt.subscribe(poll)
@@ -63,24 +61,3 @@ def _polling(highs: Any, deadline: Deadline) -> Iterator[None]:
         yield
     finally:
         highs.cbIpmInterrupt.unsubscribe(poll)
-
-
-@contextmanager
-def _pausable(highs: Any) -> Iterator[None]:
-    """A callback in every pivot would slow the simplex method, so it is switched on only when a pause is due."""
-    if (gate := own_gate()) is None:
-        yield
-        return
-    each_pivot = highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt
-
-    def pause(_: Any) -> None:
-        highs.stopCallback(each_pivot)
-        gate.wait()
-
-    highs.cbSimplexInterrupt.subscribe(pause)
-    gate.on_close = lambda: highs.startCallback(each_pivot)
-    try:
-        yield
-    finally:
-        gate.on_close = None
-        highs.cbSimplexInterrupt.unsubscribe(pause)

@@ -8,7 +8,7 @@ from jaxbound.kernels import jax_state
 from jaxbound.kernels.fallback import WithFallback
 from jaxbound.kernels.native import NativeKernels
 from jaxbound.kernels.protocol import Kernels
-from jaxbound.runtime.deadline import cores
+from jaxbound.runtime.cores import cores
 from jaxbound.runtime.errors import InputError, notice, shorten
 
 # A GPU repays JAX's import and compilation from about this many nonzeros. `python -m experiments.gpu` derives it.

@@ -13,7 +13,6 @@ from jaxbound.kernels.protocol import IterationStats, Kernels, Preconditioner, V
 from jaxbound.kernels.scaling import Scaling, equilibrated
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.threads import wait_for_turn
 
 STEPS = 20  # The restart criteria are evaluated after this many iterations.
 _ARTIFICIAL_RESTART = 0.36  # A restart is due in any case once this share of all the iterations has passed without one.
@@ -98,7 +97,6 @@ class Pdhg:
 
     def iterate(self, steps: int) -> IterationStats:
         """Takes that many iterations with no restart."""
-        wait_for_turn()
         stats = self.scaled.stepper.advance(steps, self._age, _STEP_SIZE / self.weight, _STEP_SIZE * self.weight)
         self._age += steps
         self.steps += steps

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxbound.model.arrays import Floats, Indices
-from jaxbound.runtime.deadline import cores
+from jaxbound.runtime.cores import cores
 
 _BLAS_SCENARIOS = 256  # For fewer scenarios, waking the threads of BLAS costs the solvers more than it saves.
 _CACHED_ENTRIES = 1 << 16  # This many reduced costs are formed at once, so that they stay in the cache.

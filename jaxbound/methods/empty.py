@@ -3,8 +3,7 @@
 import numpy as np
 
 from jaxbound.highs.solver import Outcome
-from jaxbound.methods.iterates import Iterate, Iterates, Run, SolverStatus
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
 
 
 def solve_empty(run: Run) -> Iterates:

@@ -9,8 +9,7 @@ import numpy as np
 
 from jaxbound.highs.solver import INTERIOR, Outcome, Solver
 from jaxbound.kernels.polish import Polisher
-from jaxbound.methods.iterates import Iterate, Iterates, Run
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run
 from jaxbound.methods.pdhg.point_polishing import polish_point
 from jaxbound.methods.simplex import solve_presolved
 from jaxbound.model.problem import Problem
@@ -31,7 +30,7 @@ def ipm(run: Run) -> Iterates:
         solver.set(ipm_optimality_tolerance=min(_GAP_SHARE * run.criteria.gap, _WIDEST_GAP))
         solver.set_tolerance(_feasibility_tolerance(reduction.problem))
         outcome, iterations = solver.run(run.deadline), solver.iterations
-        if run.over.is_set():
+        if run.deadline.cancelled:
             return
         if outcome not in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             reduced = solver.solution()

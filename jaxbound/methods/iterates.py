@@ -1,14 +1,14 @@
-"""What passes between a method and the driver. A method is a generator of iterates of a minimisation."""
+"""What passes between a method and the engine. A method is a generator of iterates of a minimisation."""
 
 import math
-import threading
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
 
 from jaxbound.highs.presolve import Presolve
 from jaxbound.highs.solver import Outcome
 from jaxbound.kernels.protocol import Kernels
-from jaxbound.methods.kinds import Kind
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.criteria import TerminationCriteria
@@ -16,6 +16,15 @@ from jaxbound.model.problem import Problem
 from jaxbound.proof.dual.lagrangian import Proof
 from jaxbound.repair.elimination import Sparse
 from jaxbound.runtime.deadline import Deadline
+
+
+class Kind(Enum):
+    """How much an iterate's duals are worth proving."""
+
+    PASSING = auto()  # Better ones follow soon, so the schedule may pass over these.
+    APPROXIMATE = auto()  # They may close the gap, but more iterations cost less than a long repair.
+    OPTIMAL = auto()  # They are optimal within a solver's tolerances, and worth a repair.
+    FINAL = auto()  # No better ones will come, so every repair is tried.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +35,12 @@ class Iterate:
     iterations: int
     duals: Floats | None = None
     x: Floats | None = None  # The point need not be feasible.
+    rounds: int | None = 0  # The duals are worth this many rounds of line searches, or with None, as many as allowed.
     pivots: Callable[[], Floats | None] | None = None
-    proof: Proof | None = None
     basis: Callable[[], Basis | None] | None = None  # This gives an optimal basis of the whole model.
+    proof: Proof | None = None
     exact_x: Sparse | None = None
     exact_duals: Sparse | None = None
-    expected_iterations: float | None = None  # PDHG expects to close the gap with this many iterations in all.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,26 +58,38 @@ class SolverStatus:
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
-    """The driver's answer to an iterate, which a method only gets while the gap is open."""
+    """The engine's answer to an iterate, which a method only gets while the gap is open."""
 
     bound: float = -math.inf
     objective: float = math.inf  # This is the incumbent's objective.
-    duals: Floats | None = None  # These are the best bound's duals, if lines were searched from this iterate.
+    duals: Floats | None = None  # These are the best bound's duals, if it is finite.
     stride: int | None = None  # The schedule wants the next bound evaluation after this many iterations.
+
+
+class Start(NamedTuple):
+    """What is known before a run, of the minimised model. Any of it may be poor."""
+
+    x: Floats | None = None
+    duals: Floats | None = None
+    basis: Basis | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A method's inputs. At the deadline a method yields what it has and returns. Once `over` is set, it returns."""
+    """A method's inputs. At the deadline a method yields what it has and returns. If that is cancelled, it returns."""
 
     problem: Problem
     criteria: TerminationCriteria
     deadline: Deadline
+    start: Start
     kernels: Kernels
     threads: int
     stride: int | None
     presolve: Presolve
-    over: threading.Event = field(default_factory=threading.Event)
+
+
+class UsersError(Exception):
+    """Carries an exception of a user's own function out of a method, so that it is not taken for the method's."""
 
 
 Iterates = Generator[Iterate | SolverStatus, Feedback, None]

@@ -4,8 +4,7 @@ import numpy as np
 
 from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
 from jaxbound.kernels.pdhg import Pdhg, Scaled
-from jaxbound.methods.iterates import Iterate, Iterates, Run, SolverStatus
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
 from jaxbound.methods.master import Master, Phase
 from jaxbound.methods.pdhg.working_set import WorkingSetPdhg, suits_a_working_set
 from jaxbound.methods.working_set import Candidates
@@ -54,7 +53,9 @@ class _WorkingSet:
 
 
 def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats | None, int]:
-    """A point and duals from a short run of PDHG, if that pays, and the number of its iterations."""
+    """A point and duals from the run's start, or from a short run of PDHG if that pays, and its iterations."""
+    if run.start.duals is not None:
+        return candidates.rest if run.start.x is None else run.start.x, run.start.duals, 0
     unmet = np.count_nonzero((candidates.row_lower > 0) | (candidates.row_upper < 0))
     if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
         return candidates.rest, None, 0
@@ -81,19 +82,21 @@ def sifting(run: Run) -> Iterates:
     if centre is None:
         working_set.admit(candidates.best(working_set.merits(run.problem.cost), _FIRST_BATCHES * batch))
     else:
-        yield Iterate(Kind.FIRST_ORDER, warm_steps, centre)
+        yield Iterate(Kind.APPROXIMATE, warm_steps, centre)
         moves = np.abs(x - candidates.rest)
         working_set.admit(np.argsort(-moves)[: min(np.count_nonzero(moves), _FIRST_BATCHES * batch)])
         working_set.admit(candidates.best(working_set.merits(working_set.reduced_costs(centre)), batch // 2))
+    # On a large model a line search costs more than it gains, so it is made only for a schedule that counts iterations.
+    rounds = int(run.stride is not None or run.problem.matrix.nnz < _LEAST_NONZEROS)
     strategy = DUAL_SIMPLEX  # The first solve starts from nothing. Later ones start from a feasible basis.
     while (outcome := master.solve(run.deadline, strategy)) is Outcome.OPTIMAL:
         strategy, reduced = PRIMAL_SIMPLEX, working_set.reduced_costs(master.duals)
         merits = working_set.merits(reduced)
         improving, iterations = merits < -master.tolerance, warm_steps + master.solver.iterations
         if master.phase is not Phase.ONE:
-            kind = Kind.RESTRICTED if improving.any() else Kind.OPTIMAL
-            feedback = yield Iterate(kind, iterations, master.duals, working_set.point())
-            centre = centre if feedback.duals is None else feedback.duals
+            kind = Kind.PASSING if improving.any() else Kind.OPTIMAL
+            feedback = yield Iterate(kind, iterations, master.duals, working_set.point(), rounds=rounds)
+            centre = feedback.duals if rounds and feedback.duals is not None else centre
         if improving.any():
             working_set.columns = working_set.columns[master.purge(reduced[working_set.columns], _MOST_BATCHES * batch)]
             if centre is not None and master.phase is not Phase.ONE:
@@ -107,5 +110,5 @@ def sifting(run: Run) -> Iterates:
             return
     if outcome is not Outcome.STOPPED:
         yield SolverStatus(outcome, warm_steps + master.solver.iterations, message=f"HiGHS: {master.solver.status}")
-    elif not run.over.is_set():  # The schedule may have passed over the last point.
-        yield Iterate(Kind.RESTRICTED, warm_steps + master.solver.iterations, master.duals, working_set.point())
+    elif not run.deadline.cancelled:  # The schedule may have passed over the last point.
+        yield Iterate(Kind.PASSING, warm_steps + master.solver.iterations, master.duals, working_set.point())

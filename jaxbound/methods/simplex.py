@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from jaxbound.highs.solver import DUAL_SIMPLEX, FITTING_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solution, Solver
-from jaxbound.methods.iterates import Iterate, Iterates, Run, SolverStatus
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
 from jaxbound.model.basis import Basis
 
 _TOLERANCES = (1e-9, 1e-10)  # HiGHS accepts no tolerance below the second.
@@ -47,7 +46,7 @@ def solve_presolved(run: Run, algorithm: str, iterations: int = 0) -> Iterates:
         solver = Solver(reduction.problem, solver=algorithm, presolve="off")
         outcome = solver.run(run.deadline)
         iterations += solver.iterations
-        if run.over.is_set():
+        if run.deadline.cancelled:
             return
         if outcome is Outcome.INFEASIBLE:
             yield SolverStatus(outcome, iterations)
@@ -80,6 +79,8 @@ def _resumed(run: Run, strategy: int) -> Iterates:
     """Runs the simplex method with pauses. Presolve is off, since a paused run would have no duals of this model."""
     problem, primal = run.problem, strategy == PRIMAL_SIMPLEX
     solver = Solver(problem, solver="simplex", simplex_strategy=strategy, presolve="off")
+    if run.start.basis is not None:
+        solver.start_from(problem, run.start.basis)
     stride, least, record, feasible = run.stride, 1, (math.inf, math.inf), False
     while True:
         growth = _GROWTH if feasible else _EARLY_GROWTH
@@ -100,13 +101,14 @@ def _resumed(run: Run, strategy: int) -> Iterates:
             least = 2 * length
         feasible = primal and not infeasibility
         pivots = partial(solver.inverse_rows, _PIVOTS, solver.iterations)
-        stride = (yield Iterate(Kind.VERTEX, solver.iterations, duals, x if feasible else None, pivots)).stride
+        vertex = Iterate(Kind.PASSING, solver.iterations, duals, x if feasible else None, rounds=None, pivots=pivots)
+        stride = (yield vertex).stride
     yield from conclude(run, solver, outcome)
 
 
 def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) -> Iterates:
     """Ends a run on the whole model. While the gap stays open, it tightens HiGHS's tolerances and goes on."""
-    if run.over.is_set():
+    if run.deadline.cancelled:
         return
     if outcome is Outcome.FAILED:
         solver.restart()

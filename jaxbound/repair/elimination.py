@@ -24,6 +24,7 @@ class OutOfTime(Exception):
 
 def require_time(deadline: Deadline) -> None:
     """Raises `OutOfTime` if `deadline` has passed."""
+    deadline.count_step()
     if deadline.passed:
         raise OutOfTime
 

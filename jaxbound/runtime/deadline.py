@@ -1,91 +1,149 @@
-"""The number of usable cores, and deadlines that nest and that another thread can cancel."""
+"""One object carries a call's time limit, Ctrl-C and cancellation to all the work that is done for it."""
 
 import math
-import os
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import contextmanager
+
+from jaxbound.runtime.errors import as_time_limit
+
+TIME_LIMIT, INTERRUPTED = "time_limit", "interrupted"
 
 
-def cores() -> int:
-    """The cores that this process may use, given its CPU affinity and the CPU quota of its container."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return math.ceil(min(allowed, _cpu_quota()))
+def now() -> float:
+    return time.perf_counter()
 
 
-@cache
-def _cpu_quota(root: Path = Path("/")) -> float:
-    """The least quota, in cores, of this process's control groups and their ancestors. It is inf if there is none.
+class WorkMeter:
+    """Seconds that are estimated from the work done. A run that is paced by them decides alike on every machine."""
 
-    A container may see its own group at the top of the mount, under any name, so missing folders are passed over.
-    """
-    mount, groups = root / "sys/fs/cgroup", {"": "/", "cpu": "/"}
-    with suppress(OSError, ValueError):
-        # A line is "id:controllers:group". Version 2 names no controllers, and version 1 has a mount for each line.
-        groups |= dict(line.split(":", 2)[1:] for line in (root / "proc/self/cgroup").read_text().splitlines())
-    return min(
-        _group_quota(mount / controllers / folder.relative_to(folder.anchor))
-        for controllers, group in groups.items()
-        if not controllers or "cpu" in controllers.split(",")
-        for folder in (Path(group), *Path(group).parents)
-    )
-
-
-def _group_quota(folder: Path) -> float:
-    """The quota of one control group. Where there is none, version 2 says "max" and version 1 says -1."""
-    for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-        with suppress(OSError, ValueError):
-            quota, period = (int(word) for name in files for word in (folder / name).read_text().split())
-            if quota > 0 and period > 0:
-                return quota / period
-    return math.inf
+    def __init__(self, step_seconds: float) -> None:
+        self.seconds, self.step_seconds = 0.0, step_seconds
 
 
 class Deadline:
-    """Passes after `seconds`, when it is cancelled, or when its parent passes."""
+    """Passes after `seconds`, when its parent passes, or when another thread interrupts or cancels it.
 
-    def __init__(
-        self,
-        seconds: float | None = None,
-        parent: "Deadline | None" = None,
-        clock: Callable[[], float] = time.perf_counter,
-    ) -> None:
-        self._clock = clock
-        self._end = math.inf if seconds is None else clock() + seconds
+    At a time limit or an interrupt, work hands in what it has. Cancelled work is no longer wanted at all.
+    """
+
+    def __init__(self, seconds: float | None = None, parent: "Deadline | None" = None) -> None:
         self._parent = parent
-        self._watchers: list[tuple[Deadline, Callable[[], object]]] = [] if parent is None else parent._watchers
+        self._end: float = min(math.inf if seconds is None else now() + seconds, parent._end if parent else math.inf)
+        self._meter: WorkMeter | None = parent._meter if parent else None
+        self._metered_end: float = parent._metered_end if parent else math.inf
+        self._is_interrupted = self._is_cancelled = False
+        self._watchers: list[tuple[Deadline, Callable[[], object]]] = parent._watchers if parent else []
+
+    def within(self, seconds: float | None = None, meter: WorkMeter | None = None) -> "Deadline":
+        """A deadline inside this one. Its seconds are counted by the meter, if it or this deadline has one."""
+        meter = meter or self._meter
+        if meter is None or seconds is None:
+            return Deadline(seconds, self)
+        inner = Deadline(None, self)
+        inner._meter, inner._metered_end = meter, min(self._metered_end, meter.seconds + seconds)
+        return inner
+
+    def extended(self, seconds: float) -> "Deadline":
+        """A deadline that is interrupted and cancelled with this one, but whose time runs out a little later."""
+        later = Deadline(None, self)
+        later._end += seconds
+        return later
 
     @property
-    def left(self) -> float:
-        own = max(0.0, self._end - self._clock())
-        return own if self._parent is None else min(own, self._parent.left)
+    def interrupted(self) -> bool:
+        return self._is_interrupted or (self._parent is not None and self._parent.interrupted)
+
+    @property
+    def cancelled(self) -> bool:
+        return self._is_cancelled or (self._parent is not None and self._parent.cancelled)
 
     @property
     def real_seconds_left(self) -> float:
-        """For code that keeps its own time. A deadline on another clock, such as a count of work, sets it no limit."""
-        own = max(0.0, self._end - self._clock()) if self._clock is time.perf_counter else math.inf
-        return own if self._parent is None else min(own, self._parent.real_seconds_left)
+        """The time for code that keeps its own clock, such as HiGHS."""
+        return 0.0 if self.interrupted or self.cancelled else max(0.0, self._end - now())
+
+    @property
+    def left(self) -> float:
+        metered = max(0.0, self._metered_end - self._meter.seconds) if self._meter else math.inf
+        return min(self.real_seconds_left, metered)
 
     @property
     def passed(self) -> bool:
         return self.left == 0
 
-    def within(self, seconds: float | None = None) -> "Deadline":
-        return Deadline(seconds, self, self._clock)
+    @property
+    def ending(self) -> str | None:
+        """The status of work that this deadline has ended, or None while it has not passed."""
+        if not self.passed:
+            return None
+        return INTERRUPTED if self.interrupted or self.cancelled else TIME_LIMIT
+
+    def count_step(self) -> None:
+        """Charges one step of exact arithmetic to the meter, if there is one."""
+        if self._meter:
+            self._meter.seconds += self._meter.step_seconds
+
+    def interrupt(self) -> None:
+        self._is_interrupted = True
+        self._tell_watchers()
 
     def cancel(self) -> None:
-        self._end = -math.inf
-        for watched, stop in list(self._watchers):
-            if watched.passed:
-                stop()
+        self._is_cancelled = True
+        self._tell_watchers()
+
+    def sleep(self, seconds: float) -> None:
+        """Waits for that long, or until the deadline passes."""
+        woken = threading.Event()
+        with self.watched_by(woken.set):
+            woken.wait(min(seconds, self.left))
 
     @contextmanager
     def watched_by(self, stop: Callable[[], object]) -> Iterator[None]:
-        """`stop` is called, on the cancelling thread, if this deadline is cancelled meanwhile."""
+        """`stop` is called, on the other thread, if this deadline is interrupted or cancelled meanwhile."""
         self._watchers.append((self, stop))
         try:
             yield
         finally:
             self._watchers.remove((self, stop))
+
+    def _tell_watchers(self) -> None:
+        for watched, stop in list(self._watchers):
+            if watched.passed:
+                stop()
+
+
+class _CtrlC(Deadline):
+    """The handler of the first Ctrl-C, and the deadline that it interrupts. A second one raises as usual."""
+
+    def __call__(self, *_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        self.interrupt()
+
+
+_held: list[_CtrlC] = []  # This has the main thread's handler while a block of `interruptible` is open there.
+
+
+@contextmanager
+def interruptible(time_limit: object = None) -> Iterator[Deadline]:
+    """Gives a call its deadline, which Ctrl-C interrupts. An exception could fall between any two statements instead.
+
+    Nested blocks share one Ctrl-C. A signal handler of the user's own is left alone.
+    """
+    seconds, on_main_thread = as_time_limit(time_limit), threading.current_thread() is threading.main_thread()
+    if on_main_thread and _held:
+        yield Deadline(seconds, _held[0])
+    elif not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield Deadline(seconds)
+    else:
+        ctrl_c = _CtrlC()
+        try:
+            signal.signal(signal.SIGINT, ctrl_c)
+            _held.append(ctrl_c)
+            yield Deadline(seconds, ctrl_c)
+        finally:
+            _held.clear()
+            if signal.getsignal(signal.SIGINT) is ctrl_c:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -10,9 +10,9 @@ import traceback
 import warnings
 from contextlib import suppress
 from numbers import Integral, Real
-from types import FrameType, ModuleType
+from types import ModuleType
+from typing import Any
 
-_THREAD_PREFIX = "jaxbound"  # The names of the threads in the package's pools begin with this.
 # The dynamic loader, XLA, C++ and Python's threads report a failed allocation in these words, not as a MemoryError.
 _FAILED_ALLOCATION = re.compile(
     r"failed to map segment|cannot map zero-fill pages|Cannot allocate memory|RESOURCE_EXHAUSTED|bad_alloc"
@@ -34,48 +34,19 @@ class MissingExtra(ImportError):
 
 def notice(message: str) -> None:
     """Issues a `Notice` that points at the user's line, however deep in the package it is raised."""
-    here = sys._getframe(1)
-    frame = _user_frame(here) or _waiting_user_frame() or here
-    module, registry = (
-        frame.f_globals.get("__name__", "<string>"),
-        frame.f_globals.setdefault("__warningregistry__", {}),
-    )
-    warnings.warn_explicit(message, Notice, frame.f_code.co_filename, frame.f_lineno, module, registry)
+    file, line, names = user_line()
+    registry = names.setdefault("__warningregistry__", {})
+    warnings.warn_explicit(message, Notice, file, line, names.get("__name__", "<string>"), registry)
 
 
-def _package_of(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__")).partition(".")[0]
-
-
-def _user_frame(innermost: FrameType) -> FrameType | None:
-    """The innermost frame of other code that has called jaxbound, directly or through the standard library."""
-    in_jaxbound = False
-    for frame, _ in traceback.walk_stack(innermost):
-        if (package := _package_of(frame)) == "jaxbound":
-            in_jaxbound = True
-        elif in_jaxbound and package not in sys.stdlib_module_names:
-            return frame
-    return None
-
-
-def _waiting_user_frame() -> FrameType | None:
-    """The user's call for which one of jaxbound's own threads works, unless calls from several lines are running."""
-    stacks = sys._current_frames()
-    own = {thread.ident for thread in threading.enumerate() if thread.name.startswith(_THREAD_PREFIX)}
-    own |= {thread for thread, frame in stacks.items() if _in_serial_executor(frame)}
-    if threading.get_ident() not in own:
-        return None
-    callers = [_user_frame(frame) for thread, frame in stacks.items() if thread not in own]
-    lines = {(frame.f_code, frame.f_lineno): frame for frame in callers if frame}
-    return lines.popitem()[1] if len(lines) == 1 else None
-
-
-def _in_serial_executor(innermost: FrameType) -> bool:
-    """Whether the outermost frame that is not the standard library's belongs to `jaxbound.runtime.threads`."""
-    frames = [
-        frame for frame, _ in traceback.walk_stack(innermost) if _package_of(frame) not in sys.stdlib_module_names
-    ]
-    return bool(frames) and frames[-1].f_globals.get("__name__") == "jaxbound.runtime.threads"
+def user_line() -> tuple[str, int, dict[str, Any]]:
+    """The file, the line and the globals of the user's call for which this thread works."""
+    here = sys._getframe()
+    for frame, line in traceback.walk_stack(here):
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if package != "jaxbound" and package not in sys.stdlib_module_names:
+            return frame.f_code.co_filename, line, frame.f_globals
+    return getattr(threading.current_thread(), "user_line", (here.f_code.co_filename, here.f_lineno, here.f_globals))
 
 
 def describe_memory_error(error: BaseException) -> str | None:

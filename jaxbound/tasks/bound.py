@@ -1,7 +1,6 @@
 """A bound without a solve of one's own: from other solvers' answers, or from none."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,25 +9,24 @@ import numpy as np
 
 from jaxbound.engine import plans
 from jaxbound.engine.directions.strategies import Directions
-from jaxbound.engine.driver import Driver, OnCheck
-from jaxbound.engine.options import Options, resolve
+from jaxbound.engine.options import OnCheck, as_criteria, as_options
+from jaxbound.engine.race import Task
 from jaxbound.engine.result import Result
-from jaxbound.engine.workers import Task
-from jaxbound.formats.answers import read_preferring
+from jaxbound.engine.run import run
+from jaxbound.engine.tracker import BoundTracker
 from jaxbound.formats.answers.answer import Answer
+from jaxbound.formats.answers.given import dual_answers
 from jaxbound.formats.models import as_problem
-from jaxbound.methods.iterates import Iterate, Iterates, Run
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Kind, Run, Start
 from jaxbound.methods.pdhg.method import pdhg_bound
 from jaxbound.model.arrays import Floats
-from jaxbound.model.basis import solve_basis
-from jaxbound.model.criteria import TerminationCriteria
-from jaxbound.model.problem import Problem, as_duals, require_finite, sign
+from jaxbound.model.criteria import relative_gap
+from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, sign
 from jaxbound.proof.dual.lagrangian import Proof
 from jaxbound.repair.lines import prove_near
 from jaxbound.repair.prover import PROOF_SECONDS, Prover
 from jaxbound.repair.signs import prove_either_sign
-from jaxbound.runtime.errors import InputError, as_time_limit
+from jaxbound.runtime.deadline import interruptible
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 
@@ -43,6 +41,15 @@ class Reading:
     bound: float
     objective: float | None
     violation: float | None
+    gap: float = math.inf  # This is the gap between the answer's point and the best bound.
+
+    def __str__(self) -> str:
+        text = f"{self.file} ({self.format}, sign {self.sign})"
+        if self.violation is None:
+            return text
+        remark = " (not feasible)" if self.violation > FEASIBILITY_TOLERANCE else ""
+        point = f"objective {self.objective:.12g}, violation {self.violation:.1e}{remark}, gap {self.gap:.3g}"
+        return f"{text}; its point has {point}"
 
 
 def bound(
@@ -61,8 +68,8 @@ def bound(
 
     Args:
         problem: A model, or the path of its file.
-        duals: One dual vector, several, or the paths of answer files. Either sign is tried. Without them, PDHG or
-            HiGHS looks for duals. With them, any time that a `time_limit` leaves is used to improve them.
+        duals: An answer with duals, in any form that `check` takes, or several. Either sign is tried. Without them,
+            PDHG or HiGHS looks for duals. With them, any time that a `time_limit` leaves is used to improve them.
         gap: The search for duals stops once the bound seems this close to the optimum, relatively.
         time_limit: The seconds after which the best bound so far is returned.
         threshold: The search also stops once the optimum is known to lie on one side of this value.
@@ -78,68 +85,52 @@ def bound(
         InputError: If the model, the duals or an option cannot be used.
     """
     problem = as_problem(problem)
-    files = [duals] if isinstance(duals, str | os.PathLike) else duals
-    if isinstance(files, list | tuple) and files and all(isinstance(each, str | os.PathLike) for each in files):
-        answers = [read_duals(file, problem) for file in files]
-    else:
-        vectors = np.zeros((0, problem.shape[0])) if duals is None else as_duals(problem, duals, batch=True)
-        require_finite(problem, vectors, "duals")
-        answers = [Answer("duals", "array", each, None) for each in vectors]
-    criteria = TerminationCriteria.of(gap, None)
-    options = resolve(problem, criteria, directions=directions, device=device, threads=threads, threshold=threshold)
-    return find_bound(problem, answers, options, time_limit, on_check)[0]
-
-
-def read_duals(path: FilePath, problem: Problem) -> Answer:
-    answer = read_preferring(path, problem, "row")
-    if answer.basis is not None:
-        x, duals = solve_basis(problem, answer.basis, answer.name)
-        return replace(answer, x=x, duals=duals)
-    if answer.duals is None:
-        remedy = "give it to `jaxbound check`, or write duals too (Clp: -printingOptions all; GLPK on a MIP: --nomip)"
-        raise InputError(f"{answer.name} holds a point but no duals: {remedy}")
-    return answer
+    answers = [] if duals is None else dual_answers(problem, duals)
+    chosen = {"on_check": on_check, "directions": directions, "device": device, "threads": threads}
+    return find_bound(problem, answers, gap, time_limit, threshold, **chosen)[0]
 
 
 @soundly
 def find_bound(
-    problem: Problem, answers: Sequence[Answer], options: Options, time_limit: float | None, on_check: OnCheck
+    problem: Problem,
+    answers: Sequence[Answer],
+    gap: float | str,
+    time_limit: float | None = None,
+    threshold: float | None = None,
+    **chosen: Any,
 ) -> tuple[Result, list[Reading]]:
     """With no answers, PDHG or HiGHS finds duals. With some, and a time limit, PDHG goes on from the best of them."""
-    repeatable = options.threads == 1 and time_limit is None
-    driver = Driver(problem, options, as_time_limit(time_limit), on_check, repeatable=repeatable)
-    prover, incumbents = driver.tracker.prover, driver.tracker.incumbents
-    pace = driver.tracker.budget.pace
+    criteria, options = as_criteria(problem, gap, threshold=threshold), as_options(problem, **chosen)
+    options = replace(options, repeatable=options.threads == 1 and time_limit is None)
     readings: list[Reading] = []
 
-    def given(run: Run) -> Iterates:
-        points = []
+    def from_the_answers(run: Run, tracker: BoundTracker) -> plans.Steps:
+        prover, incumbents, points = tracker.prover, tracker.incumbents, []
         for count, answer in enumerate(answers):
-            share = pace.deadline(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)), run.deadline)
+            share = tracker.budget.within(min(PROOF_SECONDS, run.deadline.left / (len(answers) - count)))
             proof, duals, way = prove_either_sign(prover, sign(problem) * np.asarray(answer.duals), share)
             points += [prover.lagrangian.clip(duals), proof.duals]
             objective, violation = (
                 (None, None) if answer.x is None else (problem.objective(answer.x), problem.violation(answer.x))
             )
             readings.append(Reading(answer.name, answer.format, way, sign(problem) * proof.value, objective, violation))
-            yield Iterate(Kind.PROVED, 0, duals, answer.x, proof=proof)
+            yield Iterate(Kind.OPTIMAL, 0, duals, answer.x, proof=proof)
         if len(answers) > 1 and (joint := _between(run, prover, np.array(points), incumbents.best)) is not None:
-            yield Iterate(Kind.PROVED, 0, joint.duals, proof=joint)
+            yield Iterate(Kind.OPTIMAL, 0, joint.duals, proof=joint)
+        if time_limit:
+            yield [Task("ascent", lambda own: pdhg_bound(replace(own, start=Start(duals=incumbents.best.duals))))]
 
-    plan = (
-        [[Task("duals", given, exhaustive=True)]]
-        if answers
-        else list(plans.for_a_bound(problem, repeatable=repeatable))
-    )
-    if answers and time_limit:
-        plan.append([Task("ascent", lambda run: pdhg_bound(run, incumbents.best.duals))])
-    result = driver.run(plan, wants_point=False, wants_bound=not answers)
+    with interruptible(time_limit) as deadline:
+        if answers:
+            result = run(problem, criteria, deadline, plan=from_the_answers, options=options, insists_on="nothing")
+        else:
+            result = run(problem, criteria, deadline, plan=plans.for_a_bound, options=options, insists_on="bound")
     if result.status in ("gap_reached", "unproved", "time_limit") and result.proved:
         result = replace(result, status="bounded", message="the bound is proved")
     elif result.status == "unproved" and result.blocking:
         remedy = "finite bounds on them would give a proof, and so would better duals unless the model is unbounded"
         result = replace(result, message=f"dual-infeasible columns (see `blocking`) keep the bound infinite; {remedy}")
-    return result, readings
+    return result, [replace(each, gap=relative_gap(each.objective, result.bound)) for each in readings]
 
 
 def _between(run: Run, prover: Prover, points: Floats, best: Proof) -> Proof | None:

@@ -3,35 +3,40 @@
 import inspect
 import os
 from collections.abc import Collection, Set
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import highspy
 
 from jaxbound.engine import plans
 from jaxbound.engine.directions.strategies import Directions
-from jaxbound.engine.driver import Driver, OnCheck
-from jaxbound.engine.options import DEFAULT_ROUNDS, resolve
+from jaxbound.engine.options import DEFAULT_ROUNDS, OnCheck, as_criteria, as_options
+from jaxbound.engine.race import Task
 from jaxbound.engine.result import Result
+from jaxbound.engine.run import run
 from jaxbound.engine.schedules import Schedule
-from jaxbound.engine.workers import Task
+from jaxbound.formats.answers.answer import Answer
+from jaxbound.formats.answers.given import as_answer
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.models import as_problem
-from jaxbound.highs.handover import leave_basis, leave_solution
+from jaxbound.highs.handover import held_in, leave_basis, leave_solution
 from jaxbound.methods.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, SEARCHES, DantzigWolfe
 from jaxbound.methods.dantzig_wolfe.network import all_networks
 from jaxbound.methods.dantzig_wolfe.pricers import PricerFactory
+from jaxbound.methods.empty import solve_empty
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import guess_basis
 from jaxbound.model.blocks import Blocks, detect
-from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem
 from jaxbound.model.residuals import TRUSTED, accepted_point
-from jaxbound.runtime.errors import InputError, as_time_limit, notice, real_or_nan, require_choice, shorten
+from jaxbound.runtime.deadline import interruptible
+from jaxbound.runtime.errors import InputError, notice, real_or_nan, require_choice, shorten
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.monitor.replay import Recording
 
-_OPTIMAL = 1e-9  # Within this gap a run has ended on the optimum.
+OPTIMAL_GAP = 1e-9  # Within this gap a run has ended on the optimum.
 
 
 @soundly
@@ -55,6 +60,7 @@ def solve(
     threshold: float | None = None,
     exact: bool = False,
     threads: int | None = None,
+    start: Any = None,
 ) -> Result:
     """Solve until a feasible point is within `gap` of a proved bound, or within `abs_gap`.
 
@@ -72,7 +78,8 @@ def solve(
         on_check: A function that is given each bound evaluation as a `Check`, and may return True to stop the run.
         directions: The direction strategies of the line searches, by name or as functions.
         rounds: How often one bound evaluation may search again from its best point.
-        schedule: When the simplex methods, sifting and Dantzig-Wolfe evaluate the bound, as for `Monitor`.
+        schedule: When the simplex methods, sifting and Dantzig-Wolfe evaluate the bound, as for `Monitor`. PDHG
+            follows it only if it counts iterations.
         search: The bound of Dantzig-Wolfe: "classic", "wentges", "parametric", "window", "peaks" or "tangent".
         window: The interval of theta that the searches "window", "peaks" and "tangent" cover.
         pricer: For Dantzig-Wolfe, a function from a block to its `Pricer`, or to None for the built-in one.
@@ -81,6 +88,8 @@ def solve(
         threshold: The run also stops once the optimum is known to lie on one side of this value.
         exact: Whether to insist on a point that is proved feasible in exact rationals.
         threads: The most cores to use. With 1 and no time limit, "pdhg" gives the same digits in every run.
+        start: An answer in any form that `check` takes, for this model or another of its shape. Its basis is used if
+            it has one, and else its point and duals. A poor start costs time, and never the result.
 
     Returns:
         A `Result`, whose `status` says why the run ended.
@@ -94,31 +103,45 @@ def solve(
     window = _as_window(window)
     if pricer is not None and not callable(pricer):
         raise InputError(f"pricer must be a function from a block to its pricer, not {shorten(repr(pricer))}")
-    criteria = TerminationCriteria.of(gap, abs_gap)
-    options = resolve(
-        problem,
-        criteria,
-        directions=directions,
-        rounds=rounds,
-        schedule=schedule,
-        device=device,
-        threads=threads,
-        threshold=threshold,
-        exact=exact,
+    if record is not None and not isinstance(record, Recording):
+        raise InputError(f"record must be a jaxbound.Recording, not {shorten(repr(record))}")
+    criteria = as_criteria(problem, gap, abs_gap, threshold, exact)
+    chosen = {"directions": directions, "rounds": rounds, "schedule": schedule, "device": device, "threads": threads}
+    options = as_options(problem, on_check=on_check, **chosen)
+    options = replace(
+        options,
+        on_frame=None if record is None else partial(record.add, problem),
+        repeatable=method == "pdhg" and options.threads == 1 and time_limit is None,
     )
-    repeatable = method == "pdhg" and options.threads == 1 and time_limit is None
-    driver = Driver(problem, options, as_time_limit(time_limit), on_check, record, repeatable=repeatable)
-    structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
-    decomposition = Task("dantzig-wolfe", DantzigWolfe(structure, search, window, pricer)) if structure else None
-    return driver.run(plans.for_a_solve(problem, method, decomposition), wants_point=True)
+    with interruptible(time_limit) as deadline:
+        structure = _structure(problem, method, blocks) if problem.matrix.nnz else None
+        decomposition = Task("dantzig-wolfe", DantzigWolfe(structure, search, window, pricer)) if structure else None
+        if method == "auto":
+            plan: plans.Plan = partial(plans.auto, decomposition=decomposition)
+        else:
+            plan = plans.only(decomposition or plans.TASKS.get(method) or Task(method, solve_empty))
+        return run(problem, criteria, deadline, as_start(problem, start), plan=plan, options=options)
+
+
+def as_start(problem: Problem, start: Any) -> Answer | None:
+    """Takes an answer as a start. A point that lies on a vertex stands for its basis."""
+    if start is None:
+        return None
+    answer = as_answer(problem, start)
+    if answer.basis is None and answer.x is not None:
+        guess = guess_basis(problem, answer.x, answer.x_errors)
+        if guess.basic.sum() <= problem.shape[0]:
+            return replace(answer, basis=guess)
+    return answer
 
 
 def solve_highs(highs: Any, **options: Any) -> Result:
     """`solve` for the model in a `highspy.Highs`, whose `getSolution()` then gives the point and the duals.
 
-    The work is done on a copy, so the instance's model and options stay as they were. A run that ends on the optimum
-    also leaves a basis there, if HiGHS confirms it. The instance then holds that vertex, which need not be the
-    result's `x`. Integer and semi-continuous columns are relaxed.
+    The run starts from the basis, or the point and duals, that the instance holds. The work is done on a copy, so its
+    model and options stay as they were. A run that ends on the optimum also leaves a basis there, if HiGHS confirms it.
+    The instance then holds that vertex, which need not be the result's `x`. Integer and semi-continuous columns are
+    relaxed.
 
     Args:
         highs: A `highspy.Highs` that holds a model.
@@ -135,21 +158,28 @@ def solve_highs(highs: Any, **options: Any) -> Result:
     if unknown := sorted(options.keys() - inspect.signature(solve).parameters.keys() | options.keys() & {"problem"}):
         raise InputError(f"solve_highs has no option {shorten(unknown[0])}")
     problem = Problem.from_highs(highs)
-    result = solve(problem, **options)
+    result = solve(problem, **{"start": _held_by(highs, problem)} | options)
     basis = result._basis() if result._basis and result.status == "gap_reached" else None
-    if basis is None and result.x is not None and result.gap <= _OPTIMAL:
+    if basis is None and result.x is not None and result.gap <= OPTIMAL_GAP:
         basis = guess_basis(problem, result.x, 0.0)
 
     def agrees(x: Floats) -> bool:
         """HiGHS's tolerances can accept a point that the proof has ruled out."""
         objective = problem.objective(x)
         low, high = sorted((result.bound, objective if result.objective is None else result.objective))
-        noise = _OPTIMAL * max(abs(low), abs(high), 1.0)
+        noise = OPTIMAL_GAP * max(abs(low), abs(high), 1.0)
         return low - noise <= objective <= high + noise and accepted_point(problem, x, TRUSTED) is not None
 
     if basis is None or not leave_basis(highs, problem, basis, agrees):
         leave_solution(highs, problem, result.x, None if result.status == "infeasible" else result.duals)
     return result
+
+
+def _held_by(highs: Any, problem: Problem) -> Answer | None:
+    x, duals, basis = held_in(highs, problem)
+    if x is None and duals is None and basis is None:
+        return None
+    return Answer("the Highs", "Highs", duals, x, basis=basis)
 
 
 def _as_window(window: object) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import pytest
 
 from jaxbound import Problem
 from jaxbound.engine.incumbents import Incumbents
-from jaxbound.engine.status import TerminationReason, status
+from jaxbound.engine.status import status
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.lagrangian import Lagrangian
@@ -29,12 +29,12 @@ def incumbents(bound=-INF, x=None):
 @pytest.mark.parametrize(
     ("bound", "x", "reason", "expected", "words"),
     [
-        (9.95, 10, TerminationReason.TIME_LIMIT, "gap_reached", "within the gap"),
-        (5, 10, TerminationReason.TIME_LIMIT, "time_limit", "time ran out"),
-        (5, 10, TerminationReason.INTERRUPTED, "interrupted", "on request"),
-        (5, 10, TerminationReason.FINISHED, "unproved", "falls short"),
-        (5, 9, TerminationReason.FINISHED, "unproved", "no point"),
-        (-INF, 10, TerminationReason.FINISHED, "unproved", "blocking"),
+        (9.95, 10, "time_limit", "gap_reached", "within the gap"),
+        (5, 10, "time_limit", "time_limit", "time ran out"),
+        (5, 10, "interrupted", "interrupted", "on request"),
+        (5, 10, None, "unproved", "falls short"),
+        (5, 9, None, "unproved", "no point"),
+        (-INF, 10, None, "unproved", "blocking"),
     ],
 )
 def test_the_status(bound, x, reason, expected, words):
@@ -59,18 +59,18 @@ def test_a_reported_status_stands_unless_it_is_contradicted():
     believed, contradicted = incumbents(), incumbents(5)
     for each in (believed, contradicted):
         each.record_status("unbounded", "dual")
-    assert status(believed, TerminationReason.FINISHED) == (
+    assert status(believed, None) == (
         "unbounded",
         "the solver says that the model is unbounded; that is not proved",
     )
-    assert "dual called the model unbounded, which it is not" in status(contradicted, TerminationReason.FINISHED)[1]
+    assert "dual called the model unbounded, which it is not" in status(contradicted, None)[1]
 
 
 def test_a_point_that_only_its_scale_excuses_is_not_kept():
     tiny = Problem([1], [[1e-9]], 1e-8, INF, 0, INF)
     held = Incumbents(tiny, TerminationCriteria.of(0.01, None), proof(0))
     assert tiny.violation([0]) < 1e-7 and not held.offer_point(np.zeros(1))
-    assert "all tiny" in status(held, TerminationReason.FINISHED)[1]
+    assert "all tiny" in status(held, None)[1]
 
 
 def test_a_row_of_nothing_but_rounding_error_is_cleaned():

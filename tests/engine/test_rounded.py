@@ -54,7 +54,9 @@ def test_rounding_hides_no_other_conflict():
     matrix = [[1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1]]
     problem = Problem([1, 1, 1], matrix, [*amounts, 1e15 + 1], [*amounts, INF], 0, [INF, INF, 1e15])
     result = jaxbound.solve(problem)
-    assert jaxbound.verify(problem, result.certificate).infeasible and "r3" in [each["name"] for each in result.conflict]
+    assert jaxbound.verify(problem, result.certificate).infeasible and "r3" in [
+        each["name"] for each in result.conflict
+    ]
 
 
 @given(st.integers(1, 10**15 - 1), st.integers(-25, 0))

@@ -7,16 +7,15 @@ import pytest
 
 import jaxbound
 from jaxbound import InputError
-from jaxbound.engine.options import resolve
+from jaxbound.formats.answers.given import with_duals
 from jaxbound.formats.solutions import solution_text
-from jaxbound.model.criteria import TerminationCriteria
-from jaxbound.tasks.bound import find_bound, read_duals
+from jaxbound.tasks.bound import find_bound
 from tests.models import PLAN_LP, plan
 
 
 def bound_from(*paths):
-    answers = [read_duals(path, plan()) for path in paths]
-    return find_bound(plan(), answers, resolve(plan(), TerminationCriteria.of(1e-4, None)), None, None)
+    answers = [with_duals(plan(), path) for path in paths]
+    return find_bound(plan(), answers, 1e-4)
 
 
 @pytest.fixture
@@ -88,7 +87,7 @@ def test_highs_reads_our_solution(model):
 )
 def test_tables(tmp_path, text):
     (path := tmp_path / "duals").write_text(text, encoding="utf-16")
-    assert read_duals(path, plan()).duals.tolist() == [0.25, 1.5]
+    assert with_duals(plan(), path).duals.tolist() == [0.25, 1.5]
 
 
 @pytest.mark.parametrize(
@@ -107,7 +106,7 @@ def test_tables(tmp_path, text):
 def test_bad_tables(tmp_path, text, message):
     (path := tmp_path / "duals").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_duals(path, plan())
+        with_duals(plan(), path)
 
 
 def test_npy_and_the_other_sign(tmp_path):
@@ -116,7 +115,7 @@ def test_npy_and_the_other_sign(tmp_path):
     assert (reading.sign, result.bound) == ("negated", pytest.approx(112.5))
     np.save(path, [0.0, np.nan])
     with pytest.raises(InputError, match="row labour"):
-        read_duals(path, plan())
+        with_duals(plan(), path)
 
 
 def test_the_line_between_two_answers_beats_both(tmp_path):

@@ -5,7 +5,6 @@ import math
 import pickle
 import signal
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -14,13 +13,13 @@ from hypothesis import example, given, settings
 import jaxbound
 from experiments.support.common import as_highs
 from jaxbound import InputError, Problem
-from jaxbound.engine import budget, driver, plans
-from jaxbound.engine.workers import Task
+from jaxbound.engine import plans, settling
+from jaxbound.engine.race import Task
 from jaxbound.highs.solver import Outcome
-from jaxbound.methods.iterates import Iterate, SolverStatus
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Kind, SolverStatus
 from jaxbound.model.examples import crew, production
-from jaxbound.runtime.deadline import cores
+from jaxbound.runtime.cores import cores
+from tests.engine.plans import stages_of
 from tests.models import INF, ROOT, SEEDS, block_problem, optimum, plan, python, sense, table
 
 every_method = pytest.mark.parametrize("method", plans.METHODS)
@@ -129,7 +128,7 @@ def test_a_wide_model_stops_before_its_optimum():
     problem = crew(150, 10_000)
     best, result = optimum(problem), solve(problem, "sifting", gap=0.03)
     assert_solved(problem, result, best, 0.03)
-    assert result.gap > 1e-6 and plans.for_a_solve(problem)[0][0].name == "sifting"
+    assert result.gap > 1e-6 and stages_of(problem)[0][0] == "sifting"
 
 
 def test_sifting_starts_from_pdhg_on_a_working_set():
@@ -179,16 +178,15 @@ def test_auto_goes_on_when_a_method_fails(monkeypatch):
     monkeypatch.setitem(plans.TASKS, "sifting", Task("sifting", broken))
     assert solve(crew(100, 4000), "auto").status == "gap_reached"
     assert solve(plan(), "sifting").method == "exact"
-    monkeypatch.setattr(driver, "exact", broken)
+    monkeypatch.setattr(settling, "exact", broken)
     assert "sifting failed (on purpose)" in solve(plan(), "sifting").message
 
 
 @pytest.mark.skipif(cores() < 2, reason="methods run at once only on two cores or more")
 def test_auto_does_not_wait_for_a_sifting_that_stalls(monkeypatch):
     def stalling(run):
-        while not run.deadline.passed:
-            time.sleep(0.01)
-            yield Iterate(Kind.RESTRICTED, 0)
+        run.deadline.sleep(300)
+        yield from ()
 
     monkeypatch.setitem(plans.TASKS, "sifting", Task("sifting", stalling))
     monkeypatch.setitem(plans.TASKS, "pdhg", Task("pdhg", idle))
@@ -201,7 +199,7 @@ def test_unproved_names_the_dual_infeasible_columns(monkeypatch):
     """In doubles this model is unbounded, by far less than HiGHS's tolerance."""
     problem = Problem([1, -1 - 2**-50], [[1, -1]], 1, 1, 0, INF, column_names=["x", "y"])
     assert solve(problem, "simplex").status == "unbounded"
-    monkeypatch.setattr(driver, "exact", lambda run: (each for each in ()))
+    monkeypatch.setattr(settling, "exact", lambda run: (each for each in ()))
     result = solve(problem, "simplex")
     assert (result.status, result.bound, result.proved) == ("unproved", -INF, False)
     assert jaxbound.verify(problem, result.certificate).bound is None  # It proves only that the point is feasible.
@@ -251,19 +249,20 @@ def test_bad_options(options):
 def test_a_sifting_with_no_progress_is_dropped(monkeypatch, threads):
     def stuck(run):
         while not run.deadline.passed:
-            time.sleep(0.01)
-            yield Iterate(Kind.RESTRICTED, 0)
+            yield Iterate(Kind.PASSING, 0)
 
     for name in ("sifting", "ipm", "pdhg"):
         monkeypatch.setitem(plans.TASKS, name, Task(name, stuck if name == "sifting" else lambda run: (x for x in ())))
+    monkeypatch.setattr(plans, "_SECONDS_PER_NONZERO", 0.0)
+    monkeypatch.setattr(plans, "_BRIEF_PDHG", Task("pdhg", idle))
     result = solve(crew(100, 4000), "auto", time_limit=300, threads=threads)
     assert (result.status, result.method) == ("gap_reached", "dual")
 
 
+@pytest.mark.skipif(cores() < 2, reason="methods run at once only on two cores or more")
 def test_auto_has_a_bound_while_highs_has_none(monkeypatch):
     def silent(run):
-        while not run.deadline.passed:
-            time.sleep(0.01)
+        run.deadline.sleep(300)
         yield from ()
 
     monkeypatch.setattr(plans, "_PRESOLVED", Task("dual", silent))
@@ -319,6 +318,6 @@ def test_the_other_methods_wait_during_the_head_start(monkeypatch):
         started.append(True)
         yield from ()
 
-    monkeypatch.setattr(budget.Budget, "head_start", 1e4)
+    monkeypatch.setattr(plans, "_SECONDS_PER_NONZERO", 1.0)
     monkeypatch.setitem(plans.TASKS, "ipm", Task("ipm", other))
     assert solve(crew(100, 4000), "auto").method == "sifting" and not started

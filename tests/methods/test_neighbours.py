@@ -10,7 +10,8 @@ import pytest
 import jaxbound
 from experiments.support.common import as_highs
 from jaxbound import Problem
-from jaxbound.engine import driver, scheduler
+from jaxbound.engine import race
+from jaxbound.engine import run as engine
 from tests.models import INF, ROOT, plan, python
 
 
@@ -99,7 +100,7 @@ def test_decimals_that_add_up_only_before_rounding_are_excused():
     )
 
 
-@pytest.mark.parametrize(("owner", "name"), [(scheduler.Scheduler, "close"), (driver, "result_of")])
+@pytest.mark.parametrize(("owner", "name"), [(race._Entrant, "close"), (engine, "result_of")])
 def test_the_first_ctrl_c_keeps_the_result_wherever_it_falls(monkeypatch, request, owner, name):
     handler, usual, pressed = signal.signal(signal.SIGINT, signal.default_int_handler), getattr(owner, name), []
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))

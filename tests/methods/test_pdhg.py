@@ -8,8 +8,8 @@ from hypothesis import given
 
 import jaxbound
 from jaxbound import Problem
-from jaxbound.engine import budget, pace, plans
-from jaxbound.engine.workers import Task
+from jaxbound.engine import plans
+from jaxbound.engine.race import Task
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.kernels.polish import Polisher
@@ -17,6 +17,7 @@ from jaxbound.kernels.scaling import Scaling, equilibrated
 from jaxbound.methods.pdhg import method
 from jaxbound.model.examples import crew, production
 from jaxbound.runtime.deadline import Deadline
+from tests.engine.plans import set_clock, stages_of
 from tests.models import INF, SEEDS, optimum, random_problem, sense
 
 
@@ -53,8 +54,7 @@ def test_a_time_limit_returns_a_feasible_point(monkeypatch):
     """The clock is the count of iterations, so the limit falls at the same place on any machine."""
     steps, usual = [0], Pdhg.iterate
     monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
-    monkeypatch.setattr(method.time, "thread_time", lambda: steps[-1])
-    monkeypatch.setattr(budget.Budget.__init__, "__defaults__", (None, lambda: steps[-1]))
+    set_clock(monkeypatch, lambda: steps[-1])
     problem = crew(200, 1500)
     result = jaxbound.solve(problem, method="pdhg", gap=1e-12, time_limit=1500)
     assert result.status == "time_limit" and problem.violation(result.x) <= 1e-7
@@ -76,8 +76,7 @@ def test_one_thread_repeats_to_the_last_digit_however_fast_the_clock_runs(monkey
         return result.bound, result.objective, result.iterations, [each.modified for each in result.history]
 
     usual, ticks = digits(), itertools.count()
-    for owner, defaults in ((budget.Budget, (None,)), (pace.RealTime, ())):
-        monkeypatch.setattr(owner.__init__, "__defaults__", (*defaults, lambda: 1000.0 * next(ticks)))
+    set_clock(monkeypatch, lambda: 1000.0 * next(ticks))
     assert digits() == usual
 
 
@@ -140,22 +139,24 @@ def test_polishing_does_not_hide_a_shortfall_by_spreading_it(size):
 
 def test_auto_does_not_wait_for_pdhg_once_highs_has_ended(monkeypatch):
     def endless(run):
-        run.over.wait()
+        run.deadline.sleep(300)
         yield from ()
 
     monkeypatch.setitem(plans.TASKS, "pdhg", Task("pdhg", endless, on_kernels=True))
     problem = crew(40, 600)
-    assert "pdhg" in [task.name for task in plans.for_a_solve(problem)[0]]
+    assert "pdhg" in stages_of(problem)[0]
     result = jaxbound.solve(problem, gap=0, time_limit=300)
     assert result.status in ("gap_reached", "unproved") and result.bound == pytest.approx(optimum(problem))
 
 
-@pytest.mark.parametrize("time_limit", [None, 1500])
-def test_it_expects_to_stop_at_a_time_limit_and_so_keeps_its_turn(monkeypatch, time_limit):
-    steps, usual, report, expected = [0], Pdhg.iterate, method._Method._report, []
+def test_time_that_is_spent_waiting_for_a_device_counts_towards_the_limit(monkeypatch):
+    """The clock runs only while the kernels are waited for, so a count of this thread's own time would stay at zero."""
+    steps, usual, affordable = [0], Pdhg.iterate, []
     monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
-    monkeypatch.setattr(method.time, "thread_time", lambda: steps[-1])
-    monkeypatch.setattr(budget.Budget.__init__, "__defaults__", (None, lambda: steps[-1]))
-    monkeypatch.setattr(method._Method, "_report", lambda *given: expected.append(report(*given)) or expected[-1])
-    jaxbound.solve(crew(60, 400), method="pdhg", gap=1e-9, time_limit=time_limit, on_check=lambda _: True)
-    assert expected[0].expected_iterations == pytest.approx(time_limit or INF)
+    set_clock(monkeypatch, lambda: steps[-1])
+    continuation = method._Method._continuation_steps
+    monkeypatch.setattr(
+        method._Method, "_continuation_steps", lambda own: affordable.append(own._affordable_steps) or continuation(own)
+    )
+    jaxbound.solve(crew(60, 400), method="pdhg", gap=1e-9, time_limit=1500)
+    assert affordable and max(affordable) <= 1500

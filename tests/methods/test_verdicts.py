@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import jaxbound
 from jaxbound import Problem
-from jaxbound.engine import budget, driver, plans
+from jaxbound.engine import budget, plans, settling, tracker
 from jaxbound.highs.solver import Solver
 from jaxbound.methods import exact
 from jaxbound.methods.exact.subsystem import farkas_within
@@ -53,7 +53,7 @@ def assert_unbounded(problem, result):
 
 @pytest.mark.parametrize("method", ["auto", "simplex", "dual", "ipm"])
 def test_highss_ray_is_proved_without_the_exact_method(monkeypatch, method):
-    monkeypatch.setattr(driver, "exact", None)
+    monkeypatch.setattr(settling, "exact", None)
     problem = beside(small(), *UNBOUNDED)
     assert_unbounded(problem, jaxbound.solve(problem, method=method, threads=1))
 
@@ -108,7 +108,7 @@ def test_infeasibility_is_not_reported_if_the_blamed_rows_do_not_conflict(monkey
 
 def test_the_blamed_rows_prove_a_true_infeasibility(monkeypatch):
     monkeypatch.setattr(exact, "pivots_after", out_of_time)
-    monkeypatch.setattr(driver.BoundTracker, "prove_infeasible", lambda *_: None)
+    monkeypatch.setattr(tracker.BoundTracker, "prove_infeasible", lambda *_: None)
     problem = beside(small(), *INFEASIBLE)
     result = jaxbound.solve(problem, method="dual")
     assert result.method == "exact" and jaxbound.verify(problem, result.certificate).infeasible

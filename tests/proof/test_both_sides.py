@@ -11,7 +11,6 @@ from hypothesis import given, settings
 
 import jaxbound
 from jaxbound import InputError, Problem
-from jaxbound.engine.driver import Driver
 from jaxbound.methods.exact.form import Form
 from jaxbound.methods.exact.hidden_rows import pivots_after
 from jaxbound.methods.exact.pivots import Pivots
@@ -176,7 +175,7 @@ def test_a_point_within_the_tolerance_does_not_prove_the_wrong_side_of_a_thresho
 
 
 def test_a_threshold_that_only_an_unproved_point_has_passed_is_not_proved(monkeypatch):
-    monkeypatch.setattr(Driver, "_settle", lambda _: None)
+    monkeypatch.setattr("jaxbound.engine.settling._finish_exactly", lambda *_: None)
     problem = Problem([1, 2], [[1, 1]], 1, INF, 0, 5)
     result = jaxbound.solve(problem, threshold=3)
     assert (result.status, result.proved, result.primal_bound) == ("decided", False, None)

@@ -15,7 +15,7 @@ from jaxbound.kernels.jax.product import pack
 from jaxbound.kernels.jax.tiles import Terms, Tile, multiply, search_lines, simple_bounds
 from jaxbound.model.arrays import Floats, Indices, dot
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.threads import SerialExecutor
+from jaxbound.runtime.threads import ThreadPool
 
 _COPIES = 8  # A search holds at most this many doubles for each vector and each row, column or segment.
 _USUAL_BOUND = 1e3  # A larger bound may only stand for "none", and says nothing about a variable's size.
@@ -173,7 +173,7 @@ class JaxBatch:
             self._tiles[k] = lane.tiles
 
         with ExitStack() as stack:
-            threads = [stack.enter_context(SerialExecutor("jaxbound-kernel")) for _ in devices[1:]]
+            threads = [stack.enter_context(ThreadPool("jaxbound-kernel")) for _ in devices[1:]]
             stack.callback(list, waiting)  # After an error or Ctrl-C, this leaves the other threads nothing to do.
             others = [thread.submit(serve, k) for k, thread in enumerate(threads, 1)]
             if devices:

@@ -1,4 +1,4 @@
-"""The column generation loop: solve the master, price the blocks, and hand points and duals to the driver.
+"""The column generation loop: solve the master, price the blocks, and hand points and duals to the engine.
 
 Pricing is stabilised by smoothing the duals towards the stability centre, which is the linking duals of the best bound
 so far. See Wentges, "Weighted Dantzig-Wolfe decomposition for linear mixed-integer programming" (1997).
@@ -19,8 +19,7 @@ from jaxbound.methods.dantzig_wolfe.restricted_master import RestrictedMaster
 from jaxbound.methods.dantzig_wolfe.screening import best_direction
 from jaxbound.methods.dantzig_wolfe.user_pricers import UserPricers
 from jaxbound.methods.dantzig_wolfe.volume import volume_steps
-from jaxbound.methods.iterates import Iterate, Iterates, Run, SolverStatus
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
 from jaxbound.methods.master import Phase
 from jaxbound.model.arrays import Floats
 from jaxbound.model.blocks import Blocks
@@ -36,7 +35,7 @@ _SLOW_PROGRESS = 0.3  # The master has slowed once a solve closes less than this
 
 
 class DantzigWolfe:
-    """Dantzig-Wolfe decomposition as a method for the driver. `search` names how the stability centre is improved."""
+    """Dantzig-Wolfe decomposition as a method for the engine. `search` names how the stability centre is improved."""
 
     def __init__(
         self,
@@ -98,7 +97,7 @@ class DantzigWolfe:
             added, unsmoothed = self._generate(restricted)
             if master.phase is not Phase.ONE:
                 closed = master.phase is Phase.TWO and self._run.criteria.met(self._objective(restricted), self._bound)
-                yield self._report(Kind.OPTIMAL if closed or not added else Kind.PRICED)
+                yield self._report(Kind.OPTIMAL if closed or not added else Kind.PASSING)
             if not added and not master.advance():
                 assert unsmoothed is not None
                 duals = decomposition.original_duals(unsmoothed.linking, [each.duals for each in unsmoothed.answers])

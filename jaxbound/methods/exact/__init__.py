@@ -10,8 +10,7 @@ from jaxbound.methods.exact.hidden_rows import pivots_after
 from jaxbound.methods.exact.recession import DualFeasible, ray_or_duals
 from jaxbound.methods.exact.refinement import Refinement
 from jaxbound.methods.exact.subsystem import farkas_within
-from jaxbound.methods.iterates import Iterate, Iterates, Run, SolverStatus
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
 from jaxbound.proof.arithmetic.vectors import as_doubles
 from jaxbound.repair.elimination import OutOfTime
 
@@ -36,7 +35,7 @@ def _iterates(run: Run) -> Iterates:
         solver = refinement.solver
         found = ray_or_duals(form.problem, solver.primal_ray(), run.deadline)
         if isinstance(found, DualFeasible):
-            yield Iterate(Kind.PROVED, solver.iterations, exact_duals=form.duals(found.duals))
+            yield Iterate(Kind.FINAL, solver.iterations, exact_duals=form.duals(found.duals))
             refinement = Refinement(form.problem, run.deadline)
             refinement.solver.iterations = solver.iterations
             refinement.solver.start_from(form.problem, found.basis)
@@ -56,8 +55,6 @@ def _iterates(run: Run) -> Iterates:
             yield SolverStatus(outcome, iterations, exact_ray=form.point(other))
         elif outcome is Outcome.OPTIMAL:
             exactly = form.duals(other)
-            yield Iterate(
-                Kind.PROVED, iterations, as_doubles(exactly, rows), exact_x=form.point(z), exact_duals=exactly
-            )
+            yield Iterate(Kind.FINAL, iterations, as_doubles(exactly, rows), exact_x=form.point(z), exact_duals=exactly)
         else:
-            yield Iterate(Kind.PROVED, iterations, exact_x=form.point(z))
+            yield Iterate(Kind.FINAL, iterations, exact_x=form.point(z))

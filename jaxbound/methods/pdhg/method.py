@@ -5,7 +5,6 @@ HiGHS, if it stalls or if the model seems infeasible or unbounded.
 """
 
 import math
-import time
 from functools import partial
 
 import numpy as np
@@ -13,13 +12,12 @@ import numpy as np
 from jaxbound.highs.solver import Outcome
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.kernels.polish import MOST_STEPS, Polisher
-from jaxbound.methods.iterates import Feedback, Iterate, Iterates, Run, SolverStatus
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Feedback, Iterate, Iterates, Kind, Run, SolverStatus
 from jaxbound.methods.pdhg.estimates import diverges, dual_estimate, primal_estimate
 from jaxbound.methods.pdhg.point_polishing import polish_point
 from jaxbound.methods.pdhg.working_set import WorkingSetPdhg, suits_a_working_set
 from jaxbound.model.arrays import Floats
-from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.deadline import Deadline, now
 
 _FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself takes some hundred iterations.
 _ESTIMATE_GROWTH = 1.15  # The gap is estimated each time that the iterations have grown by this factor.
@@ -30,8 +28,6 @@ _PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved whenever th
 _CONTINUATION_SHARES = (0.5, 0.25)
 _POLISHING_FACTOR = 3  # The polishing after a continuation may take this many times the main iterations.
 _RESUMED_EPOCH = 0.2  # After a polish, the first artificial restart waits for this share of the main iterations.
-_CONVERGENCE_ORDER = 3.0  # Where the method does well, the gap falls about as the iterations to this power.
-_NARROW_GAP = 1e-5  # The method does not expect to reach a narrower gap before the simplex method or the IPM.
 _STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
 _MOST_FAILURES = 6  # The method has stalled after this many polishes that fell short of a gap that seemed closed.
@@ -42,65 +38,74 @@ _CLOSING_PARTS = (1.6, 6.0)
 _CLOSING_SHARE = 0.6  # Before a time limit, the last polish of each side gets this share of the main run's time.
 
 
-def pdhg(run: Run) -> Iterates:
-    """Finds a point and duals."""
-    yield from _Method(run, None, wants_point=True).iterates()
+def pdhg(run: Run, most_steps: float = math.inf) -> Iterates:
+    """Finds a point and duals, and gives up after about `most_steps` iterations."""
+    yield from _Method(run, wants_point=True).iterates(most_steps)
 
 
-def pdhg_bound(run: Run, start: Floats | None = None) -> Iterates:
-    """Finds only duals, and says when their bound seems within the gap. Duals to start from rule out presolve."""
+def pdhg_bound(run: Run) -> Iterates:
+    """Finds only duals, and says when their bound seems within the gap."""
     if run.problem.matrix.nnz:
-        yield from _Method(run, start, wants_point=False).iterates()
+        yield from _Method(run, wants_point=False).iterates(math.inf)
 
 
 class _Method:
-    def __init__(self, run: Run, start: Floats | None, *, wants_point: bool) -> None:
+    def __init__(self, run: Run, *, wants_point: bool) -> None:
         self._run, self._wants_point = run, wants_point
+        x, duals = run.start.x, run.start.duals
         patience = run.deadline.within(_PRESOLVE_SHARE * run.deadline.left)
         has_time = patience.left > _PRESOLVE_SECONDS * run.problem.matrix.nnz
-        reduction = run.presolve.reduction(patience) if start is None and has_time else None
+        # A start cannot be carried into the presolved model, so it rules out presolve.
+        reduction = run.presolve.reduction(patience) if duals is None and x is None and has_time else None
         self._reduction = reduction if reduction and reduction.problem.matrix.nnz else None
         self._problem = problem = self._reduction.problem if self._reduction else run.problem
-        self._begun = time.thread_time()
+        self._begun = now()
         self._new_run = partial(Pdhg, problem, for_bound=not wants_point)
         self._main: Pdhg | WorkingSetPdhg = (
-            WorkingSetPdhg(problem, start, run.kernels, run.deadline)
+            WorkingSetPdhg(problem, duals, run.kernels, run.deadline)
             if suits_a_working_set(problem) and not wants_point
-            else self._new_run(Scaled(problem.matrix, run.kernels, for_point=wants_point), start)
+            else self._new_run(Scaled(problem.matrix, run.kernels, for_point=wants_point), duals, x=x)
         )
         self._polisher = Polisher(problem, run.kernels, self._main.scaled if isinstance(self._main, Pdhg) else None)
         self._steps = 0  # These are the main run's iterations, without the polishing.
         self._failures = 0
         self._excess = math.inf  # This is the estimated gap as a multiple of its tolerance.
-        self._least_excess = math.inf  # The estimate swings, so its least value so far is what shows progress.
-        self._feedback = Feedback()
+        self._feedback, self._stride = Feedback(), run.stride
         self._proved_duals: Floats | None = None  # These are the latest polished duals, in the original model.
         self._proved_at = _FIRST_STEPS
 
-    def iterates(self) -> Iterates:
+    def iterates(self, most_steps: float) -> Iterates:
         run, polished_at, last = self._run, 0, None
         # A gap above 100% can halve just because the objective drifts, which is no progress.
         halved_at, halved_to = 0, 1 / run.criteria.gap if run.criteria.gap else math.inf
         iterating = self._iterating_time()
-        while not run.deadline.passed:
-            now = self._iterate(iterating)
-            if run.over.is_set() or diverges(self._problem, last or now, now):
+        while not run.deadline.passed and self._iterations < most_steps:
+            latest = self._iterate(iterating)
+            if run.deadline.cancelled or diverges(self._problem, last or latest, latest):
                 return
-            last, self._excess = now, self._estimate_excess(*now)
-            self._least_excess = min(self._least_excess, self._excess)
-            is_due = self._steps >= _POLISH_GROWTH * polished_at and (self._excess <= _NEAR or self._owes_a_bound)
+            if self._stride:
+                yield from self._show(*latest)
+            last, self._excess = latest, self._estimate_excess(*latest)
+            is_due = self._steps >= max(_FIRST_STEPS, _POLISH_GROWTH * polished_at) and (
+                self._excess <= _NEAR or self._owes_a_bound
+            )
             if iterating.passed or is_due:
                 polished_at, last = self._steps, None
-                yield from self._polish(*now, for_time_limit=iterating.passed)
-                if not self._wants_point and self._seems_done(*now):
+                yield from self._polish(*latest, for_time_limit=iterating.passed)
+                if not self._wants_point and self._seems_done(*latest):
                     yield SolverStatus(Outcome.OPTIMAL, self._iterations)
                     return
                 iterating = self._iterating_time() if iterating.passed else iterating
-            yield self._report()
             if self._excess < halved_to / 2:
                 halved_at, halved_to = self._steps, self._excess
             if self._failures >= _MOST_FAILURES or self._steps > max(_STALL_STEPS, _STALL_GROWTH * halved_at):
-                return
+                break
+        yield self._report(None)  # The last iterations count too.
+
+    def _show(self, x: Floats, duals: Floats) -> Iterates:
+        """A schedule that counts iterations studies the line searches, so it gets the duals unpolished."""
+        original = self._reduction.original_duals(x, duals) if self._reduction else duals
+        self._stride = (yield Iterate(Kind.PASSING, self._iterations, original, rounds=None)).stride
 
     def _iterating_time(self) -> Deadline:
         deadline = self._run.deadline
@@ -108,7 +113,7 @@ class _Method:
 
     def _iterate(self, deadline: Deadline) -> tuple[Floats, Floats]:
         main, begun = self._main, self._main.steps
-        wanted = max(_FIRST_STEPS, _ESTIMATE_GROWTH * self._steps) - self._steps
+        wanted = self._stride or max(_FIRST_STEPS, _ESTIMATE_GROWTH * self._steps) - self._steps
         main.advance()
         while main.steps - begun < wanted and not deadline.passed:
             main.advance()
@@ -133,7 +138,7 @@ class _Method:
         is_closed = is_near and problem.objective(new_x) <= self._ceiling(self._feedback.bound)
         if for_time_limit or not self._wants_point or ((could_close or self._owes_a_bound) and not is_closed):
             new_duals = self._polisher(continued(primal=False), deadline, self._polishing_steps)
-            if self._run.over.is_set():
+            if self._run.deadline.cancelled:
                 return
             self._proved_at = self._steps
             self._proved_duals = self._reduction.original_duals(x, new_duals) if self._reduction else new_duals
@@ -142,7 +147,7 @@ class _Method:
             new_x = new_x if is_near else continued(primal=True)
             new_x, point = self._feasible_point(new_x, self._ceiling(self._feedback.bound) if is_near else math.inf)
             if point is not None:
-                yield Iterate(Kind.PROVED, self._iterations, self._proved_duals, point)
+                yield Iterate(Kind.APPROXIMATE, self._iterations, self._proved_duals, point)
         self._failures += self._excess <= 1
         if isinstance(main, Pdhg):
             epoch = int(_RESUMED_EPOCH * self._steps)
@@ -179,12 +184,8 @@ class _Method:
         objective, error = primal_estimate(self._problem, x, np.abs(duals) + np.abs(duals).mean())
         return abs(objective - self._feedback.bound) + error <= self._run.criteria.gap_tolerance(objective)
 
-    def _report(self, duals: Floats | None = None) -> Iterate:
-        kind = Kind.POLISHED if self._wants_point else Kind.FIRST_ORDER
-        expected = self._iterations * max(self._least_excess, 1.0) ** (1 / _CONVERGENCE_ORDER)
-        expected = expected if self._run.criteria.gap >= _NARROW_GAP else math.inf
-        until_the_limit = self._iterations + self._affordable_steps
-        return Iterate(kind, self._iterations, duals, expected_iterations=min(expected, until_the_limit))
+    def _report(self, duals: Floats | None) -> Iterate:
+        return Iterate(Kind.APPROXIMATE, self._iterations, duals, rounds=0 if self._wants_point else 1)
 
     @property
     def _polishing_steps(self) -> int:
@@ -197,5 +198,5 @@ class _Method:
     @property
     def _affordable_steps(self) -> float:
         """The iterations that would fit into the time left. With no time limit, the clock plays no part."""
-        seconds = time.thread_time() - self._begun
+        seconds = now() - self._begun
         return self._run.deadline.left * self._iterations / seconds if seconds > 0 else math.inf

@@ -24,7 +24,7 @@ def polish_point(
     for tolerance in _ROW_TOLERANCES:
         tolerances = np.maximum(tolerance, _ACTIVITY_NOISE * (sizes @ np.abs(x)))
         polished = polisher.point(x, tolerances, ceiling, run.deadline, most_steps)
-        if polished is None or run.over.is_set():
+        if polished is None or run.deadline.cancelled:
             break
         x, point = polished, reduction.original_point(polished) if reduction else polished
         for candidate in () if point is None else (point, np.where(np.abs(point) < _NOISE, 0.0, point)):

@@ -3,18 +3,13 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jaxbound.engine import plans
-from jaxbound.engine.driver import Driver
-from jaxbound.engine.options import resolve
-from jaxbound.engine.workers import Task
-from jaxbound.methods.iterates import Iterate, Iterates, Run
-from jaxbound.methods.kinds import Kind
-from jaxbound.methods.simplex import warm_simplex
+from jaxbound.engine.run import run
+from jaxbound.formats.answers.answer import Answer
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis, guess_basis, solve_basis
 from jaxbound.model.criteria import TerminationCriteria
@@ -101,22 +96,12 @@ def solve_from(
         KeyboardInterrupt: The user pressed Ctrl-C, so the bounds are no ground for a verdict.
     """
 
-    def given(run: Run) -> Iterates:
-        if duals is not None:
-            yield Iterate(Kind.GIVEN, 0, duals)
-
-    threshold = None if criteria.threshold is None else sign(problem) * criteria.threshold
-    options = resolve(problem, criteria, exact=criteria.exact, threshold=threshold)
-    driver = Driver(problem, options, deadline.left if deadline.left < math.inf else None)
-    if objective is not None:
-        driver.tracker.incumbents.offer(objective)
-    warm = [[Task("simplex", partial(warm_simplex, basis=basis))]] if basis and problem.matrix.nnz else []
-    # PDHG seldom reaches the tight gap that a small model is solved to, so HiGHS's methods run in turn there.
-    cold = plans.for_a_bound(problem, repeatable=True) if problem.matrix.nnz < SMALL else plans.for_a_solve(problem)
-    plan = [[Task("duals", given)], *warm, *cold]
-    result = driver.run(plan, wants_point=objective is None)
-    budget = driver.tracker.budget
-    if result.status == "interrupted" or (budget.deadline.passed and not budget.limit.passed):
+    start = Answer("the answer", "", None if duals is None else sign(problem) * duals, basis=basis)
+    vouched = None if objective is None else sign(problem) * objective
+    result = run(
+        problem, criteria, deadline, start, objective=vouched, insists_on="point" if vouched is None else "nothing"
+    )
+    if result.status == "interrupted":
         raise KeyboardInterrupt
     return Optimum(
         *(problem, result._bound, result._point, result.x),

@@ -3,15 +3,17 @@
 from typing import Any
 
 from jaxbound.engine.directions.strategies import Directions
-from jaxbound.engine.options import DEFAULT_ROUNDS, resolve
+from jaxbound.engine.options import DEFAULT_ROUNDS, as_options
 from jaxbound.engine.records import Check
 from jaxbound.engine.schedules import Schedule
 from jaxbound.engine.tracker import BoundTracker
+from jaxbound.formats.answers.given import duals_of
 from jaxbound.formats.models import as_problem
-from jaxbound.methods.kinds import Kind
+from jaxbound.methods.iterates import Iterate, Kind
 from jaxbound.model.criteria import TerminationCriteria
-from jaxbound.model.problem import Problem, as_duals, sign
+from jaxbound.model.problem import Problem, sign
 from jaxbound.proof.certificates.bound import Bound
+from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.monitor.arguments import as_iteration, as_objective, as_progress
@@ -53,8 +55,8 @@ class Monitor:
     ) -> None:
         self.problem = problem = as_problem(problem)
         criteria = TerminationCriteria.of(gap, abs_gap)
-        options = resolve(problem, criteria, directions=directions, rounds=rounds, schedule=schedule, device=device)
-        self._tracker = BoundTracker(problem, options)
+        options = as_options(problem, directions=directions, rounds=rounds, schedule=schedule, device=device)
+        self._tracker = BoundTracker(problem, criteria, options, Deadline())
 
     @property
     def bound(self) -> Bound:
@@ -75,14 +77,15 @@ class Monitor:
             InputError: If the iteration is not a whole number that is 0 or more, or the objective is not a number.
         """
         iteration, objective = as_iteration(iteration), as_progress(objective)
-        return self._tracker.budget.due(Kind.VERTEX, iteration, objective)
+        return self._tracker.budget.due(iteration, objective)
 
     @soundly
     def check(self, duals: Any, *, objective: float | None = None, iteration: int | None = None) -> Check:
         """Evaluates the bound at the loop's duals, and searches the lines through them.
 
         Args:
-            duals: A value for each row, in any form that `prove` takes. They need not be feasible.
+            duals: A value for each row, or an answer in any form that `check` takes.
+                They need not be feasible.
             objective: The objective of a feasible point, if the loop has one. A wrong value can make the gap wrong,
                 but never the bound.
             iteration: The number of iterations that the loop has made. The default counts the calls of `check`.
@@ -94,8 +97,10 @@ class Monitor:
             InputError: If an argument is invalid, or a strategy returns directions that do not fit the model.
         """
         flip, tracker = sign(self.problem), self._tracker
-        own = flip * as_duals(self.problem, duals)
+        own = flip * duals_of(self.problem, duals)
         count = tracker.checks + 1 if iteration is None else as_iteration(iteration)
         if (objective := as_objective(self.problem, objective)) is not None:
             tracker.incumbents.offer(flip * objective)
-        return tracker.evaluate(own, count, tracker.budget.allow(Kind.OUTSIDE, count))
+        # No method of ours will improve on these duals, so they may be polished and moved towards interior ones.
+        allowance = tracker.budget.allow(Iterate(Kind.PASSING, count, rounds=None), count)
+        return tracker.evaluate(own, count, allowance._replace(polish=True, resolve=True))

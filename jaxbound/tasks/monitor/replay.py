@@ -2,29 +2,22 @@
 
 from typing import Any
 
+from jaxbound.engine.budget import Allowance
 from jaxbound.engine.directions.strategies import Directions
-from jaxbound.engine.incumbents import Incumbents
-from jaxbound.engine.options import DEFAULT_ROUNDS, resolve
+from jaxbound.engine.options import DEFAULT_ROUNDS, as_options
 from jaxbound.engine.records import Record
 from jaxbound.engine.tracker import BoundTracker
 from jaxbound.formats.models import as_problem
 from jaxbound.formats.recordings import Frame, read_recording, write_recording
-from jaxbound.methods.kinds import Kind
-from jaxbound.model.arrays import Floats
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, as_duals, sign
+from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.errors import InputError, shorten
 from jaxbound.runtime.files import FilePath, as_path
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.monitor.arguments import as_iteration, as_progress
 
 _CRITERIA = TerminationCriteria(1e-7, 0.0)  # This gap is so small that the line searches go on to the last frame.
-
-
-def frame_of(incumbents: Incumbents, iteration: int, duals: Floats, pivots: Floats | None) -> Frame:
-    """A frame in the user's sense, from duals and rows of the basis inverse of the minimised problem."""
-    flip = sign(incumbents.problem)
-    return Frame(iteration, incumbents.shown_objective, flip * duals, None if pivots is None else flip * pivots)
 
 
 class Recording:
@@ -81,15 +74,14 @@ class Recording:
             InputError: If an argument is invalid, or the recording is of another model.
         """
         problem = self._recorded_problem(problem)
-        tracker = BoundTracker(
-            problem, resolve(problem, _CRITERIA, directions=directions, rounds=rounds, device=device)
-        )
+        options = as_options(problem, directions=directions, rounds=rounds, device=device)
+        tracker = BoundTracker(problem, _CRITERIA, options, Deadline())
         flip, records = sign(problem), []
         for iteration, objective, duals, pivots in self.frames:
             if objective is not None:
                 tracker.incumbents.offer(flip * objective)
             own, own_pivots = flip * as_duals(problem, duals), None if pivots is None else flip * pivots
-            allowance = tracker.budget.allow(Kind.REPLAYED, iteration)
+            allowance = Allowance(Deadline(), options.rounds)  # No repair hides what the line searches gain.
             records.append(tracker.evaluate(own, iteration, allowance, own_pivots).numbers())
         return records
 

@@ -12,11 +12,12 @@ import numpy as np
 from jaxbound.formats.models import as_problem
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.model.problem import Problem, sign
-from jaxbound.runtime.deadline import Deadline, cores
+from jaxbound.runtime.cores import cores
+from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.errors import InputError, as_count, as_gap, as_time_limit, notice, real_or_nan, shorten
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
-from jaxbound.runtime.threads import SerialExecutor
+from jaxbound.runtime.threads import ThreadPool
 from jaxbound.tasks.scenarios.family import Family
 from jaxbound.tasks.scenarios.findings import Findings
 from jaxbound.tasks.scenarios.goals import Goal
@@ -116,7 +117,7 @@ def bound_changes(
             workers: list[tuple[Worker, Executor]] = [
                 (
                     Worker(family, goal.gap, goal.threshold, device, ranks=goal.best is not None),
-                    stack.enter_context(SerialExecutor("jaxbound-solves")),
+                    stack.enter_context(ThreadPool("jaxbound-solves")),
                 )
                 for _ in range(min(threads, len(table)))
             ]

@@ -13,7 +13,8 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
-from jaxbound.runtime.deadline import Deadline, cores
+from jaxbound.runtime.cores import cores
+from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.errors import InputError, import_extra, notice, shorten
 from jaxbound.tasks.sweep.child import CRASHED, POLL_SECONDS, ChildProcess
 from jaxbound.tasks.sweep.jobs import Job, Row, describe_error, failure

@@ -18,7 +18,7 @@ from jaxbound.engine.directions.strategies import Directions
 from jaxbound.engine.result import Result
 from jaxbound.formats.models import EXAMPLE_PREFIX, parse_model, read
 from jaxbound.formats.source import decode, read_packed, unpack
-from jaxbound.runtime.deadline import cores
+from jaxbound.runtime.cores import cores
 from jaxbound.runtime.errors import InputError, Notice, describe_memory_error
 from jaxbound.tasks.solve import solve
 from jaxbound.version import VERSION

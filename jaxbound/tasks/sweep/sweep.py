@@ -9,10 +9,9 @@ from typing import Any
 from jaxbound.engine.directions.strategies import Directions
 from jaxbound.engine.options import DEFAULT_ROUNDS
 from jaxbound.engine.schedules import Schedule, as_schedule
-from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.deadline import Deadline, interruptible
 from jaxbound.runtime.errors import InputError, as_count, as_flag, as_gap, as_time_limit, shorten
 from jaxbound.runtime.files import FilePath, as_path
-from jaxbound.runtime.interrupts import on_first_interrupt
 from jaxbound.tasks.sweep.child import ChildProcess
 from jaxbound.tasks.sweep.cluster import import_dask, run_on_cluster
 from jaxbound.tasks.sweep.inputs import (
@@ -96,9 +95,9 @@ def sweep(
         for method in methods
         for batch in batches.items()
     ]
-    digests, deadline = identities(models, batches), Deadline()
+    digests = identities(models, batches)
 
-    with on_first_interrupt(deadline.cancel), locked(folder):
+    with interruptible() as deadline, locked(folder):
         store = Store(folder, settings, digests)
         for row in store.rows.values():
             if row["model"] in models:

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from jaxbound.runtime import deadline as clock
+from jaxbound.runtime import cores
 
 
 def version_1(folder, quota):
@@ -30,11 +30,11 @@ def test_the_cpu_quota(tmp_path, groups, files, quota):
     for name, text in (texts | ({"proc/self/cgroup": groups + "\n"} if groups else {})).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert clock._cpu_quota(tmp_path) == quota
+    assert cores._cpu_quota(tmp_path) == quota
 
 
-@pytest.mark.parametrize(("quota", "cores"), [(0.1, 1), (2.5, 3), (64, 8), (math.inf, 8)])
-def test_cores_follow_the_quota_and_the_affinity(monkeypatch, quota, cores):
+@pytest.mark.parametrize(("quota", "count"), [(0.1, 1), (2.5, 3), (64, 8), (math.inf, 8)])
+def test_cores_follow_the_quota_and_the_affinity(monkeypatch, quota, count):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(clock, "_cpu_quota", lambda: quota)
-    assert clock.cores() == cores
+    monkeypatch.setattr(cores, "_cpu_quota", lambda: quota)
+    assert cores.cores() == count
