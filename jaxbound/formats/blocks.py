@@ -6,12 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from jaxbound.formats.names import Names
-from jaxbound.formats.solutions import one_word
 from jaxbound.formats.source import Source, read_text
 from jaxbound.model.arrays import Indices
 from jaxbound.model.blocks import MASTER, SHARED, Blocks, common_label
-from jaxbound.model.problem import Problem
+from jaxbound.model.names import Names, one_word
+from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import InputError, shorten
 from jaxbound.runtime.files import FilePath
 
@@ -25,34 +24,12 @@ _KEYWORD = re.compile(
 
 
 def read_blocks(path: FilePath, problem: Problem) -> Blocks:
-    """Read a block file.
-
-    Args:
-        path: The file, which may be packed, or "-" for standard input.
-        problem: The model.
-
-    Returns:
-        The blocks.
-
-    Raises:
-        InputError: The file is damaged, or does not fit the model.
-    """
+    """Read a block file."""
     return parse_blocks(read_text(path), problem)
 
 
 def parse_blocks(source: Source, problem: Problem) -> Blocks:
-    """Parse a block file, whose format is told from the content.
-
-    Args:
-        source: The text of the file.
-        problem: The model.
-
-    Returns:
-        The blocks.
-
-    Raises:
-        InputError: The file is damaged, or does not fit the model.
-    """
+    """Parse a block file, whose format is told from the content."""
     # A backslash starts a comment, unless its line is the name of a row.
     whole = {one_word(name) for name in problem.row_names if "\\" in name} if "\\" in source.text else set()
     uncommented = ((line, text if text.strip() in whole else text.partition("\\")[0]) for line, text in source.lines())
@@ -64,20 +41,9 @@ def parse_blocks(source: Source, problem: Problem) -> Blocks:
 
 
 def dec_text(problem: Problem, blocks: Blocks) -> str:
-    """Write a block structure in GCG's .dec format.
-
-    Args:
-        problem: The model.
-        blocks: Its block structure.
-
-    Returns:
-        The text of the file.
-
-    Raises:
-        InputError: A row of a block has a name that would not be read back as that row.
-    """
+    """Write a block structure in GCG's .dec format."""
     members: dict[int, list[str]] = {block: [] for block in [*range(blocks.count), MASTER]}
-    known = Names(problem.row_names, "row")
+    known = names_of(problem, "row")
     for row, (name, block) in enumerate(zip(problem.row_names, blocks.rows.tolist())):
         if not (obstacle := _obstacle(one_word(name), row, known)):
             members[block].append(one_word(name))
@@ -119,7 +85,7 @@ class _Dec:
 
     def __init__(self, source: Source, problem: Problem) -> None:
         self.source, self.problem = source, problem
-        self.row_names, self.column_names = Names(problem.row_names, "row"), Names(problem.column_names, "column")
+        self.row_names, self.column_names = names_of(problem, "row"), names_of(problem, "column")
         self.rows, self.columns = (np.full(size, _UNLISTED) for size in problem.shape)
         self.settings: dict[str, tuple[int, int]] = {}  # Each keyword has a line and a value.
         self.headings: dict[int, int] = {}  # This gives the first line of each block.
@@ -191,7 +157,7 @@ class _Dec:
 
 
 def _dip(source: Source, lines: list[tuple[int, list[str]]], problem: Problem) -> Indices:
-    names, labels = Names(problem.row_names, "row"), np.full(problem.shape[0], _UNLISTED)
+    names, labels = names_of(problem, "row"), np.full(problem.shape[0], _UNLISTED)
     numbered = all(word.isdigit() for _, words in lines for word in words)
     pairs = all(len(words) == 2 for _, words in lines)
     if not numbered and not pairs:

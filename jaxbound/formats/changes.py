@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from jaxbound.formats.names import Names
+from jaxbound.model.names import Names
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, counted, shorten
 

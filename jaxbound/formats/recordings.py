@@ -31,13 +31,7 @@ class Frame(NamedTuple):
 
 
 def write_recording(path: FilePath, fingerprint: str | None, frames: list[Frame]) -> None:
-    """Write a recording atomically, as an .npz file.
-
-    Args:
-        path: The file.
-        fingerprint: The model's fingerprint, if it is known.
-        frames: The recorded bound evaluations.
-    """
+    """Write a recording atomically, as an .npz file."""
     arrays: dict[str, Any] = {
         "version": VERSION,
         "fingerprint": fingerprint or "",
@@ -52,17 +46,7 @@ def write_recording(path: FilePath, fingerprint: str | None, frames: list[Frame]
 
 
 def read_recording(path: FilePath) -> tuple[str | None, list[Frame]]:
-    """Read a recording.
-
-    Args:
-        path: The .npz file.
-
-    Returns:
-        The model's fingerprint, if it is known, and the frames.
-
-    Raises:
-        InputError: The file is no recording, or is of another version.
-    """
+    """Read a recording: the model's fingerprint, if it is known, and the frames."""
     try:
         with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as stored:
             if stored["version"] != VERSION:

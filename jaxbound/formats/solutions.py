@@ -1,24 +1,14 @@
 """Writing a solution in the format that HiGHS writes and reads."""
 
-import re
 from collections.abc import Sequence
 
 from jaxbound.model.arrays import Floats
+from jaxbound.model.names import one_word
 from jaxbound.model.problem import Problem
 
 
 def solution_text(problem: Problem, status: str, x: Floats | None, duals: Floats | None) -> str:
-    """Write a solution in the raw style of HiGHS.
-
-    Args:
-        problem: The model.
-        status: The status, in the words of HiGHS.
-        x: The point, if there is one.
-        duals: The duals, if there are any.
-
-    Returns:
-        The text of the file, with "None" for a missing point or missing duals.
-    """
+    """Write a solution in the raw style of HiGHS."""
 
     def tables(columns: Floats, rows: Floats) -> list[str]:
         return _table("Columns", problem.column_names, columns) + _table("Rows", problem.row_names, rows)
@@ -31,11 +21,6 @@ def solution_text(problem: Problem, status: str, x: Floats | None, duals: Floats
     lines += ["", "# Dual solution values"]
     lines += ["None"] if duals is None else ["Feasible", *tables(problem.cost - problem.matrix.T @ duals, duals)]
     return "\n".join([*lines, "", "# Basis", "HiGHS_basis_file v2", "None", ""])
-
-
-def one_word(name: str) -> str:
-    """Return a name with underscores for its spaces, as HiGHS writes it and other solvers' files must hold it."""
-    return re.sub(r"\s", "_", name) or "_"
 
 
 def _table(title: str, names: Sequence[str], values: Floats) -> list[str]:

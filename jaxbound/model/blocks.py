@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from jaxbound.model.arrays import Indices, Mask
 from jaxbound.model.labels import aligned
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import InputError
 
 MASTER = -1  # This labels a linking row, or a column that is in no block.
@@ -28,7 +28,7 @@ class Blocks:
     @staticmethod
     def from_labels(problem: Problem, labels: Any) -> "Blocks":
         """Rows with equal labels form a block. None or a negative number marks a linking row."""
-        labels = aligned(labels, problem.row_names, "blocks", "row")
+        labels = aligned(labels, names_of(problem, "row"), "blocks")
         if np.ndim(labels) != 1 or len(labels) != problem.shape[0]:
             raise InputError(f"blocks has shape {np.shape(labels)}, but the model has {problem.shape[0]} rows to label")
         if not (isinstance(labels, np.ndarray) and labels.dtype.kind == "i"):

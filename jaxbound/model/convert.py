@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from jaxbound.model.arrays import as_floats
 from jaxbound.model.labels import DefaultNames, aligned, first_labels, labels_of
+from jaxbound.model.names import Names
 from jaxbound.model.semicontinuous import Holes, relax
 from jaxbound.runtime.errors import InputError, notice
 
@@ -61,11 +62,12 @@ def from_highs(model: Any) -> tuple[dict[str, Any], Holes | None]:
 def from_linprog(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, bounds: Any) -> dict[str, Any]:
     """Returns the arguments of `Problem` for `Problem.from_linprog`."""
     names = first_labels(c, a_ub, a_eq)
+    known = Names(names or (), "column")
     cost = as_floats(c, "c").ravel()
-    inequalities, limits, ub_names = _rows(aligned(a_ub, names, "A_ub", "column"), b_ub, len(cost), "ub")
-    equalities, targets, eq_names = _rows(aligned(a_eq, names, "A_eq", "column"), b_eq, len(cost), "eq")
+    inequalities, limits, ub_names = _rows(aligned(a_ub, known, "A_ub"), b_ub, len(cost), "ub")
+    equalities, targets, eq_names = _rows(aligned(a_eq, known, "A_eq"), b_eq, len(cost), "eq")
     labelled = any(each and not isinstance(each, DefaultNames) for each in (ub_names, eq_names))
-    bounds = aligned(bounds, names, "bounds", "column", 0)
+    bounds = aligned(bounds, known, "bounds", 0)
     lower, upper = _column_bounds(bounds, len(cost))
     return {
         "cost": cost,
@@ -93,7 +95,7 @@ def _column_bounds(bounds: Any, columns: int) -> Any:
 
 def _rows(matrix: Any, rhs: Any, columns: int, suffix: str) -> tuple[Any, Any, tuple[str, ...]]:
     names = labels_of(matrix, 0) or labels_of(rhs, 0)
-    rhs = aligned(rhs, names, f"b_{suffix}", "row", 0)
+    rhs = aligned(rhs, Names(names or (), "row"), f"b_{suffix}", 0)
     if matrix is None:
         matrix = sp.csr_array((0, columns))
     elif not sp.issparse(matrix):

@@ -8,17 +8,15 @@ import scipy.sparse as sp
 
 from jaxbound.model.arrays import Indices
 from jaxbound.model.matrix import frozen_matrix
+from jaxbound.model.names import Names
 
 
 class Derived:
-    """A canonical CSC matrix, and a cache of its other forms.
-
-    Attributes:
-        matrix: The matrix, which is read-only.
-    """
+    """A canonical, read-only CSC matrix, and a cache of its other forms and of the indexes of its names."""
 
     def __init__(self, matrix: Any) -> None:
         self.matrix = frozen_matrix(matrix)
+        self.names: dict[str, Names] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle or a deep copy leaves the cache behind, and freezes its own matrix."""

@@ -11,13 +11,7 @@ from jaxbound.runtime.errors import InputError, shorten
 
 
 def crew(flights: int = 300, duties: int = 12_000, seed: int = 0) -> Problem:
-    """Builds a wide covering model: pick duties, each a run of nearby flights, so that every flight has a crew.
-
-    Args:
-        flights: The number of rows.
-        duties: The number of columns, besides one reserve crew for each flight.
-        seed: The seed of the random duties.
-    """
+    """Builds a wide covering model: pick duties, each a run of nearby flights, so that every flight has a crew."""
     rng = np.random.default_rng(seed)
     lengths = rng.integers(3, 10, duties)
     legs = (rng.integers(0, flights, (duties, 1)) + rng.integers(1, 12, (duties, 9)).cumsum(axis=1)) % flights
@@ -36,14 +30,7 @@ def crew(flights: int = 300, duties: int = 12_000, seed: int = 0) -> Problem:
 
 
 def production(plants: int = 12, products: int = 8, periods: int = 6, seed: int = 0) -> Problem:
-    """Builds a model in which plants make, store and sell for the most profit, with shared material and markets.
-
-    Args:
-        plants: The number of plants, each of which is a block.
-        products: The number of products.
-        periods: The number of periods.
-        seed: The seed of the random prices and capacities.
-    """
+    """Builds a model in which plants make, store and sell for the most profit, with shared material and markets."""
     rng = np.random.default_rng(seed)
     size, by_period = products * periods, sp.eye_array(periods)
     one = sp.eye_array(size)
@@ -77,15 +64,7 @@ def production(plants: int = 12, products: int = 8, periods: int = 6, seed: int 
 
 
 def markets(scenarios: int = 2000, seed: int = 0) -> dict[str, Floats]:
-    """Builds a table of scenarios for `production`, in which each product's market and the material supply vary.
-
-    Args:
-        scenarios: The number of scenarios.
-        seed: The seed of the random changes.
-
-    Returns:
-        The values under each heading of the table.
-    """
+    """Builds a table of scenarios for `production`, in which each product's market and the material supply vary."""
     rng, model = np.random.default_rng(seed), production()
     economy = rng.uniform(0.9, 1.1, scenarios)
     return {
@@ -100,11 +79,7 @@ EXAMPLE_TABLES: dict[str, Callable[[], dict[str, Floats]]] = {"markets": markets
 
 
 def example(name: str) -> Problem:
-    """Builds the example model with this name.
-
-    Raises:
-        InputError: If there is none.
-    """
+    """Builds the example model with this name."""
     if name not in EXAMPLES:
         raise InputError(f"there is no example '{shorten(name)}'; choose from {', '.join(EXAMPLES)}")
     return EXAMPLES[name]()

@@ -4,13 +4,17 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from jaxbound.model.arrays import Floats, Indices, as_floats, refuse_first
+from jaxbound.model.names import ABSENT, Names
 from jaxbound.runtime.errors import InputError, notice, shorten
 
-Names = tuple[str, ...]
+Labels = tuple[str, ...]
 
 
 class DefaultNames(tuple[str, ...]):
-    """Names that jaxbound gave, because the user gave none. Labels are not matched to them."""
+    """Names that jaxbound gave. A pandas object goes by them only if all its labels do."""
 
 
 MadeUp = DefaultNames  # Older pickles of a problem refer to the class by this name.
@@ -24,7 +28,7 @@ def as_pandas(values: Any) -> Any:
     return values if pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame) else None
 
 
-def labels_of(values: Any, axis: int = -1, names: Sequence[str] | None = None) -> Names | None:
+def labels_of(values: Any, axis: int = -1, names: Sequence[str] | None = None) -> Labels | None:
     """Returns the labels along one axis of a labelled object, or None for another object.
 
     The default index 0, 1, 2 and so on counts as labels only if the model's `names` are just those numbers.
@@ -39,50 +43,58 @@ def labels_of(values: Any, axis: int = -1, names: Sequence[str] | None = None) -
     return None if is_default and set(labels) != set(names or ()) else labels
 
 
-def first_labels(*candidates: Any) -> Names | None:
+def first_labels(*candidates: Any) -> Labels | None:
     """Returns the labels of the first candidate that has any."""
     return next(filter(None, map(labels_of, candidates)), None)
 
 
-def aligned(values: Any, names: Sequence[str] | None, what: str, unit: str, axis: int = -1) -> Any:
-    """Puts one axis of a labelled object into the order of a model's names.
+def labels_to_match(values: Any, known: Names, what: str, axis: int = -1) -> Labels | None:
+    """Returns the labels by which the argument `what` goes, or None if it goes by its order.
 
-    Args:
-        values: A Series, a DataFrame or a DataArray. Anything else is returned as it is.
-        names: The names of the model's rows or columns.
-        what: The argument's name, for messages.
-        unit: "row" or "column".
-        axis: The axis to put into order.
-
-    Returns:
-        The reordered object. If no label is one of the names, the order is kept, with a notice.
-
-    Raises:
-        InputError: Only some of the labels are names, or one is repeated.
+    A dict always goes by its keys. A pandas object keeps its order, with a notice, if no label is a name.
     """
-    labels = labels_of(values, axis, names)
-    if labels is None or names is None or labels == tuple(names):
-        return values
-    places = {label: place for place, label in enumerate(labels)}
-    if isinstance(names, DefaultNames) or places.keys().isdisjoint(names):
-        notice(f"the labels of {what} are not the model's {unit} names, so its order is kept")
-        return values
-    for name in (name for name in names if name not in places):
-        raise InputError(f"{what} has labels for only some of the {unit}s: {shorten(name)} is missing")
-    for label in places.keys() - set(names):
-        raise InputError(f"{what} has the label {shorten(label)}, but the model has no such {unit}")
-    if not len(places) == len(labels) == len(names):
-        raise InputError(f"{what} cannot be put into the order of the {unit}s, since a label or a name is repeated")
-    return as_pandas(values).take([places[name] for name in names], axis=axis % values.ndim)
+    if isinstance(values, Mapping):
+        return tuple(map(str, values))
+    labels = labels_of(values, axis, known.names)
+    if labels is None or labels == tuple(known.names):
+        return None
+    if (all if isinstance(known.names, DefaultNames) else any)(label in known for label in labels):
+        return labels
+    notice(f"the labels of {what} are not the model's {known.unit} names, so its order is kept")
+    return None
 
 
-def by_name(values: Mapping[Any, Any], names: Sequence[str], what: str, unit: str) -> list[Any]:
-    """Returns a dict's values in the order of `names`, or raises an `InputError` if those are not its keys."""
-    given, known = {str(key): value for key, value in values.items()}, set(names)
-    for key in (key for key in given if key not in known):
-        raise InputError(f"{what} has the key {shorten(key)}, but the model has no such {unit}")
-    for name in (name for name in names if name not in given):
-        raise InputError(f"{what} has values for only some of the {unit}s: {shorten(name)} is missing")
-    if len(known) < len(names):
-        raise InputError(f"{what} cannot go by name, since some {unit}s of the model have the same one")
-    return [given[name] for name in names]
+def aligned(values: Any, known: Names, what: str, axis: int = -1) -> Any:
+    """Puts a dict, or one axis of a pandas object, into the model's order. Anything else is returned as it is."""
+    labels = labels_to_match(values, known, what, axis) if known.names else None
+    if labels is None:
+        return values
+    positions = _positions(labels, known, what)
+    lacking = f"{what} has values for only some of the {known.unit}s"
+    refuse_first(positions == ABSENT, lambda k: f"{lacking}: {shorten(known.names[k])} is missing")
+    if isinstance(values, Mapping):
+        listed = list(values.values())
+        return [listed[position] for position in positions]
+    return as_pandas(values).take(positions, axis=axis % values.ndim)
+
+
+def changed(vector: Floats, changes: Mapping[Any, Any], known: Names, what: str) -> Floats:
+    """Returns a copy of the vector, with the entries that a dict names set to its values."""
+    positions = _positions(tuple(map(str, changes)), known, what)
+    return np.where(positions == ABSENT, vector, np.append(numbers_of(changes, what), 0.0)[positions])
+
+
+def numbers_of(values: Any, what: str) -> Floats:
+    """Returns the numbers of a dict or a Series, in its own order."""
+    numbers = as_floats(list(values.values()) if isinstance(values, Mapping) else values, what)
+    if numbers.ndim != 1:
+        raise InputError(f"{what} must have one number for each name")
+    return numbers
+
+
+def _positions(labels: Labels, known: Names, what: str) -> Indices:
+    """Matches labels of which each must be a name."""
+    positions = known.positions(labels, lambda _, cause: InputError(f"{what}: {cause}"))
+    unused = np.isin(np.arange(len(labels)), positions, invert=True)
+    refuse_first(unused, lambda k: f"{what} has the label {shorten(labels[k])}, but the model has no such {known.unit}")
+    return positions

@@ -54,18 +54,7 @@ def frozen_matrix(canonical: Any) -> Any:
 
 
 def as_matrix(matrix: Any, columns: int) -> Any:
-    """Converts a user's matrix.
-
-    Args:
-        matrix: A sparse or dense matrix.
-        columns: The width to give to an empty list.
-
-    Returns:
-        A `FrozenMatrix` of doubles, which shares no writeable memory with `matrix`.
-
-    Raises:
-        InputError: It is not a valid two-dimensional array of real numbers.
-    """
+    """Returns a user's matrix as a `FrozenMatrix` of its own. An empty list gets the width `columns`."""
     if isinstance(matrix, FrozenMatrix):
         return matrix
     if sp.issparse(matrix):

@@ -1,25 +1,23 @@
 """The linear program."""
 
 import hashlib
+import importlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxbound.formats.writers import write_model
 from jaxbound.model import convert, requirements
-from jaxbound.model.arrays import Floats, Mask, as_floats, dot, frozen
+from jaxbound.model.arrays import Floats, Mask, as_floats, as_vector, dot, frozen
 from jaxbound.model.derived import Derived
-from jaxbound.model.labels import DefaultNames, Names, aligned, first_labels, labels_of
+from jaxbound.model.labels import DefaultNames, Labels, aligned, as_pandas, changed, first_labels, labels_of
 from jaxbound.model.matrix import as_matrix
+from jaxbound.model.names import Names
 from jaxbound.model.semicontinuous import Holes
-from jaxbound.model.vectors import as_duals as as_duals
-from jaxbound.model.vectors import as_entries as as_entries
-from jaxbound.model.vectors import require_finite as require_finite
-from jaxbound.runtime.errors import InputError, counted, notice, shorten
+from jaxbound.runtime.errors import InputError, as_flag, shorten
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 
@@ -63,7 +61,7 @@ class Problem:
     offset: float
     maximize: bool
     integer: Mask
-    _names: dict[str, Names]
+    _names: dict[str, Labels]
     _derived: Derived
     _root: "Problem | None" = None  # This is the problem at the start of a chain of calls to `replace`.
     _holes: Holes | None = None
@@ -93,7 +91,7 @@ class Problem:
             "column": requirements.as_names(column_names, "column_names") or first_labels(matrix, cost, lower, upper),
         }
         for axis, unit in enumerate(names):
-            matrix = aligned(matrix, names[unit], "matrix", unit, axis)
+            matrix = aligned(matrix, Names(names[unit] or (), unit), "matrix", axis)
         matrix = as_matrix(matrix, as_floats(cost, "cost").size)
         for (unit, own), given, length in zip(names.items(), (row_names, column_names), matrix.shape):
             if given is not None and len(own or ()) != length:
@@ -103,7 +101,7 @@ class Problem:
         marks = as_entries(self, integer, "integer", "column")
         if np.isnan(marks).any():
             raise InputError("integer must be True or False for each column, not None or NaN")
-        vars(self).update(integer=frozen(marks != 0), maximize=requirements.as_flag(maximize, "maximize"))
+        vars(self).update(integer=frozen(marks != 0), maximize=maximize is not None and as_flag(maximize, "maximize"))
         self._store(offset, cost=cost, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
         requirements.require_finite_coefficients(matrix, self._place)
 
@@ -180,6 +178,8 @@ class Problem:
     ) -> "Problem":
         """Makes another problem with some parts changed. A part that is None stays as it is.
 
+        A dict by name, such as `upper={"x": 0}`, changes only the rows or columns that it names.
+
         Args:
             cost: The new costs.
             row_lower: The new lower bounds of the rows.
@@ -197,6 +197,9 @@ class Problem:
         given = {"cost": cost, "row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper}
         other = _altered(self, _root=self._root or self)
         changes = {name: values for name, values in given.items() if values is not None}
+        for name, values in changes.items():
+            if isinstance(values, Mapping):
+                changes[name] = changed(getattr(self, name), values, names_of(self, _UNITS[name]), name)
         other._store(self.offset if offset is None else offset, **changes)
         return other
 
@@ -210,9 +213,8 @@ class Problem:
         Raises:
             InputError: The path has another ending, or cannot be written.
         """
-        write_model(self, path)
-        if self._holes is not None:
-            notice(f"{path} holds the relaxation of {counted(len(self._holes.columns), 'semi-continuous column')}")
+        # The writers are a layer above this one. This is the package's only call upwards, so it goes by name.
+        importlib.import_module("jaxbound.formats.writers").write_model(self, path)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -225,12 +227,12 @@ class Problem:
         return "max" if self.maximize else "min"
 
     @property
-    def row_names(self) -> Names:
+    def row_names(self) -> Labels:
         """The name of each row."""
         return self._names_of("row")
 
     @property
-    def column_names(self) -> Names:
+    def column_names(self) -> Labels:
         """The name of each column."""
         return self._names_of("column")
 
@@ -280,7 +282,7 @@ class Problem:
         rows, columns = self.shape
         return f"<Problem: {self.sense}, {rows:,} rows, {columns:,} columns, {self.matrix.nnz:,} nonzeros>"
 
-    def _names_of(self, unit: str) -> Names:
+    def _names_of(self, unit: str) -> Labels:
         if unit not in self._names:
             self._names[unit] = DefaultNames(f"{unit[0]}{k}" for k in range(self.shape[unit == "column"]))
         return self._names[unit]
@@ -317,7 +319,7 @@ def with_cost(problem: Problem, cost: Floats, offset: float = 0.0) -> Problem:
 
 def with_sense(problem: Problem, maximize: bool | None) -> Problem:
     """Returns the problem with this sense, or as it is for None."""
-    return problem if maximize is None else _altered(problem, maximize=requirements.as_flag(maximize, "maximize"))
+    return problem if maximize is None else _altered(problem, maximize=as_flag(maximize, "maximize"))
 
 
 def with_holes(problem: Problem, holes: Holes | None) -> Problem:
@@ -338,6 +340,48 @@ def root_of(problem: Problem) -> Problem | None:
 def derived(problem: Problem) -> Derived:
     """Returns the cache of what follows from the problem's matrix."""
     return problem._derived
+
+
+def names_of(problem: Problem, unit: str) -> Names:
+    """Returns what finds the problem's rows or columns by name, as `unit` says."""
+    cache = problem._derived.names
+    if unit not in cache:
+        cache[unit] = Names(problem._names_of(unit), unit)
+    return cache[unit]
+
+
+def as_entries(problem: Problem, values: Any, what: str, unit: str) -> Floats:
+    """Returns a read-only vector over the rows or columns, from an array, a scalar, a Series or a dict by name."""
+    return as_vector(_in_order(problem, values, what, unit), what, problem.shape[unit == "column"], unit)
+
+
+def as_duals(problem: Problem, duals: Any, what: str = "duals", *, batch: bool = False) -> Floats:
+    """Returns finite duals of shape (m,), or any of shape (k, m) for a batch. A linprog result gives its marginals."""
+    if hasattr(duals, "ineqlin") and hasattr(duals, "eqlin"):
+        if duals.ineqlin.marginals is None:
+            raise InputError(f"{what}: this linprog result has no marginals ({duals.message})")
+        duals = np.concatenate([duals.ineqlin.marginals, duals.eqlin.marginals])
+    array, rows = as_floats(_in_order(problem, duals, what, "row"), what), problem.shape[0]
+    if array.ndim not in ((1, 2) if batch else (1,)) or array.shape[-1] != rows:
+        wanted = f"(k, {rows})" if batch else f"({rows},)"
+        raise InputError(f"{what} has shape {array.shape}, but the model has {rows} rows: expected {wanted}")
+    if not batch:
+        require_finite(problem, array, what)
+    return np.atleast_2d(array) if batch else array
+
+
+def require_finite(problem: Problem, duals: Floats, what: str) -> None:
+    """Raises an `InputError` that names the row of the first dual that is infinite or NaN."""
+    if not np.isfinite(duals).all():
+        place = tuple(np.argwhere(~np.isfinite(duals))[0].tolist())
+        row = problem._place("row", place[-1])
+        raise InputError(f"{what}{list(place)} ({row}) is {requirements.shown(duals[place])}")
+
+
+def _in_order(problem: Problem, values: Any, what: str, unit: str) -> Any:
+    if isinstance(values, np.ndarray) or not (isinstance(values, Mapping) or as_pandas(values) is not None):
+        return values
+    return aligned(values, names_of(problem, unit), what)
 
 
 def _altered(problem: Problem, **changes: Any) -> Problem:

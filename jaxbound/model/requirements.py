@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxbound.model.arrays import Floats, as_floats, refuse_first
-from jaxbound.model.labels import DefaultNames, Names
+from jaxbound.model.labels import DefaultNames, Labels
 from jaxbound.runtime.errors import InputError, shorten
 
 # Such a function turns "row" or "column" and an index into words such as "row wood", for a refusal.
@@ -27,7 +27,7 @@ def crossed_bounds_allowed() -> Iterator[None]:
         MAY_CROSS.reset(before)
 
 
-def as_names(names: Any, what: str) -> Names | None:
+def as_names(names: Any, what: str) -> Labels | None:
     """Returns the argument `what` as a tuple of strings, or raises an `InputError` if it is no sequence."""
     if names is None or isinstance(names, DefaultNames):
         return names
@@ -35,13 +35,6 @@ def as_names(names: Any, what: str) -> Names | None:
         raise InputError(f"{what} must be a sequence of names, not {shorten(repr(names))}")
     listed = tuple(names)
     return listed if set(map(type, listed)) == {str} else tuple(map(str, listed))
-
-
-def as_flag(value: Any, what: str) -> bool:
-    """Returns the argument `what` as a bool, or raises an `InputError`: the text "no" must not count as true."""
-    if value is not None and not (isinstance(value, int | np.integer | np.bool_) and value in (0, 1)):
-        raise InputError(f"{what} must be True or False, not {shorten(repr(value))}")
-    return bool(value)
 
 
 def as_offset(offset: Any) -> float:

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from jaxbound import InputError, Problem
 from jaxbound.formats.blocks import dec_text, parse_blocks
-from jaxbound.formats.solutions import one_word
 from jaxbound.formats.source import Source
 from jaxbound.model.blocks import Blocks
+from jaxbound.model.names import one_word
 
 AWKWARD = [
     "a\\b",

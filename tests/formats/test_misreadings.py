@@ -38,17 +38,15 @@ def with_row(row, bounds=""):
         "NAME p\n* OBJSENSE: MAX \n",
         "NAME p\n*OBJSENSE\n*    MAX\n",
         "*SENSE:Maximize\nNAME p\n",
-        "NAME p (MAX)\n",
         "* a comment\nNAME LINGO GENERATED MPS FILE( MAX)\n",
-        "name [ Maximise ]\n",
         "* OBJSENSE MAXIMUM\nNAME p\n",
         "* OBJSENSE MAX (profit)\nNAME p\n",
         "*** OBJSENSE MAX ***\nNAME p\n",
         "* Sense : Maximize\nNAME p\n",
         "* Objective sense = maximization.\nNAME p\n",
-        "NAME p (MAXIMUM)\n",
-        "NAME PLAN(MAX)\n",
-        "NAME load(min) (max)\n",
+        "NAME PLAN( MAX)\n",
+        "NAME load(min) ( MAX) \n",
+        "NAME LINDO GENERATED MPS FILE (MAX)\n",
         "NAME load(min)\n* OBJSENSE MAX\n",
     ],
 )
@@ -81,7 +79,12 @@ def test_a_mention_of_max_counts_for_nothing(read, head):
 
 
 @pytest.mark.parametrize(
-    "line", ["NAME cost_at_load(max)", "* OBJSENSE MAX profit", "* Sense: max or min", "* OBJSENSE MAX/MIN"]
+    "line",
+    [
+        *("NAME cost_at_load(max)", "* OBJSENSE MAX profit", "* Sense: max or min", "* OBJSENSE MAX/MIN"),
+        *("NAME p (MAX)", "name [ Maximise ]", "NAME p (MAXIMUM)", "NAME PLAN(MAX)", "NAME load(min) (max)"),
+        *("NAME p ( MAX) negated", "NAME p ( max )", "NAME p MAXIMIZE"),
+    ],
 )
 def test_an_unclear_sense_is_minimised_with_a_notice(read, line):
     problem, notices = read(f"{line}\n{BODY}")

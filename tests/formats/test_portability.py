@@ -182,3 +182,9 @@ def test_a_plain_model_gets_no_auxiliary_column_and_no_notice(tmp_path, suffix):
 def test_glpsol_reads_a_minimisation_in_mps_unedited(tmp_path):
     ranged(False).write(path := tmp_path / "model.mps")
     subprocess.run(["glpsol", path, "--check"], check=True, capture_output=True)
+
+
+def test_cbc_reads_short_names_in_mps(tmp_path):
+    cbc = shutil.which("cbc") or pytest.importorskip("pulp").PULP_CBC_CMD().path
+    jaxbound.Problem([-3, -1], [[1, 1]], 0, 9, 0, [4, 7]).write(path := tmp_path / "model.mps")
+    assert "objective value -17" in subprocess.run([cbc, path, "solve"], capture_output=True, text=True).stdout

@@ -8,23 +8,23 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxbound.formats.answers import bases, glpk, highs, lines
-from jaxbound.formats.answers.answer import Answer, Found, as_answer
+from jaxbound.formats.answers.answer import OPENING, Answer, Found, answer_of, require_values
 from jaxbound.formats.answers.auxiliary import answer_to_written_file
 from jaxbound.formats.answers.cplex import cplex
 from jaxbound.formats.answers.documents import document
+from jaxbound.formats.answers.matching import unit_by_length
 from jaxbound.formats.answers.mosek import mosek
-from jaxbound.formats.answers.plain import table, unit_by_length
+from jaxbound.formats.answers.plain import table
 from jaxbound.formats.answers.soplex import soplex
 from jaxbound.formats.models import as_problem
 from jaxbound.formats.source import Source, decode, name_of, read_packed, unpack
 from jaxbound.formats.writers.portable import AUXILIARY
 from jaxbound.model.arrays import as_floats, refuse_first
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import InputError, shorten
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 
-_OPENING = 4000  # This many characters are enough to tell the format.
 _MPS_NAME = r"(?:\*.*\n\s*)*name\b.*\n\s*"
 # Each entry has the pattern that the text starts with, the format's name, and its reader.
 _READERS: tuple[tuple[str, str, Callable[[Source, Problem], Found]], ...] = (
@@ -40,7 +40,9 @@ _READERS: tuple[tuple[str, str, Callable[[Source, Problem], Found]], ...] = (
     (r"(?:.*\n)*?[ \t]*(?:primal|dual)\s[\w ]+\(name,\s+(?:id,\s+)?value\):", "soplex", soplex),
     (r"(?:.*\n)*?[ \t]*=(?:obj|infeas)=(?:\s|\Z)", "miplib", lines.miplib),
     (r"#\s*(?:solution|attribute\s+file)\s+for\s+model|#\s*objective\s+value\s*=", "gurobi", lines.commented),
-    (r"#\s*objective\s+value\s", "copt", lines.commented),
+    (r"#\s*objective\s+value\s+[^:\s]", "copt", lines.commented),
+    (r"#\s*status\s*:.*\s*(?:#\s*objective\s+value.*\s*)?(?:\S+ +[^\s,;]+[ \t]*$|\Z)", "cuopt", lines.commented),
+    (r"(?:.*\n)?termination\s+reason\s*:", "summary", lines.summary),
     (r"(?:solution\s+status|objective\s+value)\s*:|no\s+solution\s+available", "scip", lines.scip),
     (r"[^#\n].*objective\s+value\s+\S+\s*(?:\n\s*(?:\*\*)?\s*\d+\s+\S+\s+\S+\s+\S|\Z)", "clp", lines.clp),
     (rf"{_MPS_NAME}[cdsr]\s", "xpress", lines.slx),
@@ -82,24 +84,12 @@ def read_answer(path: FilePath, problem: Problem | FilePath) -> Answer:
         InputError: The file is damaged, holds no solution, or belongs to another model.
         OSError: The file cannot be opened.
     """
-    return read_preferring(path, as_problem(problem), "")
+    return require_values(read_preferring(path, as_problem(problem), ""))
 
 
 @soundly
 def read_preferring(path: FilePath, problem: Problem, unit: str) -> Answer:
-    """Read an answer as `read_answer` does, with a rule for values that could be of rows or of columns.
-
-    Args:
-        path: The file, which may be packed, or "-" for standard input.
-        problem: The model that was solved.
-        unit: "row" or "column" for such values, or an empty string to tell by their number.
-
-    Returns:
-        The answer.
-
-    Raises:
-        InputError: The file is damaged, holds no solution, or belongs to another model.
-    """
+    """Reads an answer, or a solver's summary of one. `unit` settles values that could be of rows or of columns."""
     packed, name = read_packed(path), name_of(path)
     if packed.startswith(b"PK") and b"xl/workbook" in packed:
         raise InputError(f"{name}: this is an Excel workbook (.xlsx); save the sheet as CSV instead")
@@ -111,7 +101,7 @@ def read_preferring(path: FilePath, problem: Problem, unit: str) -> Answer:
     source = decode(data, name)
 
     def read(model: Problem) -> Answer:
-        return as_answer(source, *_find(source, model, unit), model)
+        return answer_of(source, *_find(source, model, unit), model)
 
     try:
         return read(problem)
@@ -122,9 +112,9 @@ def read_preferring(path: FilePath, problem: Problem, unit: str) -> Answer:
 
 
 def _find(source: Source, problem: Problem, unit: str) -> tuple[str, Found]:
-    opening = source.text.lstrip()[:_OPENING]
+    opening = source.text.lstrip()[:OPENING]
     for pattern, kind, reader in _READERS:
-        if re.match(pattern, opening, re.IGNORECASE):
+        if re.match(pattern, opening, re.IGNORECASE | re.MULTILINE):
             return kind, reader(source, problem)
     for pattern, description in _REFUSED:
         if re.match(pattern, opening, re.IGNORECASE):
@@ -133,7 +123,8 @@ def _find(source: Source, problem: Problem, unit: str) -> tuple[str, Found]:
         return document(source, problem, unit)
     if lines.is_scip_duals(source, problem):
         return "scip", lines.scip_duals(source, problem)
-    return "table", table(source, problem, unit, may_be_series=True)
+    stated = lines.in_comments(source)
+    return "table", table(source, problem, unit, may_be_series=True)._replace(objective=stated.objective)
 
 
 def _npy(data: bytes, name: str, problem: Problem, unit: str) -> Answer:
@@ -142,10 +133,11 @@ def _npy(data: bytes, name: str, problem: Problem, unit: str) -> Answer:
     except (ValueError, EOFError, SyntaxError, TypeError, MemoryError, OverflowError, tokenize.TokenError) as error:
         raise InputError(f"{name}: not a readable .npy array of numbers ({shorten(error, 100)})") from None
     values = array.ravel() if array.ndim == 2 and 1 in array.shape else array
-    if values.ndim != 1 or (unit == "row" and len(values) != problem.shape[0]):
-        raise InputError(f"{name} has shape {array.shape}, but the model has {problem.shape[0]} rows")
-    unit = unit or unit_by_length(problem, len(values), name)
-    names = problem.row_names if unit == "row" else problem.column_names
+    if values.ndim != 1 or (unit and len(values) not in problem.shape):
+        rows, columns = problem.shape
+        raise InputError(f"{name} has shape {array.shape}, but the model has {rows} rows and {columns} columns")
+    unit = unit_by_length(problem, len(values), name, unit)
+    names = names_of(problem, unit).names
     refuse_first(~np.isfinite(values), lambda k: f"{name}[{k}] ({unit} {shorten(names[k])}) is {values[k]}")
     if unit == "row":
         return Answer(name, "npy", duals=values)

@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxbound.formats.answers.digits import PrintingErrors, printing_errors
-from jaxbound.formats.answers.matching import ABSENT, in_model_order
+from jaxbound.formats.answers.matching import in_model_order
 from jaxbound.formats.answers.ranges import range_columns, range_errors
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
-from jaxbound.model.problem import Problem
+from jaxbound.model.names import ABSENT
+from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import InputError, shorten
 
+OPENING = 4000  # This many characters at the start of a file are enough to tell its format and its writer.
 _NO_SOLUTION = re.compile(r"infeasible|unbounded|no (?:\w+ )?solution|undefined|empty", re.IGNORECASE)
 
 
@@ -58,14 +60,16 @@ class Found(NamedTuple):
     objective: Entry | None = None
     basis: Basis | None = None
     sparse: bool = False
+    status: str = ""
 
 
-def as_answer(source: Source, kind: str, found: Found, problem: Problem) -> Answer:
-    """Returns what a reader of the format `kind` found in the model's order, or raises an `InputError`."""
+def answer_of(source: Source, kind: str, found: Found, problem: Problem) -> Answer:
+    """Returns what a reader of the format `kind` found in the model's order. A summary gives only an objective."""
     x, x_errors = _vector(source, found.point, problem, "column", sparse=found.sparse)
     duals, dual_errors = _vector(source, found.duals, problem, "row", sparse=found.sparse)
-    if x is None and duals is None and found.basis is None:
-        raise InputError(f"{source.name}: the file holds no point, duals or basis; it may be cut off")
+    if x is None and duals is None and found.basis is None and not (found.status and found.objective):
+        cause = f"the solver's status is '{shorten(found.status)}'" if found.status else "it may be cut off"
+        raise InputError(f"{source.name}: the file holds no point, duals or basis; {cause}")
     stated = found.objective
     objective, error = (stated.value, float(printing_errors([stated]).outward[0])) if stated else (None, 0.0)
     return Answer(
@@ -76,6 +80,22 @@ def as_answer(source: Source, kind: str, found: Found, problem: Problem) -> Answ
         x_errors_inward=None if x_errors is None else x_errors.inward,
         by_position=any(each.name is None for each in (found.point or [])[:1]),
     )
+
+
+def require_values(answer: Answer) -> Answer:
+    """Returns the answer, or raises an `InputError` if it is only a solver's summary."""
+    if answer.x is None and answer.duals is None and answer.basis is None:
+        advice = "" if answer.objective is None else ", only an objective: give the file of values together with it"
+        raise InputError(f"{shorten(answer.name)} holds no point, duals or basis{advice}")
+    return answer
+
+
+def stated_status(source: Source, pattern: str) -> str:
+    """Returns the status in the first group of the pattern's first match, unless it says that there is no solution."""
+    if not (match := re.search(pattern, source.text, re.IGNORECASE | re.MULTILINE)):
+        return ""
+    require_solution(source, source.text.count("\n", 0, match.start(1)) + 1, match[1])
+    return match[1].strip()
 
 
 def require_solution(source: Source, line: int, status: str) -> None:
@@ -102,7 +122,7 @@ def _vector(
     if entries is None:
         return None, None
     values, errors = np.array([each.value for each in entries]), printing_errors(entries)
-    names = problem.row_names if unit == "row" else problem.column_names
+    names = names_of(problem, unit).names
     if len(entries) == len(names) and all(each.name in (None, name) for each, name in zip(entries, names)):
         return values, errors
     if entries and entries[0].name is None:

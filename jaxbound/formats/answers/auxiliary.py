@@ -18,15 +18,9 @@ _AGREEMENT = 1e-4  # A slack must match its row to this share of the row's terms
 
 
 def answer_to_written_file(read: Callable[[Problem], Answer], problem: Problem, *, named: bool) -> Answer | None:
-    """Read an answer that does not fit a model as an answer to the model's LP or MPS file.
+    """Read an answer that does not fit a model as an answer to the model's LP or MPS file, or return None.
 
-    Args:
-        read: Reads the answer for a given model.
-        problem: The model.
-        named: Whether the answer names an auxiliary column. If not, its values must show that they are such columns.
-
-    Returns:
-        The answer without the auxiliary columns, or None if it fits neither file.
+    Unless an auxiliary column is `named` in the answer, its values must show that they belong to such columns.
     """
     for restate in (as_in_mps, as_in_lp):
         model = restate(problem)

@@ -6,10 +6,9 @@ import re
 import numpy as np
 
 from jaxbound.formats.answers.answer import Found, cut_off
-from jaxbound.formats.names import AnswerNames
 from jaxbound.formats.source import Source, finite_number
 from jaxbound.model.basis import Basis, nonbasic_values
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import InputError, shorten
 
 _HIGHS_BASIC, _HIGHS_UPPER = "1", "2"
@@ -24,7 +23,7 @@ def mps_basis(source: Source, problem: Problem) -> Found:
     """
     (height, width), lines = problem.shape, source.filled_lines()
     basic, at_upper = np.arange(width + height) >= width, np.zeros(width + height, dtype=bool)
-    columns, rows = AnswerNames(problem.column_names, "column"), AnswerNames(problem.row_names, "row")
+    columns, rows = names_of(problem, "column"), names_of(problem, "row")
     for line, text in lines:
         kind, *names = text.split()
         kind = kind.upper()
@@ -71,7 +70,7 @@ def highs_basis(source: Source, problem: Problem) -> Found:
         if len(listed) != len(names) or not set(listed) <= set("01234"):
             counts = f"a status from 0 to 4 for each of the model's {len(names)} {unit}s, but found {len(listed)} words"
             raise source.error(part[-1][0] if part else lines[-1][0], f"expected {counts}; it may be cut off")
-        known, ordered = AnswerNames(names, unit), list(listed)
+        known, ordered = names_of(problem, unit), list(listed)
         for (line, text), code in zip(part if has_names else [], listed):
             try:
                 ordered[known.find(" ".join(text.split()[:-1]))] = code

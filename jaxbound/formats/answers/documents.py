@@ -1,36 +1,42 @@
-"""JSON: the solutions of Gurobi, COPT, DOcplex and MOSEK, and values by name as pandas or `json.dump` writes them."""
+"""Answers in JSON: those of solvers, and values by name as pandas or `json.dump` writes them."""
 
 import csv
 import io
 import json
+import re
 from typing import Any
 
-from jaxbound.formats.answers.answer import Found, require_solution
-from jaxbound.formats.answers.docplex import name_in_model, with_range_columns
+from jaxbound.formats.answers.answer import Found, require_solution, stated_status
+from jaxbound.formats.answers.cplex import name_in_model
 from jaxbound.formats.answers.plain import table
 from jaxbound.formats.source import LineError, Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, shorten
 
-_GUROBI_STATUS = {"3": "infeasible", "4": "infeasible or unbounded", "5": "unbounded"}
-_COPT_STATUS = {"2": "infeasible", "3": "unbounded", "4": "infeasible or unbounded"}
+# Keys are compared in small letters, and without spaces and punctuation.
+_WRITERS = {
+    **{"coptversion": "copt", "tasksolutions": "mosek", "solutioninfo": "gurobi"},
+    **{"primalvariables": "cuopt", "solverresponse": "cuopt", "ncols": "cupdlp", "dprimalobj": "cupdlp"},
+}
+# A solution may lie inside these objects. Of each group, the first that is there is opened.
+_WRAPPERS = (
+    *(("response",), ("solverresponse",), ("solution",), ("solutioninfo",)),
+    *(("mipsolution", "lpsolution"), ("tasksolutions",), ("integer", "basic", "interior")),
+)
+_POINT = ("x", "xx", "colvalue", "primalvariables", "primalsolution")
+_DUALS = ("duals", "y", "rowdual", "dualvariables", "dualsolution")
+_OBJECTIVE = re.compile(r"objval|d?primalobj(?:ective)?(?:value)?|objective(?:value(?:for.*)?)?")
+_TERMINATION = r'"termination[ _]?(?:reason|code|status)"\s*:\s*"([^"]*)"'
+_STATUSES = {
+    "gurobi": {"3": "infeasible", "4": "infeasible or unbounded", "5": "unbounded", "9": "time limit"},
+    "copt": {"2": "infeasible", "3": "unbounded", "4": "infeasible or unbounded", "8": "time limit"},
+}
 
 
-def document(source: Source, problem: Problem, prefer: str = "") -> tuple[str, Found]:
-    """Read an answer in JSON. Numbers are kept as text, which shows their digits.
-
-    Args:
-        source: The text of the file.
-        problem: The model.
-        prefer: "row" or "column", for values that could be of either.
-
-    Returns:
-        The name of the format, and what the file holds.
-
-    Raises:
-        InputError: The JSON is damaged or holds no answer.
-    """
+def document(source: Source, problem: Problem, prefer: str) -> tuple[str, Found]:
+    """Returns the name of the format, and what the file holds. Numbers are kept as text, which shows their digits."""
+    status = stated_status(source, _TERMINATION)  # This comes first, since a failed run may print a bare nan.
     try:
         content = json.loads(source.text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_once)
     except json.JSONDecodeError as error:
@@ -39,24 +45,18 @@ def document(source: Source, problem: Problem, prefer: str = "") -> tuple[str, F
         raise InputError(f"{source.name}: {error}") from None
     fields = _fields(content)
     try:
-        if "coptversion" in fields:
-            return "copt", _copt(source, fields)
         if "cplexsolution" in fields or "cplexsolutions" in fields:
             return "docplex", _docplex(source, next(iter(_listed(fields.get("cplexsolutions"))), content), problem)
-        if "task/solutions" in fields:
-            return "mosek", _mosek(source, _fields(fields["task/solutions"]))
-        if "solutioninfo" in fields:
-            return "gurobi", _gurobi(source, fields)
-        if (
-            fields
-            and fields.keys() <= {"x", "duals"}
-            and all(isinstance(each, dict | list) for each in fields.values())
-        ):
-            point = _as_table(source, fields["x"], problem, "column").point if "x" in fields else None
-            return "json", Found(
-                point, _as_table(source, fields["duals"], problem, "row").duals if "duals" in fields else None
-            )
-        return "json", _as_table(source, content, problem, prefer)
+        for keys in _WRAPPERS:
+            fields = fields | next(filter(None, (_fields(fields.get(key)) for key in keys)), {})
+        writer = next((name for key, name in _WRITERS.items() if key in fields), "json")
+        if writer == "json" and not status and not _has_vectors(fields):
+            return writer, _as_table(source, content, problem, prefer)
+        found = _stated(source, fields, writer, status)
+        if writer == "gurobi":
+            return writer, _gurobi(source, fields, found)
+        point, duals = (_vector(source, fields, keys, problem) for keys in (_POINT, _DUALS))
+        return writer, found._replace(point=point, duals=duals)
     except LineError as error:  # A value's line is not known, but its name is.
         raise InputError(f"{source.name}: {error.cause}") from None
 
@@ -71,20 +71,44 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _fields(content: Any) -> dict[str, Any]:
-    return {key.lower(): value for key, value in content.items()} if isinstance(content, dict) else {}
+    pairs = content.items() if isinstance(content, dict) else ()
+    return {re.sub(r"[\W_]", "", key.lower()): value for key, value in pairs}
 
 
 def _listed(content: Any) -> list[Any]:
     return content if isinstance(content, list) else []
 
 
-def _objective(source: Source, fields: dict[str, Any], statuses: dict[str, str]) -> Entry | None:
-    facts = _fields(fields.get("solutioninfo"))
-    require_solution(source, 1, statuses.get(str(facts.get("status")), ""))
-    return entry(source, 1, "the objective", str(facts["objval"])) if "objval" in facts else None
+def _has_vectors(fields: dict[str, Any]) -> bool:
+    """Whether a key names a point or duals. A short one does not if it is only one heading of a table."""
+    keys = {key for key, value in fields.items() if isinstance(value, dict | list)}
+    short = {"x", "y", "duals"}
+    return bool(keys and keys <= short) or bool((keys - short).intersection(_POINT + _DUALS))
 
 
-def _gurobi(source: Source, fields: dict[str, Any]) -> Found:
+def _stated(source: Source, fields: dict[str, Any], writer: str, status: str) -> Found:
+    """Reads the status and the objective."""
+    if "infeas" in (verdicts := f"{fields.get('prosta')}, {fields.get('solsta')}"):
+        status = f"infeasible or unbounded ({verdicts})"
+    code = str(fields.get("status", ""))
+    require_solution(source, 1, status := status or _STATUSES.get(writer, {}).get(code, code))
+    keys = [key for key, value in fields.items() if _OBJECTIVE.fullmatch(key) and isinstance(value, str)]
+    if fields.get("terminationiterate") == "AVERAGE_ITERATE":  # cuPDLP-C then returns its average iterate.
+        keys = list(fields.keys() & {"dprimalobjaverage"})
+    return Found(objective=entry(source, 1, "the objective", fields[keys[0]]) if keys else None, status=status)
+
+
+def _vector(source: Source, fields: dict[str, Any], keys: tuple[str, ...], problem: Problem) -> list[Entry] | None:
+    """Reads the values under the first of these keys that has any: in order, by name, or as a table."""
+    content = next((fields[key] for key in keys if fields.get(key) and isinstance(fields[key], dict | list)), [])
+    pairs = list(content.items()) if isinstance(content, dict) else [(None, value) for value in content]
+    if any(isinstance(value, dict | list) for _, value in pairs):
+        found = _as_table(source, content, problem, "column" if keys is _POINT else "row")
+        return found.point if keys is _POINT else found.duals
+    return [entry(source, 1, name, "null" if value is None else str(value)) for name, value in pairs] or None
+
+
+def _gurobi(source: Source, fields: dict[str, Any], stated: Found) -> Found:
     """Zeros are left out, and a tag may stand in place of a name."""
 
     def entries(key: str, name: str, tag: str, value: str) -> list[Entry]:
@@ -92,18 +116,8 @@ def _gurobi(source: Source, fields: dict[str, Any]) -> Found:
         names = [each.get(name) or next(iter(_listed(each.get(tag))), "with no name") for each in records]
         return [entry(source, 1, str(own), str(each[value])) for own, each in zip(names, records)]
 
-    objective = _objective(source, fields, _GUROBI_STATUS)
     point, duals = entries("vars", "varname", "vtag", "x"), entries("constrs", "constrname", "ctag", "pi")
-    return Found(point if point or objective else None, duals or None, objective, sparse=True)
-
-
-def _copt(source: Source, fields: dict[str, Any]) -> Found:
-    objective = _objective(source, fields, _COPT_STATUS)
-    solution = _fields(fields.get("mipsolution") or fields.get("lpsolution"))
-    point, duals = (
-        [entry(source, 1, None, str(value)) for value in _listed(solution.get(key))] for key in ("colvalue", "rowdual")
-    )
-    return Found(point or None, duals or None, objective)
+    return stated._replace(point=point if point or stated.objective else None, duals=duals or None, sparse=True)
 
 
 def _docplex(source: Source, content: Any, problem: Problem) -> Found:
@@ -120,20 +134,11 @@ def _docplex(source: Source, content: Any, problem: Problem) -> Found:
     rows = [each for each in map(_fields, _listed(solution.get("linearconstraints"))) if "dual" in each]
     stated = _fields(solution.get("header")).get("objectivevalue")
     return Found(
-        with_range_columns(point, problem, ""),
+        point,
         entries(rows, "dual", "c", set(problem.row_names)) or None,
         None if stated is None else entry(source, 1, "the objective", str(stated)),
         sparse=True,
     )
-
-
-def _mosek(source: Source, solutions: dict[str, Any]) -> Found:
-    """A .jsol file has no names. Of its solutions, the integer one is preferred, and then the basic one."""
-    solution = _fields(solutions.get("integer") or solutions.get("basic") or solutions.get("interior"))
-    if "infeas" in (status := f"{solution.get('prosta')}, {solution.get('solsta')}"):
-        require_solution(source, 1, f"infeasible or unbounded ({status})")
-    point, duals = ([entry(source, 1, None, str(value)) for value in _listed(solution.get(key))] for key in ("xx", "y"))
-    return Found(point or None, duals or None)
 
 
 def _as_table(source: Source, content: Any, problem: Problem, prefer: str) -> Found:

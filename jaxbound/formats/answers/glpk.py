@@ -6,11 +6,10 @@ import numpy as np
 
 from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective
 from jaxbound.formats.answers.ranges import range_columns, range_values
-from jaxbound.formats.names import AnswerNames
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.arrays import Floats, Indices, Mask, dot
-from jaxbound.model.problem import Problem, derived, excesses
+from jaxbound.model.problem import Problem, derived, excesses, names_of
 from jaxbound.runtime.errors import InputError, notice, shorten
 
 _FIELDS = {"bas": 5, "ipt": 4, "mip": 3}
@@ -95,17 +94,7 @@ def _other_order(
     """Looks for a sign that the values belong to other columns, since then no verdict on them is true of the answer.
 
     glpsol numbers the columns as its input declared them, but an LP file has them in order of first mention.
-
-    Args:
-        problem: The model.
-        x: The values in the model's order, with zeros for range columns.
-        own: The columns that the file has values for.
-        activities: The file's activity of each row.
-        objectives: The objective that the file states, and the activity of the objective's row if it has one.
-        whole: Whether the file is the answer to a MIP.
-
-    Returns:
-        The sign in words, or "" if there is none.
+    x has zeros outside the `own` columns of the file, which is `whole` if it answers a MIP. The result is in words.
     """
     differing = np.flatnonzero(~_agreeing(problem, x, activities))
     x, ranges = x.copy(), np.setdiff1d(np.arange(len(x)), own)
@@ -136,7 +125,7 @@ def report(source: Source, problem: Problem) -> Found:
         raise source.error(lines[-1][0], "expected tables of rows and of columns; it is cut off, or its spaces changed")
     (_, duals), (point, _) = tables
     if duals is not None and len(duals) == problem.shape[0] + 1:
-        known = AnswerNames(problem.row_names, "row")
+        known = names_of(problem, "row")
         duals = [each for each in duals if each.name in known or each.value]
     return Found(point, duals, stated_objective(source, r"^objective:.*?(\S+)\s+\(m"))
 

@@ -1,16 +1,14 @@
-"""Answers with a name and a value on each line: those of Clp and Cbc, Gurobi, COPT, SCIP, MIPLIB and Xpress."""
+"""Answers with a name and a value on each line: those of Clp and Cbc, Gurobi, COPT, cuOpt, SCIP, MIPLIB and Xpress."""
 
 import re
 
-from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective
-from jaxbound.formats.names import AnswerNames
+from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective, stated_status
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import shorten
 
 _CLP_LINE = re.compile(r"(?:\*\* ?)?(\d{1,12}) (.*\S) (\S+) (\S+)")
-_COMMENTED_OBJECTIVE = r"^\s*#\s*objective\s+value\s*=?\s*(\S+)"
 _SCIP_NAME, _SCIP_VALUE = 32, 21  # These are the widths of the two fields in SCIP's dual solutions.
 
 
@@ -48,7 +46,8 @@ def _restored(name: str, place: int, names: tuple[str, ...]) -> str:
 
 
 def commented(source: Source, problem: Problem) -> Found:
-    """Read a .sol file of Gurobi or COPT, or Gurobi's .attr, which has the same lines in sections."""
+    """Read a .sol file of Gurobi, COPT or cuOpt, or Gurobi's .attr, which has the same lines in sections."""
+    stated = in_comments(source)
     sections: dict[str, list[Entry]] = {"solution": []}
     current: list[Entry] | None = sections["solution"]
     for line, text in source.filled_lines():
@@ -57,7 +56,20 @@ def commented(source: Source, problem: Problem) -> Found:
             current = sections.setdefault(words[1].lower(), []) if words[1].lower() in ("solution", "pi") else None
         elif current is not None and words[0][0] != "#" and words[0].upper() != "GRB_ATTR_FILE_VERSION":
             current.append(_pair(source, line, words))
-    return Found(sections["solution"] or None, sections.get("pi"), stated_objective(source, _COMMENTED_OBJECTIVE))
+    return stated._replace(point=sections["solution"] or None, duals=sections.get("pi"))
+
+
+def in_comments(source: Source) -> Found:
+    """Reads the status and the objective that comments state, as in `# Objective value: 29`."""
+    status = stated_status(source, r"^[ \t]*#[ \t]*(?:\w+[ \t]+)?status[ \t]*[:=](.*)")
+    objective = r"^[ \t]*#[ \t]*(?:primal\s+)?objective\s+value[\s:=]+((?:[-+.\d]|nan|inf)\S*)"
+    return Found(objective=stated_objective(source, objective), status=status)
+
+
+def summary(source: Source, problem: Problem) -> Found:
+    """Reads the summary that cuPDLPx writes beside its files of bare values."""
+    status = stated_status(source, r"termination\s+reason\s*:(.*)")
+    return Found(objective=stated_objective(source, r"primal\s+objective\s+value\s*:\s*(\S+)"), status=status)
 
 
 def scip(source: Source, problem: Problem) -> Found:
@@ -87,7 +99,7 @@ def is_scip_duals(source: Source, problem: Problem) -> bool:
     """Return whether the file holds SCIP's duals. Only their layout marks them, and they leave out zeros."""
     lines = [text for _, text in source.filled_lines()]
     laid_out = (len(text.split()) == 2 and len(text) == max(_SCIP_NAME, text.find(" ")) + _SCIP_VALUE for text in lines)
-    return all(laid_out) and lines[0].split()[0] in AnswerNames(problem.row_names, "row")
+    return all(laid_out) and lines[0].split()[0] in names_of(problem, "row")
 
 
 def scip_duals(source: Source, problem: Problem) -> Found:

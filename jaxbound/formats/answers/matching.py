@@ -1,55 +1,39 @@
-"""The one rule by which named values, from a file, a dict or a Series, are put into the order of a model.
+"""An answer's named values, from a file, a dict or a solved model, put into the order of the model.
 
 Every row or column needs a value, unless the format leaves out zeros. Values of other names are left out if nothing
 is missing, since a modelling tool keeps its fixed and unused variables out of the file that it writes.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from jaxbound.formats.answers.ranges import range_columns, range_values
-from jaxbound.formats.names import AnswerNames, Match
 from jaxbound.model.arrays import Floats, Indices
-from jaxbound.model.problem import Problem, sign
+from jaxbound.model.names import ABSENT, Refusal
+from jaxbound.model.problem import Problem, names_of, sign
 from jaxbound.runtime.errors import InputError, counted, listing, notice, shorten
 
-ABSENT = -1
 # Some writers carry the objective's constant in a column of one of these names, which is fixed at 1.
 _CONSTANTS = ("constant", "objconstant", "one_var_constant")
 # In MPS, Pyomo fixes that column by this row, and not by bounds.
 _PYOMO_COLUMN, _PYOMO_ROW = "ONE_VAR_CONSTANT", "c_e_ONE_VAR_CONSTANT"
 
-# Makes the error for a cause, given the position of the value that is at fault.
-Refusal = Callable[[int, str], InputError]
-
 
 def in_model_order(
     problem: Problem, unit: str, labels: Sequence[str], values: Floats, what: str, refusal: Refusal, *, sparse: bool
 ) -> tuple[Floats, Indices]:
-    """Matches named values to the rows or the columns of a model.
-
-    Args:
-        problem: The model.
-        unit: "row" for duals, or "column" for a point.
-        labels: The name of each value.
-        values: The values.
-        what: The name of the answer, for messages.
-        refusal: Makes the error for one value.
-        sparse: Whether a value that is left out is zero.
-
-    Returns:
-        The vector in the model's order, and each entry's position in `values`, or `ABSENT` if it was not given.
-
-    Raises:
-        InputError: A value is missing or given twice, or a name matches several of the model's.
-    """
-    names = problem.row_names if unit == "row" else problem.column_names
-    positions, zeros = _positions(AnswerNames(names, unit), labels, sign(problem) * values, refusal)
+    """Returns the vector of the answer `what`, and each entry's position in `values`, or `ABSENT` if it has none."""
+    known, labels, inactive = names_of(problem, unit), list(labels), set()
+    for k, halves in enumerate(map(known.halves, labels)):
+        if halves:  # In a minimisation, a positive dual belongs to the lower bound.
+            labels[k], other = halves if sign(problem) * values[k] > 0 else halves[::-1]
+            inactive.add(other)
+    names, positions = known.names, known.positions(labels, refusal)
     vector = np.append(values, 0.0)[positions]
     missing = []
     for place in np.flatnonzero(positions == ABSENT).tolist():
-        implied = 0.0 if place in zeros else _implied(problem, unit, place, vector)
+        implied = 0.0 if names[place] in inactive else _implied(problem, unit, place, vector)
         if implied is None:
             missing.append(place)
         else:
@@ -60,8 +44,9 @@ def in_model_order(
     unused = np.setdiff1d(np.arange(len(labels)), positions).tolist()
     extra = [k for k in unused if not (labels[k].lower() in _CONSTANTS and values[k] == 1)]
     if extra and missing:
-        cause = f"the model has no {unit} named {shorten(labels[extra[0]])}; is this an answer to another model?"
-        raise refusal(extra[0], cause)
+        cause = f"the model has no {unit} named {shorten(labels[extra[0]])}"
+        lacking = "" if sparse else f", and {shorten(names[missing[0]])} is missing"
+        raise refusal(extra[0], f"{cause}{lacking}; is this an answer to another model?")
     if missing and not sparse:
         cause = f"{unit} {shorten(names[missing[0]])} is missing, so it is cut off or incomplete"
         raise InputError(f"{what} has values for {len(labels)} of the model's {len(names)} {unit}s: {cause}")
@@ -71,29 +56,23 @@ def in_model_order(
     return vector, positions
 
 
-def _positions(
-    known: AnswerNames, labels: Sequence[str], minimized_values: Floats, refusal: Refusal
-) -> tuple[Indices, set[int]]:
-    """Returns the position of each row's or column's closest label, and the inactive halves of range rows."""
-    positions, zeros = np.full(len(known.names), ABSENT), set()
-    looseness: dict[int, int] = {}
-    for position, label in enumerate(labels):
-        try:
-            match = known.match(label)
-        except InputError as fault:
-            raise refusal(position, str(fault)) from None
-        if match is None and (halves := known.halves(label)):
-            # In a minimisation, a positive dual belongs to the lower bound.
-            active, inactive = halves if minimized_values[position] > 0 else halves[::-1]
-            match = Match(active, 0)
-            zeros.add(inactive)
-        if match is None:
-            continue
-        if looseness.get(match.place) == match.looseness:
-            raise refusal(position, f"{known.unit} {shorten(label)} is given twice")
-        if match.looseness <= looseness.get(match.place, match.looseness):
-            positions[match.place], looseness[match.place] = position, match.looseness
-    return positions, zeros
+def unit_by_length(problem: Problem, length: int, what: str, prefer: str) -> str:
+    """Tells from the number of unnamed values whether they are of rows or of columns. `prefer` settles a doubt."""
+    rows, columns = problem.shape
+    if (length == rows) != (length == columns):
+        return "row" if length == rows else "column"
+    if prefer:
+        return prefer
+    if length == rows:
+        cause = f"the model has {rows} rows and as many columns"
+        raise InputError(f"{what} may be a point or duals, since {cause}: add names")
+    raise InputError(f"{what} has {length} values, but the model has {rows} rows and {columns} columns")
+
+
+def unit_by_names(problem: Problem, labels: Sequence[str]) -> str:
+    """Returns "row" or "column", whichever more of the labels name, or "" for a tie."""
+    as_rows, as_columns = (sum(label in names_of(problem, unit) for label in labels) for unit in ("row", "column"))
+    return "" if as_rows == as_columns else "row" if as_rows > as_columns else "column"
 
 
 def _implied(problem: Problem, unit: str, place: int, vector: Floats) -> float | None:

@@ -3,10 +3,10 @@
 import re
 
 from jaxbound.formats.answers.answer import Found
-from jaxbound.formats.names import AnswerNames
+from jaxbound.formats.answers.matching import unit_by_length, unit_by_names
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import DUAL_HEADING, Entry, Table, read_headed
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import InputError, shorten
 
 _POINT_HEADING = re.compile(r"value|primal|level|solution|activity|^x$", re.IGNORECASE)
@@ -25,27 +25,15 @@ _SAMPLE = 200  # This many lines are enough to tell the names of rows from those
 
 
 def table(source: Source, problem: Problem, prefer: str = "", *, may_be_series: bool = False) -> Found:
-    """Read a table as a point or as duals, as its names, its headings or its length show.
+    """Reads a table as a point or as duals, as its names, its headings, its length or else `prefer` show.
 
-    Args:
-        source: The text of the file.
-        problem: The model.
-        prefer: "row" or "column", for values that could be of either.
-        may_be_series: Whether a first line of 0 may be the header that pandas gives a Series with no name.
-
-    Returns:
-        The point or the duals.
-
-    Raises:
-        InputError: The table is damaged, or holds something else, such as slacks.
+    With `may_be_series`, a first line of 0 may be the header that pandas gives a Series with no name.
     """
-    known = {"row": AnswerNames(problem.row_names, "row"), "column": AnswerNames(problem.column_names, "column")}
+    known = {"row": names_of(problem, "row"), "column": names_of(problem, "column")}
     lines = [text for _, text in source.filled_lines()[:_SAMPLE]]
     opening = [word for text in lines[:3] for word in _words(text)]
     words = {word.strip(' "') for text in lines for cut in ("[,;\t|]", r"\s", '"') for word in re.split(cut, text)}
-    hits = {unit: sum(word in names for word in words if word) for unit, names in known.items()}
-    unit = max(hits, key=hits.__getitem__)
-    if hits["row"] == hits["column"]:
+    if not (unit := unit_by_names(problem, list(words - {""}))):
         by_heading = {"row": DUAL_HEADING, "column": _POINT_HEADING}
         unit = next((each for each, heading in by_heading.items() if any(map(heading.search, opening))), "")
     wanted = _POINT_HEADING if unit == "column" else DUAL_HEADING
@@ -55,7 +43,7 @@ def table(source: Source, problem: Problem, prefer: str = "", *, may_be_series: 
         lengths = [size for each, size in zip(known, problem.shape) if (unit or prefer) in ("", each)]
         entries = _without_series_header(source, entries, lengths)
     if entries[0].name is None or not unit:
-        unit = unit or prefer or unit_by_length(problem, len(entries), source.name)
+        unit = unit or (entries[0].name and prefer) or unit_by_length(problem, len(entries), source.name, prefer)
     above = [(line, text) for line, text in source.filled_lines() if line < entries[0].line]
     for line, text in above[-1:]:
         wrong = [word for word in _words(text) if (_NO_DUALS if unit == "row" else _NO_POINT).search(word)]
@@ -97,30 +85,6 @@ def _without_series_header(source: Source, entries: list[Entry], lengths: list[i
         cause = "this 0 may be a value, or the header that pandas writes"
         raise source.error(first.line, f"{cause}; add names, or the heading 'value' or 'dual'")
     return rest
-
-
-def unit_by_length(problem: Problem, length: int, name: str) -> str:
-    """Tell from the number of values whether they are of rows or of columns.
-
-    Args:
-        problem: The model.
-        length: The number of values.
-        name: Their source, to blame in errors.
-
-    Returns:
-        "row" or "column".
-
-    Raises:
-        InputError: The number fits both, or neither.
-    """
-    rows, columns = problem.shape
-    if length == rows == columns:
-        raise InputError(
-            f"{name} may be a point or duals, since the model has {rows} rows and as many columns: add names"
-        )
-    if length not in problem.shape:
-        raise InputError(f"{name} has {length} values, but the model has {rows} rows and {columns} columns")
-    return "row" if length == rows else "column"
 
 
 def _words(text: str) -> list[str]:

@@ -1,6 +1,7 @@
-"""The columns that `glpsol --wlp` adds to an LP file, and that its answers to the original model lack.
+"""The columns that a writer adds to an LP file for a ranged row, and that answers to the original model lack.
 
-The ranged row `1 <= a + b <= 4` is written as `a + b - ~r_2 = 1`, with `~r_2` between 0 and 3.
+glpsol writes the row `1 <= a + b <= 4` as `a + b - ~r_2 = 1`, with `~r_2` between 0 and 3. DOcplex and Gurobi name
+such a column after its row, as `Rgrow`.
 """
 
 import re
@@ -10,23 +11,24 @@ import numpy as np
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem, derived
 
-_NAME = re.compile(r"~r_\d+")
-
 
 def range_columns(problem: Problem) -> Indices:
     """Returns the columns that only state the range of one row."""
     matrix, names = problem.matrix, problem.column_names
     single = np.flatnonzero((np.diff(matrix.indptr) == 1) & (problem.cost == 0) & ~problem.integer)
-    single = single[matrix.data[matrix.indptr[single]] == -1]
-    return single[[bool(_NAME.fullmatch(names[j])) for j in single.tolist()]]
+    single = single[np.abs(matrix.data[matrix.indptr[single]]) == 1]
+    single = single[(problem.row_lower == problem.row_upper)[_rows(problem, single)]]
+    pairs = ((names[j], problem.row_names[i]) for j, i in zip(single.tolist(), _rows(problem, single).tolist()))
+    return single[[name == f"Rg{row}" or bool(re.fullmatch(r"~r_\d+", name)) for name, row in pairs]]
 
 
 def range_values(problem: Problem, x: Floats, columns: Indices) -> Floats:
     """Returns the values within their bounds at which these columns, which are zero in x, best meet their rows."""
     rows = _rows(problem, columns)
     with np.errstate(all="ignore"):
-        needed = np.nan_to_num((problem.matrix @ x)[rows] - problem.row_lower[rows])
-    return needed.clip(problem.lower[columns], problem.upper[columns])
+        shortfalls = np.nan_to_num(problem.row_lower[rows] - (problem.matrix @ x)[rows])
+    signs = problem.matrix.data[problem.matrix.indptr[columns]]
+    return (signs * shortfalls).clip(problem.lower[columns], problem.upper[columns])
 
 
 def range_errors(problem: Problem, errors: Floats, columns: Indices) -> Floats:

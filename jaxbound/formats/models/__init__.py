@@ -43,17 +43,7 @@ def read(path: FilePath, *, maximize: bool | None = None) -> Problem:
 
 
 def as_problem(problem: Problem | FilePath) -> Problem:
-    """Return a model that is given either as a `Problem` or as a path.
-
-    Args:
-        problem: The model, or a path that `read` takes.
-
-    Returns:
-        The model.
-
-    Raises:
-        InputError: The argument is neither, or the file is no model.
-    """
+    """Return a model that is given either as a `Problem` or as a path."""
     if isinstance(problem, str | os.PathLike):
         return read(problem)
     if not isinstance(problem, Problem):
@@ -63,18 +53,7 @@ def as_problem(problem: Problem | FilePath) -> Problem:
 
 @soundly
 def parse_model(source: Source, maximize: bool | None = None) -> Problem:
-    """Parse a model, whose first line that is no comment tells the format.
-
-    Args:
-        source: The text of the file.
-        maximize: The sense, which overrides the file's, or None to take the file's.
-
-    Returns:
-        The model.
-
-    Raises:
-        InputError: The text is no such model, or has parts that are not linear.
-    """
+    """Parse a model, whose first line that is no comment tells the format. `maximize` is as for `read`."""
     first = _FIRST_STATEMENT.search(source.text)
     if first is None:
         raise InputError(f"{source.name}: the file is empty, apart from comments")

@@ -8,17 +8,10 @@ from jaxbound.formats.writers.portable import AUXILIARY, CONSTANT_COLUMN, EMPTY_
 
 
 def without_auxiliaries(model: Portable, offset: float) -> tuple[Portable, float]:
-    """Undo `portable`.
+    """Undo `portable`, and return the model and its constant. `offset` is one that the file states besides.
 
     The names only say where to look. Columns are taken out if the model stays exactly equivalent, so a file that
     was edited after it was written is still read as it stands.
-
-    Args:
-        model: A model as its file states it.
-        offset: The constant that the file states besides.
-
-    Returns:
-        The model and its objective constant.
     """
     added = len(list(takewhile(lambda name: name.startswith(AUXILIARY), reversed(model.column_names))))
     height, width = len(model.row_names), len(model.column_names) - added

@@ -12,15 +12,7 @@ _SIGNS_OF_LINDO = (
 
 
 def other_format(text: str, first_statement: str) -> str:
-    """Name the format of a file that could not be read as a CPLEX LP file.
-
-    Args:
-        text: The whole file.
-        first_statement: Its first line that is neither blank nor a comment of LP or MPS.
-
-    Returns:
-        A message with the format's name and a remedy, or an empty string if the format is not known.
-    """
+    """Name the format of a file that could not be read as a CPLEX LP file, with a remedy, or return ""."""
 
     def has(pattern: str) -> bool:
         return bool(re.search(pattern, text, re.IGNORECASE | re.MULTILINE))

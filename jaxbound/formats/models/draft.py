@@ -17,11 +17,24 @@ from jaxbound.model.semicontinuous import relax
 from jaxbound.runtime.errors import InputError, notice, shorten
 
 OBJECTIVE = -1  # This is the row number under which costs are collected.
+NOT_LINEAR = {
+    "quadratic": "quadratic terms",
+    "quadratic objective": "a quadratic objective",
+    "quadratic rows": "quadratic constraints",
+    "cones": "conic constraints",
+    "sos": "SOS constraints",
+    "indicators": "indicator constraints",
+    "lazy": "lazy constraints or user cuts",
+    "general": "general constraints",
+    "piecewise": "a piecewise-linear objective or constraint",
+    "objectives": "several objectives (multi-objectives)",
+    "scenarios": "several scenarios, which `jaxbound scenarios` takes from a table",
+}
 
 
 def unsupported(feature: str) -> InputError:
-    """Return the error for a model with this feature, which no linear program has."""
-    return InputError(f"the model has {feature}; jaxbound takes linear programs only")
+    """Returns the error for a model with one of the features in `NOT_LINEAR`."""
+    return InputError(f"the model has {NOT_LINEAR[feature]}; jaxbound takes linear programs only")
 
 
 def as_bound(values: Floats) -> Floats:
@@ -95,19 +108,7 @@ class Draft:
         return lower, upper
 
     def finish(self, lower: Floats, upper: Floats, maximize: bool | None) -> Problem:
-        """Build the model and give the notices.
-
-        Args:
-            lower: The lower bounds of the columns, with NaN for the default of 0.
-            upper: Their upper bounds, with NaN for the default of infinity.
-            maximize: The sense, which overrides the file's, or None to take the file's.
-
-        Returns:
-            The model.
-
-        Raises:
-            InputError: Bounds cross, or the numbers make no valid model.
-        """
+        """Builds the model and gives the notices. A bound of NaN has its default, and `maximize` overrides the file."""
         lower, upper = np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
         integer, semi = self.among(self.integer), self.among(self.semi)
         lower, upper, holes = relax(lower, upper, semi)

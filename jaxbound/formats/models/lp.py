@@ -1,10 +1,11 @@
 """Reading CPLEX LP files. The grammar is a few regular expressions over the letters that lp_tokens.py gives tokens."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
-from jaxbound.formats.models.draft import OBJECTIVE, Draft, StatedBounds, as_bound, unsupported
+from jaxbound.formats.models.draft import NOT_LINEAR, OBJECTIVE, Draft, StatedBounds, as_bound, unsupported
 from jaxbound.formats.models.lp_names import DASHES, arithmetic_names, has_stray_bracket, may_be_arithmetic, plain
 from jaxbound.formats.models.lp_sections import Header, find_sections
 from jaxbound.formats.models.lp_statements import Statements
@@ -46,7 +47,6 @@ _PARTS: dict[Forms, tuple[tuple[str, str], ...]] = {
     _BOUND: ((f"(?:{_VALUE}{_COMPARE}(?={_NAME}))?", ""), (_NAME, "a column"), *_COMPARISON_PARTS),
     _LIST: ((f"{_NAME}*+", ""), (_NAME, "a column")),
 }
-_REFUSED = {"sos": "SOS constraints", "other": "lazy constraints, user cuts or general constraints"}
 _WRITERS = {"Gurobi": r"LP format - for model browsing", "GLPK": r"\\\* Problem:", "HiGHS": r"File written by HiGHS"}
 _OPENING_COMMENTS = re.compile(r"(?:\s*+\\.*+)*+")
 # `Problem.write` leaves no comment, but it opens with every column in this layout.
@@ -55,7 +55,6 @@ _OWN_OBJECTIVE = re.compile(
 )
 # This matches the kinds of tokens in a power or a product of columns.
 _QUADRATIC = re.compile(r"[vifx](?:\^|tt|t(?:s*+nt)*+s*+n?[vif])")
-_LONGEST_BRACKET = 1000  # The search for a quadratic term ends after this many tokens.
 _NOT_FINITE = re.compile(r"(?P<infinite>inf(?:inity)?|\u221e|#inf\d*)|nan|#ind\d*", re.IGNORECASE)
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _GLPK_CONSTANT = re.compile(r"\\\*\s*constant\s+term\s*=\s*(\S+)\s*\*\\", re.IGNORECASE)
@@ -67,6 +66,7 @@ def parse_lp(source: Source, maximize: bool | None) -> Problem:
     writer = next((name for name, mark in _WRITERS.items() if re.search(mark, comments, re.IGNORECASE)), "")
     words = _words(source.text)
     headers, notices = find_sections(source, words, by_a_program=bool(writer))
+    _refuse_features(source, words, headers)
     keywords = np.array([header.first + k for header in headers for k in range(header.length)], dtype=int)
     tokens = tokenise(source, words, keywords, spaced=writer == "Gurobi")
     reader = _Reader(source, tokens, writer)
@@ -81,6 +81,14 @@ def parse_lp(source: Source, maximize: bool | None) -> Problem:
     reader.question_fragments(fragments(words, tokens))
     reader.question_unused()
     return reader.draft.finish(*reader.bounds(), maximize)
+
+
+def _refuse_features(source: Source, words: Words, headers: list[Header]) -> None:
+    """Refuses a section that no linear program has, unless it is empty. Its words may follow another grammar."""
+    for header, end in zip(headers, [*(each.first for each in headers[1:]), len(words.ids)]):
+        if header.kind in NOT_LINEAR and (begin := header.first + header.length - header.colon) < end:
+            line = words.numbers[np.searchsorted(words.firsts, begin, side="right") - 1]
+            raise source.error(int(line), unsupported(header.kind))
 
 
 def _words(text: str) -> Words:
@@ -164,8 +172,6 @@ class _Reader:
             self.draft.note(f"these columns are in no row and not in the objective: {listing(names)}")
 
     def _section(self, kind: str, begin: int, end: int) -> None:
-        if kind in _REFUSED:
-            raise self._error(begin, unsupported(_REFUSED[kind]))
         if kind == "objective":
             self._objective(self._statements(_OBJECTIVE, begin, end))
         elif kind == "rows":
@@ -266,7 +272,7 @@ class _Reader:
         if text in ("[", "^", "*"):
             return self._error(token, self._operator_fault(token, end))
         if text.endswith("->"):
-            return self._error(token, unsupported("indicator constraints"))
+            return self._error(token, unsupported("indicators"))
         if text == ";":
             return self._error(token, "';' ends a row in lp_solve's dialect, but this must be CPLEX LP")
         if token == end:
@@ -283,10 +289,10 @@ class _Reader:
     def _operator_fault(self, token: int, end: int) -> object:
         """Return why a `[`, `^` or `*` cannot stand here. A linear expression may be written with them too."""
         tokens, opens = self._tokens, self._tokens.text(token) == "["
-        places = range(token - 1, min(end, token + _LONGEST_BRACKET))
+        places = takewhile(lambda place: place <= token or tokens.text(place) != "]", range(token - 1, end))
         kinds = "".join("^" if tokens.text(place) == "^" else chr(tokens.kinds[place]) for place in places)
         if _QUADRATIC.search(kinds[2:].partition("c")[0]) if opens else _QUADRATIC.match(kinds):
-            return unsupported("quadratic terms")
+            return unsupported("quadratic")
         if opens:
             return "'[' opens a bracketed sum: multiply it out"
         return f"'{tokens.text(token)}' cannot stand here: write a term as one number and then its column, as in '2 x'"

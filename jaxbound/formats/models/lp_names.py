@@ -46,14 +46,7 @@ def plain(text: str) -> str:
 
 
 def arithmetic_names(names: list[str]) -> Iterator[int]:
-    """Find the columns whose names look like arithmetic on others, like a part of a bracketed sum, or like another.
-
-    Args:
-        names: The names of all the columns.
-
-    Yields:
-        The index of each such column.
-    """
+    """Find the columns whose names look like arithmetic on others, like a part of a bracketed sum, or like another."""
     lines = "\n".join(names)
     plain_lines = plain(lines)
     plain_names = names if plain_lines == lines else plain_lines.split("\n")

@@ -14,7 +14,8 @@ _HEADER = re.compile(
     rf"""(?:(?P<objective>{SENSE})|(?P<rows>subject\ to|such\ that|s\.t\.|st\.?)|(?P<bounds>bounds?)
     |(?P<integer>gen(?:erals?)?|integers?)(?!\ constraints)|(?P<binary>bin(?:ary|aries)?)
     |(?P<semi>semi-continuous|semis?)|(?P<sos>sos[12]?)|(?P<end>end)
-    |(?P<other>lazy\ constraints|user\ cuts|general\ constraints|pwlobj))(?=[ :]|$)""",
+    |(?P<lazy>lazy\ constraints|user\ cuts)|(?P<general>general\ constraints)|(?P<piecewise>pwlobj)
+    |(?P<objectives>multi-objectives?)|(?P<scenarios>scenario(?=\ \S)))(?=[ :]|$)""",
     re.IGNORECASE | re.VERBOSE,
 )
 _MAY_OPEN = re.compile(
@@ -26,39 +27,18 @@ _LISTS = ("integer", "binary", "semi")
 
 
 class Header(NamedTuple):
-    """The keyword that opens a section.
-
-    Attributes:
-        kind: The kind of the section.
-        text: The keyword as it is written.
-        line: Its place among the lines.
-        first: The place of its first word.
-        length: Its number of words.
-        colon: Whether its last word goes on with a colon, and so counts as a label.
-    """
+    """The keyword that opens a section."""
 
     kind: str
     text: str
-    line: int
-    first: int
-    length: int
-    colon: bool
+    line: int  # This is its place among the lines that are not blank.
+    first: int  # This is the place of its first word.
+    length: int  # This counts its words.
+    colon: bool  # Whether its last word goes on with a colon, and so counts as a label.
 
 
 def find_sections(source: Source, words: Words, *, by_a_program: bool) -> tuple[list[Header], list[str]]:
-    """Find the sections of an LP file.
-
-    Args:
-        source: The file, to blame in errors.
-        words: Its words.
-        by_a_program: Whether a known program wrote the file, so that its indentation can be trusted.
-
-    Returns:
-        The headers, and notices of any that could also have been read as names.
-
-    Raises:
-        InputError: A word may be either a keyword or a column.
-    """
+    """Returns the headers, and notices of any that could be names. A known program's indentation is trusted."""
     candidates = _candidates(words)
     uses = np.bincount(words.ids, minlength=len(words.vocabulary.texts))
     for header in candidates:

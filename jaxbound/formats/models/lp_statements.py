@@ -9,7 +9,6 @@ from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Floats, Indices, Mask
 
 _MOST_PARTS = 3  # Comparisons cut a statement into its parts.
-_AT_MOST, _EQUAL, _AT_LEAST = -1, 0, 1
 
 
 class Statements:
@@ -64,8 +63,8 @@ class Statements:
                 int(self.lines[owners[k]]), "the two comparisons of a range must point the same way"
             )
         lower, upper = np.full((2, len(self)), np.nan)
-        lower[owners[ways != _AT_MOST]] = values[ways != _AT_MOST]
-        upper[owners[ways != _AT_LEAST]] = values[ways != _AT_LEAST]
+        lower[owners[ways >= 0]] = values[ways >= 0]
+        upper[owners[ways <= 0]] = values[ways <= 0]
         return lower, upper
 
     @cached_property
@@ -107,4 +106,5 @@ def _among(kinds: np.ndarray, letters: bytes) -> Mask:
 
 
 def _way(comparison: str) -> int:
-    return _AT_MOST if "<" in comparison else _AT_LEAST if ">" in comparison else _EQUAL
+    """Returns the sign that the comparison allows to its left side minus its right side."""
+    return (">" in comparison) - ("<" in comparison)

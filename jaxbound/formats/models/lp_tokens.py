@@ -34,35 +34,24 @@ _WHOLE = re.compile(rf"(?P<m>[+-]{_NUMBER})|{_TOKEN.pattern}")
 REST_OF_NUMBER = re.compile(r"[_'\u2019]\d{3}|[dD]\d|[dD][+-]\d++(?![\w.])|/\d")
 _NOT_EQUAL = ("!=", "~=")
 _MAY_HOLD_FRAGMENT = re.compile("|".join([rf"[\d.](?:{REST_OF_NUMBER.pattern})", *_NOT_EQUAL]))
+_UNSPACED = re.compile(r"[+-]inf(?:inity)?|\^2", re.IGNORECASE)  # Gurobi puts no space after these operators.
 _SPLIT = "?"
 _CAPITAL = ord("a") - ord("A")
 
 
 @dataclass(frozen=True, eq=False)
 class Tokens:
-    """The tokens of a file, in order.
-
-    Attributes:
-        vocabulary: The distinct texts.
-        ids: The id of each token.
-        kinds: The small letter of each token, as a byte.
-        letters: The same with capitals, and with dots for runs of plain terms.
-        lines: The line of each token.
-        starts: The first token of each word, and then the number of tokens.
-        minus: The id of "-", or -1.
-        nans: The ids of the spellings of "nan".
-        notice: What was assumed about names, if anything.
-    """
+    """The tokens of a file, in order."""
 
     vocabulary: Vocabulary
     ids: Indices
-    kinds: np.ndarray
-    letters: bytes
+    kinds: np.ndarray  # This has the small letter of each token, as a byte.
+    letters: bytes  # This is the same with capitals, and with dots for runs of plain terms.
     lines: Indices
-    starts: Indices
-    minus: int
-    nans: list[int]
-    notice: str
+    starts: Indices  # This has the first token of each word, and then the number of tokens.
+    minus: int  # This is the id of "-", or -1.
+    nans: list[int]  # These are the ids of the spellings of "nan".
+    notice: str  # This says what was assumed about names, if anything.
 
     def text(self, token: int) -> str:
         """Return the text of the token at this place."""
@@ -70,19 +59,9 @@ class Tokens:
 
 
 def tokenise(source: Source, words: Words, keywords: Indices, *, spaced: bool) -> Tokens:
-    """Split words into tokens.
+    """Splits words into tokens. `keywords` are the places of the words that head sections.
 
-    Args:
-        source: The file, to blame in errors.
-        words: Its words.
-        keywords: The places of the words that head sections.
-        spaced: Whether the writer puts spaces around every operator, so that each word is one token.
-
-    Returns:
-        The tokens.
-
-    Raises:
-        InputError: A word may be either a sum or one name.
+    A `spaced` writer puts spaces around its operators, so that a word such as `a-1` is one name.
     """
     texts = list(words.vocabulary.texts)
     kinds = words.vocabulary.map_shapes(_kind_of_word, "S1").tobytes()
@@ -92,7 +71,7 @@ def tokenise(source: Source, words: Words, keywords: Indices, *, spaced: bool) -
     pieces: dict[int, list[int]] = {}
     for word in np.flatnonzero(np.frombuffer(kinds, "S1") == _SPLIT.encode()).tolist():
         text = texts[word]
-        if spaced and counts[word]:
+        if spaced and counts[word] and not _UNSPACED.fullmatch(text):
             lexicon.kinds[word] = ord("l" if text.endswith(":") else "v")
             notice = notice or f"'{shorten(text)}' is read as one name, since Gurobi puts spaces around every operator"
             continue
@@ -124,12 +103,7 @@ def tokenise(source: Source, words: Words, keywords: Indices, *, spaced: bool) -
 def fragments(words: Words, tokens: Tokens) -> dict[int, str]:
     """Find the names that stand only inside what other languages take as one token, such as 1.5D3, 1_000 or !=.
 
-    Args:
-        words: The words of a file.
-        tokens: Its tokens.
-
-    Returns:
-        For the id of each such name, the first word that holds it.
+    The result gives the first word that holds each such name, by the name's id.
     """
     if not _MAY_HOLD_FRAGMENT.search(" ".join(words.vocabulary.shapes)):
         return {}

@@ -18,16 +18,18 @@ from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, shorten
 
 _REFUSED = {
-    **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION"], "a quadratic objective"),
-    **dict.fromkeys(["SOS", "SETS"], "SOS constraints"),
-    **dict.fromkeys(["GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"], "general or piecewise-linear constraints"),
-    **dict.fromkeys(["LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"], "lazy constraints or user cuts"),
-    "QCMATRIX": "quadratic constraints",
-    "CSECTION": "conic constraints",
-    "INDICATORS": "indicator constraints",
+    **dict.fromkeys(["QUADOBJ", "QMATRIX", "QSECTION"], "quadratic objective"),
+    **dict.fromkeys(["SOS", "SETS"], "sos"),
+    **dict.fromkeys(["PWLOBJ", "PWLNAM", "PWLCON"], "piecewise"),
+    **dict.fromkeys(["LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"], "lazy"),
+    "GENCONS": "general",
+    "QCMATRIX": "quadratic rows",
+    "CSECTION": "cones",
+    "INDICATORS": "indicators",
+    "SCENARIOS": "scenarios",
 }
 _WITH_DATA = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS"}
-_WITH_ARGUMENT = {"OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+_WITH_ARGUMENT = {"OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION", "LAZYCONS", "SCENARIOS"}
 _SECTIONS = {"NAME", "ENDATA", *_WITH_DATA, *_WITH_ARGUMENT, *_REFUSED}
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, None))

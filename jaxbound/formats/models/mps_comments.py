@@ -18,29 +18,22 @@ _SENSE_COMMENT = re.compile(
 )
 _DECORATION = re.compile(r"(?:[^\w(\n]|\([^()\n]*+\))*+")  # This is punctuation, and remarks in brackets.
 _NAME_LINE = re.compile(r"\s*+(NAME\b.*)", re.IGNORECASE)
-_BRACKET = re.compile(rf"(?P<joined>(?<=\S))?[(\[][ \t]*+{_SENSE}[ \t]*+[)\]](?!\w)", re.IGNORECASE)
+# A remark stands in brackets, or is the last word after the name.
+_REMARK = re.compile(rf"(?:[(\[][ \t]*+|(?<!NAME)(?<=\S)[ \t]++(?=\w++[ \t]*+$)){_SENSE}[ \t]*+(?:[)\]](?!\w)|$)", re.I)
+# LINDO and LINGO end the line in one of these ways. Others write (MAX) above costs that are already negated.
+_BY_LINDO = re.compile(r"(?:\( M(?:AX|IN)\)|(?i:LIN[DG]O\s+GENERATED\s+MPS\s+FILE\s*\(\s*M(?:AX|IN)\s*\)))\s*$")
 _OBJECTIVE_COMMENT = re.compile(r"\*[ \t]*+OBJNAME[ \t]++(\S+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
-_LONGEST_COMMENT = 1000  # A search for a comment ends this many characters after the last star.
 
 
 class Comments(NamedTuple):
-    """The facts in an MPS file's comments and NAME line.
-
-    Attributes:
-        by_glpk: Whether GLPK wrote the file.
-        by_lp_solve: Whether lp_solve wrote the file.
-        was_maximized: Whether lp_solve says that the original model was a maximisation.
-        objective: The row that a comment names as the objective, if any.
-        senses: The first statement of each sense, keyed by whether it says to maximise, as its line and its text.
-        doubt: The first text that may say to maximise but is not taken to, or an empty string.
-    """
+    """The facts in an MPS file's comments and NAME line."""
 
     by_glpk: bool
     by_lp_solve: bool
-    was_maximized: bool
-    objective: str | None
-    senses: dict[bool, tuple[int, str]]
-    doubt: str
+    was_maximized: bool  # Whether lp_solve says that the original model was a maximisation.
+    objective: str | None  # This is the row that a comment names as the objective.
+    senses: dict[bool, tuple[int, str]]  # This gives the line and text that first say to maximise (True) or minimise.
+    doubt: str  # This is the first text that may say to maximise, but is not taken to.
 
 
 def read_comments(source: Source) -> Comments:
@@ -71,13 +64,14 @@ def _statements(text: str, start: int) -> Iterator[tuple[str, str, re.Match[str]
     for match in _whole_lines(_SENSE_COMMENT, text):
         yield "the comment", match[0], match, bool(_DECORATION.fullmatch(match["rest"]))
     if line := _NAME_LINE.match(text, start):
-        for match in _BRACKET.finditer(text, *line.span(1)):
-            # A bracket that is joined to a word may be an index, as in load(max), unless it is written as LINGO does.
-            is_index = match["joined"] is not None and not match[0].isupper() and len(match[0].split()) == 1
-            yield "the line", line[1][:_LONGEST_COMMENT], match, not is_index
+        by_lindo = _BY_LINDO.search(line[1])
+        for match in _REMARK.finditer(text, *line.span(1)):
+            is_last = not text[match.end() : line.end()].strip()
+            says_min = match["sense"].upper() == "MIN" and text[match.start() - 1].isspace()  # load(min) is an index.
+            yield "the line", line[1], match, bool(by_lindo and is_last) or says_min
 
 
 def _whole_lines(comment: re.Pattern[str], text: str) -> list[re.Match[str]]:
-    end = text.find("\n", text.rfind("*") + _LONGEST_COMMENT)
+    end = text.find("\n", text.rfind("*") + 1)  # No comment lies beyond the line of the last star.
     matches = comment.finditer(text, 0, len(text) if end < 0 else end)
     return [each for each in matches if not text[text.rfind("\n", 0, each.start()) + 1 : each.start()].strip(" \t*")]

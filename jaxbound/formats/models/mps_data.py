@@ -76,6 +76,9 @@ class Data:
         lines = lines[self._initials[words.at(lines, 0)] != "*"]
         kinds, names = words.vocabulary.map(words.at(lines, 0), str.upper, "U2"), words.at(lines, 1)
         fits = (words.counts[lines] == 2) | ((words.counts[lines] > 2) & self._starts_remark(words.at(lines, 2)))
+        # Gurobi and CPLEX give each of several objectives a priority, a weight and two tolerances.
+        is_ranked = (kinds == "N") & (words.counts[lines] == 6) & ~fits
+        self._refuse(is_ranked, lines, lambda _: str(unsupported("objectives")))
         faults = ~(fits & np.isin(kinds, ["N", "L", "G", "E"]))
         self._refuse(
             faults, lines, lambda k: f"expected a row type (N, L, G or E) and a name, not {self._quote(lines[k])}"
@@ -121,7 +124,7 @@ class Data:
 
     def _opens_integers(self, kind: str, line: int) -> bool:
         if kind not in ("'INTORG'", "'INTEND'"):
-            cause = unsupported("SOS constraints") if "SOS" in kind else f"unknown marker {shorten(kind)}"
+            cause = unsupported("sos") if "SOS" in kind else f"unknown marker {shorten(kind)}"
             raise self.draft.source.error(int(self._words.numbers[line]), cause)
         return kind == "'INTORG'"
 

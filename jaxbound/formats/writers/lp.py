@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jaxbound.formats.writers.portable import Model, Portable, portable, unused_name, writable
+from jaxbound.formats.writers.portable import Portable, portable, unused_name, writable
+from jaxbound.model.problem import Problem
 
 _KEYWORD = (
     r"(?i:m(?:in|ax)(?:imi[sz]e|imum)?|s\.?t\.?|subject|such|bounds?|gen(?:erals?)?|int(?:egers?)?|bin(?:ary|aries)?"
@@ -17,18 +18,8 @@ _NAME = re.compile(rf"(?!{_KEYWORD}$|[^(]*\)$)[A-Za-z_][\w.,(){{}}#!&@~|]{{0,254
 _TERMS_PER_LINE = 4  # This keeps lines under the 510 characters that some readers allow, with names of usual length.
 
 
-def lp_lines(problem: Model) -> Iterator[str]:
-    """Write a model in the CPLEX LP format.
-
-    Args:
-        problem: The model.
-
-    Yields:
-        The lines of the file. The objective lists every column, which fixes their order.
-
-    Raises:
-        InputError: A finite bound is so large that it would be read as infinite.
-    """
+def lp_lines(problem: Problem) -> Iterator[str]:
+    """Yields the lines of an LP file. The objective lists every column, which fixes their order."""
     model = writable(problem, "LP", _NAME, _holds_range)
     columns = model.column_names
 
@@ -55,7 +46,7 @@ def lp_lines(problem: Model) -> Iterator[str]:
     yield "End"
 
 
-def as_in_lp(problem: Model) -> Portable:
+def as_in_lp(problem: Problem) -> Portable:
     """Return the model that other solvers see in the LP file of `problem`."""
     return portable(problem, _holds_range)
 

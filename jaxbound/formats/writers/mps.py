@@ -4,32 +4,23 @@ import math
 import re
 from collections.abc import Iterator
 
-from jaxbound.formats.writers.portable import INFINITY, Model, Portable, portable, unused_name, writable
+from jaxbound.formats.writers.portable import INFINITY, Portable, portable, unused_name, writable
+from jaxbound.model.problem import Problem
 
 # HiGHS takes these words for the headers of sections, whatever follows them. GLPK allows a name 255 characters.
 _HEADER = r"(?i:objsense?|objname|name|qcmatrix|qsection|csection)"
 _NAME = re.compile(rf"(?![$*']|{_HEADER}$)[!-~]{{1,255}}")
 
 
-def mps_lines(problem: Model) -> Iterator[str]:
-    """Write a model in free MPS.
-
-    Args:
-        problem: The model.
-
-    Yields:
-        The lines of the file. Only a maximisation has an OBJSENSE section, since GLPK refuses it.
-
-    Raises:
-        InputError: A finite bound is so large that it would be read as infinite.
-    """
+def mps_lines(problem: Problem) -> Iterator[str]:
+    """Yields the lines of a free MPS file. Only a maximisation has OBJSENSE, since GLPK refuses that section."""
     model = writable(problem, "MPS", _NAME, _holds_range)
     objective, rhs_set, range_set = (unused_name(name, model) for name in ("objective", "RHS", "RANGE"))
     rows = [
         (name, *_row(low, high))
         for name, low, high in zip(model.row_names, model.row_lower.tolist(), model.row_upper.tolist())
     ]
-    yield "NAME model"
+    yield "NAME model FREE"  # Without this word, Cbc reads a line of short names by fixed columns.
     if model.maximize:
         yield "* For glpsol, delete the next two lines and give --max, or write the model as an LP file."
         yield from ("OBJSENSE", " MAX")
@@ -46,7 +37,7 @@ def mps_lines(problem: Model) -> Iterator[str]:
     yield "ENDATA"
 
 
-def as_in_mps(problem: Model) -> Portable:
+def as_in_mps(problem: Problem) -> Portable:
     """Return the model that other solvers see in the MPS file of `problem`."""
     return portable(problem, _holds_range)
 

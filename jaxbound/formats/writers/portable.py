@@ -8,12 +8,13 @@ jaxbound's readers undo both changes.
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, notice, shorten
 
 INFINITY = 1e20  # In a file, a bound of this size or more is infinite.
@@ -22,27 +23,8 @@ CONSTANT_COLUMN = f"{AUXILIARY}constant"
 SLACK_COLUMN = f"{AUXILIARY}slack_"
 EMPTY_ROW = f"{AUXILIARY}empty"
 
-
-class Model(Protocol):
-    """The parts of a `Problem` that a writer reads."""
-
-    @property
-    def matrix(self) -> Any: ...
-
-    @property
-    def row_names(self) -> Sequence[str]: ...
-
-    @property
-    def column_names(self) -> Sequence[str]: ...
-
-    cost: Any
-    row_lower: Any
-    row_upper: Any
-    lower: Any
-    upper: Any
-    integer: Any
-    offset: float
-    maximize: bool
+# Tells whether a format can state a row with these two different finite bounds.
+HoldsRange = Callable[[float, float], bool]
 
 
 class Portable(NamedTuple):
@@ -60,16 +42,8 @@ class Portable(NamedTuple):
     integer: Any
 
 
-def portable(problem: Model, holds_range: Callable[[float, float], bool]) -> Portable:
-    """Restate a model with auxiliary columns, which come after its own.
-
-    Args:
-        problem: The model.
-        holds_range: Whether the format can state a row with these two different finite bounds.
-
-    Returns:
-        An equivalent model, with the same optimum and the same duals.
-    """
+def portable(problem: Problem, holds_range: HoldsRange) -> Portable:
+    """Restate a model with auxiliary columns, which come after its own."""
     height, width = problem.matrix.shape
     row_lower, row_upper = problem.row_lower.copy(), problem.row_upper.copy()
     needs_slack = np.isinf(row_lower) & np.isinf(row_upper)
@@ -96,23 +70,8 @@ def portable(problem: Model, holds_range: Callable[[float, float], bool]) -> Por
     )
 
 
-def writable(
-    problem: Model, file_format: str, allowed: re.Pattern[str], holds_range: Callable[[float, float], bool]
-) -> Portable:
-    """Restate a model as `portable` does, and number its rows or columns if the format cannot hold their names.
-
-    Args:
-        problem: The model.
-        file_format: The format's name, for messages.
-        allowed: The names that the format can hold.
-        holds_range: Whether the format can state a row with these two different finite bounds.
-
-    Returns:
-        The model to write.
-
-    Raises:
-        InputError: A finite bound is so large that it would be read as infinite.
-    """
+def writable(problem: Problem, file_format: str, allowed: re.Pattern[str], holds_range: HoldsRange) -> Portable:
+    """Restate a model as `portable` does, and number its rows or columns if the format cannot hold their names."""
     model = portable(problem, holds_range)
     for unit, names, written, bounds in (
         ("row", problem.row_names, model.row_names, (problem.row_lower, problem.row_upper)),

@@ -10,7 +10,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from jaxbound.formats.solutions import one_word
+from jaxbound.model.names import one_word
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.certificates.vipr_derivations import End, Inequality, derive
 from jaxbound.proof.verifier import as_number

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxbound.formats.changes import HUGE_BOUNDS, Targets, refused_infinities
 from jaxbound.formats.models.draft import as_bound
-from jaxbound.formats.names import Names
 from jaxbound.formats.summaries import names_a_summary
 from jaxbound.model.arrays import Floats, Indices, as_floats
+from jaxbound.model.names import Names
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, counted, listing, notice, shorten
 
