@@ -11,9 +11,9 @@ from jaxbound.tasks.scenarios.run import Run
 from jaxbound.tasks.scenarios.worker import LEAST_GAP
 
 _SEED = 0
-# The estimate is first tested on this many solves, and again whenever their number has grown by this factor. The samples
-# of those tests hold 72, 81, 92, 107, ... scenarios. The chance that any of them misses a given tenth of the table is
-# at most 0.9^72 + 0.9^81 + ..., which is below 0.0008.
+# The estimate is first tested after this many solves, and again whenever their number has grown by this factor. The
+# samples of those tests hold 72, 81, 93, 107, ... scenarios. The chance that any of them misses a given tenth of the
+# table is at most 0.9^72 + 0.9^81 + ..., which is below 0.0008.
 _LEAST_SAMPLE = 72
 _SAMPLE_GROWTH = 1.25
 _CHEAP_SOLVES = 32  # Up to this many solves beyond twice the number asked for, `best` settles near ties too.
