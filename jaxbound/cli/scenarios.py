@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jaxbound.cli import options
+from jaxbound.cli import options, outputs
 from jaxbound.cli.files import require_files
-from jaxbound.cli.terminal import live_line, show
+from jaxbound.cli.terminal import live_line
 from jaxbound.runtime.errors import listing, shorten
 
 if TYPE_CHECKING:
@@ -20,12 +20,11 @@ if TYPE_CHECKING:
     from jaxbound.tasks.scenarios.goals import Goal
     from jaxbound.tasks.scenarios.result import ScenarioBounds
 
-_EXIT_CODES = {"finished": 0, "unproved": 1, "time_limit": 1, "interrupted": 130}
 _REFRESH_SECONDS = 0.2
 _TABLE_HELP = (
-    "TABLE is a CSV file with a line for each scenario. Its headings are rhs:ROW, row_lower:ROW, row_upper:ROW, "
-    "lower:COLUMN, upper:COLUMN or cost:COLUMN, and one more column may hold names. example:markets is a table for "
-    "example:production."
+    "TABLE is a CSV file or an .xlsx workbook with a line for each scenario. Its headings are rhs:ROW, row_lower:ROW, "
+    "row_upper:ROW, lower:COLUMN, upper:COLUMN or cost:COLUMN, and one more column may hold names. A long table has "
+    "the headings scenario, change and value instead. example:markets is a table for example:production."
 )
 
 
@@ -48,9 +47,8 @@ def scenarios(
     """Prove a bound for each of many scenarios of one model."""
     from jaxbound import plots
     from jaxbound.formats.models import read
-    from jaxbound.formats.output import strict_json
     from jaxbound.formats.scenarios import read_scenarios
-    from jaxbound.runtime.files import write_atomically
+    from jaxbound.runtime.deadline import interruptible
     from jaxbound.tasks.scenarios.bounding import bound_changes
 
     require_files([out, plot], [model, table])
@@ -59,18 +57,19 @@ def scenarios(
     with live_line("reading"):
         problem = read(model, maximize=maximize)
         names, changes = read_scenarios(table, problem)
-    with _progress_bar() as on_progress:
-        result = bound_changes(problem, changes, on_progress=on_progress, **chosen)
-    names = names or list(map(str, range(len(result.bounds))))
-    write_atomically(out, _csv(result, names))
-    if plot:
-        plots.save(plots.plot_scenarios(result, title=Path(model).name, threshold=chosen["threshold"]), plot)
-    best_names = None if result.best is None else [names[k] for k in result.best]
-    if as_json:
-        print(strict_json(result.summary() | {"best_names": best_names}))
-    else:
-        show([*_describe(result.summary(), best_names), ("results", out)])
-    sys.exit(_EXIT_CODES[result.status])
+    with interruptible():
+        with _progress_bar() as on_progress:
+            result = bound_changes(problem, changes, on_progress=on_progress, **chosen)
+        shown_names = names or list(map(str, range(len(result.bounds))))
+        best_names = None if result.best is None else [shown_names[k] for k in result.best]
+
+        def draw(path: Path) -> None:
+            plots.save(plots.plot_scenarios(result, title=Path(model).name, threshold=chosen["threshold"]), path)
+
+        summary = result.summary() | {"best_names": best_names}
+        files = [outputs.text_file(out, lambda: _csv(result, shown_names)), (plot, draw)]
+        report = summary if as_json else [*_describe(summary, best_names), ("results", out)]
+        outputs.finish(files, report, outputs.EXIT_CODES.get(result.status, 0))
 
 
 def _csv(result: "ScenarioBounds", names: list[str]) -> str:

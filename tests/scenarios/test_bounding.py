@@ -1,6 +1,8 @@
 """What `bound_scenarios` solves, how it ends, and what it refuses."""
 
+import itertools
 import pickle
+import signal
 import threading
 import tracemalloc
 
@@ -31,7 +33,7 @@ def test_a_few_solves_bound_all_scenarios_and_do_so_again():
 
 def test_usual_scenarios_need_only_warm_solves(monkeypatch):
     monkeypatch.setattr(
-        "jaxbound.tasks.scenarios.worker.solve", lambda *_, **__: pytest.fail("a warm solve was not proved")
+        "jaxbound.tasks.scenarios.solver.run", lambda *_, **__: pytest.fail("a warm solve was not proved")
     )
     changes = {"rhs": {"wood": WOOD - 50}, "upper": {"tables": WOOD[::-1] / 6}, "cost": {"chairs": WOOD % 7}}
     assert set(bound_scenarios(plan(), **changes).statuses) - {"bounded"} == {"gap_reached", "infeasible"}
@@ -105,6 +107,39 @@ def test_an_interrupt_returns_a_bound_for_every_scenario():
     result = bound_changes(plan(), {"rhs": {"wood": WOOD}}, 0, None, None, None, None, 1, on_progress)
     assert (result.status, result.solves, threading.active_count()) == ("interrupted", 1, threads)
     assert np.isfinite(result.bounds).all() and verify(result.problem(7), result.certificate(7))
+
+
+@pytest.mark.parametrize("moment", [1, 2, 5, 17, 40])
+def test_ctrl_c_keeps_the_bounds_so_far_and_leaves_no_thread(moment):
+    steps, threads = itertools.count(1), threading.active_count()
+
+    def on_progress(*_):
+        if next(steps) == moment:
+            signal.raise_signal(signal.SIGINT)
+
+    result = bound_changes(plan(), {"rhs": {"wood": WOOD}}, 0, None, None, None, None, 2, on_progress)
+    assert (result.status, threading.active_count()) == ("interrupted", threads) and 0 < result.solves < 100
+    assert np.isfinite(result.bounds).all() and verify(result.problem(7), result.certificate(7))
+
+
+def test_an_error_in_a_callback_reaches_the_caller():
+    threads = threading.active_count()
+    with pytest.raises(ZeroDivisionError):
+        bound_changes(plan(), {"rhs": {"wood": WOOD}}, 0, None, None, None, None, 2, lambda *_: 1 / 0)
+    assert threading.active_count() == threads
+
+
+def test_a_time_limit_leaves_room_for_the_last_pass(monkeypatch):
+    """The clock advances by a second with each batch of solves and each tile."""
+    clock = [0.0]
+    for module in ("runtime.deadline", "tasks.scenarios.survey"):
+        monkeypatch.setattr(f"jaxbound.{module}.now", lambda: clock[0])
+
+    def tick(*_):
+        clock[0] += 1
+
+    result = bound_changes(plan(), {"rhs": {"wood": np.tile(WOOD, 40)}}, 0, None, None, 60, None, 1, tick)
+    assert result.status == "time_limit" and 50 <= clock[0] <= 60 and np.isfinite(result.bounds).all()
 
 
 def test_crossed_bounds_spoil_only_their_scenario():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -173,7 +174,7 @@ def test_a_slightly_infeasible_scenario_does_not_beat_the_threshold():
 
 
 def test_a_near_threshold_is_undecided_if_the_exact_solve_fails(monkeypatch):
-    monkeypatch.setattr("jaxbound.tasks.scenarios.worker.solve", lambda problem, **_: solve(problem, time_limit=0))
+    monkeypatch.setattr("jaxbound.tasks.scenarios.solver.run", lambda problem, *_, **__: solve(problem, time_limit=0))
     result = bound_scenarios(Problem([3.0], [[3.0]], 1, INF, 0, INF), rhs={0: [1 - 1e-12, 0.5, 2]}, threshold=1)
     assert (result.status, result.beats_threshold) == ("unproved", [None, True, False])
 
@@ -191,6 +192,41 @@ def test_a_scenario_that_is_feasible_only_within_the_tolerance(excess, goal, k):
 
 
 def test_a_vertex_that_only_rounding_puts_beyond_a_bound_needs_no_other_solve(monkeypatch):
-    monkeypatch.setattr("jaxbound.tasks.scenarios.worker.solve", None)
+    monkeypatch.setattr("jaxbound.tasks.scenarios.solver.run", None)
     problem = Problem([1, 1], [[1, 1]], -INF, 1, [0.1, 0.2], 1)
     assert bound_scenarios(problem, rhs={0: [0.3, 0.4]}, gap=0).statuses[0] == "gap_reached"
+
+
+def total_of_two(amounts):
+    return Problem([1, 2], [[1, 0], [0, 1], [1, 1]], amounts, amounts, 0, INF)
+
+
+@pytest.mark.parametrize("amounts", [[0.1, 0.7, 0.8], [5210987654.31, 7123456789.12, 12334444443.43]], ids=str)
+@pytest.mark.parametrize(("share", "beats"), [(0.5, False), (1, False), (1 + 1e-8, True), (2, True)])
+def test_amounts_that_add_up_in_decimals_are_feasible_at_any_threshold(amounts, share, beats):
+    cost = amounts[0] + 2 * amounts[1]
+    rhs = {i: [amount, 8 * amount] for i, amount in enumerate(amounts)}
+    result = bound_scenarios(total_of_two(amounts), rhs=rhs, best=1, threshold=share * cost, threads=1)
+    assert (result.status, result.statuses[0], result.best) == ("finished", "gap_reached", [0])
+    assert result.beats_threshold == [beats, False] and result.objectives[0] == pytest.approx(cost, rel=1e-12)
+
+
+def test_one_farkas_vector_tells_missing_cents_from_rounding():
+    cents = np.random.default_rng(0).integers(10**11, 10**12, (2, 24))
+    missing = np.arange(24) % 3 - 1
+    amounts = np.vstack([cents, cents.sum(axis=0) + 100 * missing]) / 100
+    result = bound_scenarios(total_of_two(amounts[:, 0]), rhs=dict(enumerate(amounts)), threads=1)
+    assert [status == "infeasible" for status in result.statuses] == (missing != 0).tolist()
+
+
+@pytest.mark.parametrize(("idle", "size"), [(1, 1), (3000, 1), (1, 1e12)])
+@pytest.mark.parametrize("goal", [{}, {"threshold": 1.02}], ids=str)
+def test_other_rows_excuse_no_violation(idle, size, goal):
+    """The first row lacks less than HiGHS's tolerance, but 0.04 of the objective is needed to make that up."""
+    matrix = sp.block_diag([[[1, 1e-6]], np.ones((1, idle))])
+    problem = Problem([0, 1] + [0] * idle, matrix, [1, size], INF, 0, [1] + [INF] * (1 + idle), offset=1)
+    result = bound_scenarios(problem, rhs={0: [1, 1 + 4e-8]}, threads=1, **goal)
+    assert result.objectives == pytest.approx([1, 1.04], rel=1e-3)
+    assert not goal or result.beats_threshold == [True, False]
+    capped = bound_scenarios(problem, rhs={0: [1, 1 + 4e-8]}, upper={1: [0, 0]}, threads=1, **goal)
+    assert capped.statuses == ["gap_reached", "infeasible"]

@@ -75,13 +75,14 @@ class DualFunction(NamedTuple):
 
 
 @soundly
-def dual_function(problem: Problem, proof: Proof, parameters: Parameters) -> DualFunction | None:
+def dual_function(problem: Problem, proof: Proof, parameters: Parameters, margin: float = 0.0) -> DualFunction | None:
     """Splits a proof for one scenario into its constant part and the factors of what varies.
 
     Args:
         problem: The scenario that was proved, as a minimisation.
         proof: Its proof. The bounds that it uses for the columns that do not vary must hold in every scenario.
         parameters: What varies.
+        margin: A share of the terms' sizes to take off, beyond the rounding errors.
 
     Returns:
         The function, or None if it would bound no scenario.
@@ -104,7 +105,7 @@ def dual_function(problem: Problem, proof: Proof, parameters: Parameters) -> Dua
         # Each product with a dual may underflow, here or in a scenario, and then loses less than TINY.
         underflow = TINY * np.count_nonzero(duals)
         terms = np.concatenate([duals * bounds, column_terms, [problem.offset, -underflow]])
-        constant = _sums_down(terms[terms != 0, None])[0]
+        constant = _sums_down(terms[terms != 0, None], margin)[0]
     if constant == -math.inf:
         return None
     varying_columns = problem.cost[columns], proof.reduced[columns], proof.errors[columns]
@@ -112,13 +113,14 @@ def dual_function(problem: Problem, proof: Proof, parameters: Parameters) -> Dua
 
 
 @soundly
-def prove_scenarios(functions: DualFunction, chosen: Indices, scenarios: Scenarios) -> Floats:
+def prove_scenarios(functions: DualFunction, chosen: Indices, scenarios: Scenarios, margin: float = 0.0) -> Floats:
     """Proves a lower bound for each scenario.
 
     Args:
         functions: A stack of dual functions.
         chosen: The index of the function to use for each scenario.
         scenarios: The numbers that vary.
+        margin: A share of the terms' sizes to take off, beyond the rounding errors.
 
     Returns:
         The bounds, with -inf where a dual or a reduced cost may point at an infinite bound.
@@ -134,7 +136,7 @@ def prove_scenarios(functions: DualFunction, chosen: Indices, scenarios: Scenari
         errors = np.where(change == 0, errors, errors + EPSILON * (errors + np.abs(change) + np.abs(reduced)) + TINY)
         terms[lines:-1] = _column_terms(reduced, errors, scenarios.lower, scenarios.upper)
         terms[-1] = functions.constant[chosen]
-        return np.minimum(_sums_down(terms), functions.cutoff[chosen])
+        return np.minimum(_sums_down(terms, margin), functions.cutoff[chosen])
 
 
 def _column_terms(reduced: Floats, errors: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -150,7 +152,7 @@ def _column_terms(reduced: Floats, errors: Floats, lower: Floats, upper: Floats)
     return np.where(np.isfinite(errors), least, -np.inf)
 
 
-def _sums_down(terms: Floats) -> Floats:
+def _sums_down(terms: Floats, margin: float) -> Floats:
     """Returns a lower bound on the exact sum of each column, if each term is within three roundings of its value.
 
     A sum of n terms in any order adds n - 1 roundings (Higham, Accuracy and Stability of Numerical Algorithms, 2002).
@@ -159,5 +161,5 @@ def _sums_down(terms: Floats) -> Floats:
     """
     totals = terms.sum(axis=0)
     sizes = np.abs(terms, out=terms).sum(axis=0)
-    bounds = totals - ((len(terms) + 4) * EPSILON * sizes + np.where(sizes > 0, TINY, 0.0))
+    bounds = totals - (((len(terms) + 4) * EPSILON + margin) * sizes + np.where(sizes > 0, TINY, 0.0))
     return np.where(np.isfinite(bounds), bounds, -np.inf)

@@ -1,34 +1,32 @@
 """`bound_scenarios`: its arguments, its threads, and how a run ends."""
 
-import math
-import time
 from collections.abc import Callable
-from concurrent.futures import Executor
-from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from jaxbound.engine.options import as_criteria
 from jaxbound.formats.models import as_problem
 from jaxbound.kernels.choice import choose_kernels
-from jaxbound.model.problem import Problem, sign
+from jaxbound.model.problem import Problem
 from jaxbound.runtime.cores import cores
-from jaxbound.runtime.deadline import Deadline
-from jaxbound.runtime.errors import InputError, as_count, as_gap, as_time_limit, notice, real_or_nan, shorten
+from jaxbound.runtime.deadline import INTERRUPTED, Deadline, interruptible, now
+from jaxbound.runtime.errors import as_count, notice
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 from jaxbound.runtime.threads import ThreadPool
+from jaxbound.tasks.scenarios.comparisons import solve_and_compare
 from jaxbound.tasks.scenarios.family import Family
 from jaxbound.tasks.scenarios.findings import Findings
 from jaxbound.tasks.scenarios.goals import Goal
 from jaxbound.tasks.scenarios.pool import comparable_nonzeros
 from jaxbound.tasks.scenarios.result import ScenarioBounds, result_of
-from jaxbound.tasks.scenarios.run import Run
+from jaxbound.tasks.scenarios.solver import ScenarioSolver
+from jaxbound.tasks.scenarios.survey import Solve, Survey
 from jaxbound.tasks.scenarios.table import ScenarioTable
-from jaxbound.tasks.scenarios.worker import Worker
 
 _GRACE_SECONDS = 0.5  # The last pass of the pool may end this long after the time limit.
-_LARGEST_GAP = 1e100  # A wider gap counts as this, so that an infinite estimate never meets it.
 
 
 @soundly
@@ -91,64 +89,36 @@ def bound_changes(
     threads: int | None,
     on_progress: Callable[[Findings, Goal], None] = lambda *_: None,
 ) -> ScenarioBounds:
-    """Does the work of `bound_scenarios`, and reports its progress.
-
-    Args:
-        problem: The model.
-        changes: The changes by the names of their arguments.
-        gap: As for `bound_scenarios`.
-        best: As for `bound_scenarios`.
-        threshold: As for `bound_scenarios`.
-        time_limit: As for `bound_scenarios`.
-        device: As for `bound_scenarios`.
-        threads: As for `bound_scenarios`.
-        on_progress: What to call after each batch of solves and each tile of bounds.
-    """
-    start, deadline = time.perf_counter(), Deadline(as_time_limit(time_limit))
-    last_pass = Deadline(deadline.left + _GRACE_SECONDS)
-    goal = _goal(problem, gap, best, threshold)
+    """Does the work of `bound_scenarios`, and reports its progress after each batch of solves and each tile."""
+    start, criteria = now(), as_criteria(problem, gap, threshold=threshold)
+    goal = Goal(criteria.gap, None if best is None else as_count(best, "best"), criteria.threshold)
     threads = cores() if threads is None else min(as_count(threads, "threads"), cores())
-    table = ScenarioTable(problem, changes)
-    kernels = choose_kernels(device, threads, comparable_nonzeros(table))
-    findings, interrupted, out_of_time = Findings(table.crossed), False, False
-    if findings.is_open.any():
-        family = Family(table, deadline)
-        with ExitStack() as stack:
-            workers: list[tuple[Worker, Executor]] = [
-                (
-                    Worker(family, goal.gap, goal.threshold, device, ranks=goal.best is not None),
-                    stack.enter_context(ThreadPool("jaxbound-solves")),
-                )
-                for _ in range(min(threads, len(table)))
-            ]
-            run = Run(family, findings, kernels, workers, deadline, lambda: on_progress(findings, goal))
-            interrupted |= _is_interrupted(lambda: goal.pursue(run))
-            interrupted |= _is_interrupted(lambda: run.bound(np.arange(len(table)), last_pass))
-            out_of_time = run.stopped
-    status = _status(goal, findings, interrupted, out_of_time)
-    if status == "unproved":
-        notice("a scenario could not be solved with a proof, so the result is incomplete; see its statuses")
-    return result_of(table, findings, goal, status, time.perf_counter() - start)
+    with interruptible(time_limit) as deadline, ThreadPool("jaxbound-solves", threads) as thread_pool:
+        # The last pass turns the solves so far into bounds, so the first Ctrl-C does not stop it.
+        last_pass = Deadline(deadline.left + _GRACE_SECONDS)
+        table = ScenarioTable(problem, changes)
+        kernels, findings = choose_kernels(device, threads, comparable_nonzeros(table)), Findings(table.crossed)
+        if findings.is_open.any():
+            family = Family(table, deadline)
+            solvers = [_solver_for(goal, family, device) for _ in range(threads)]
+            report = partial(on_progress, findings, goal)
+            survey = Survey(family, findings, kernels, solvers, thread_pool, deadline, report)
+            try:
+                goal.pursue(survey)
+            except KeyboardInterrupt:  # A user's own signal handler may raise it.
+                if deadline.interrupted:
+                    raise
+                deadline.interrupt()
+            survey.bound(np.arange(len(table)), last_pass)
+            deadline = survey.deadline
+        status = deadline.ending or "unproved"
+        if status != INTERRUPTED and not last_pass.passed and goal.is_reached(findings) and goal.is_proved(findings):
+            status = "finished"
+        if status == "unproved":
+            notice("a scenario could not be solved with a proof, so the result is incomplete; see its statuses")
+        return result_of(table, findings, goal, status, now() - start)
 
 
-def _goal(problem: Problem, gap: float | str, best: int | None, threshold: float | None) -> Goal:
-    if threshold is not None and not math.isfinite(real_or_nan(threshold)):
-        raise InputError(f"threshold must be a finite number, not {shorten(repr(threshold))}")
-    own_threshold = None if threshold is None else sign(problem) * float(threshold)
-    return Goal(min(as_gap(gap), _LARGEST_GAP), None if best is None else as_count(best, "best"), own_threshold)
-
-
-def _is_interrupted(call: Callable[[], None]) -> bool:
-    try:
-        call()
-    except KeyboardInterrupt:
-        return True
-    return False
-
-
-def _status(goal: Goal, findings: Findings, interrupted: bool, out_of_time: bool) -> str:
-    if interrupted:
-        return "interrupted"
-    if goal.is_reached(findings) and goal.is_proved(findings):
-        return "finished"
-    return "time_limit" if out_of_time else "unproved"
+def _solver_for(goal: Goal, family: Family, device: Any) -> Solve:
+    ranking_gap = None if goal.best is None else goal.gap
+    return partial(solve_and_compare, ScenarioSolver(family, goal.gap, device), goal.threshold, ranking_gap)

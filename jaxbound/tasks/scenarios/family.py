@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, minimized, sign, with_cost
+from jaxbound.model.residuals import ROUNDING
 from jaxbound.proof.arithmetic.rounding import TINY, sum_down
 from jaxbound.proof.certificates.bound import as_bound
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
@@ -42,12 +43,7 @@ class Witness(NamedTuple):
     cutoff: float = math.inf
 
     def certificate(self, scenario: Problem, bound: float) -> dict[str, Any] | None:
-        """Writes the certificate of a bound that these duals have proved.
-
-        Args:
-            scenario: The scenario, in the user's sense.
-            bound: The proved bound of its minimisation, which is inf for a proof of infeasibility.
-        """
+        """Writes the certificate of a bound of the scenario's minimisation, which is inf if that is infeasible."""
         own = _without_costs(scenario) if bound == math.inf else minimized(scenario)
         implied = self.implied or tighten(own, cutoff=self.cutoff)
         # The evaluation finds the signs that the reduced costs may have, and so the steps that are needed.
@@ -55,18 +51,19 @@ class Witness(NamedTuple):
         return as_bound(scenario, replace(proof, value=bound)).certificate
 
 
-class Evidence(NamedTuple):
-    """A proof for one scenario, and what it offers to the others.
+class Shared(NamedTuple):
+    """What a proof offers to other scenarios: its bound as a function of the scenario, and the witness of that."""
 
-    Attributes:
-        bound: The proved bound of the minimisation, which is inf if it is infeasible.
-        witness: What a certificate needs.
-        shared: A bound as a function of the scenario, with its witness, or None if there is nothing for others.
-    """
-
-    bound: float
+    function: DualFunction
     witness: Witness
-    shared: tuple[DualFunction, Witness] | None
+
+
+class Evidence(NamedTuple):
+    """A proof for the minimisation of one scenario, its witness, and what it offers to the others, if anything."""
+
+    proof: Proof
+    witness: Witness
+    shared: Shared | None
 
 
 class Family:
@@ -117,15 +114,7 @@ class Family:
         )
 
     def prove(self, own: Problem, duals: Floats, objective: float, tolerance: float, deadline: Deadline) -> Evidence:
-        """Proves a bound from a scenario's optimal duals.
-
-        Args:
-            own: The scenario as a minimisation.
-            duals: Its duals, which need not be feasible.
-            objective: The objective that the bound should reach.
-            tolerance: How far short of it the bound may fall before the duals are repaired.
-            deadline: The end of the costly steps.
-        """
+        """Proves a bound for the minimised scenario `own` from its optimal duals, near its objective if it can."""
         lagrangian, implied = Lagrangian(own), self._for_objective(objective, deadline)
         duals, enough = lagrangian.clip(duals), objective - tolerance
 
@@ -144,18 +133,12 @@ class Family:
             if proof.value >= enough or len(proof.dual_infeasible) < len(shared.dual_infeasible):
                 proof = repaired(proof)
                 witness = Witness(proof.duals, proof.rationals, None, cutoff)
-                return self._evidence(own, shared, implied)._replace(bound=proof.value, witness=witness)
+                return self._evidence(own, shared, implied)._replace(proof=proof, witness=witness)
         return self._evidence(own, repaired(shared), implied)
 
-    def prove_infeasible(self, scenario: Problem, farkas: Floats, deadline: Deadline) -> Evidence | None:
-        """Proves that a scenario is infeasible, or returns None.
-
-        Args:
-            scenario: The scenario, in either sense.
-            farkas: A Farkas vector, of either sign.
-            deadline: The end of the costly steps.
-        """
-        if not farkas.any():
+    def prove_infeasible(self, scenario: Problem, farkas: Floats | None, deadline: Deadline) -> Evidence | None:
+        """Proves that a scenario is infeasible by a Farkas vector of either sign, or returns None."""
+        if farkas is None or not farkas.any():
             return None
         own = _without_costs(scenario)
         lagrangian, bounds = Lagrangian(own), self._within(own, self._implied)
@@ -166,12 +149,13 @@ class Family:
             if proof.value <= 0 < proof.dual_objective:
                 proof = repair(lagrangian, proof, proof.dual_objective / 4, deadline.within(PROOF_SECONDS))
             if proof.value > 0:
-                return self._evidence(own, proof, self._implied)._replace(bound=math.inf)
+                return self._evidence(own, replace(proof, value=math.inf), self._implied, ROUNDING)
         return None
 
-    def _evidence(self, own: Problem, proof: Proof, implied: ColumnBounds) -> Evidence:
-        function, witness = dual_function(own, proof, self.parameters), Witness(proof.duals, proof.rationals, implied)
-        return Evidence(proof.value, witness, None if function is None else (function, witness))
+    def _evidence(self, own: Problem, proof: Proof, implied: ColumnBounds, margin: float = 0.0) -> Evidence:
+        function = dual_function(own, proof, self.parameters, margin)
+        witness = Witness(proof.duals, proof.rationals, implied)
+        return Evidence(proof, witness, None if function is None else Shared(function, witness))
 
     def _within(self, own: Problem, implied: ColumnBounds) -> ColumnBounds:
         """Gives the columns that vary the bounds that `scenarios` gives them, or their own where those cross."""

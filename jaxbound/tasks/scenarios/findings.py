@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.tasks.scenarios.comparisons import Compared
 from jaxbound.tasks.scenarios.family import Witness
-from jaxbound.tasks.scenarios.worker import Solved
 
 # A bound and the number of its proof are one record, so that Ctrl-C cannot come between their updates.
 _RECORD = np.dtype([("bound", np.float64), ("proof", np.int32)], align=True)
@@ -54,27 +54,20 @@ class Findings:
         return len(self._proofs) - 1
 
     def add_bounds(self, scenarios: Indices, bounds: Floats, proofs: Indices) -> None:
-        """Keeps those of some bounds that are tighter than the ones so far.
-
-        Args:
-            scenarios: The indices of the scenarios.
-            bounds: A proved bound for each.
-            proofs: The number of the proof of each.
-        """
+        """Keeps those of these bounds that are tighter than the ones so far, with the numbers of their proofs."""
         found, is_tighter = np.empty(len(scenarios), _RECORD), bounds > self.bounds[scenarios]
         found["bound"], found["proof"] = bounds, proofs
         self._records[scenarios[is_tighter]] = found[is_tighter]
         self.is_open[scenarios[bounds == np.inf]] = False
 
-    def add_solve(self, k: int, solved: Solved) -> None:
-        """Keeps what the solve of scenario `k` found."""
-        before = float(self.bounds[k])
+    def add_solve(self, k: int, compared: Compared) -> None:
+        """Keeps what the solve of scenario `k` found. A verdict that is only a solver's word counts as unproved."""
+        solved, result, before = compared.solved, compared.solved.result, float(self.bounds[k])
         if math.isfinite(before) and math.isfinite(solved.objective):
             self.shortfalls.append((solved.objective, max(0.0, solved.objective - before)))
         if solved.bound >= before:
-            proof = solved.certificate or (solved.evidence.witness if solved.evidence else None)
-            self._records[k] = solved.bound, self.add_proof(proof)
-        if solved.is_loose or solved.status == "unproved":
+            self._records[k] = solved.bound, self.add_proof(solved.witness or result.certificate)
+        self.statuses[k] = result.status if result.proved else "unproved"
+        if compared.is_loose or self.statuses[k] == "unproved":
             self.loose.append(k)
-        self.objectives[k], self.beats[k], self.statuses[k] = solved.objective, solved.beats, solved.status
-        self.is_open[k] = False
+        self.objectives[k], self.beats[k], self.is_open[k] = solved.objective, compared.beats, False

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.tasks.scenarios.findings import Findings
-from jaxbound.tasks.scenarios.run import Run
-from jaxbound.tasks.scenarios.worker import LEAST_GAP
+from jaxbound.tasks.scenarios.solver import LEAST_GAP
+from jaxbound.tasks.scenarios.survey import Survey
 
 _SEED = 0
 # The estimate is first tested after this many solves, and again whenever their number has grown by this factor. The
@@ -33,19 +33,19 @@ class Goal:
     best: int | None
     threshold: float | None
 
-    def pursue(self, run: Run) -> None:
-        """Solves scenarios until the goal is reached, or until the `run` is stopped."""
-        findings, threshold, count = run.findings, self.threshold, len(run.findings.bounds)
+    def pursue(self, survey: Survey) -> None:
+        """Solves scenarios until the goal is reached, or until the survey's time is over."""
+        findings, threshold, count = survey.findings, self.threshold, len(survey.findings.bounds)
         # A table that the least sample would exhaust keeps its own order, in which neighbours tend to be alike.
         order = np.arange(count) if count <= _LEAST_SAMPLE else np.random.default_rng(_SEED).permutation(count)
         if threshold is not None:
-            run.solve_where(order, lambda bounds: bounds < threshold)
+            survey.solve_where(order, lambda bounds: bounds < threshold)
         elif self.best is None:
-            self._sample(run, order)
+            self._sample(survey, order)
         if self.best is not None:
-            self._find_best(run, order, self.best)
-        run.bound(np.arange(len(order)))
-        run.solve_where(order[findings.bounds[order] == -np.inf], np.isneginf)
+            self._find_best(survey, order, self.best)
+        survey.bound(np.arange(len(order)))
+        survey.solve_where(order[findings.bounds[order] == -np.inf], np.isneginf)
 
     def is_reached(self, findings: Findings) -> bool:
         """Says whether the `findings` leave nothing more to solve."""
@@ -63,14 +63,9 @@ class Goal:
         return self.threshold is not None or not findings.loose
 
     def estimated_gap(self, findings: Findings) -> float:
-        """Estimates the mean shortfall of the bounds, as a share of the mean absolute objective.
+        """Estimates the bounds' mean shortfall as a share of the mean absolute objective, or measures it if it can.
 
-        Args:
-            findings: The results so far.
-
-        Returns:
-            The estimate, or inf if the solves are too few or were not drawn at random. If no scenario is open, it is
-            the measured value.
+        It is inf if the solves are too few, or were not drawn at random.
         """
         if not findings.is_open.any():
             solved = np.isfinite(findings.objectives)
@@ -89,9 +84,9 @@ class Goal:
         feasible = solved[findings.objectives[solved] < np.inf]
         return feasible[np.argsort(findings.objectives[feasible], kind="stable")[: self.best]]
 
-    def _sample(self, run: Run, order: Indices) -> None:
+    def _sample(self, survey: Survey, order: Indices) -> None:
         """Solves scenarios in this order until the estimate passes one of its tests."""
-        findings, next_test = run.findings, float(_LEAST_SAMPLE)
+        findings, next_test = survey.findings, float(_LEAST_SAMPLE)
 
         def passes() -> bool:
             nonlocal next_test
@@ -100,11 +95,11 @@ class Goal:
             next_test = _SAMPLE_GROWTH * len(findings.shortfalls)
             return self.estimated_gap(findings) <= self.gap
 
-        run.solve_where(order, lambda bounds: bounds < np.inf, passes)
+        survey.solve_where(order, lambda bounds: bounds < np.inf, passes)
 
-    def _find_best(self, run: Run, order: Indices, count: int) -> None:
+    def _find_best(self, survey: Survey, order: Indices, count: int) -> None:
         """Solves in the order of the bounds, which is renewed whenever the number of solves has doubled."""
-        findings, limit = run.findings, 0
+        findings, limit = survey.findings, 0
 
         def has_doubled() -> bool:
             return len(findings.statuses) > limit
@@ -113,14 +108,14 @@ class Goal:
             is_cheap = len(findings.statuses) < 2 * count + _CHEAP_SOLVES
             return bounds < self._level(findings, 0.0 if is_cheap else self.gap)
 
-        while not run.stopped:
+        while not survey.deadline.passed:
             candidates = order[findings.is_open[order] & may_be_better(findings.bounds[order])]
             if not len(candidates):
                 return
-            run.bound(np.sort(candidates))
+            survey.bound(np.sort(candidates))
             limit = 2 * len(findings.statuses)
             lowest_first = candidates[np.argsort(findings.bounds[candidates], kind="stable")]
-            run.solve_where(lowest_first, may_be_better, has_doubled)
+            survey.solve_where(lowest_first, may_be_better, has_doubled)
 
     def _matters(self, findings: Findings, bounds: Floats) -> Mask:
         level = -math.inf if self.best is None else self._level(findings, self.gap)

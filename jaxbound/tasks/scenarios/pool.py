@@ -5,6 +5,7 @@ import numpy as np
 from jaxbound.kernels.pool import BestOfPool, DualPool, ScenarioTile
 from jaxbound.kernels.protocol import Kernels
 from jaxbound.model.arrays import Floats, Indices
+from jaxbound.model.residuals import ROUNDING
 from jaxbound.proof.dual.parametric import DualFunction, Scenarios, prove_scenarios
 from jaxbound.tasks.scenarios.family import Family
 from jaxbound.tasks.scenarios.table import ScenarioTable
@@ -46,24 +47,12 @@ class Pool:
         return len(self._members)
 
     def add(self, function: DualFunction, witness: int) -> None:
-        """Adds a function, unless the pool has it already or is full.
-
-        Args:
-            function: The function.
-            witness: The number that `prove` reports where it uses this function.
-        """
+        """Adds a function and the number of its witness, unless the pool has it already or is full."""
         if len(self) < self._capacity:
             self._members.setdefault(hash(b"".join(part.tobytes() for part in function)), (function, witness))
 
     def prove(self, scenarios: Scenarios) -> tuple[Floats, Indices]:
-        """Bounds some scenarios by a pool that is not empty.
-
-        Args:
-            scenarios: Their numbers.
-
-        Returns:
-            The proved lower bound of each, which is inf if it is infeasible, and the witness of that bound.
-        """
+        """Returns a proved bound for each scenario of a tile, which is inf if it is infeasible, and its witness."""
         functions, witnesses, best_of_pool = self._stack()
         if self._farkas:
             scenarios = scenarios._replace(costs=np.zeros_like(scenarios.costs))
@@ -72,8 +61,11 @@ class Pool:
         values = np.concatenate([rows, lower[priced:], upper[priced:]])
         parts = values, costs[:priced].copy(), lower[:priced].copy(), upper[:priced].copy()
         chosen = best_of_pool(ScenarioTile(*(part.clip(-_HUGE, _HUGE, out=part) for part in parts)))
-        bounds = prove_scenarios(functions, chosen, scenarios)
-        return np.where(bounds > 0, np.inf, -np.inf) if self._farkas else bounds, witnesses[chosen]
+        if not self._farkas:
+            return prove_scenarios(functions, chosen, scenarios), witnesses[chosen]
+        # A contradiction that the rounding of the scenario's numbers might explain is left to a solve.
+        is_infeasible = prove_scenarios(functions, chosen, scenarios, ROUNDING) > 0
+        return np.where(is_infeasible, np.inf, -np.inf), witnesses[chosen]
 
     def _stack(self) -> tuple[DualFunction, Indices, BestOfPool]:
         if self._stacked is None or len(self._stacked[1]) < len(self):

@@ -120,19 +120,10 @@ class ScenarioBounds:
 
 
 def result_of(table: ScenarioTable, findings: Findings, goal: Goal, status: str, seconds: float) -> ScenarioBounds:
-    """Puts the findings into the user's sense.
-
-    Args:
-        table: The scenarios.
-        findings: What the run found.
-        goal: What it was to find.
-        status: How it ended.
-        seconds: How long it took.
-    """
+    """Puts the findings into the user's sense."""
     flip, own = sign(table.model), findings.bounds
-    statuses = np.array([status, "bounded", "infeasible"], dtype=object)[
-        np.add(own > -np.inf, own == np.inf, dtype=int)
-    ]
+    statuses = np.full(len(own), "bounded", dtype=object)
+    statuses[own == np.inf], statuses[own == -np.inf] = "infeasible", status
     statuses[list(findings.statuses)] = list(findings.statuses.values())
     beats = None
     if goal.threshold is not None:
