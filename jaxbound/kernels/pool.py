@@ -21,34 +21,20 @@ _CACHED_ENTRIES = 1 << 16  # This many reduced costs are formed at once, so that
 
 
 class DualPool(NamedTuple):
-    """Dual vectors, reduced to what depends on a scenario.
+    """Dual vectors, reduced to what depends on a scenario."""
 
-    Attributes:
-        constants: The part of each bound that no scenario changes, of shape (P,).
-        cutoffs: The most that each vector can prove, of shape (P,).
-        slopes: The factors of the changed row and column bounds, of shape (P, F).
-        prices: The entries of A'y for the columns whose costs change, of shape (P, C).
-    """
-
-    constants: Floats
-    cutoffs: Floats
-    slopes: Floats
-    prices: Floats
+    constants: Floats  # (P,): the part of each bound that no scenario changes.
+    cutoffs: Floats  # (P,): the most that each vector can prove.
+    slopes: Floats  # (P, F): the factors of the changed row and column bounds.
+    prices: Floats  # (P, C): the entries of A'y for the columns whose costs change.
 
 
 class ScenarioTile(NamedTuple):
-    """The numbers of S scenarios, all of them finite.
+    """The numbers of S scenarios, all of them finite."""
 
-    Attributes:
-        values: The changed row and column bounds, of shape (F, S).
-        costs: The changed costs, of shape (C, S).
-        lower: The lower bounds of the columns whose costs change, of shape (C, S).
-        upper: Their upper bounds, of shape (C, S).
-    """
-
-    values: Floats
-    costs: Floats
-    lower: Floats
+    values: Floats  # (F, S): the changed row and column bounds.
+    costs: Floats  # (C, S): the changed costs.
+    lower: Floats  # (C, S): the bounds of the columns whose costs change.
     upper: Floats
 
 

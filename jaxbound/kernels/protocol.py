@@ -44,33 +44,20 @@ class Preconditioner(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """The factors with which infeasibilities are measured. None stands for zeros.
+    """The factors with which infeasibilities are measured. None stands for zeros."""
 
-    Attributes:
-        rows: The factor of the distance of each row's activity from its bounds.
-        columns: The factor of the size of each reduced cost that points at an infinite bound.
-    """
-
-    rows: Floats | None = None
-    columns: Floats | None = None
+    rows: Floats | None = None  # These multiply the distance of each row's activity from its bounds.
+    columns: Floats | None = None  # These multiply the size of each reduced cost that points at an infinite bound.
 
 
 class IterationStats(NamedTuple):
-    """What restarts and termination are decided by. A square is divided by its variable's preconditioning factor.
+    """What restarts and termination are decided by. A square is divided by its variable's preconditioning factor."""
 
-    Attributes:
-        primal_step: The squared length of the last step in x.
-        dual_step: The squared length of the last step in y.
-        primal_travel: The squared distance in x from the anchor to the last image.
-        dual_travel: The squared distance in y from the anchor to the last image.
-        infeasibility: The largest weighted infeasibility at the last image.
-    """
-
-    primal_step: float
+    primal_step: float  # The squared length of the last step, in x and in y.
     dual_step: float
-    primal_travel: float
+    primal_travel: float  # The squared distance from the anchor to the last image, in x and in y.
     dual_travel: float
-    infeasibility: float
+    infeasibility: float  # The largest weighted infeasibility at the last image.
 
 
 class Stepper(Protocol):

@@ -22,7 +22,7 @@ class _PlacedMatrices(UserDict[int, tuple[Matrix, Any]]):
 
     def add(self, original: Any, placed: Matrix) -> None:
         own, key = weakref.ref(self), id(original)  # A strong reference would keep the copies until garbage collection.
-        self[key] = placed, weakref.ref(original, lambda _: (own() or {}).pop(key, None))
+        self[key] = placed, weakref.ref(original, lambda _: (alive := own()) and alive.pop(key, None))
 
 
 class JaxKernels:

@@ -17,22 +17,13 @@ from jaxbound.runtime.errors import InputError, shorten
 
 
 class Tiling(NamedTuple):
-    """The sizes of the kernels on one platform.
+    """The sizes of the kernels on one platform."""
 
-    Attributes:
-        widths: The numbers of vectors that a tile may hold, in rising powers of two. Each is compiled on first use.
-        block: The number of columns that a tile is multiplied by together, or 0 for all of them.
-        group: The number of lines that are searched together.
-        trials: The number of trial points in each pass of a search.
-        table: The least number of entries in a table of the sparse product. Padding up to this size costs less than
-            starting another kernel.
-    """
-
-    widths: tuple[int, ...]
-    block: int
-    group: int
-    trials: int
-    table: int
+    widths: tuple[int, ...]  # A tile may hold these numbers of vectors, which are rising powers of two.
+    block: int  # A tile is multiplied by this many columns together, or by all of them for 0.
+    group: int  # This many lines are searched together.
+    trials: int  # Each pass of a search has this many trial points.
+    table: int  # Padding a table of the sparse product to this many entries costs less than starting another kernel.
 
 
 # A CPU keeps one line in its cache while it searches it. A GPU needs much work in each kernel, and few kernels.
@@ -63,7 +54,7 @@ def free_memory(device: Any) -> float:
     JAX's own limit is a share of the card's total, whatever other processes hold. So the driver is asked too.
     """
     stats = device.memory_stats() or {}
-    within_reach = stats.get("pool_bytes", 0) + _free_on_card(device)
+    within_reach = stats.get("pool_bytes", 0) + (_free_on_card(device) if device.platform == "gpu" else np.inf)
     return float(min(stats.get("bytes_limit", np.inf), within_reach) - stats.get("bytes_in_use", 0))
 
 
@@ -71,8 +62,6 @@ def _free_on_card(device: Any) -> float:
     """The bytes of an NVIDIA card that no process holds, or infinity. Each call of the driver gives 0 for success."""
     card, context, free, total = ctypes.c_int(), ctypes.c_void_p(), ctypes.c_size_t(), ctypes.c_size_t()
     with suppress(OSError, AttributeError), ExitStack() as stack:
-        if device.platform != "gpu":
-            return np.inf
         cuda, address = ctypes.CDLL("libcuda.so.1"), ctypes.pointer
         if cuda.cuDeviceGet(address(card), device.local_hardware_id):
             return np.inf

@@ -31,19 +31,12 @@ class _Table(NamedTuple):
 
 
 class Packed(NamedTuple):
-    """A sparse matrix in the form that `product` takes.
+    """A sparse matrix in the form that `product` takes."""
 
-    Attributes:
-        head: The first entries of each column.
-        segments: The other entries, or None if there are none.
-        totals: The matrix of ones that adds up the segments of each long column.
-        places: The column of `totals` for each column. That of a short column is empty.
-    """
-
-    head: _Table
-    segments: _Table | None = None
-    totals: "Packed | None" = None
-    places: Any = None
+    head: _Table  # The first entries of each column.
+    segments: _Table | None = None  # The other entries, if there are any.
+    totals: "Packed | None" = None  # The matrix of ones that adds up the segments of each long column.
+    places: Any = None  # The column of `totals` for each column. That of a short column is empty.
 
     @property
     def shapes(self) -> Shapes:

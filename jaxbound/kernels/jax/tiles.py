@@ -27,17 +27,11 @@ class Terms(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """What the searches need to know of some vectors y.
+    """What the searches need to know of some vectors y."""
 
-    Attributes:
-        products: A'y, of shape (vectors, columns).
-        linear: The linear term of the dual function at each vector.
-        noise: The rounding error to expect in a slope along each vector.
-    """
-
-    products: Any
-    linear: Any
-    noise: Any
+    products: Any  # A'y, of shape (vectors, columns).
+    linear: Any  # The linear term of the dual function at each vector.
+    noise: Any  # The rounding error to expect in a slope along each vector.
 
 
 def multiply(matrix: Packed, terms: Terms, vectors: jax.Array, block: int) -> Tile:
