@@ -1,6 +1,5 @@
 """`jaxbound sweep`."""
 
-import json
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -10,8 +9,8 @@ from typing import Any
 
 import click
 
-from jaxbound.cli import options
-from jaxbound.cli.terminal import complain, live_line, show
+from jaxbound.cli import options, outputs
+from jaxbound.cli.terminal import complain, live_line
 
 
 @click.command()
@@ -88,16 +87,16 @@ def sweep(
     try:
         with live_line("starting") as update:
             rows = sweep(paths, out, on_row=partial(_show_progress, update), **chosen)
+        code = int(any(row["status"] == "error" or row["agrees"] is False for row in rows))
     except KeyboardInterrupt:
         complain("interrupted: the finished runs are kept, so repeat the command to go on")
-        _report(read_results(results) if results.exists() else [], results, as_json)
-        raise
-    try:
-        if plot:
-            plots.save(plots.plot_sweep(rows), plot)
-    finally:
-        _report(rows, results, as_json)
-    sys.exit(1 if any(row["status"] == "error" or row["agrees"] is False for row in rows) else 0)
+        rows, code = read_results(results) if results.exists() else [], outputs.EXIT_CODES["interrupted"]
+    statuses = Counter(row["status"] for row in rows)
+    wrong = [row["model"] for row in rows if row["agrees"] is False]
+    fields = {"results": str(results), "runs": len(rows), "statuses": statuses, "disagree": wrong}
+    lines = [("results", results), *statuses.most_common(), *(("disagrees", name) for name in wrong)]
+    drawing = plot if rows else None, lambda path: plots.save(plots.plot_sweep(rows), path)
+    outputs.finish([drawing], fields if as_json else lines, code)
 
 
 def _labelled(directions: tuple[str, ...]) -> dict[str, str]:
@@ -116,12 +115,3 @@ def _show_progress(update: Callable[[str], None], row: dict[str, Any], done: int
         complain(f"{text}: {row['message']}")
     elif not sys.stderr.isatty():
         complain(text)
-
-
-def _report(rows: list[dict[str, Any]], results: Path, as_json: bool) -> None:
-    statuses = Counter(row["status"] for row in rows)
-    wrong = [row["model"] for row in rows if row["agrees"] is False]
-    if as_json:
-        print(json.dumps({"results": str(results), "runs": len(rows), "statuses": statuses, "disagree": wrong}))
-    else:
-        show([("results", results), *statuses.most_common(), *(("disagrees", name) for name in wrong)])

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from jaxbound.engine.budget import Allowance, Budget
-from jaxbound.engine.directions.line_search import BestLine, LineSearch
+from jaxbound.engine.directions.line_search import BestLine, DirectionSearch
 from jaxbound.engine.incumbents import Incumbents
 from jaxbound.engine.options import Options
 from jaxbound.engine.records import Check
@@ -39,7 +39,7 @@ class BoundTracker:
         self.incumbents = Incumbents(
             problem, criteria, self.prover.lagrangian.evaluate(np.zeros(problem.shape[0]), self._column_bounds)
         )
-        self._line_search = LineSearch(problem, self.prover, options.strategies, options.kernels)
+        self._line_search = DirectionSearch(problem, self.prover, options.strategies, options.kernels)
         self._ray: Sparse | None = None  # This exact ray proves the model unbounded as soon as a point is proved.
         self.checks = 0
 

@@ -40,7 +40,7 @@ class BestLine(NamedTuple):
     strategy: str
 
 
-class LineSearch:
+class DirectionSearch:
     """Keeps the history that direction strategies see, and maximises the Lagrangian along their lines."""
 
     def __init__(self, problem: Problem, prover: Prover, strategies: dict[str, Strategy], kernels: Kernels) -> None:
