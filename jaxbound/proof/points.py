@@ -8,8 +8,7 @@ import numpy as np
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.proof.arithmetic.rounding import exact, rounded_down
-from jaxbound.proof.arithmetic.vectors import as_doubles, combine, dot, fits_a_certificate, outside
-from jaxbound.repair.elimination import Sparse
+from jaxbound.proof.arithmetic.vectors import Sparse, as_doubles, combine, dot, fits_a_certificate, outside
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
 

@@ -12,10 +12,11 @@ import numpy as np
 from flint import fmpq
 
 from jaxbound.model.arrays import Floats, Indices
+from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.proof.arithmetic.rounding import exact, nearest
-from jaxbound.proof.arithmetic.vectors import fits_a_certificate
+from jaxbound.proof.arithmetic.vectors import Sparse, fits_a_certificate
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
-from jaxbound.repair.elimination import Elimination, OutOfTime, Sparse
+from jaxbound.repair.elimination import Elimination
 from jaxbound.runtime.deadline import Deadline
 
 _MAX_ROUNDS = 200

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
+from jaxbound.proof.arithmetic.limits import require_room
 from jaxbound.proof.arithmetic.rounding import nearest
-from jaxbound.repair.elimination import Sparse, require_time, sum_of_products
+from jaxbound.proof.arithmetic.vectors import Sparse, sum_of_products
 from jaxbound.runtime.deadline import Deadline
 
 
@@ -28,13 +29,9 @@ class _Pivot(NamedTuple):
 class Factors:
     """The factors of a system. An equation that depends on the others is ignored, and an unknown with no pivot is zero.
 
-    With no threshold, the numbers may come from any field.
-
-    Args:
-        equations: The coefficients by unknown, for each equation's number.
-        deadline: When it passes, any method raises `OutOfTime`.
-        threshold: A pivot has at least this share of the size of its equation's largest entry, which keeps solutions
-            small where there are unknowns to choose from.
+    A pivot has at least the share `threshold` of the size of its equation's largest entry, which keeps solutions small
+    where there are unknowns to choose from. With no threshold, the numbers may come from any field. Any method may
+    raise `OutOfTime`.
 
     Attributes:
         pivots: The pivots in the order of elimination. Their number is the rank.
@@ -90,10 +87,10 @@ class Factors:
         waiting, solution = sorted(way * k for k in rhs), {}
         subtracted: dict[int, list[tuple[Any, Any]]] = {k: [(side, -1)] for k, side in rhs.items()}
         while waiting:
-            require_time(self._deadline)
             k = way * heapq.heappop(waiting)
             if side := -sum_of_products(subtracted.pop(k)):
                 value = solution[k] = side / self.pivots[k].value if divide else side
+                require_room(self._deadline, value)
                 for later, entry in lines[k].items():
                     if later not in subtracted:
                         subtracted[later] = []
@@ -151,7 +148,7 @@ class Factors:
         self.pivots.append(_Pivot(number, unknown, value, rest, multipliers))
 
     def _subtract(self, target: Sparse, factor: fmpq, entries: Sparse) -> None:
-        require_time(self._deadline)
+        require_room(self._deadline, factor, len(entries))
         for place, value in entries.items():
             target[place] = target.get(place, 0) - factor * value
 

@@ -47,17 +47,3 @@ def least_step(start: Proof, interior: Proof) -> float:
     deficit, margin = 4 * start.errors[unsafe] - signs * start.reduced[unsafe], signs * interior.reduced[unsafe]
     helped = (deficit > 0) & (margin > _PERTURBATION / 2) & np.isfinite(deficit)
     return min(1.0, 4 * float(np.max(deficit[helped] / (deficit + margin)[helped], initial=1e-9)))
-
-
-def elastic(problem: Problem) -> Problem:
-    """Returns the LP of the least total row violation. If that is positive, its duals are a Farkas certificate."""
-    rows, columns = problem.shape
-    identity = sp.eye_array(rows, format="csc")
-    return Problem(
-        np.concatenate([np.zeros(columns), np.ones(2 * rows)]),
-        sp.hstack([problem.matrix, identity, -identity]),
-        problem.row_lower,
-        problem.row_upper,
-        np.concatenate([problem.lower, np.zeros(2 * rows)]),
-        np.concatenate([problem.upper, np.full(2 * rows, np.inf)]),
-    )

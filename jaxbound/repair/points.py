@@ -4,10 +4,10 @@ import numpy as np
 
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived
+from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.proof.arithmetic.rounding import exact
-from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, dot, line_of, outside
+from jaxbound.proof.arithmetic.vectors import Sparse, as_doubles, as_rationals, combine, dot, line_of, outside
 from jaxbound.proof.points import Point, prove_point, recession_cone
-from jaxbound.repair.elimination import OutOfTime, Sparse
 from jaxbound.repair.factors import Factors
 from jaxbound.runtime.deadline import Deadline
 

@@ -7,18 +7,17 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jaxbound.highs.solver import Solver
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import Problem, derived, sign, with_cost
+from jaxbound.model.problem import Problem, sign
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof, better
 from jaxbound.repair.duals import repair
-from jaxbound.repair.interior import elastic, interior_duals, least_step
+from jaxbound.repair.farkas import prove_farkas
+from jaxbound.repair.interior import interior_duals, least_step
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.errors import InputError, real_or_nan, shorten
 
@@ -139,42 +138,8 @@ class Prover:
         return better(self._move_to_interior(start, interior, tolerance, deadline, enough), best)
 
     def prove_infeasible(self, ray: Floats | None, deadline: Deadline, *, resolve: bool = True) -> Proof | None:
-        """Returns a proof of infeasibility, or None if none is found.
-
-        The proof comes from crossed implied bounds, from the Farkas certificate `ray` with either sign, or, if
-        `resolve` permits an LP solve, from the duals of the elastic LP.
-        """
-        column_bounds, farkas_prover = self.implied(deadline), self._without_costs
-        if len(column_bounds.crossed):
-            return self.lagrangian.evaluate(np.zeros(self.problem.shape[0]), column_bounds)
-
-        def attempt(duals: Floats | None) -> Proof | None:
-            if duals is None or not duals.any():
-                return None
-            proof = farkas_prover.lagrangian.evaluate(
-                farkas_prover.lagrangian.clip(duals / np.abs(duals).max()), column_bounds, 0.0, deadline=deadline
-            )
-            if proof.value <= 0 < proof.dual_objective:
-                proof = repair(
-                    farkas_prover.lagrangian, proof, proof.dual_objective / 4, deadline.within(deadline.left / 3)
-                )
-            return replace(proof, value=math.inf) if proof.value > 0 else None
-
-        empty = derived(self.problem).row_lengths == 0
-        violated = empty * ((self.problem.row_lower > 0).astype(float) - (self.problem.row_upper < 0))
-        found = attempt(violated) or attempt(ray) or attempt(None if ray is None else -ray)
-        if found or not resolve:
-            return found
-        relaxed = elastic(self.problem)
-        solver = Solver(relaxed)
-        solver.set_tolerance(1e-10)
-        solver.run(deadline)
-        declared = ColumnBounds.declared(relaxed)
-        return attempt(solver.solution().duals) or attempt(interior_duals(relaxed, declared, deadline))
-
-    @cached_property
-    def _without_costs(self) -> "Prover":
-        return Prover(with_cost(self.problem, np.zeros(self.problem.shape[1])))
+        """Returns a proof of infeasibility or None, from a Farkas vector or, if `resolve` permits, an LP solve."""
+        return prove_farkas(self.problem, self.implied(deadline), ray, deadline, resolve=resolve)
 
     @staticmethod
     def _at_larger_bounds(proof: Proof) -> Any:

@@ -12,11 +12,11 @@ from hypothesis import given, settings
 import jaxbound
 from jaxbound import InputError, Problem
 from jaxbound.cli import app
+from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.proof.certificates.multipliers import Member
-from jaxbound.repair.elimination import OutOfTime
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.iis import iis as search
-from jaxbound.tasks.iis.circuits import is_circuit
+from jaxbound.tasks.iis.circuits import circuit_among
 from tests.models import INF, PLAN_LP, SEEDS, optimum, plan, random_problem
 from tests.proof.test_both_sides import ill_scaled, tableau_optimum
 
@@ -253,7 +253,7 @@ def test_circuits_against_the_rank(seed):
     matrix = rng.integers(-1, 2, (rng.integers(1, 5), 3)) / 4
     ranks = [np.linalg.matrix_rank(np.delete(matrix, k, axis=0)) if len(matrix) > 1 else 0 for k in range(len(matrix))]
     members = [Member("row", k, "lower") for k in range(len(matrix))]
-    found = is_circuit(Problem(np.zeros(3), matrix, 0, INF, 0, 1), members, Deadline())
+    found = circuit_among(Problem(np.zeros(3), matrix, 0, INF, 0, 1), members, Deadline()) == members
     assert found == ({*ranks, np.linalg.matrix_rank(matrix)} == {len(matrix) - 1})
 
 

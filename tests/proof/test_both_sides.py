@@ -250,7 +250,7 @@ def exact_run(problem):
     form = Form(problem)
     refinement = Refinement(form.problem, Deadline())
     assert list(refinement.solutions())
-    pivots = pivots_after(form.problem, refinement, Deadline())
+    pivots = pivots_after(refinement)
     *_, last = pivots.vertices()
     return prove_point(problem, form.point(last.point), Deadline()).value, pivots.count
 

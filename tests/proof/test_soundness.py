@@ -13,9 +13,10 @@ import jaxbound
 from experiments.support.common import run_highs
 from jaxbound import InputError, Problem
 from jaxbound.model.problem import minimized
+from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.proof.arithmetic.rounding import sum_down
 from jaxbound.proof.dual.implied_bounds import redundant_rows, tighten
-from jaxbound.repair.elimination import Elimination, OutOfTime
+from jaxbound.repair.elimination import Elimination
 from jaxbound.repair.prover import Prover
 from jaxbound.runtime.deadline import Deadline
 from tests.models import INF, SEEDS, exact_optimum, optimum, plan, random_problem, sense, table

@@ -1,7 +1,5 @@
 """The method of last resort: scale, refine, and finish in exact rationals."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from jaxbound.highs.solver import Outcome
@@ -11,14 +9,21 @@ from jaxbound.methods.exact.recession import DualFeasible, ray_or_duals
 from jaxbound.methods.exact.refinement import Refinement
 from jaxbound.methods.exact.subsystem import farkas_within
 from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
+from jaxbound.proof.arithmetic.limits import OutOfRoom, OutOfTime
 from jaxbound.proof.arithmetic.vectors import as_doubles
-from jaxbound.repair.elimination import OutOfTime
 
 
 def exact(run: Run) -> Iterates:
     """Yields refined iterates of the `run`'s model, and then its exact optimum or verdict."""
-    with suppress(OutOfTime):
-        yield from _iterates(run)
+    iterations = 0
+    try:
+        for event in _iterates(run):
+            iterations = event.iterations
+            yield event
+    except OutOfRoom as error:
+        yield SolverStatus(Outcome.FAILED, iterations, message=str(error))
+    except OutOfTime:
+        return
 
 
 def _iterates(run: Run) -> Iterates:
@@ -46,7 +51,7 @@ def _iterates(run: Run) -> Iterates:
     if farkas is not None and farkas.any():
         ray = farkas_within(run.problem, np.flatnonzero(farkas), run.deadline)
         yield SolverStatus(Outcome.INFEASIBLE, refinement.solver.iterations, exact_ray=ray, disproved=ray is None)
-    pivots = pivots_after(form.problem, refinement, run.deadline)
+    pivots = pivots_after(refinement)
     for outcome, z, other in pivots.vertices():
         iterations = refinement.solver.iterations + pivots.count
         if outcome is Outcome.INFEASIBLE:

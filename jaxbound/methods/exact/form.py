@@ -9,21 +9,14 @@ from flint import fmpq
 
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
-from jaxbound.repair.elimination import Sparse
+from jaxbound.proof.arithmetic.vectors import Sparse
 
 # The exponents are evened out this many times, first those of the rows and then those of the columns.
 _ROUNDS = 20
 
 
 class Form:
-    """The scaled form of a model, and the way back from it.
-
-    Args:
-        problem: A minimisation.
-
-    Attributes:
-        problem: The scaled model, whose last columns are the slacks.
-    """
+    """A minimisation's scaled form as `problem`, whose last columns are the slacks, and the way back from it."""
 
     def __init__(self, problem: Problem) -> None:
         self._columns = problem.shape[1]

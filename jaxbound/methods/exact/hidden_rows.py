@@ -15,7 +15,6 @@ from jaxbound.methods.exact.pivots import Pivots, TableauRow
 from jaxbound.methods.exact.refinement import Refinement
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.deadline import Deadline
 
 # A tableau row is hidden if every entry that could mend it is below this, which is HiGHS's least pivot.
 _LEAST_PIVOT = 1e-9
@@ -27,20 +26,9 @@ _OUT_OF_RANGE = 1e12
 _MOST_ROUNDS = 4
 
 
-def pivots_after(problem: Problem, refinement: Refinement, deadline: Deadline) -> Pivots:
-    """Sets up the exact simplex method, at as good a basis as floating point can find.
-
-    Args:
-        problem: A minimisation whose rows are all `= 0`, and whose last columns are the slacks.
-        refinement: A refinement of that problem which has ended.
-        deadline: When to give up.
-
-    Returns:
-        The method, before its first pivot.
-
-    Raises:
-        OutOfTime: The deadline has passed.
-    """
+def pivots_after(refinement: Refinement) -> Pivots:
+    """Sets up the exact simplex method after a finished `refinement`, at as good a basis as floating point can find."""
+    problem, deadline = refinement.problem, refinement.deadline
     pivots, rows = Pivots(problem, refinement.basis, deadline), dict[int, TableauRow]()
     for _ in range(_MOST_ROUNDS if refinement.feasible and not refinement.converged else 0):
         found = {row.column: row for row in pivots.broken_rows() if _is_hidden(row)}

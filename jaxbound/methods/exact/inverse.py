@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from jaxbound.proof.arithmetic.vectors import add_multiple, line_of
-from jaxbound.repair.elimination import Sparse, require_time
+from jaxbound.proof.arithmetic.limits import require_room
+from jaxbound.proof.arithmetic.vectors import Sparse, add_multiple, line_of
 from jaxbound.repair.factors import Factors
 from jaxbound.runtime.deadline import Deadline
 
@@ -21,15 +21,9 @@ class _Update(NamedTuple):
 
 
 class BasisInverse:
-    """Solves with the basic columns of a matrix.
+    """Solves with the `basic` columns of a CSC matrix whose last columns are the slacks `-I`.
 
-    Args:
-        matrix: A CSC matrix whose last columns are the slacks `-I`.
-        basic: The columns to start from. Dependent ones are dropped, and slacks make up for any that are missing.
-        deadline: When it passes, any method raises `OutOfTime`.
-
-    Attributes:
-        basic: The basic columns.
+    Dependent columns are dropped, and slacks make up for any that are missing. Any method may raise `OutOfTime`.
     """
 
     def __init__(self, matrix: Any, basic: set[int], deadline: Deadline) -> None:
@@ -43,8 +37,8 @@ class BasisInverse:
         self._work += len(self._updates)
         for _, leaving, ray in self._updates:
             if leaving in values:
-                self._spend(len(ray))
-                add_multiple(values, -values[leaving] / ray[leaving], ray)
+                self._work += len(ray)
+                add_multiple(values, -values[leaving] / ray[leaving], ray, self._deadline)
         return values
 
     def solve_transposed(self, costs: Sparse) -> Sparse:
@@ -52,20 +46,15 @@ class BasisInverse:
         costs = dict(costs)
         for entering, leaving, ray in reversed(self._updates):
             shared = costs.keys() & ray.keys()
-            self._spend(len(shared))
+            self._work += len(shared)
             if total := sum(costs[j] * ray[j] for j in shared):
                 costs[leaving] = -fmpq(total) / ray[leaving]
+                require_room(self._deadline, costs[leaving])
             costs.pop(entering, None)
         return self._factors.solve_transposed(costs)
 
     def exchange(self, entering: int, leaving: int, ray: Sparse) -> None:
-        """Replaces one basic column.
-
-        Args:
-            entering: The column that becomes basic.
-            leaving: The column that it replaces.
-            ray: Weights of the entering column and the basic ones, with which they add up to zero.
-        """
+        """Replaces one basic column. `ray` weighs the entering and the basic columns so that they add up to zero."""
         self.basic.remove(leaving)
         self.basic.add(entering)
         self._updates.append(_Update(entering, leaving, ray))
@@ -87,8 +76,3 @@ class BasisInverse:
             self.basic |= {columns - rows + i for i in missing}
         self._updates: list[_Update] = []
         self._work = 0
-
-    def _spend(self, work: int) -> None:
-        if work:
-            self._work += work
-            require_time(self._deadline)

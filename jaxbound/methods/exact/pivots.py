@@ -20,8 +20,7 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis, nonbasic_values
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.rounding import exact, nearest
-from jaxbound.proof.arithmetic.vectors import add_multiple, as_doubles, as_rationals, combine, line_of, outside
-from jaxbound.repair.elimination import Sparse
+from jaxbound.proof.arithmetic.vectors import Sparse, add_multiple, as_doubles, as_rationals, combine, line_of, outside
 from jaxbound.runtime.deadline import Deadline
 
 _ZERO = fmpq(0)
@@ -66,15 +65,9 @@ class TableauRow(NamedTuple):
 
 
 class Pivots:
-    """One run of the exact simplex method.
+    """One run of the exact simplex method, which has made `count` pivots. Any method may raise `OutOfTime`.
 
-    Args:
-        problem: A minimisation whose last columns are the slacks `-I`.
-        basis: The basis to start from, which may be singular. None stands for the slack basis.
-        deadline: When it passes, any method raises `OutOfTime`.
-
-    Attributes:
-        count: The number of pivots so far.
+    The last columns of `problem` are the slacks `-I`. The `basis` may be singular, and None stands for the slack basis.
     """
 
     def __init__(self, problem: Problem, basis: Basis | None, deadline: Deadline) -> None:
@@ -183,7 +176,7 @@ class Pivots:
         """Computes the reduced costs afresh from the true costs, and returns the duals."""
         duals = self._duals()
         self._reduced = {j: cost for j, cost in as_rationals(self._problem.cost).items() if self._may_enter(j)}
-        add_multiple(self._reduced, fmpq(-1), self._nonbasic_part(duals))
+        add_multiple(self._reduced, fmpq(-1), self._nonbasic_part(duals), self._deadline)
         return duals
 
     def _nonbasic_part(self, weights: Sparse) -> Sparse:
@@ -204,12 +197,12 @@ class Pivots:
         return {j: (exact(end) - self._value(j)) / ray[j] for j, end in ends.items() if math.isfinite(end)}
 
     def _move(self, ray: Sparse, step: fmpq) -> None:
-        add_multiple(self._point, step, ray)
+        add_multiple(self._point, step, ray, self._deadline)
         self.count += 1
 
     def _exchange(self, entering: int, leaving: int, ray: Sparse, row: Sparse) -> None:
         """Changes the basis. `row` is a multiple of the tableau's row of the leaving column, with that column in it."""
-        add_multiple(self._reduced, -self._reduced.get(entering, _ZERO) / row[entering], row)
+        add_multiple(self._reduced, -self._reduced.get(entering, _ZERO) / row[entering], row, self._deadline)
         self._inverse.exchange(entering, leaving, ray)
         if not self._may_enter(leaving):
             self._reduced.pop(leaving, None)

@@ -14,9 +14,8 @@ from jaxbound.methods.exact.refinement import Refinement
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
-from jaxbound.proof.arithmetic.vectors import dot
+from jaxbound.proof.arithmetic.vectors import Sparse, dot
 from jaxbound.proof.points import recession_cone
-from jaxbound.repair.elimination import Sparse
 from jaxbound.repair.points import repair_ray
 from jaxbound.runtime.deadline import Deadline
 
@@ -29,25 +28,10 @@ class DualFeasible(NamedTuple):
 
 
 def ray_or_duals(problem: Problem, guess: Floats | None, deadline: Deadline) -> Sparse | DualFeasible:
-    """Finds an improving ray or feasible duals. Every model has exactly one of the two.
-
-    Args:
-        problem: A minimisation whose rows are all `= 0`, and whose last columns are the slacks.
-        guess: HiGHS's ray, which is tried first, or None.
-        deadline: When to give up.
-
-    Returns:
-        The ray, or the duals with their basis.
-
-    Raises:
-        OutOfTime: The deadline has passed.
-    """
+    """Returns an improving ray or feasible duals, of which every model has exactly one. The `guess` is tried first."""
     if guess is not None and (ray := repair_ray(problem, guess, deadline)):
         return ray
-    cone = recession_cone(problem, reach=1.0)
-    refinement = Refinement(cone, deadline)
-    list(refinement.solutions())
-    pivots = pivots_after(cone, refinement, deadline)
+    pivots = pivots_after(Refinement(recession_cone(problem, reach=1.0), deadline).finished())
     *_, (_, ray, duals) = pivots.vertices()
     if dot(problem.cost, ray) < 0:
         return ray

@@ -15,8 +15,7 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.rounding import exact, nearest
-from jaxbound.proof.arithmetic.vectors import add_multiple, as_doubles, as_rationals, combine
-from jaxbound.repair.elimination import Sparse
+from jaxbound.proof.arithmetic.vectors import Sparse, add_multiple, as_doubles, as_rationals, combine
 from jaxbound.runtime.deadline import Deadline
 
 # After this many rounds the basis rarely changes, and exact pivots take over.
@@ -33,11 +32,7 @@ _SPARE_ITERATIONS = 1000
 
 
 class Refinement:
-    """One run of iterative refinement.
-
-    Args:
-        problem: A minimisation whose rows are all `= 0`.
-        deadline: When to stop.
+    """One run of iterative refinement, on a minimisation whose rows are all `= 0`.
 
     Attributes:
         solver: The HiGHS instance that solves the corrections.
@@ -48,7 +43,7 @@ class Refinement:
     """
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
-        self._problem, self._deadline = problem, deadline
+        self.problem, self.deadline = problem, deadline
         self.solver = EditableSolver(problem, solver="simplex", simplex_strategy=DUAL_SIMPLEX)
         self.basis: Basis | None = None
         self.verdict: Outcome | None = None
@@ -65,7 +60,7 @@ class Refinement:
         for done in range(_ROUNDS if self.feasible else 0):
             if done:
                 scales = self._magnify(duals_too=done > 1)
-                outcome = self.solver.run(self._deadline, _SPARE_ITERATIONS + self._problem.shape[0])
+                outcome = self.solver.run(self.deadline, _SPARE_ITERATIONS + self.problem.shape[0])
             (z, y), basis = self.solver.solution(), self.solver.basis()
             if outcome is Outcome.INFEASIBLE:
                 self.basis = basis or self.basis
@@ -74,36 +69,44 @@ class Refinement:
                 return
             self.basis = basis
             for total, correction, scale in zip((self._z, self._y), (z, y), scales):
-                add_multiple(total, 1 / exact(scale), as_rationals(correction))
+                add_multiple(total, 1 / exact(scale), as_rationals(correction), self.deadline)
             yield self._z, self._y
         self.converged = outcome is Outcome.OPTIMAL
+
+    def finished(self) -> "Refinement":
+        """Runs all the rounds, for a caller who needs only the basis."""
+        list(self.solutions())
+        return self
 
     def farkas_vector(self) -> Floats | None:
         """Returns HiGHS's reason for a verdict of infeasibility. Only the dual simplex ends on one."""
         if (farkas := self.solver.farkas_vector()) is not None:
             return farkas
-        self.solver.set_costs(np.zeros(self._problem.shape[1]))  # Without costs, the last basis is dual feasible.
+        self.solver.set_costs(np.zeros(self.problem.shape[1]))  # Without costs, the last basis is dual feasible.
         self.solver.set(simplex_strategy=DUAL_SIMPLEX)
-        self.solver.run(self._deadline, _SPARE_ITERATIONS + self._problem.shape[0])
+        self.solver.run(self.deadline, _SPARE_ITERATIONS + self.problem.shape[0])
         return self.solver.farkas_vector()
 
     def _first_solve(self) -> Outcome:
         """Presolve leaves no basis when it finds no optimum. The primal simplex then ends where exact pivots will."""
-        outcome = self.solver.run(self._deadline)
+        outcome = self.solver.run(self.deadline)
         self.solver.set(presolve="off")
         if outcome not in (Outcome.OPTIMAL, Outcome.STOPPED):
             self.solver.restart()
             self.solver.set(simplex_strategy=PRIMAL_SIMPLEX)
-            outcome = self.solver.run(self._deadline)
+            outcome = self.solver.run(self.deadline)
         return outcome
 
     def _magnify(self, *, duals_too: bool) -> tuple[float, float]:
-        """The point goes first. Its pivots meet reduced costs that, if magnified, would defeat the ratio test."""
-        problem, (rows, columns), basis = self._problem, self._problem.shape, self.basis
+        """Gives HiGHS the LP of the magnified errors, and returns the primal and the dual magnification.
+
+        The duals wait for a round, since the point's pivots meet reduced costs that would defeat the ratio test.
+        """
+        problem, (rows, columns), basis = self.problem, self.problem.shape, self.basis
         assert basis is not None
-        residuals = -as_doubles(combine(problem.matrix, self._z, self._deadline), rows)
+        residuals = -as_doubles(combine(problem.matrix, self._z, self.deadline), rows)
         lower, upper = _less(problem.lower, self._z), _less(problem.upper, self._z)
-        reduced = _less(problem.cost, combine(derived(problem).by_rows, self._y, self._deadline))
+        reduced = _less(problem.cost, combine(derived(problem).by_rows, self._y, self.deadline))
         wrong = np.where(basis.basic[:columns], np.abs(reduced), np.where(basis.at_upper[:columns], reduced, -reduced))
         primal = _scale(np.concatenate([np.abs(residuals), lower, -upper]))
         dual = _scale(wrong[problem.lower < problem.upper]) if duals_too else 1.0

@@ -7,12 +7,15 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from jaxbound.model.arrays import Floats
+from jaxbound.proof.arithmetic.limits import require_room
 from jaxbound.proof.arithmetic.rounding import exact, nearest
 from jaxbound.proof.verifier import MAX_BITS
-from jaxbound.repair.elimination import Sparse, require_time, sum_of_products
 from jaxbound.runtime.deadline import Deadline
 
+Sparse = dict[int, fmpq]
 _ZERO = fmpq(0)
+# From this many bits on, reducing a fraction costs more than the extra Python calls that avoid it.
+_LONG_BITS = 1000
 # A common denominator pays while it has at most this many times the bits of the longest single one.
 _COMMON_GROWTH = 4
 # A certificate's limit must leave this many bits for the denominators of doubles, and for numerators.
@@ -38,8 +41,9 @@ def line_of(compressed: Any, line: int) -> Sparse:
     return dict(zip(compressed.indices[entries].tolist(), map(exact, compressed.data[entries].tolist())))
 
 
-def add_multiple(target: Sparse, factor: fmpq, vector: Sparse) -> None:
+def add_multiple(target: Sparse, factor: fmpq, vector: Sparse, deadline: Deadline) -> None:
     """Adds `factor` times `vector` to `target` in place, and removes the entries that become zero."""
+    require_room(deadline, max([factor, *vector.values()], key=fmpq.height_bits), len(vector))
     for place, value in vector.items() if factor else ():
         if total := target.get(place, _ZERO) + factor * value:
             target[place] = total
@@ -48,31 +52,41 @@ def add_multiple(target: Sparse, factor: fmpq, vector: Sparse) -> None:
 
 
 def combine(compressed: Any, weights: Sparse, deadline: Deadline) -> Sparse:
-    """Computes A x from a matrix's columns, or A'y from its rows.
+    """Returns the weighted sum of the lines of a matrix, which is A x for CSC and A'y for CSR. It may hold zeros.
 
     The solution of a linear system mostly has one long denominator. Taking that out first saves a greatest common
     divisor for each entry of the matrix.
-
-    Args:
-        compressed: A CSC or CSR matrix.
-        weights: The weight of each of its lines.
-        deadline: When to give up.
-
-    Returns:
-        The weighted sum of the lines, which may hold zeros.
-
-    Raises:
-        OutOfTime: The deadline has passed.
     """
     longest = max((weight.q.bit_length() for weight in weights.values()), default=0)
-    common = _common_denominator(weights, _COMMON_GROWTH * longest) or fmpz(1)
+    common = _common_denominator(weights, min(MAX_BITS, _COMMON_GROWTH * longest)) or fmpz(1)
     total: Sparse = {}
     for line, weight in weights.items():
-        require_time(deadline)
-        scaled = weight * common
-        for place, value in line_of(compressed, line).items():
+        scaled, entries = weight * common, line_of(compressed, line)
+        require_room(deadline, scaled, len(entries))
+        for place, value in entries.items():
             total[place] = total.get(place, _ZERO) + scaled * value
-    return {place: value / common for place, value in total.items()}
+    for place in total if common != 1 else ():
+        total[place] /= common
+        require_room(deadline, total[place])
+    return total
+
+
+def sum_of_products(pairs: list[tuple[Any, Any]]) -> Any:
+    """Returns the sum of the products of these `pairs` of numbers, from any field.
+
+    Long rationals are reduced once, at the end. Their denominators mostly share a long factor, so the common one is
+    cheap to find, whereas each reduction takes a greatest common divisor of unrelated numbers.
+    """
+    if len(pairs) < 2 or not any(isinstance(first, fmpq) and first.height_bits() >= _LONG_BITS for first, _ in pairs):
+        return sum(first * second for first, second in pairs)
+    numerator, denominator = fmpz(0), fmpz(1)
+    for first, second in pairs:
+        own = first.denominator * second.denominator
+        shared = denominator.gcd(own)
+        missing = own // shared
+        numerator = numerator * missing + first.numerator * second.numerator * (denominator // shared)
+        denominator *= missing
+    return fmpq(numerator, denominator)
 
 
 def dot(doubles: Floats, vector: Sparse) -> fmpq:

@@ -12,11 +12,11 @@ import numpy as np
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
 from jaxbound.proof.arithmetic.rounding import exact
+from jaxbound.proof.arithmetic.vectors import Sparse
 from jaxbound.proof.certificates.multipliers import Member, multipliers
 from jaxbound.proof.dual.lagrangian import Proof
 from jaxbound.proof.points import Point
 from jaxbound.proof.verifier import VERSIONS
-from jaxbound.repair.elimination import Sparse
 from jaxbound.runtime.floating import soundly
 
 

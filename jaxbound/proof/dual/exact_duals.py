@@ -8,10 +8,9 @@ from flint import fmpq
 
 from jaxbound.model.problem import derived
 from jaxbound.proof.arithmetic.rounding import exact, nearest, rounded_down
-from jaxbound.proof.arithmetic.vectors import as_doubles, as_rationals, combine, fits_a_certificate
+from jaxbound.proof.arithmetic.vectors import Sparse, as_doubles, as_rationals, combine, fits_a_certificate
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
-from jaxbound.repair.elimination import Sparse
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
 

@@ -20,7 +20,7 @@ from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
 
 # A reduced cost below this share of its terms may be a zero from duals that were printed with six digits.
-_NEARLY_ZERO = 2e-5
+NEARLY_ZERO = 2e-5
 _SOLVER_TOLERANCE = 2e-7  # This is twice the default dual feasibility tolerance of HiGHS.
 _SAFE_PRODUCT = 1e-280  # Neither a product this large nor EPSILON times it can underflow.
 
@@ -114,7 +114,7 @@ class Lagrangian:
             reduced[overflowed], errors[overflowed] = 0.0, np.inf
 
             terms, losses = _terms(reduced, errors, column_bounds.lower, column_bounds.upper)
-            small = np.abs(reduced) <= _NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
+            small = np.abs(reduced) <= NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
             surely_infinite = not rationals and np.any(np.isinf(losses) & ~small)
             if tolerance < math.inf and not surely_infinite and not losses.sum() < tolerance:
                 costly = ~(losses < tolerance / max(1, int(np.count_nonzero(losses))))

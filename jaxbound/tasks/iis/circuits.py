@@ -19,24 +19,20 @@ from jaxbound.runtime.deadline import Deadline
 _PRIME = 2**62 - 57
 
 
-def is_circuit(problem: Problem, members: Collection[Member], deadline: Deadline) -> bool:
-    """Tests whether the left sides of some inequalities form a circuit modulo a prime.
+def circuit_among(problem: Problem, members: Collection[Member], deadline: Deadline) -> list[Member]:
+    """Returns the members whose left sides form a circuit modulo a prime, or none unless there is exactly one circuit.
 
-    Args:
-        problem: The model.
-        members: Inequalities of the model.
-        deadline: When to give up.
-
-    Returns:
-        Whether they do. If so, it is proved that they have a common point without any one of them.
-
-    Raises:
-        OutOfTime: The deadline has passed.
+    It is proved that those have a common point without any one of them. It may raise `OutOfTime`.
     """
-    vectors = {k: _residues(each.terms(problem)) for k, each in enumerate(members)}
+    listed = list(members)
+    vectors = {k: _residues(each.terms(problem)) for k, each in enumerate(listed)}
+    if len(vectors) > len(set().union(*vectors.values())) + 1:
+        return []
     factors = Factors(vectors, deadline)
     dependent = vectors.keys() - {pivot.equation for pivot in factors.pivots}
-    return len(dependent) == 1 and len(factors.solve_transposed(vectors[dependent.pop()])) == len(vectors) - 1
+    if len(dependent) != 1:
+        return []
+    return [listed[k] for k in sorted(dependent.union(factors.solve_transposed(vectors[min(dependent)])))]
 
 
 def _residues(terms: dict[int, float]) -> dict[int, Any]:

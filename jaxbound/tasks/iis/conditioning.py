@@ -24,19 +24,7 @@ _MOST_NONZEROS = 200_000
 
 
 def better_conditioned(problem: Problem, vertex: Multipliers, deadline: Deadline) -> Iterator[Multipliers]:
-    """Looks for conflicts that avoid one of the rows whose terms fail to cancel.
-
-    Args:
-        problem: The model.
-        vertex: The multipliers of an irreducible conflict.
-        deadline: When to give up.
-
-    Yields:
-        Irreducible conflicts, each with fewer negligible members than the one before.
-
-    Raises:
-        OutOfTime: The deadline has passed.
-    """
+    """Yields irreducible conflicts with ever fewer negligible members, by avoiding rows whose terms fail to cancel."""
     excluded: set[Member] = set()
     tried: set[Member] = set()
     fewest = len(_negligible(problem, vertex))

@@ -1,25 +1,29 @@
 """`iis`: first a proved verdict, and then an irreducible part of what its proof uses."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from jaxbound.formats.models import as_problem
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, minimized
+from jaxbound.proof.arithmetic.limits import OutOfRoom, OutOfTime
+from jaxbound.proof.arithmetic.rounding import nearest
 from jaxbound.proof.arithmetic.vectors import fits_a_certificate
-from jaxbound.proof.certificates.bound import farkas_certificate
+from jaxbound.proof.certificates.bound import as_bound, farkas_certificate
 from jaxbound.proof.certificates.multipliers import Member, multipliers
-from jaxbound.repair.elimination import OutOfTime
+from jaxbound.repair.prover import Prover
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.errors import as_time_limit
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
-from jaxbound.tasks.iis.circuits import is_circuit
+from jaxbound.tasks.iis.circuits import circuit_among
 from jaxbound.tasks.iis.conditioning import better_conditioned
 from jaxbound.tasks.iis.conflict import Conflict, conflict_of, relaxed_to
-from jaxbound.tasks.iis.farkas import Multipliers, approximate_support, farkas_vertex
-from jaxbound.tasks.iis.feasibility import prove_exactly, prove_infeasible
+from jaxbound.tasks.iis.farkas import Multipliers, approximate_circuit, farkas_vertex
+from jaxbound.tasks.iis.feasibility import prove_infeasible
 
 # Exact multipliers gain up to 16 digits from each row of a chain, such as the hours of a store. From this many members
 # on, it pays to try first for a conflict that can be shown to be irreducible without them.
@@ -54,7 +58,7 @@ def iis(problem: Problem | FilePath, *, time_limit: float | None = None) -> Conf
     conflicts = _conflicts(problem, certificate, deadline)
     best = next(conflicts)
     try:
-        with suppress(OutOfTime, TimeoutError, ArithmeticError):
+        with suppress(OutOfTime):
             for conflict in conflicts:
                 best = conflict
     except KeyboardInterrupt:
@@ -66,12 +70,13 @@ def _conflicts(problem: Problem, certificate: dict[str, Any], deadline: Deadline
     """Ever better conflicts. The first is all that the certificate uses, and comes whatever the deadline."""
     members = multipliers(problem, certificate)
     yield conflict_of(problem, members, certificate, irreducible=False)
-    if len(members) >= _LONG and is_circuit(
-        problem, support := approximate_support(problem, members, deadline), deadline
-    ):
-        proof = certificate if len(support) == len(members) else _proof_within(problem, support, deadline)
-        if proof is not None:
-            yield conflict_of(problem, support, proof, irreducible=True)
+    if len(members) >= _LONG:
+        if len(circuit_among(problem, members, deadline)) == len(members):
+            yield conflict_of(problem, members, certificate, irreducible=True)
+            return
+        circuit = approximate_circuit(problem, members, deadline)
+        if circuit and (proof := _proof_in_doubles(problem, circuit, deadline)):
+            yield conflict_of(problem, circuit, proof, irreducible=True)
             return
     vertex = farkas_vertex(problem, members, deadline)
     assert vertex is not None, "the certificate shows that the members have no common point"
@@ -83,18 +88,25 @@ def _conflicts(problem: Problem, certificate: dict[str, Any], deadline: Deadline
 
 
 def _certificate_of(problem: Problem, vertex: Multipliers, deadline: Deadline) -> dict[str, Any]:
-    """The multipliers of a long chain of rows can have too many digits. The prover then rounds as it goes along it."""
-    rows = {member: weight for member, weight in vertex.items() if member.kind == "row"}
-    largest = max(rows.values())
-    duals = {row.position: (weight if row.side == "lower" else -weight) / largest for row, weight in rows.items()}
-    if fits_a_certificate(duals):
+    """Returns a certificate that uses only the members of an exact vertex, in doubles if that has too many digits."""
+    largest = max(weight for member, weight in vertex.items() if member.kind == "row")
+    scaled = {member: weight / largest for member, weight in vertex.items()}
+    if fits_a_certificate(duals := _duals(scaled)):
         return farkas_certificate(problem, duals)
-    certificate = prove_exactly(problem, relaxed_to(problem, vertex), deadline)
-    assert certificate is not None, "the multipliers show that the members have no common point"
-    return certificate
+    if certificate := _proof_in_doubles(problem, {each: nearest(weight) for each, weight in scaled.items()}, deadline):
+        return certificate
+    raise OutOfRoom("the conflict's multipliers need more digits than a certificate holds")
 
 
-def _proof_within(problem: Problem, members: Collection[Member], deadline: Deadline) -> dict[str, Any] | None:
-    with suppress(ArithmeticError):
-        return prove_exactly(problem, relaxed_to(problem, members), deadline)
-    return None
+def _proof_in_doubles(problem: Problem, weights: Mapping[Member, float], deadline: Deadline) -> dict[str, Any] | None:
+    """Returns a certificate that uses only the members with these approximate multipliers, or None."""
+    duals, ray = _duals(weights), np.zeros(problem.shape[0])
+    ray[list(duals)] = list(duals.values())
+    proof = Prover(minimized(relaxed_to(problem, weights))).prove_infeasible(ray, deadline)
+    return proof and as_bound(problem, proof).certificate
+
+
+def _duals(weights: Mapping[Member, Any]) -> dict[int, Any]:
+    """Returns the Farkas vector, by row, that the members' multipliers stand for."""
+    rows = ((each, weight) for each, weight in weights.items() if each.kind == "row")
+    return {row.position: weight if row.side == "lower" else -weight for row, weight in rows}
