@@ -1,14 +1,13 @@
 """`jaxbound iis`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from jaxbound.cli import options
+from jaxbound.cli import options, outputs
 from jaxbound.cli.files import require_files
-from jaxbound.cli.terminal import complain, live_line, show
+from jaxbound.cli.terminal import complain, live_line
 from jaxbound.runtime.errors import InputError, counted
 
 if TYPE_CHECKING:
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from jaxbound.tasks.iis.conflict import Conflict
 
 _MODEL_ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz")
-_INTERRUPTED = 130
 
 
 @click.command(epilog=options.MODEL_HELP)
@@ -37,33 +35,33 @@ def iis(
     """Say why a model is infeasible.
 
     It shows an irreducible infeasible subsystem: rows and bounds that conflict, but no longer do without any one of
-    them. The exit code is 0 for a verdict, and 1 at the time limit.
+    them. The exit code is 0 for a verdict, 1 at the time limit, and 130 after Ctrl-C.
     """
     from jaxbound.cli.report import read_model
-    from jaxbound.formats.output import strict_json
-    from jaxbound.runtime.files import write_atomically
+    from jaxbound.model.requirements import crossed_bounds_allowed
+    from jaxbound.runtime.deadline import interruptible
     from jaxbound.tasks.iis.text import inequality
 
     require_files([write, certificate], [model])
     if write and not write.name.lower().endswith(_MODEL_ENDINGS):
         raise InputError(f"cannot write {write}: its name must end in .mps or .lp, or in those and .gz")
-    problem = read_model(model, maximize)
-    status, message, conflict = _search(problem, time_limit)
-    members, irreducible = (conflict.members, conflict.irreducible) if conflict else ([], False)
-    if as_json:
-        print(strict_json({"status": status, "members": members, "irreducible": irreducible, "message": message}))
-    else:
-        lines = [("row" if each["kind"] == "row" else "bound", inequality(problem, each)) for each in members]
-        show([("status", f"{status}: {message}"), *lines])
-    if conflict is None:
-        for path in filter(None, (write, certificate)):
-            complain(f"notice: no conflict was found, so {path} is not written")
-        sys.exit(0 if status == "feasible" else 1)
-    if certificate:
-        write_atomically(certificate, strict_json(conflict.certificate) + "\n")
-    if write:
-        conflict.problem.write(write)
-    sys.exit(_INTERRUPTED if conflict._interrupted else 0 if irreducible else 1)
+    with crossed_bounds_allowed():
+        problem = read_model(model, maximize)
+    with interruptible():
+        status, message, conflict = _search(problem, time_limit)
+        members, irreducible = (conflict.members, conflict.irreducible) if conflict else ([], False)
+        if conflict is None:
+            for path in filter(None, (write, certificate)):
+                complain(f"notice: no conflict was found, so {path} is not written")
+            files, ending = [], status
+        else:
+            proof = outputs.certificate_file(certificate, lambda: conflict.certificate)
+            files = [proof, (write, conflict.problem.write)]
+            ending = "interrupted" if conflict._interrupted else status if irreducible else "unproved"
+        summary = {"status": status, "members": members, "irreducible": irreducible, "message": message}
+        lines = (("row" if each["kind"] == "row" else "bound", inequality(problem, each)) for each in members)
+        report = summary if as_json else [("status", f"{status}: {message}"), *lines]
+        outputs.finish(files, report, outputs.EXIT_CODES.get(ending, 0))
 
 
 def _search(problem: "Problem", time_limit: float | None) -> "tuple[str, str, Conflict | None]":
@@ -75,6 +73,8 @@ def _search(problem: "Problem", time_limit: float | None) -> "tuple[str, str, Co
             conflict = iis(problem, time_limit=time_limit)
     except TimeoutError as error:
         return "time_limit", str(error), None
+    except KeyboardInterrupt:
+        return "interrupted", "Ctrl-C came before the model was proved feasible or infeasible", None
     except ArithmeticError as error:
         return "unproved", str(error), None
     if conflict is None and problem.integer.any():

@@ -24,12 +24,14 @@ def verify(model: str, certificate: str, vipr: Path | None, maximize: bool | Non
     """
     from jaxbound.formats.models import read
     from jaxbound.formats.output import strict_json
+    from jaxbound.model.requirements import crossed_bounds_allowed
     from jaxbound.proof.certificates.vipr import vipr_text
     from jaxbound.proof.verifier import judge
     from jaxbound.runtime.files import write_atomically
 
     require_files([vipr], [model, certificate])
-    problem = read(model, maximize=maximize)
+    with crossed_bounds_allowed():  # A certificate of `iis` may rest on them.
+        problem = read(model, maximize=maximize)
     verdict, content = judge(problem, certificate)
     if vipr and verdict:
         write_atomically(vipr, vipr_text(problem, content))

@@ -25,6 +25,7 @@ from typing import Any
 from jaxbound.formats.models import as_problem
 from jaxbound.formats.source import read_text
 from jaxbound.model.problem import Problem
+from jaxbound.model.requirements import crossed_bounds_allowed
 from jaxbound.runtime.errors import InputError, shorten
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
@@ -78,7 +79,9 @@ def verify(problem: Problem | FilePath, certificate: Mapping[str, Any] | FilePat
     Raises:
         InputError: The model cannot be read.
     """
-    return judge(as_problem(problem), certificate)[0]
+    with crossed_bounds_allowed():  # A certificate of `iis` may rest on them.
+        problem = as_problem(problem)
+    return judge(problem, certificate)[0]
 
 
 @soundly
@@ -147,8 +150,9 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
             entries, limit = {j: -a for j, a in entries.items()}, -limit
         _tighten(entries, limit, step.get("bounds"), lower, upper, place)
 
-    dual_bound: Limit = None  # Where the implied bounds cross, it is +infinity.
-    if not any(low is not None and high is not None and low > high for low, high in zip(lower, upper)):
+    dual_bound: Limit = None  # Where the bounds of a column or a row cross, it is +infinity.
+    ranges = zip(lower + row_lower, upper + row_upper)
+    if not any(low is not None and high is not None and low > high for low, high in ranges):
         dual_bound, reduced = offset, list(costs)
         for i, y in enumerate(duals):
             if y:

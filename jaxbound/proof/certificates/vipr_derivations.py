@@ -89,7 +89,7 @@ def derive(
 
     duals = [sense * as_number(each, "a dual") for each in certificate["duals"]]
     objective_weight = int(certificate["claim"] == "bound")
-    if crossed := _crossed(current):
+    if crossed := _crossed(current) or _crossed(rows):
         objective_weight = 0
         for bound in crossed:
             bound.weight = Fraction(1)
@@ -143,7 +143,7 @@ def _combination(terms: list[tuple[Inequality, Fraction]]) -> Combination:
 
 
 def _crossed(bounds: Mapping[End, Inequality]) -> tuple[Inequality, Inequality] | None:
-    """Returns the two bounds of a column whose lower bound exceeds its upper bound, if there is one."""
+    """Returns the two bounds of a column or row whose lower bound exceeds its upper bound, if there is one."""
     pairs = ((bound, bounds[j, -1]) for (j, side), bound in bounds.items() if side > 0 and (j, -1) in bounds)
     return next(((lower, upper) for lower, upper in pairs if lower.rhs + upper.rhs > 0), None)
 

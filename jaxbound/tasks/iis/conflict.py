@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived
+from jaxbound.model.requirements import crossed_bounds_allowed
+from jaxbound.proof.certificates.bound import farkas_certificate
 from jaxbound.proof.certificates.multipliers import Member, described
 from jaxbound.runtime.errors import counted
 
@@ -42,6 +45,19 @@ def conflict_of(
     return Conflict(described(problem, members), irreducible, certificate, _submodel(problem, members))
 
 
+def crossed_conflict(problem: Problem) -> Conflict | None:
+    """Returns the two bounds of the first column or row whose lower bound is above its upper bound, if there is one."""
+    for kind, crossed in (("column", problem.lower > problem.upper), ("row", problem.row_lower > problem.row_upper)):
+        for place in np.flatnonzero(crossed).tolist():
+            members = [Member(kind, place, side) for side in ("lower", "upper")]
+            if not members[0].terms(problem):  # An empty row is zero, so one of its bounds is a conflict by itself.
+                del members[int(problem.row_lower[place] > 0)]
+            duals = {place: fmpq(1 if members[0].side == "lower" else -1)} if len(members) == 1 else {}
+            with crossed_bounds_allowed():
+                return conflict_of(problem, members, farkas_certificate(problem, duals), irreducible=True)
+    return None
+
+
 def relaxed_to(problem: Problem, members: Collection[Member]) -> Problem:
     """Returns `problem` with every bound that is not among the `members` made infinite."""
 
@@ -62,8 +78,9 @@ def relaxed_to(problem: Problem, members: Collection[Member]) -> Problem:
 def _submodel(problem: Problem, members: Collection[Member]) -> Problem:
     relaxed, rows = relaxed_to(problem, members), sorted({each.position for each in members if each.kind == "row"})
     matrix = derived(problem).by_rows[rows]
+    used = {*matrix.indices.tolist(), *(each.position for each in members if each.kind == "column")}
     # A file can only state an empty row, such as `0 x >= 1`, with the help of some column.
-    columns = np.unique(matrix.indices) if matrix.nnz else np.arange(min(1, problem.shape[1]))
+    columns = np.array(sorted(used) or range(min(1, problem.shape[1])), dtype=np.int64)
     return Problem(
         np.zeros(len(columns)),
         matrix[:, columns],

@@ -60,7 +60,9 @@ def approximate_circuit(problem: Problem, rough: Mapping[Member, float], deadlin
             row_units = np.maximum(abs(farkas.matrix * units).max(axis=1).toarray(), TINY)
         row_units[-1] = max(row_units[-1], (farkas.matrix @ units)[-1])
         matrix = sp.diags_array(1 / row_units) @ (farkas.matrix * units)
-        solver = Solver(Problem(np.ones(len(units)), matrix, farkas.row_lower, farkas.row_upper, 0, np.inf))
+        scaled = Problem(np.ones(len(units)), matrix, farkas.row_lower, farkas.row_upper, 0, np.inf)
+        # Presolve substitutes along a chain, which overflows where the multipliers shrink enough to need another try.
+        solver = Solver(scaled, presolve="on" if before is None else "off")
         if solver.run(deadline) is not Outcome.OPTIMAL or (shares := solver.solution().x) is None:
             break
         weights = {each: weight for each, weight in zip(members, (shares * units).tolist()) if weight > 0}

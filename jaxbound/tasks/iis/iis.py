@@ -9,19 +9,19 @@ import numpy as np
 
 from jaxbound.formats.models import as_problem
 from jaxbound.model.problem import Problem, minimized
+from jaxbound.model.requirements import crossed_bounds_allowed
 from jaxbound.proof.arithmetic.limits import OutOfRoom, OutOfTime
 from jaxbound.proof.arithmetic.rounding import nearest
 from jaxbound.proof.arithmetic.vectors import fits_a_certificate
 from jaxbound.proof.certificates.bound import as_bound, farkas_certificate
 from jaxbound.proof.certificates.multipliers import Member, multipliers
 from jaxbound.repair.prover import Prover
-from jaxbound.runtime.deadline import Deadline
-from jaxbound.runtime.errors import as_time_limit
+from jaxbound.runtime.deadline import Deadline, interruptible
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.iis.circuits import circuit_among
 from jaxbound.tasks.iis.conditioning import better_conditioned
-from jaxbound.tasks.iis.conflict import Conflict, conflict_of, relaxed_to
+from jaxbound.tasks.iis.conflict import Conflict, conflict_of, crossed_conflict, relaxed_to
 from jaxbound.tasks.iis.farkas import Multipliers, approximate_circuit, farkas_vertex
 from jaxbound.tasks.iis.feasibility import prove_infeasible
 
@@ -36,7 +36,7 @@ def iis(problem: Problem | FilePath, *, time_limit: float | None = None) -> Conf
 
     Integrality is ignored. As in `solve`, a model that only the rounding of its decimals to doubles makes infeasible
     counts as feasible. Once the model is proved infeasible, the time limit and Ctrl-C return the smallest conflict so
-    far, which need not be irreducible.
+    far, which need not be irreducible. A lower bound above its upper bound is a conflict of two members.
 
     Args:
         problem: A model, or the path of its file.
@@ -48,22 +48,35 @@ def iis(problem: Problem | FilePath, *, time_limit: float | None = None) -> Conf
     Raises:
         InputError: The file cannot be read, or the time limit is not a number that is 0 or more.
         TimeoutError: The time limit came before any verdict.
+        KeyboardInterrupt: Ctrl-C came before any verdict.
         ArithmeticError: Neither verdict could be proved, because the proof needs more digits than a certificate holds.
     """
-    problem = as_problem(problem)
-    deadline = Deadline(as_time_limit(time_limit))
-    certificate = prove_infeasible(problem, deadline)
-    if certificate is None:
-        return None
+    with crossed_bounds_allowed():
+        problem = as_problem(problem)
+    with interruptible(time_limit) as deadline:
+        if crossed := crossed_conflict(problem):
+            return crossed
+        try:
+            certificate = prove_infeasible(problem, deadline)
+        except TimeoutError:
+            if not deadline.interrupted:
+                raise
+            certificate = None
+        if certificate is None and deadline.interrupted:
+            raise KeyboardInterrupt  # There is no conflict to return, and None would say that the model is feasible.
+        return None if certificate is None else _best_conflict(problem, certificate, deadline)
+
+
+def _best_conflict(problem: Problem, certificate: dict[str, Any], deadline: Deadline) -> Conflict:
     conflicts = _conflicts(problem, certificate, deadline)
     best = next(conflicts)
     try:
         with suppress(OutOfTime):
             for conflict in conflicts:
                 best = conflict
-    except KeyboardInterrupt:
-        return replace(best, _interrupted=True)
-    return best
+    except KeyboardInterrupt:  # A signal handler of the user's own may raise it.
+        deadline.interrupt()
+    return replace(best, _interrupted=deadline.interrupted)
 
 
 def _conflicts(problem: Problem, certificate: dict[str, Any], deadline: Deadline) -> Iterator[Conflict]:

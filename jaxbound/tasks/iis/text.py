@@ -12,22 +12,11 @@ _AMBIGUOUS = re.compile(r"^[\d.]|[\s+\-<>=]")
 
 
 def inequality(problem: Problem, member: Mapping[str, Any]) -> str:
-    """Writes one member in the notation of an LP file.
-
-    Args:
-        problem: The original model.
-        member: An entry of `Conflict.members`.
-
-    Returns:
-        One line, such as `demand: 2 gas + wind >= 40`. An equation stays one, and says which half of it conflicts.
-    """
+    """Writes an entry of `Conflict.members` as in an LP file. An equation stays one, and says which half conflicts."""
     index, relation = member["index"], ">=" if member["side"] == "lower" else "<="
     if member["kind"] == "row":
-        left, low, high = (
-            f"{member['name']}: {_terms(problem, Member('row', index, member['side']))}",
-            problem.row_lower,
-            problem.row_upper,
-        )
+        left = f"{member['name']}: {_terms(problem, Member('row', index, member['side']))}"
+        low, high = problem.row_lower, problem.row_upper
     else:
         left, low, high = _column(member["name"]), problem.lower, problem.upper
     limit = _number((low if member["side"] == "lower" else high)[index])
