@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from jaxbound.formats.answers.matching import SAMPLE, unit_by_names
 from jaxbound.formats.source import Source, read_text
 from jaxbound.model.arrays import Indices
 from jaxbound.model.blocks import MASTER, SHARED, Blocks, common_label
@@ -48,9 +49,8 @@ def dec_text(problem: Problem, blocks: Blocks) -> str:
         if not (obstacle := _obstacle(one_word(name), row, known)):
             members[block].append(one_word(name))
         elif block != MASTER:  # A linking row can be left out, since rows that are not listed link.
-            raise InputError(
-                f"a .dec file cannot hold the row name '{shorten(name)}', since {obstacle}: rename the row"
-            )
+            cause = f"a .dec file cannot hold the row name '{shorten(name)}', since {obstacle}"
+            raise InputError(f"{cause}: rename the row")
     lines = ["PRESOLVED", "0", "NBLOCKS", str(blocks.count)]
     for block, names in members.items():
         lines += ["MASTERCONSS" if block == MASTER else f"BLOCK {block + 1}", *names]
@@ -93,11 +93,9 @@ class _Dec:
     def read(self, lines: list[tuple[int, list[str]]]) -> Indices:
         members = list(self._members(lines))
         plain = [name for kind, _, (_, name) in members if kind == "block"]
-        as_rows, as_columns = (
-            sum(name in names for name in plain[:200]) for names in (self.row_names, self.column_names)
-        )
+        unit = unit_by_names(self.problem, plain[:SAMPLE])
         like_blk = ".blk" in self.source.name.lower() and "PRESOLVED" not in self.settings
-        by_columns = as_columns > as_rows or (as_columns == as_rows and like_blk)
+        by_columns = unit == "column" if unit else like_blk
         for kind, block, (line, name) in members:
             try:
                 if kind in ("columns", "loose") or (kind == "block" and by_columns):
@@ -126,10 +124,8 @@ class _Dec:
             if keyword and not (kind and not word.isupper() and word in self.problem.row_names):
                 kind, block = str(keyword.lastgroup), MASTER
                 if kind in ("count", "flag"):
-                    self.settings[word.upper()] = (
-                        line,
-                        _integer(self.source, next(words, end), f"a number after {word}"),
-                    )
+                    value = _integer(self.source, next(words, end), f"a number after {word}")
+                    self.settings[word.upper()] = line, value
                 elif kind in ("block", "rows", "columns"):
                     block = _integer(self.source, next(words, end), "a block number")
                     self.headings.setdefault(block, line)

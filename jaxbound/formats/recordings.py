@@ -15,19 +15,12 @@ VERSION = 1
 
 
 class Frame(NamedTuple):
-    """The input of one bound evaluation, in the problem's own sense.
-
-    Attributes:
-        iteration: The solver's iteration.
-        objective: Its primal objective, if it had one.
-        duals: Its duals.
-        pivots: Some rows of its basis inverse, if they were recorded.
-    """
+    """The input of one bound evaluation, in the problem's own sense."""
 
     iteration: int
     objective: float | None
     duals: Floats
-    pivots: Floats | None
+    pivots: Floats | None  # These are some rows of the basis inverse, if they were recorded.
 
 
 def write_recording(path: FilePath, fingerprint: str | None, frames: list[Frame]) -> None:

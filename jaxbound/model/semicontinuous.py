@@ -8,13 +8,7 @@ from jaxbound.model.arrays import Floats, Indices, Mask
 
 
 class Holes(NamedTuple):
-    """The open intervals, between zero and a column's range, that the LP relaxation fills in.
-
-    Attributes:
-        columns: The columns that have such an interval.
-        starts: The lower end of each interval.
-        ends: The upper end of each interval.
-    """
+    """The open intervals, between zero and a column's range, that the LP relaxation fills in."""
 
     columns: Indices
     starts: Floats

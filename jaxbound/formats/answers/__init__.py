@@ -38,7 +38,7 @@ _READERS: tuple[tuple[str, str, Callable[[Source, Problem], Found]], ...] = (
     (r"name\s*:.*\n\s*problem\s+status\s*:", "mosek", mosek),
     (r"soplex\s+(?:version|status)|no\s+(?:primal|dual)\s+\w+\s+available", "soplex", soplex),
     (r"(?:.*\n)*?[ \t]*(?:primal|dual)\s[\w ]+\(name,\s+(?:id,\s+)?value\):", "soplex", soplex),
-    (r"(?:.*\n)*?[ \t]*=(?:obj|infeas)=(?:\s|\Z)", "miplib", lines.miplib),
+    (r"(?:.*\n)*?[ \t]*=(?:obj|infeas)=(?:\s|\Z)", "miplib", lines.scip),
     (r"#\s*(?:solution|attribute\s+file)\s+for\s+model|#\s*objective\s+value\s*=", "gurobi", lines.commented),
     (r"#\s*objective\s+value\s+[^:\s]", "copt", lines.commented),
     (r"#\s*status\s*:.*\s*(?:#\s*objective\s+value.*\s*)?(?:\S+ +[^\s,;]+[ \t]*$|\Z)", "cuopt", lines.commented),

@@ -18,15 +18,10 @@ _PLAIN_EXPONENTS = range(-4, _LEAST_DIGITS)  # With these exponents, %g prints a
 
 
 class PrintingErrors(NamedTuple):
-    """Half a unit in the last place of each number.
-
-    Attributes:
-        outward: How much further from zero the true value may be.
-        inward: How much nearer to zero it may be. That is less at a power of ten, since 0.999996 does not print as 1.
-    """
+    """Half a unit in the last place of each number, away from zero and towards it."""
 
     outward: Floats
-    inward: Floats
+    inward: Floats  # This is less at a power of ten, since 0.999996 does not print as 1.
 
 
 def printing_errors(entries: Sequence[Entry]) -> PrintingErrors:

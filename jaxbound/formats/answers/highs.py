@@ -56,9 +56,8 @@ def pretty(source: Source, problem: Problem) -> Found:
         elif len(words) > 1 and words[0].isdigit():
             fields = words[2:] if words[1].upper() in _STATUSES else words[1:]
             if len(fields) < 4:
-                raise source.error(
-                    line, "expected two bounds, a value and a name; the file may be cut off or have no point"
-                )
+                cause = "expected two bounds, a value and a name"
+                raise source.error(line, f"{cause}; the file may be cut off or have no point")
             has_duals &= len(fields) > 4 and not _TYPE.fullmatch(fields[3])
             name = " ".join(fields[3 + has_duals + typed :])
             if not in_rows:

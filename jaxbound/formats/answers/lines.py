@@ -9,6 +9,7 @@ from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import shorten
 
 _CLP_LINE = re.compile(r"(?:\*\* ?)?(\d{1,12}) (.*\S) (\S+) (\S+)")
+_SCIP_OBJECTIVE = r"(?i)^[ \t]*(?:objective\s+value\s*:|=obj=)"
 _SCIP_NAME, _SCIP_VALUE = 32, 21  # These are the widths of the two fields in SCIP's dual solutions.
 
 
@@ -55,7 +56,7 @@ def commented(source: Source, problem: Problem) -> Found:
         if words[0].upper() == "SECTION" and len(words) == 2 and words[1].isalpha():
             current = sections.setdefault(words[1].lower(), []) if words[1].lower() in ("solution", "pi") else None
         elif current is not None and words[0][0] != "#" and words[0].upper() != "GRB_ATTR_FILE_VERSION":
-            current.append(_pair(source, line, words))
+            current.append(pair(source, line, words))
     return stated._replace(point=sections["solution"] or None, duals=sections.get("pi"))
 
 
@@ -73,26 +74,18 @@ def summary(source: Source, problem: Problem) -> Found:
 
 
 def scip(source: Source, problem: Problem) -> Found:
-    """Read a solution of SCIP, which leaves out zeros."""
+    """Read a solution of SCIP, or one for MIPLIB's checker, which states the objective as `=obj=`.
+
+    Both leave out zeros. SCIP ends a line with the column's cost, as in `(obj:3)`.
+    """
     point = []
     for line, text in source.filled_lines():
-        if re.match(r"\s*(solution status|no solution)", text, re.IGNORECASE):
-            require_solution(source, line, text.rpartition(":")[2])
-        elif not re.match(r"\s*objective\s+value\s*:", text, re.IGNORECASE):
-            point.append(_pair_before_cost(source, line, text))
-    return Found(point, None, stated_objective(source, r"objective\s+value\s*:\s*(\S+)"), sparse=True)
-
-
-def miplib(source: Source, problem: Problem) -> Found:
-    """Read the format of MIPLIB's solution checker, which leaves out zeros and has the objective as `=obj=`."""
-    point = []
-    for line, text in source.filled_lines():
-        first = text.split()[0].lower()
-        if first == "=infeas=":
-            require_solution(source, line, "infeasible")
-        elif first != "=obj=" and (first[0] != "#" or text.split()[0] in problem.column_names):
-            point.append(_pair_before_cost(source, line, text))
-    return Found(point, None, stated_objective(source, r"^[ \t]*=obj=[ \t]+(\S+)"), sparse=True)
+        words = re.sub(r"(?i)\(obj:[^)]*\)\s*$", "", text).split() or [text]
+        if re.match(r"\s*(solution status|no solution|=infeas=)", text, re.IGNORECASE):
+            require_solution(source, line, re.sub(r"(?i)=infeas=", "infeasible", text.rpartition(":")[2]))
+        elif not re.match(_SCIP_OBJECTIVE, text) and (words[0][0] != "#" or words[0] in problem.column_names):
+            point.append(pair(source, line, words))
+    return Found(point, None, stated_objective(source, rf"{_SCIP_OBJECTIVE}[ \t]*(\S+)"), sparse=True)
 
 
 def is_scip_duals(source: Source, problem: Problem) -> bool:
@@ -104,7 +97,7 @@ def is_scip_duals(source: Source, problem: Problem) -> bool:
 
 def scip_duals(source: Source, problem: Problem) -> Found:
     """Read SCIP's duals. A name with a star is that of a column's bound, and is passed over."""
-    pairs = [_pair(source, line, text.split()) for line, text in source.filled_lines()]
+    pairs = [pair(source, line, text.split()) for line, text in source.filled_lines()]
     return Found(duals=[each for each in pairs if not str(each.name).endswith("*")], sparse=True)
 
 
@@ -117,16 +110,12 @@ def slx(source: Source, problem: Problem) -> Found:
             return Found(tables["C"] or None, tables["D"] or None)
         if kind.upper() not in tables or not words:
             raise source.error(line, f"expected C, D, S or R, a name and a number, not '{shorten(text.strip())}'")
-        tables[kind.upper()].append(_pair(source, line, words))
+        tables[kind.upper()].append(pair(source, line, words))
     raise cut_off(source, "ENDATA")
 
 
-def _pair_before_cost(source: Source, line: int, text: str) -> Entry:
-    """SCIP ends a line with the column's cost, as in `(obj:3)`."""
-    return _pair(source, line, re.sub(r"(?i)\(obj:[^)]*\)\s*$", "", text).split() or [text])
-
-
-def _pair(source: Source, line: int, words: list[str]) -> Entry:
+def pair(source: Source, line: int, words: list[str]) -> Entry:
+    """Read the words of a line as a name and a number."""
     if len(words) < 2:
         raise source.error(line, f"expected a name and a number, not '{shorten(words[0])}'; the file may be cut off")
     return entry(source, line, " ".join(words[:-1]), words[-1])

@@ -14,6 +14,7 @@ from jaxbound.model.names import ABSENT, Refusal
 from jaxbound.model.problem import Problem, names_of, sign
 from jaxbound.runtime.errors import InputError, counted, listing, notice, shorten
 
+SAMPLE = 200  # This many lines of a file are enough to tell the names of rows from those of columns.
 # Some writers carry the objective's constant in a column of one of these names, which is fixed at 1.
 _CONSTANTS = ("constant", "objconstant", "one_var_constant")
 # In MPS, Pyomo fixes that column by this row, and not by bounds.
@@ -71,7 +72,10 @@ def unit_by_length(problem: Problem, length: int, what: str, prefer: str) -> str
 
 def unit_by_names(problem: Problem, labels: Sequence[str]) -> str:
     """Returns "row" or "column", whichever more of the labels name, or "" for a tie."""
-    as_rows, as_columns = (sum(label in names_of(problem, unit) for label in labels) for unit in ("row", "column"))
+    known = names_of(problem, "row"), names_of(problem, "column")
+    as_rows, as_columns = (int(labels == each.names) for each in known)
+    if not (as_rows or as_columns):
+        as_rows, as_columns = (sum(label in each for label in labels) for each in known)
     return "" if as_rows == as_columns else "row" if as_rows > as_columns else "column"
 
 

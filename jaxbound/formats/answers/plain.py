@@ -3,7 +3,7 @@
 import re
 
 from jaxbound.formats.answers.answer import Found
-from jaxbound.formats.answers.matching import unit_by_length, unit_by_names
+from jaxbound.formats.answers.matching import SAMPLE, unit_by_length, unit_by_names
 from jaxbound.formats.source import Source
 from jaxbound.formats.tables import DUAL_HEADING, Entry, Table, read_headed
 from jaxbound.model.problem import Problem, names_of
@@ -21,7 +21,6 @@ _NEUTRAL = re.compile(r"final|opt\w*|best|val|values?|prices?|cost|var\w*|col\w*
 _COUNT_HEADING = re.compile(r"^(?:|index|idx|id|no\.?|number|#|lb|ub|unnamed.*)$|lower|upper", re.IGNORECASE)
 _PANDAS_STYLES = re.compile(r"-?\d+"), re.compile(r"-?\d+(?:\.\d+|(?:\.\d+)?e[+-]\d+)")
 _LINOPY_LABELS = re.compile(r"labels?", re.IGNORECASE)
-_SAMPLE = 200  # This many lines are enough to tell the names of rows from those of columns.
 
 
 def table(source: Source, problem: Problem, prefer: str = "", *, may_be_series: bool = False) -> Found:
@@ -30,7 +29,7 @@ def table(source: Source, problem: Problem, prefer: str = "", *, may_be_series: 
     With `may_be_series`, a first line of 0 may be the header that pandas gives a Series with no name.
     """
     known = {"row": names_of(problem, "row"), "column": names_of(problem, "column")}
-    lines = [text for _, text in source.filled_lines()[:_SAMPLE]]
+    lines = [text for _, text in source.filled_lines()[:SAMPLE]]
     opening = [word for text in lines[:3] for word in _words(text)]
     words = {word.strip(' "') for text in lines for cut in ("[,;\t|]", r"\s", '"') for word in re.split(cut, text)}
     if not (unit := unit_by_names(problem, list(words - {""}))):

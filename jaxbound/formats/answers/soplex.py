@@ -3,10 +3,10 @@
 import re
 
 from jaxbound.formats.answers.answer import Found, cut_off, require_solution, stated_objective
+from jaxbound.formats.answers.lines import pair
 from jaxbound.formats.source import Source
-from jaxbound.formats.tables import Entry, entry
+from jaxbound.formats.tables import Entry
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.errors import shorten
 
 _HEADING = re.compile(r"(primal|dual|reduced) (\w+).*\(name, (id, )?value\):")
 _CLOSING = re.compile(r"all other .* are zero(?:.*solution has (\d{1,12}) nonzero)?")
@@ -34,10 +34,8 @@ def soplex(source: Source, problem: Problem) -> Found:
             if closing[1] and int(closing[1]) != len(tables[part]):
                 raise source.error(line, f"the table should have {closing[1]} values, but has {len(tables[part])}")
             part = ""
-        elif len(words) < 2 + has_ids:
-            raise source.error(line, f"expected a name and a number, not '{shorten(text)}'; the file may be cut off")
         else:
-            tables[part].append(entry(source, line, " ".join(words[: -1 - has_ids]), words[-1]))
+            tables[part].append(pair(source, line, words[: -1 - has_ids] + words[-1:]))
     if part:
         raise cut_off(source, "the line 'All other ... are zero'")
     if is_missing and not tables:

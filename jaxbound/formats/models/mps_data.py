@@ -8,11 +8,11 @@ from jaxbound.formats.models.draft import OBJECTIVE, Draft, StatedBounds, as_bou
 from jaxbound.formats.models.words import Words
 from jaxbound.formats.source import Source
 from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.model.names import ABSENT
 from jaxbound.runtime.errors import shorten
 
 _DROPPED = -2  # This is the row number of an N row that is not the objective.
 _UNDECLARED = -3
-_UNNAMED = -1  # This is the id of a set that has no name.
 _VALUED = ("LO", "LI", "UP", "UI", "FX", "SC", "SI")
 _IMPLIED = {"FR": (-np.inf, np.inf), "MI": (-np.inf, np.nan), "PL": (np.nan, np.inf), "BV": (0.0, 1.0)}
 _BOUND_TYPES = {name: code for code, name in enumerate([*_VALUED, *_IMPLIED])}
@@ -139,7 +139,7 @@ class Data:
         unclear = named & (counts[kept] % 2 == 0) & ~row_follows[kept]
         self._refuse(unclear, lines, lambda k: f"row {self._name(heads[k])} is not declared, or a number is missing")
         owners, rows, values = self._pairs(lines, named.astype(np.int32), finite=False)
-        used = self._in_first_set(section, np.where(named, heads, _UNNAMED))[owners] & (rows != _DROPPED)
+        used = self._in_first_set(section, np.where(named, heads, ABSENT))[owners] & (rows != _DROPPED)
         self._row_values[section].append((rows[used], values[used], lines[owners[used]]))
 
     def _pairs(self, lines: Indices, skipped: Indices, *, finite: bool) -> tuple[Indices, Indices, Floats]:
@@ -217,7 +217,7 @@ class Data:
         values, valued = np.zeros(len(lines)), lines[has_value]
         ids = words.at(valued, counts[has_value] - 1)
         values[has_value] = words.vocabulary.numbers(ids, words.numbers[valued], self.draft.source, finite=False)
-        return np.where(has_set, second, _UNNAMED), np.where(has_set, third, second), values
+        return np.where(has_set, second, ABSENT), np.where(has_set, third, second), values
 
     def _refuse_two_bounds(self, part: StatedBounds, stated: Floats, last: Floats, side: str) -> None:
         differ = ~np.isnan(stated) & (stated != last[part.columns])
@@ -226,9 +226,10 @@ class Data:
             raise self.draft.source.error(int(part.lines[part.columns == column][-1]), cause)
 
     def _in_first_set(self, section: str, sets: Indices) -> Mask:
-        for name in sets[sets != _UNNAMED][:1].tolist():
+        """Return which lines are in the section's first set. A line that names no set has the id `ABSENT`."""
+        for name in sets[sets != ABSENT][:1].tolist():
             self._first_sets.setdefault(section, name)
-        used = (sets == _UNNAMED) | (sets == self._first_sets.get(section, _UNNAMED))
+        used = (sets == ABSENT) | (sets == self._first_sets.get(section, ABSENT))
         if not used.all():
             first = self._name(self._first_sets[section])
             self.draft.note(f"there are several {section} sets: only the first, {first}, is used")
