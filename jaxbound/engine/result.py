@@ -12,6 +12,7 @@ from jaxbound.engine.records import Record
 from jaxbound.engine.status import status
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
+from jaxbound.model.names import distinct
 from jaxbound.model.problem import sign
 from jaxbound.proof.arithmetic.rounding import nearest
 from jaxbound.proof.certificates.bound import Bound, with_point
@@ -95,7 +96,7 @@ class Result:
         """The nonzeros of the unbounded ray by column name, the largest of size 1, or None if no ray is proved."""
         if self._point is None or self._point.ray is None:
             return None
-        ray, names = self._point.ray, self._bound._problem.column_names
+        ray, names = self._point.ray, distinct(self._bound._problem.column_names)
         largest = max(map(abs, ray.values()))
         return {names[j]: nearest(ray[j] / largest) for j in sorted(ray)}
 
@@ -108,12 +109,13 @@ class Result:
     @property
     def x_by_name(self) -> dict[str, float] | None:
         """The point by column name, or None."""
-        return None if self.x is None else dict(zip(self._bound._problem.column_names, self.x.tolist()))
+        return None if self.x is None else dict(zip(distinct(self._bound._problem.column_names), self.x.tolist()))
 
     @property
     def duals_by_name(self) -> dict[str, float] | None:
         """The duals by row name, or None."""
-        return None if self.duals is None else dict(zip(self._bound._problem.row_names, self.duals.tolist()))
+        names = distinct(self._bound._problem.row_names)
+        return None if self.duals is None else dict(zip(names, self.duals.tolist()))
 
     def summary(self) -> dict[str, Any]:
         """Returns the fields of `jaxbound solve --json`."""

@@ -12,12 +12,17 @@ from hypothesis import given
 import jaxbound
 from experiments.support.common import as_highs
 from jaxbound import InputError, native, read_answer
+from jaxbound.formats.answers.given import with_duals
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.models.words import Words
 from jaxbound.formats.solutions import solution_text
-from jaxbound.tasks.bound import read_duals
 from tests.answers import ANSWERS
 from tests.models import PLAN_LP, PLAN_MPS, SEEDS, needs_native, optimum, plan, random_problem
+
+
+def read_duals(path, problem):
+    return with_duals(problem, path)
+
 
 SCRAPS = [
     *"\n \t:;,-+*$\\[<=0\"'\0\u00e9\u0663\u00b2",

@@ -43,10 +43,13 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_check_and_prove_take_the_same_answers(tmp_path, form):
+def test_all_functions_take_the_same_answers(tmp_path, form):
     answer = FORMS[form](tmp_path)
     assert jaxbound.check(plan(), answer).passed
     assert jaxbound.prove(plan(), answer).value == pytest.approx(112.5)
+    assert jaxbound.bound(plan(), answer).bound == pytest.approx(112.5)
+    assert jaxbound.Monitor(plan(), directions="none").check(answer).simple == pytest.approx(112.5)
+    assert jaxbound.solve(plan(), start=answer).bound == pytest.approx(112.5, rel=1e-4)
 
 
 def test_refute_takes_an_infeasible_result():
@@ -98,3 +101,12 @@ def test_crossed_bounds_are_held_only_on_request(tmp_path, ending):
         assert jaxbound.read(path).fingerprint == problem.fingerprint
     with pytest.raises(InputError, match="is above upper bound"):
         jaxbound.read(path)
+
+
+def test_results_by_name_keep_repeated_names():
+    names = {"row_names": ["r", "r"], "column_names": ["x", "x"]}
+    problem = Problem([-1, -1], [[1, -4], [1, 0]], [0, 0], [0, INF], 0, INF, **names)
+    assert jaxbound.solve(problem).ray == {"x#0": 1, "x#1": 0.25}
+    result = jaxbound.solve(problem := problem.replace(upper={"x#0": 8}))
+    assert result.x_by_name == pytest.approx({"x#0": 8, "x#1": 2})
+    assert jaxbound.check(problem, result.x_by_name, result.duals_by_name).passed
