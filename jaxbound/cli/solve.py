@@ -80,8 +80,9 @@ def solve(
     from jaxbound.engine.result import describe
     from jaxbound.formats.output import csv_text
     from jaxbound.formats.solutions import solution_text
+    from jaxbound.model.arrays import NOISE
     from jaxbound.runtime.deadline import interruptible
-    from jaxbound.tasks.solve import DEFAULT_SEARCH, OPTIMAL_GAP, solve
+    from jaxbound.tasks.solve import DEFAULT_SEARCH, solve
 
     require_files([solution, certificate, trace, plot], [model, chosen["blocks"], chosen["start"]])
     if plot:
@@ -90,7 +91,7 @@ def solve(
     with interruptible():
         with report.progress() as on_check:
             result = solve(problem, on_check=on_check, search=search or DEFAULT_SEARCH, **chosen)
-        status = "Optimal" if result.gap <= OPTIMAL_GAP else _HIGHS_STATUS.get(result.status, "Unknown")
+        status = "Optimal" if result.gap <= NOISE else _HIGHS_STATUS.get(result.status, "Unknown")
         files = [
             outputs.text_file(solution, lambda: solution_text(problem, status, result.x, result.duals)),
             outputs.certificate_file(certificate, lambda: result.certificate),

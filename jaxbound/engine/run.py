@@ -28,9 +28,8 @@ from jaxbound.methods.iterates import Feedback, Iterate, Kind, Run, SolverStatus
 from jaxbound.model.basis import Basis
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, sign
+from jaxbound.model.residuals import TRUSTED
 from jaxbound.runtime.deadline import Deadline
-
-_LAST_DIGITS = 1e-6  # A narrower gap is within the tolerances of floating-point solvers.
 
 
 def run(
@@ -129,7 +128,7 @@ class _Loop:
     def _methods_can_stop(self) -> bool:
         """Whether the run is done, or only a solver's verdict or the last digits remain for the exact method."""
         incumbents = self.incumbents
-        lacks_last_digits = incumbents.criteria.exact and incumbents.gap <= _LAST_DIGITS
+        lacks_last_digits = incumbents.criteria.exact and incumbents.gap <= TRUSTED
         return incumbents.done or self._seems_close_enough or incumbents.reported is not None or lacks_last_digits
 
     def _only_pdhg_is_left(self, tasks: list[Task]) -> bool:

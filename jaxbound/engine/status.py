@@ -5,10 +5,7 @@ import math
 from jaxbound.engine.incumbents import Incumbents
 from jaxbound.model.problem import sign
 from jaxbound.runtime.deadline import INTERRUPTED
-from jaxbound.runtime.errors import listing
-
-# A message names this many members of a conflict, or columns of a ray.
-_MOST_NAMES = 8
+from jaxbound.runtime.errors import MOST_NAMES, listing
 
 
 def status(incumbents: Incumbents, ending: str | None) -> tuple[str, str]:
@@ -57,7 +54,7 @@ def _unboundedness(incumbents: Incumbents) -> str:
 
 
 def _shortened(names: list[str], rest: str) -> str:
-    return listing(names, _MOST_NAMES) + (f" ({rest})" if len(names) > _MOST_NAMES else "")
+    return listing(names) + (f" ({rest})" if len(names) > MOST_NAMES else "")
 
 
 def _decision(incumbents: Incumbents) -> str:

@@ -12,14 +12,7 @@ class EditableSolver(Solver):
     """A minimisation in HiGHS whose columns, costs and bounds can be changed."""
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, matrix: Any) -> None:
-        """Appends columns.
-
-        Args:
-            cost: Their costs.
-            lower: Their lower bounds.
-            upper: Their upper bounds.
-            matrix: Their entries, as a sparse matrix that is compressed by columns.
-        """
+        """Appends columns, whose sparse matrix is compressed by columns."""
         self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
     def delete_columns(self, columns: Indices) -> None:
@@ -27,12 +20,7 @@ class EditableSolver(Solver):
         self._highs.deleteCols(len(columns), columns.astype(np.int32))
 
     def set_costs(self, cost: Floats, columns: Indices | None = None) -> None:
-        """Changes costs.
-
-        Args:
-            cost: The new costs.
-            columns: The columns that they are for. By default these are the first ones.
-        """
+        """Changes the costs of some columns, which by default are the first ones."""
         chosen = np.arange(len(cost)) if columns is None else columns
         self._highs.changeColsCost(len(cost), chosen.astype(np.int32), cost)
 
@@ -41,21 +29,7 @@ class EditableSolver(Solver):
         self.set_row_bounds(np.arange(len(values)), values, values)
 
     def set_row_bounds(self, rows: Indices, lower: Floats, upper: Floats) -> None:
-        """Changes the bounds of some rows.
-
-        Args:
-            rows: Their indices.
-            lower: Their new lower bounds.
-            upper: Their new upper bounds.
-        """
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
 
     def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
-        """Changes the bounds of some columns.
-
-        Args:
-            columns: Their indices.
-            lower: Their new lower bounds.
-            upper: Their new upper bounds.
-        """
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)

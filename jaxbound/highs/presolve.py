@@ -9,7 +9,7 @@ import highspy
 
 from jaxbound.highs.conversions import as_basis, as_highs_solution, finite
 from jaxbound.highs.running import run_interruptibly, start_thread_pool
-from jaxbound.highs.solver import Solution, Solver
+from jaxbound.highs.solver import LEAST_TOLERANCE, Solution, Solver
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
@@ -17,7 +17,6 @@ from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.errors import InputError
 
 _STATUS = highspy.HighsPresolveStatus
-_LEAST_TOLERANCE = 1e-10  # HiGHS accepts no tolerance below this.
 _TOLERANCES = ("primal_feasibility_tolerance", "mip_feasibility_tolerance")
 
 
@@ -59,7 +58,7 @@ class Reduction(Solver):
 
     def original_point(self, x: Floats) -> Floats | None:
         # Postsolve moves a value onto a bound that is within the tolerance, which would break the rows that hold it.
-        found = self._postsolve(x, None, _LEAST_TOLERANCE)
+        found = self._postsolve(x, None, LEAST_TOLERANCE)
         return finite(found.col_value, found.value_valid)
 
     def original_duals(self, x: Floats, duals: Floats) -> Floats | None:

@@ -18,11 +18,13 @@ from jaxbound.runtime.deadline import Deadline
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 FITTING_SIMPLEX = 0  # HiGHS takes the primal simplex from a feasible basis, and else the dual simplex.
 INTERIOR = "ipx"  # The solver is named, since the one that "ipm" stands for can change.
-_NO_LIMIT = 2**31 - 1
+DEFAULT_TOLERANCE, LEAST_TOLERANCE = 1e-7, 1e-10  # These are HiGHS's own tolerance, and the least that it accepts.
+TIGHT_TOLERANCE = 10 * LEAST_TOLERANCE  # HiGHS still reaches this on most models.
 # HiGHS would otherwise refuse entries over 1e15, and take costs from 1e20 as infinite.
 _FAITHFUL = {"output_flag": False, "large_matrix_value": np.inf, "infinite_cost": np.inf}
 # With no time limit, presolve's search for dependent equations can take twice as long as the whole solve.
 _DEPENDENT_EQUATIONS = 1 << 10
+_RETRY_OPTIONS = ("simplex_strategy", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
 
 
 class Outcome(Enum):
@@ -85,13 +87,30 @@ class Solver:
             return Outcome.FAILED
         if deadline.passed:
             return Outcome.STOPPED
-        self.set(simplex_iteration_limit=_NO_LIMIT if iterations is None else min(iterations, _NO_LIMIT))
+        self.set(
+            simplex_iteration_limit=highspy.kHighsIInf if iterations is None else min(iterations, highspy.kHighsIInf)
+        )
         run_interruptibly(self._highs, self._highs.run, deadline, interior=self._interior)
         info = self._highs.getInfo()
         counts = (info.simplex_iteration_count, info.ipm_iteration_count, info.crossover_iteration_count)
         self.iterations += sum(max(0, count) for count in counts)
         outcome = _OUTCOMES.get(self._highs.getModelStatus(), Outcome.FAILED)
         return Outcome.STOPPED if outcome is Outcome.FAILED and deadline.passed else outcome
+
+    def run_or_retry(self, deadline: Deadline, doubted: tuple[Outcome, ...] = (Outcome.FAILED,)) -> Outcome:
+        """Runs, and after a doubted outcome starts afresh with each simplex method in turn, at HiGHS's tolerance."""
+        outcome = self.run(deadline)
+        if outcome not in doubted:
+            return outcome
+        usual = {name: self._highs.getOptionValue(name)[1] for name in _RETRY_OPTIONS}
+        self.set_tolerance(DEFAULT_TOLERANCE)
+        for strategy in (DUAL_SIMPLEX, PRIMAL_SIMPLEX):
+            if outcome in doubted:
+                self.restart()
+                self.set(solver="simplex", simplex_strategy=strategy)
+                outcome = self.run(deadline)
+        self.set(**usual)
+        return outcome
 
     def solution(self) -> Solution:
         found = self._highs.getSolution()

@@ -12,16 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.highs.editable import EditableSolver
-from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
-from jaxbound.model.arrays import Floats, Mask, dot
+from jaxbound.highs.solver import DEFAULT_TOLERANCE, LEAST_TOLERANCE, PRIMAL_SIMPLEX, TIGHT_TOLERANCE, Outcome
+from jaxbound.model.arrays import NOISE, Floats, Mask, dot
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
 
-_DRIVEN_OUT = 1e-8  # An artificial column is unused below a tenth of HiGHS's feasibility tolerance.
-_PRICING = (1e-7, 1e-10)  # A column enters at HiGHS's own dual tolerance at first, and later at its least one.
-_TIGHT = 1e-9  # HiGHS gets these tolerances together with the tighter pricing.
+_DRIVEN_OUT = DEFAULT_TOLERANCE / 10  # An artificial column is unused well below HiGHS's feasibility tolerance.
 _CROWDED = 1.3  # A purge costs a factorisation, so it waits for this many times the columns that are kept.
-_FALLEN = 1e-9  # A smaller share of the objective is rounding error.
 _PATIENCE = 3  # A column can be purged once it has been unused for this many solves.
 
 
@@ -51,7 +48,7 @@ class Master:
         start = Problem(penalties - self._shifts, helpers, low, high, 0, upper)
         self.solver = EditableSolver(start, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
         self.phase = Phase.WARM_UP if self._artificials else Phase.TWO
-        self.tolerance = _PRICING[0]
+        self.tolerance = DEFAULT_TOLERANCE  # A column enters at HiGHS's own tolerance at first, and later at its least.
         self.costs, self.values, self.duals = np.zeros(0), np.zeros(0), self._centre
         self._idle = np.zeros(0, dtype=np.int64)
         self._last_purge = np.inf
@@ -72,12 +69,8 @@ class Master:
     def solve(self, deadline: Deadline, strategy: int = PRIMAL_SIMPLEX) -> Outcome:
         """Returns OPTIMAL, STOPPED, FAILED, or UNBOUNDED if the whole model is."""
         self.solver.set(simplex_strategy=strategy)
-        outcome = self.solver.run(deadline) if self._helpers + len(self.costs) else Outcome.OPTIMAL
-        for afresh in (DUAL_SIMPLEX, PRIMAL_SIMPLEX):  # A master is never infeasible, whatever HiGHS says.
-            if outcome in (Outcome.FAILED, Outcome.INFEASIBLE):
-                self.solver.restart()
-                self.solver.set(simplex_strategy=afresh)
-                outcome = self.solver.run(deadline)
+        doubted = Outcome.FAILED, Outcome.INFEASIBLE  # A master is never infeasible, whatever HiGHS says.
+        outcome = self.solver.run_or_retry(deadline, doubted) if self._helpers + len(self.costs) else Outcome.OPTIMAL
         if outcome is Outcome.UNBOUNDED and self.phase is Phase.WARM_UP:
             self._enter(Phase.ONE)
             return self.solve(deadline)
@@ -98,9 +91,9 @@ class Master:
         """Moves on when no column can enter, and says whether there is anything left to try."""
         if self.phase is Phase.WARM_UP:
             self._enter(Phase.ONE)
-        elif self.tolerance > _PRICING[1]:
-            self.tolerance = _PRICING[1]
-            self.solver.set_tolerance(_TIGHT)
+        elif self.tolerance > LEAST_TOLERANCE:
+            self.tolerance = LEAST_TOLERANCE
+            self.solver.set_tolerance(TIGHT_TOLERANCE)
         else:
             return False
         return True
@@ -112,7 +105,7 @@ class Master:
         cannot come and go for ever.
         """
         stay = np.ones(len(self.costs), dtype=bool)
-        if len(stay) > _CROWDED * keep and self.objective < self._last_purge - _FALLEN * abs(self.objective):
+        if len(stay) > _CROWDED * keep and self.objective < self._last_purge - NOISE * abs(self.objective):
             idle = np.flatnonzero((self._idle >= _PATIENCE) & ~self.solver.basic_columns()[self._helpers :])
             idle = idle[idle >= protected]
             stay[idle[np.argsort(-np.abs(reduced_costs[idle]))[: len(stay) - keep]]] = False

@@ -10,6 +10,7 @@ from jaxbound.methods.pdhg.working_set import WorkingSetPdhg, suits_a_working_se
 from jaxbound.methods.working_set import Candidates
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
+from jaxbound.model.rows import clip_duals
 
 _STEERING = 0.7  # The best bound's duals have this weight in the prices that rank the entering columns.
 _LEAST_NONZEROS = 100_000  # On a smaller model, setting up PDHG takes longer than its warm start saves.
@@ -55,7 +56,8 @@ class _WorkingSet:
 def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats | None, int]:
     """A point and duals from the run's start, or from a short run of PDHG if that pays, and its iterations."""
     if run.start.duals is not None:
-        return candidates.rest if run.start.x is None else run.start.x, run.start.duals, 0
+        duals = clip_duals(run.start.duals, run.problem.row_lower, run.problem.row_upper)
+        return candidates.rest if run.start.x is None else run.start.x, duals, 0
     unmet = np.count_nonzero((candidates.row_lower > 0) | (candidates.row_upper < 0))
     if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
         return candidates.rest, None, 0

@@ -5,17 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from jaxbound.highs.solver import DUAL_SIMPLEX, FITTING_SIMPLEX, PRIMAL_SIMPLEX, Outcome, Solution, Solver
+from jaxbound.highs.solver import (
+    DUAL_SIMPLEX,
+    FITTING_SIMPLEX,
+    LEAST_TOLERANCE,
+    PRIMAL_SIMPLEX,
+    TIGHT_TOLERANCE,
+    Outcome,
+    Solution,
+    Solver,
+)
 from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
+from jaxbound.model.arrays import NOISE
 from jaxbound.model.basis import Basis
 
-_TOLERANCES = (1e-9, 1e-10)  # HiGHS accepts no tolerance below the second.
 _GROWTH = 0.15  # A pause costs the primal simplex its edge weights, so each run adds this share of the iterations.
 _EARLY_GROWTH = 0.45  # No gap can close before there is a feasible point, so until then the runs grow faster.
 _LEAST_RUN = 20  # A pause costs a factorisation, so a run has at least this many iterations.
 _RUN_PER_ROW = 0.2  # A factorisation grows with the rows, so a run also has this many iterations for each row.
-_FEASIBILITY_PROGRESS = 1e-6  # A smaller relative fall of the infeasibility is rounding error.
-_OBJECTIVE_PROGRESS = 1e-9  # A smaller relative change of the objective is rounding error.
 _PIVOTS = 4  # The strategies get this many rows of the basis inverse, each of which costs a solve.
 _CLEAN_UP = 1000  # Tighter tolerances may be out of reach, so HiGHS gets only this many spare iterations for them.
 
@@ -94,8 +101,8 @@ def _resumed(run: Run, strategy: int) -> Iterates:
         objective = math.inf if x is None else problem.objective(x) * (1 if primal else -1)
         # A resumed run forgets how it was escaping a degenerate vertex, so short ones can stall: lengthen them.
         progress = (infeasibility, 0.0 if infeasibility else objective)
-        improved = progress[0] <= record[0] and progress[1] < record[1] - _OBJECTIVE_PROGRESS * abs(objective)
-        if improved or progress[0] < record[0] * (1 - _FEASIBILITY_PROGRESS):
+        improved = progress[0] <= record[0] and progress[1] < record[1] - NOISE * abs(objective)
+        if improved or progress[0] < record[0] * (1 - NOISE):
             record, least = progress, max(1, least // 2)
         else:
             least = 2 * length
@@ -112,10 +119,10 @@ def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) ->
         return
     if outcome is Outcome.FAILED:
         solver.restart()
-        solver.set(solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="on")
-        outcome = solver.run(run.deadline)
+        solver.set(solver="simplex", presolve="on")
+        outcome = solver.run_or_retry(run.deadline)
     x, duals = solver.solution()
-    for tolerance in _TOLERANCES:
+    for tolerance in (TIGHT_TOLERANCE, LEAST_TOLERANCE):
         if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             break
         basis = solver.frozen_basis() if outcome is Outcome.OPTIMAL else None

@@ -11,6 +11,7 @@ from jaxbound.runtime.errors import InputError
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+NOISE = 1e-9  # Two values from a floating-point solver that differ by a smaller share count as the same.
 
 
 def as_floats(values: Any, what: str) -> Floats:

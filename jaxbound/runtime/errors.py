@@ -13,6 +13,7 @@ from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
 
+MOST_NAMES = 8  # A message lists this many names, and counts the rest.
 # The dynamic loader, XLA, C++ and Python's threads report a failed allocation in these words, not as a MemoryError.
 _FAILED_ALLOCATION = re.compile(
     r"failed to map segment|cannot map zero-fill pages|Cannot allocate memory|RESOURCE_EXHAUSTED|bad_alloc"
@@ -134,7 +135,7 @@ def counted(count: int, unit: str) -> str:
     return f"{count:,} {unit}" if count == 1 else f"{count:,} {unit}s"
 
 
-def listing(names: list[str], most: int = 8) -> str:
+def listing(names: list[str], most: int = MOST_NAMES) -> str:
     """The first `most` names, and how many more there are."""
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -16,8 +16,8 @@ from jaxbound.engine.race import Task
 from jaxbound.engine.result import Result
 from jaxbound.engine.run import run
 from jaxbound.engine.schedules import Schedule
+from jaxbound.engine.starts import as_start
 from jaxbound.formats.answers.answer import Answer
-from jaxbound.formats.answers.given import as_answer
 from jaxbound.formats.blocks import read_blocks
 from jaxbound.formats.models import as_problem
 from jaxbound.highs.handover import held_in, leave_basis, leave_solution
@@ -25,7 +25,7 @@ from jaxbound.methods.dantzig_wolfe.loop import DEFAULT_SEARCH, DEFAULT_WINDOW, 
 from jaxbound.methods.dantzig_wolfe.network import all_networks
 from jaxbound.methods.dantzig_wolfe.pricers import PricerFactory
 from jaxbound.methods.empty import solve_empty
-from jaxbound.model.arrays import Floats
+from jaxbound.model.arrays import NOISE, Floats
 from jaxbound.model.basis import guess_basis
 from jaxbound.model.blocks import Blocks, detect
 from jaxbound.model.problem import Problem
@@ -35,8 +35,6 @@ from jaxbound.runtime.errors import InputError, notice, real_or_nan, require_cho
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.monitor.replay import Recording
-
-OPTIMAL_GAP = 1e-9  # Within this gap a run has ended on the optimum.
 
 
 @soundly
@@ -123,18 +121,6 @@ def solve(
         return run(problem, criteria, deadline, as_start(problem, start), plan=plan, options=options)
 
 
-def as_start(problem: Problem, start: Any) -> Answer | None:
-    """Takes an answer as a start. A point that lies on a vertex stands for its basis."""
-    if start is None:
-        return None
-    answer = as_answer(problem, start)
-    if answer.basis is None and answer.x is not None:
-        guess = guess_basis(problem, answer.x, answer.x_errors)
-        if guess.basic.sum() <= problem.shape[0]:
-            return replace(answer, basis=guess)
-    return answer
-
-
 def solve_highs(highs: Any, **options: Any) -> Result:
     """`solve` for the model in a `highspy.Highs`, whose `getSolution()` then gives the point and the duals.
 
@@ -160,14 +146,14 @@ def solve_highs(highs: Any, **options: Any) -> Result:
     problem = Problem.from_highs(highs)
     result = solve(problem, **{"start": _held_by(highs, problem)} | options)
     basis = result._basis() if result._basis and result.status == "gap_reached" else None
-    if basis is None and result.x is not None and result.gap <= OPTIMAL_GAP:
+    if basis is None and result.x is not None and result.gap <= NOISE:
         basis = guess_basis(problem, result.x, 0.0)
 
     def agrees(x: Floats) -> bool:
         """HiGHS's tolerances can accept a point that the proof has ruled out."""
         objective = problem.objective(x)
         low, high = sorted((result.bound, objective if result.objective is None else result.objective))
-        noise = OPTIMAL_GAP * max(abs(low), abs(high), 1.0)
+        noise = NOISE * max(abs(low), abs(high), 1.0)
         return low - noise <= objective <= high + noise and accepted_point(problem, x, TRUSTED) is not None
 
     if basis is None or not leave_basis(highs, problem, basis, agrees):

@@ -2,7 +2,9 @@
 
 import signal
 import threading
+from types import SimpleNamespace
 
+import flint
 import highspy
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from experiments.support.common import as_highs
 from jaxbound import Problem
 from jaxbound.engine import race
 from jaxbound.engine import run as engine
+from jaxbound.model.examples import production
+from jaxbound.runtime.threads import ThreadPool
 from tests.models import INF, ROOT, plan, python
 
 
@@ -137,3 +141,36 @@ def test_a_callback_that_keeps_raising_ctrl_c_loses_no_result():
 
     result = jaxbound.solve("example:production", method="simplex", on_check=interrupt)
     assert result.status == "interrupted" and result.checks >= 1
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, MemoryError, np.linalg.LinAlgError, KeyError])
+@pytest.mark.parametrize("place", ["pricer", "its factory", "on_check", "directions"])
+def test_an_error_in_a_users_function_reaches_the_user(error, place):
+    def fail(*_):
+        raise error("mine")
+
+    options = {
+        "pricer": {"method": "dantzig-wolfe", "pricer": lambda _: fail},
+        "its factory": {"method": "dantzig-wolfe", "pricer": fail},
+        "on_check": {"on_check": fail},
+        "directions": {"method": "simplex", "schedule": 1, "directions": [fail]},
+    }[place]
+    with pytest.raises(error, match="mine"):
+        jaxbound.solve(production(4, 4, 3), **options)
+
+
+def test_a_device_without_memory_costs_only_its_method(monkeypatch):
+    def fail(*_, **__):
+        raise RuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 8 bytes")
+
+    monkeypatch.setattr("jaxbound.methods.pdhg.method.Scaled", fail)
+    result = jaxbound.solve(production(4, 4, 3), method="pdhg")
+    assert (result.status, result.method) == ("gap_reached", "dual")
+
+
+def test_each_thread_gives_back_flints_cache(monkeypatch):
+    cleaned = []
+    monkeypatch.setattr(flint, "ctx", SimpleNamespace(cleanup=lambda: cleaned.append(threading.current_thread())))
+    with ThreadPool("test") as pool:
+        thread = pool.submit(threading.current_thread).result()
+    assert cleaned == [thread]

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
+from jaxbound.highs.solver import DEFAULT_TOLERANCE
 from jaxbound.methods.dantzig_wolfe.network import network_pricer
 from jaxbound.methods.dantzig_wolfe.pricers import HighsPricer, Priced, Pricer, PricerFactory, PricingStopped
 from jaxbound.model.arrays import Floats, Indices, dot
@@ -111,7 +112,7 @@ class Decomposition:
         master_costs = np.concatenate([reduced[self.master_columns], linking])
         bounds = np.where(master_costs > 0, *self.master_bounds())
         # Dual repair later removes the infeasibilities that are within the master's tolerance.
-        counted = np.isfinite(bounds) | (np.abs(master_costs) > 1e-7)
+        counted = np.isfinite(bounds) | (np.abs(master_costs) > DEFAULT_TOLERANCE)
         value = (
             weight * self.original.offset
             + dot(master_costs[counted], bounds[counted])

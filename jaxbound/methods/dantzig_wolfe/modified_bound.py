@@ -10,10 +10,9 @@ import numpy as np
 from jaxbound.methods.dantzig_wolfe.decomposition import Decomposition, Pricing
 from jaxbound.methods.dantzig_wolfe.piecewise import Envelope, PiecewiseLinear, bound_terms
 from jaxbound.methods.dantzig_wolfe.pricers import Priced
-from jaxbound.model.arrays import Floats, dot
+from jaxbound.model.arrays import NOISE, Floats, dot
 
 WHOLE_LINE = (-math.inf, math.inf)
-_TOLERANCE = 1e-9  # A block's optimum within this relative distance of the tangents confirms them.
 
 
 class LineSearch:
@@ -66,7 +65,7 @@ class LineSearch:
             else:
                 expected = pieces(theta)
             settled.add(theta)
-            if answer.value < expected - _TOLERANCE * (1 + abs(expected)):
+            if answer.value < expected - NOISE * (1 + abs(expected)):
                 self.found.append((number, answer))
                 self._add_cut(number, answer)
         return pieces
@@ -89,7 +88,7 @@ class LineSearch:
             theta = model.best()
             if theta is None or math.isinf(theta):
                 break
-            if pricings and model(theta) <= max(each.value for each in pricings) + _TOLERANCE * (1 + abs(model(theta))):
+            if pricings and model(theta) <= max(each.value for each in pricings) + NOISE * (1 + abs(model(theta))):
                 break
             pricings.append(self.price(theta))
             for number, answer in enumerate(pricings[-1].answers):

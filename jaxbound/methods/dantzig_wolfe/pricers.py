@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from jaxbound.highs.editable import EditableSolver
-from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
+from jaxbound.highs.solver import PRIMAL_SIMPLEX, TIGHT_TOLERANCE, Outcome
 from jaxbound.model.arrays import Floats, Indices, dot
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
@@ -83,18 +83,12 @@ class HighsPricer:
     def __init__(self, block: Problem, deadline: Deadline) -> None:
         self._block, self._deadline = block, deadline
         self._solver = EditableSolver(block, solver="simplex", simplex_strategy=PRIMAL_SIMPLEX, presolve="off")
-        self._solver.set_tolerance(1e-9)
+        self._solver.set_tolerance(TIGHT_TOLERANCE)
 
     def __call__(self, cost: Floats) -> Priced:
         solver = self._solver
         solver.set_costs(cost)
-        outcome = solver.run(self._deadline)
-        if outcome is Outcome.FAILED:
-            solver.restart()
-            solver.set(simplex_strategy=DUAL_SIMPLEX)
-            solver.set_tolerance(1e-7)
-            outcome = solver.run(self._deadline)
-            solver.set(simplex_strategy=PRIMAL_SIMPLEX)
+        outcome = solver.run_or_retry(self._deadline)
         if outcome is Outcome.INFEASIBLE:
             return _sparse(math.inf, np.zeros(0), solver.farkas_vector())
         if outcome is Outcome.UNBOUNDED and (ray := self._ray(cost)) is not None:

@@ -86,9 +86,8 @@ class _Method:
             if self._stride:
                 yield from self._show(*latest)
             last, self._excess = latest, self._estimate_excess(*latest)
-            is_due = self._steps >= max(_FIRST_STEPS, _POLISH_GROWTH * polished_at) and (
-                self._excess <= _NEAR or self._owes_a_bound
-            )
+            may_polish = self._steps >= max(_FIRST_STEPS, _POLISH_GROWTH * polished_at)
+            is_due = may_polish and (self._excess <= _NEAR or self._owes_a_bound)
             if iterating.passed or is_due:
                 polished_at, last = self._steps, None
                 yield from self._polish(*latest, for_time_limit=iterating.passed)
