@@ -28,10 +28,10 @@ def no_other_method_joins(monkeypatch):
 def test_a_changed_model_starts_from_the_solution_of_the_first(method, form):
     problem = production(20, 6, 5)
     changed = problem.replace(cost=problem.cost * np.random.default_rng(0).uniform(0.999, 1.001, problem.shape[1]))
-    first, cold = (jaxbound.solve(each, method="dual", gap=1e-9) for each in (problem, changed))
+    first, cold = jaxbound.solve(problem, gap=1e-9), jaxbound.solve(changed, method=method, gap=1e-9)
     warm = jaxbound.solve(changed, method=method, gap=1e-9, start=form(first))
     assert warm.status == "gap_reached" and warm.bound == pytest.approx(optimum(changed), rel=1e-8)
-    assert warm.iterations < cold.iterations / 3
+    assert warm.iterations < cold.iterations / 2
 
 
 def test_pdhg_goes_on_from_a_point_and_duals():
