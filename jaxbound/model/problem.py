@@ -16,13 +16,13 @@ from jaxbound.model.derived import Derived
 from jaxbound.model.labels import DefaultNames, Labels, aligned, as_pandas, changed, first_labels, labels_of
 from jaxbound.model.matrix import as_matrix
 from jaxbound.model.names import Names
+from jaxbound.model.rows import relative_violations
 from jaxbound.model.semicontinuous import Holes
 from jaxbound.runtime.errors import InputError, as_flag, shorten
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 
 FEASIBILITY_TOLERANCE = 1e-7
-LEAST_SCALE = 10.0  # Violations are relative to at least this, which makes the tolerance the usual 1e-6 near zero.
 ACTIVITY_NOISE = 1e-15  # A row's activity may be off by this share of its terms, which is a few roundings.
 _UNITS = {"cost": "column", "row_lower": "row", "row_upper": "row", "lower": "column", "upper": "column"}
 _DATA = {*_UNITS, "matrix", "offset", "maximize", "integer", "_names", "_derived"}
@@ -391,15 +391,10 @@ def _altered(problem: Problem, **changes: Any) -> Problem:
     return other
 
 
-def excesses(problem: Problem, x: Floats, errors: Floats | float = 0.0) -> tuple[Floats, Floats]:
-    """Returns the relative violations of the rows and of the column bounds, if x may be off by `errors`."""
-
-    def excess(values: Floats, lower: Floats, upper: Floats, noise: Floats | float) -> Floats:
-        nearest = np.clip(values, lower, upper)
-        shares = (np.abs(values - nearest) - noise) / np.maximum(LEAST_SCALE, np.abs(nearest))
-        return np.where(np.isnan(shares), np.inf, shares)
-
+def excesses(problem: Problem, x: Floats) -> tuple[Floats, Floats]:
+    """Returns the relative violations of the rows, beyond their activities' rounding, and of the column bounds."""
+    lower, upper = problem.row_lower, problem.row_upper
     with np.errstate(all="ignore"):
-        noise = problem._derived.sizes @ (ACTIVITY_NOISE * np.abs(x) + errors)
-        rows = excess(problem.matrix @ x, problem.row_lower, problem.row_upper, noise)
-        return rows, excess(x, problem.lower, problem.upper, errors)
+        activities, noise = problem.matrix @ x, problem._derived.sizes @ (ACTIVITY_NOISE * np.abs(x))
+        rows = relative_violations(lower - activities - noise, activities - upper - noise, lower, upper)
+        return rows, relative_violations(problem.lower - x, x - problem.upper, problem.lower, problem.upper)

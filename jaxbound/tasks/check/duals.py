@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.problem import ACTIVITY_NOISE, Problem, derived
-from jaxbound.model.residuals import ROUNDING
+from jaxbound.model.residuals import ROUNDING, reach
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.check.search import MOST_NONZEROS, NoMoves, find_moves
@@ -67,29 +67,21 @@ class DualValidation:
     ) -> None:
         self._problem, self._x, self._tolerance, self._deadline = problem, x, tolerance, deadline
         self._errors, self._activities = errors + np.zeros(problem.shape[0]), problem.matrix @ x
-        shared = derived(problem)
-        sizes, filled = shared.sizes, np.flatnonzero(shared.column_lengths)
-        terms, reach = sizes @ np.abs(x), np.zeros(len(x))
-        reach[filled] = np.maximum.reduceat(terms[sizes.indices] / sizes.data, sizes.indptr[filled])
-        self._reach = np.maximum(np.maximum(reach, np.abs(x)), 1.0)
+        sizes = derived(problem).sizes
+        self._row_terms = sizes @ np.abs(x)
+        self._reach = np.maximum(np.maximum(reach(problem, self._row_terms), np.abs(x)), 1.0)
         self._cost_scale = float(np.abs(problem.cost).max(initial=1.0))
         self._largest = math.inf if optimal is None else _LARGEST_MULTIPLE * float(np.abs(optimal).max(initial=1.0))
-        self._row_terms = terms
         # A dual of the wrong sign is charged the slack that one of the right sign would be, and the row's terms too.
         slacks = np.minimum(self._activities - problem.row_lower, problem.row_upper - self._activities)
         slacks = np.where(np.isinf(slacks), 0.0, np.abs(slacks))
         self._row_sizes = np.maximum(slacks + sizes @ np.maximum(np.abs(x), 1.0), 1.0)
 
     def evaluate(self, duals: Floats, enough: float, *, jointly: bool) -> DualObjective:
-        """Tries ever costlier ways to reach a dual objective.
+        """Returns the first value of the printed duals, or their negatives, that is `enough`, or else their own.
 
-        Args:
-            duals: The duals as they are printed. The opposite sign is tried too.
-            enough: The dual objective that closes the gap.
-            jointly: Whether one vector that prints this way must reach it. If not, each column has its own choice.
-
-        Returns:
-            The first value that is enough, or else that of the duals as they are printed, over the tightest bounds.
+        It tries ever costlier ways. With `jointly`, one vector that prints this way must reach the value, and
+        otherwise each column has its own choice.
         """
         undecided = False
         for bounds in self._tightening_bounds(enough):

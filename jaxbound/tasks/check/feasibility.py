@@ -7,13 +7,14 @@ import scipy.sparse as sp
 
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.model.arrays import Floats, Mask, refuse_first
-from jaxbound.model.problem import ACTIVITY_NOISE, LEAST_SCALE, Problem, derived, holes_of
+from jaxbound.model.problem import ACTIVITY_NOISE, Problem, derived, holes_of
 from jaxbound.model.residuals import TRUSTED
+from jaxbound.model.rows import LEAST_SCALE, relative_violations, violation_scales
 from jaxbound.model.semicontinuous import bounds_beside
+from jaxbound.proof.certificates.rounded_data import EXACT_WHOLES, is_rounded
 from jaxbound.runtime.errors import shorten
 
 _MOST_OFFENDERS = 5
-_EXACT_SUMS = 2.0**53  # Doubles add and multiply whole numbers exactly while the results stay below this.
 
 
 class Offender(NamedTuple):
@@ -70,7 +71,7 @@ class Candidates:
         allowed = np.clip(inside, problem.lower, problem.upper)
         self._bound_excesses = np.abs(inside - allowed)
         # An integer column moves to its bound as it does in a row, so a large bound lets no further whole number in.
-        scales = np.where(problem.integer & integral, LEAST_SCALE, np.maximum(LEAST_SCALE, np.abs(allowed)))
+        scales = np.where(problem.integer & integral, LEAST_SCALE, violation_scales(allowed))
         self._bound_violations = self._bound_excesses / scales
         first, last, whole = np.ceil(self.lower), np.floor(self.upper), np.round(inside)
         distances = np.abs(whole - np.clip(whole, self.lower, self.upper))
@@ -92,7 +93,7 @@ class Candidates:
         share = self.tolerance if tolerance is None else tolerance
         limits = []
         for way, bounds, noise in zip((-1, 1), (self.row_lower, self.row_upper), self._noise):
-            slack = np.where(np.isinf(bounds), 0.0, share * np.maximum(LEAST_SCALE, np.abs(bounds)) + noise)
+            slack = np.where(np.isinf(bounds), 0.0, share * violation_scales(bounds) + noise)
             limits.append(bounds - self.activities + way * slack)
         return limits[0], limits[1]
 
@@ -107,12 +108,9 @@ class Candidates:
         """Returns the worst violations first, if each activity may change by any amount from `least` to `most`."""
         problem, (needed, allowed) = self.problem, self.activity_limits(0.0)
         below, above = needed - most, least - allowed
-        amounts = np.maximum(below, above)
-        shares = amounts / np.maximum(LEAST_SCALE, np.abs(np.where(below > above, self.row_lower, self.row_upper)))
-        shares[np.isnan(shares)] = np.inf
-        shares[amounts <= 0] = 0.0
+        shares = relative_violations(below, above, self.row_lower, self.row_upper)
         parts = [
-            ("row", problem.row_names, shares, amounts),
+            ("row", problem.row_names, shares, np.maximum(below, above)),
             ("bound", problem.column_names, self._bound_violations, self._bound_excesses),
         ]
         if self._integral:
@@ -133,7 +131,7 @@ class Candidates:
         exact, rounded = np.zeros(len(noise)), np.zeros(len(noise))
         if x[moved].any():
             columns, values = matrix[:, moved], x[moved]
-            in_wholes = is_whole(columns.data) & np.repeat(is_whole(values), np.diff(columns.indptr))
+            in_wholes = _is_whole(columns.data) & np.repeat(_is_whole(values), np.diff(columns.indptr))
             wholes, others = (
                 sp.csc_array((columns.data * part, columns.indices, columns.indptr), columns.shape)
                 for part in (in_wholes, ~in_wholes)
@@ -143,9 +141,9 @@ class Candidates:
         noise[np.isinf(noise)] = 0.0  # Terms that overflow excuse nothing.
         bounds = problem.row_lower, problem.row_upper
         self.row_lower, self.row_upper = (each - exact - rounded for each in bounds)
-        # A decimal that is not whole was rounded when the model was read, which no answer can be blamed for.
-        self._noise = [noise + np.where(is_whole(each), 0.0, ACTIVITY_NOISE * np.abs(each)) for each in bounds]
-        self.row_scales = np.maximum(LEAST_SCALE, np.minimum(np.abs(self.row_lower), np.abs(self.row_upper)))
+        # No answer can be blamed for how a bound was rounded when the model was read.
+        self._noise = [noise + reading_errors(each) for each in bounds]
+        self.row_scales = np.minimum(violation_scales(self.row_lower), violation_scales(self.row_upper))
         self.noisy = noise > max(self.tolerance, TRUSTED) * self.row_scales
 
 
@@ -173,15 +171,19 @@ def _printed_range(answer: Answer) -> tuple[Floats, Floats]:
     return np.where(low < x, np.nextafter(low, -np.inf), x), np.where(high > x, np.nextafter(high, np.inf), x)
 
 
-def is_whole(values: Floats) -> Mask:
-    """Returns which of the values are whole numbers."""
+def reading_errors(numbers: Floats) -> Floats:
+    """Returns how far each of a model's numbers may be from the decimal that it was read from."""
+    return np.where(is_rounded(numbers), ACTIVITY_NOISE * np.abs(numbers), 0.0)
+
+
+def _is_whole(values: Floats) -> Mask:
     return values == np.round(values)
 
 
 def _whole_product(matrix: sp.csc_array, values: Floats) -> Floats:
     """Returns a product whose terms are all whole numbers, with no error but the last rounding."""
     product, terms = matrix @ values, abs(matrix) @ np.abs(values)
-    large = np.flatnonzero((terms >= _EXACT_SUMS) & np.isfinite(2 * terms))
+    large = np.flatnonzero((terms >= EXACT_WHOLES) & np.isfinite(2 * terms))
     rows = matrix.tocsr()[large]
     for row, start, stop in zip(large, rows.indptr, rows.indptr[1:]):
         pairs = zip(rows.data[start:stop], values[rows.indices[start:stop]])

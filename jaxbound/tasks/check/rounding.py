@@ -11,24 +11,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import ACTIVITY_NOISE, LEAST_SCALE, derived, minimized
+from jaxbound.model.problem import derived, minimized
 from jaxbound.model.residuals import ROUNDING, TRUSTED
+from jaxbound.model.rows import violation_scales
 from jaxbound.runtime.deadline import Deadline
-from jaxbound.tasks.check.feasibility import Candidates, is_whole
+from jaxbound.tasks.check.feasibility import Candidates, reading_errors
 from jaxbound.tasks.check.search import MOST_NONZEROS, NoMoves, find_moves
 
 
 def rounding_falls_short(candidates: Candidates, x: Floats, deadline: Deadline, most: float = math.inf) -> bool:
-    """Looks for one point, within rounding errors of the candidates, that meets all the rows with huge terms.
+    """Whether no one point within rounding errors of the candidates meets all the rows with huge terms.
 
-    Args:
-        candidates: The points that the answer may stand for.
-        x: A candidate that meets each row within the rounding error of that row.
-        deadline: When to give up.
-        most: The greatest minimised objective that the point may have.
-
-    Returns:
-        True if it was found that there is no such point.
+    The candidate x meets each row within that row's rounding error. The minimised objective may be at most `most`.
     """
     problem, own = candidates.problem, minimized(candidates.problem)
     rows, share = np.flatnonzero(candidates.noisy), max(candidates.tolerance, TRUSTED)
@@ -36,17 +30,16 @@ def rounding_falls_short(candidates: Candidates, x: Floats, deadline: Deadline, 
         return False
     rows = rows[np.cumsum(derived(problem).row_lengths[rows]) <= MOST_NONZEROS]
     matrix = sp.vstack([derived(problem).by_rows[rows], sp.csr_array(own.cost[None, :])], format="csr")
-    # A decimal that is not whole was rounded when the model was read, and each row has its own such errors.
-    decimals = sp.csr_array((np.abs(matrix.data) * ~is_whole(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    noise, activities = decimals @ (ACTIVITY_NOISE * np.abs(x)), _exact_product(matrix, x)
+    # Each row has its own errors from when the model was read.
+    entry_errors = sp.csr_array((reading_errors(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    noise, activities = entry_errors @ np.abs(x), _exact_product(matrix, x)
     activities[-1] += Fraction(own.offset)
     limits = []
     for way, bounds, moved in (
         (-1, np.append(problem.row_lower[rows], -math.inf), candidates.row_lower),
         (1, np.append(problem.row_upper[rows], most), candidates.row_upper),
     ):
-        slack = np.append(share * np.maximum(LEAST_SCALE, np.abs(moved[rows])), 0.0)
-        slack += noise + np.where(is_whole(bounds), 0.0, ACTIVITY_NOISE * np.abs(bounds))
+        slack = np.append(share * violation_scales(moved[rows]), 0.0) + noise + reading_errors(bounds)
         limits.append(np.array(list(map(_difference, bounds, activities))) + way * slack)
     errors = np.where(candidates.discrete | (problem.lower == problem.upper), 0.0, ROUNDING * np.abs(x))
     down = np.maximum(candidates.lower - x - errors, problem.lower - x).clip(max=0.0)
