@@ -12,11 +12,11 @@ from jaxbound.methods.iterates import Iterate, Kind
 from jaxbound.repair.prover import PROOF_SECONDS
 from jaxbound.runtime.deadline import Deadline, WorkMeter, now
 
-_BRIEF_SECONDS = 0.5  # Any proof may take this long, and so may all proofs together after a time limit.
-_PATIENCE = 3.0  # Work that may still succeed gets this many times as long as the run has taken so far.
+BRIEF_SECONDS = 0.5  # Any proof may take this long, and so may all proofs together after a time limit.
+PATIENCE = 3.0  # Work that may still succeed gets this many times as long as the run has taken so far.
 _MINOR_SHARE = 0.25  # Work that is less likely to pay, such as exact repair in mid-run, gets this share of the time.
 _POINT_SHARE = 0.04  # Without `exact`, the proof of a point gets this share of the time, which is hardly noticed.
-_SMALL_NONZEROS = 2000  # The exact method soon finishes a smaller model, so that is given time to prove its point.
+SMALL_NONZEROS = 2000  # The exact method soon finishes a smaller model, so that is given time to prove its point.
 _TASK_SECONDS = 1e-6  # Work in Python, such as a bound evaluation, takes about this long for each nonzero.
 _ITERATION_SECONDS = 2e-9  # A PDHG iteration takes this long for each nonzero, and a pivot is counted alike.
 
@@ -58,12 +58,12 @@ class Budget:
     @property
     def last_proof_seconds(self) -> float:
         """The time for a proof that has nothing to follow it."""
-        return max(PROOF_SECONDS, _PATIENCE * (self.effort - self._spent["repair"]))
+        return max(PROOF_SECONDS, PATIENCE * (self.effort - self._spent["repair"]))
 
     @property
     def spare_seconds(self) -> float:
         """The time for proving a point feasible where the run does not depend on that."""
-        return _BRIEF_SECONDS if self._nonzeros < _SMALL_NONZEROS else 0.0
+        return BRIEF_SECONDS if self._nonzeros < SMALL_NONZEROS else 0.0
 
     def within(self, seconds: float) -> Deadline:
         return self.deadline.within(seconds, self._meter)
@@ -91,28 +91,28 @@ class Budget:
             return Allowance(deadline, rounds, math.inf, polish=True, resolve=True, last=True)
         if kind is Kind.APPROXIMATE:
             return Allowance(deadline, rounds, share)
-        seconds = max(2 * _BRIEF_SECONDS, share)
+        seconds = max(2 * BRIEF_SECONDS, share)
         if kind is Kind.PASSING:
             return Allowance(deadline, rounds, seconds if self._spent["repair"] <= share else 0.0)
-        if iteration and self.effort < _BRIEF_SECONDS:  # After a brief solve, another costs less than a long repair.
+        if iteration and self.effort < BRIEF_SECONDS:  # After a brief solve, another costs less than a long repair.
             return Allowance(deadline, rounds, seconds, polish=True, resolve=True, solve_seconds=self.effort)
         return Allowance(deadline, rounds, seconds, polish=True)
 
     def for_proof(self, *, last: bool) -> Deadline:
         """A proof may outlast the time limit a little, and those that begin after the deadline share one grace."""
         if self.deadline.passed:
-            self._grace = self._grace or Deadline(_BRIEF_SECONDS)
+            self._grace = self._grace or Deadline(BRIEF_SECONDS)
             return self._grace
         # If one method's last duals defeat the repair, so will the next one's. They therefore share one allowance.
-        seconds = max(self.last_proof_seconds - self._spent["repair"], _BRIEF_SECONDS) if last else math.inf
-        return self.deadline.extended(_BRIEF_SECONDS / 2).within(seconds, self._meter)
+        seconds = max(self.last_proof_seconds - self._spent["repair"], BRIEF_SECONDS) if last else math.inf
+        return self.deadline.extended(BRIEF_SECONDS / 2).within(seconds, self._meter)
 
     def for_point(self, entries: int, *, required: bool) -> Deadline | None:
         """The deadline for making a point exact whose columns have that many entries, or None if it is too short."""
         if required:  # The rest of the time is for the exact method, which is slower but sure.
-            return self.within(min(_MINOR_SHARE * self.deadline.left, max(2 * _BRIEF_SECONDS, self.effort)))
+            return self.within(min(_MINOR_SHARE * self.deadline.left, max(2 * BRIEF_SECONDS, self.effort)))
         seconds = max(_POINT_SHARE * self.effort, self.spare_seconds)
-        if seconds < _PATIENCE * _TASK_SECONDS * entries:
+        if seconds < PATIENCE * _TASK_SECONDS * entries:
             return None
         return self.for_proof(last=False).within(seconds)
 

@@ -16,6 +16,9 @@ from jaxbound.model.problem import Problem
 from jaxbound.model.residuals import ROUNDING
 from jaxbound.proof.certificates.rounded_data import is_narrow, rounding_explains, widened
 
+# Numbers that were only read are off by less than this. A point uses all the room that it gets, so this is tried first.
+_READING_ERROR = 2.0**-51
+
 
 def look_past_rounding(incumbents: Incumbents, solve: Callable[[Problem], Result]) -> None:
     """Replaces a proof of infeasibility that rounding explains by what the widened model gives.
@@ -36,7 +39,9 @@ def look_past_rounding(incumbents: Incumbents, solve: Callable[[Problem], Result
             incumbents.start_over(rough._bound._proof, None)
     if x is None or (is_infeasible and not rounding_explains(problem, incumbents.bound.certificate or {}, x)):
         return
-    relaxed = solve(widened(problem, x))
+    relaxed = solve(widened(problem, x, _READING_ERROR))
+    if relaxed.status in ("infeasible", "unproved"):
+        relaxed = solve(widened(problem, x))
     incumbents.start_over(relaxed._bound._proof, relaxed.x)
     if relaxed.status == "unbounded":
         incumbents.reported = "unbounded"  # It has no proof, as its point is not one of the model.

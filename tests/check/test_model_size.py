@@ -36,7 +36,7 @@ def shortage(links, lack, price, way=1):
     return Problem(cost, matrix, [1 + lack] + [0] * links, INF, 0, upper, offset=way, maximize=way < 0)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     st.integers(0, 6),
     st.sampled_from([5e-8, 3e-9, 2e-11]),

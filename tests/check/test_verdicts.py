@@ -1,6 +1,10 @@
 """Each claim of a verdict needs its own proof."""
 
+import inspect
+import itertools
 import json
+import signal
+import sys
 from dataclasses import replace
 from fractions import Fraction
 
@@ -12,9 +16,9 @@ from click.testing import CliRunner
 
 import jaxbound
 from jaxbound import Answer, InputError, Problem, cli
+from jaxbound.engine import plans
 from jaxbound.highs.solver import Solver
 from jaxbound.model.examples import production
-from jaxbound.tasks.check import optimum
 from tests.models import INF, PLAN_LP, plan
 
 
@@ -102,13 +106,42 @@ def test_ctrl_c_is_no_verdict(monkeypatch, tmp_path):
         raise KeyboardInterrupt
         yield
 
-    monkeypatch.setattr(optimum, "warm_simplex", interrupted)
+    monkeypatch.setattr(plans, "warm_simplex", interrupted)
     with pytest.raises(KeyboardInterrupt):
         jaxbound.check(plan(), {"chairs": 10, "tables": 15})
     (tmp_path / "plan.lp").write_text(PLAN_LP)
     (tmp_path / "x.txt").write_text("chairs 10\ntables 15")
     with pytest.raises(click.Abort):
         cli.app(["check", str(tmp_path / "plan.lp"), str(tmp_path / "x.txt")], standalone_mode=False)
+
+
+@pytest.mark.parametrize(
+    "answer", [{"chairs": 10, "tables": 15}, {"chairs": 99, "tables": 0}, {"wood": 1, "labour": 1}]
+)
+def test_ctrl_c_at_any_call_is_no_verdict(request, answer):
+    handler, problem = signal.signal(signal.SIGINT, signal.default_int_handler), plan()
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
+
+    def count_calls(press_at):
+        calls = itertools.count()
+
+        def watch(frame, event, _):
+            is_ours = event == "call" and "jaxbound" in frame.f_globals["__name__"]
+            if is_ours and not frame.f_code.co_flags & inspect.CO_GENERATOR and next(calls) == press_at:
+                signal.raise_signal(signal.SIGINT)
+
+        sys.setprofile(watch)
+        try:
+            jaxbound.check(problem, answer)
+        finally:
+            sys.setprofile(None)
+        return next(calls)
+
+    total = min(count_calls(None) for _ in range(2))
+    for moment in np.random.default_rng(0).integers(0, 0.9 * total, 25):
+        with pytest.raises(KeyboardInterrupt):
+            count_calls(moment)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 GOOD = Answer("mine", "array", x=[10, 15])

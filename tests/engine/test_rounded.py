@@ -44,8 +44,18 @@ def test_rounded_entries_are_excused_beside_whole_bounds():
     assert jaxbound.solve(problem).status == "gap_reached" and jaxbound.iis(problem) is None
 
 
-def test_whole_numbers_are_never_excused():
-    problem = ledger(2e15, 2e15, 4e15 + 1, "rows")
+def test_the_point_of_a_balance_of_billions_passes():
+    amounts = [5123456789.01, 7234567890.12, 12358024679.13]
+    for cents in range(8):
+        fixed = np.round(np.add(amounts, [0, cents / 100, cents / 100]), 2)
+        problem = Problem([1, 1, 1], [[1, 1, -1]], 0, 0, fixed, fixed)
+        result = jaxbound.solve(problem)
+        assert result.status == "gap_reached" and result.violation <= 1e-7 and jaxbound.check(problem, result.x)
+
+
+@pytest.mark.parametrize("amounts", [(2e15, 2e15, 4e15 + 1), (1e17, 64, 1e17)])
+def test_numbers_that_doubles_hold_exactly_are_never_excused(amounts):
+    problem = ledger(*amounts, "rows")
     assert jaxbound.solve(problem).status == "infeasible" and jaxbound.iis(problem)
 
 
@@ -59,7 +69,7 @@ def test_rounding_hides_no_other_conflict():
     ]
 
 
-@given(st.integers(1, 10**15 - 1), st.integers(-25, 0))
+@given(st.integers(1, 10**15 - 1), st.integers(-25, 25))
 def test_a_short_decimal_counts_as_rounded_exactly_if_it_was(digits, exponent):
     decimal = Decimal(digits).scaleb(exponent)
     assert is_rounded(np.array([float(decimal)]))[0] == (Decimal(float(decimal)) != decimal)

@@ -25,9 +25,9 @@ _DIGITS = 15  # No decimal with this many digits is rounded to another such deci
 def is_rounded(numbers: Floats) -> Any:
     """Returns which finite numbers are neither decimals of up to 15 digits nor whole numbers that doubles all hold."""
     sizes = np.where(np.isfinite(numbers) & (numbers != 0), np.abs(numbers), 1.0)
-    # A double has as many decimal places as it has binary ones.
-    places = np.maximum(0, _DIGITS - 1 - np.floor(np.log10(sizes))).astype(int)
-    return (np.ldexp(sizes, places) % 1 != 0) | (sizes >= EXACT_WHOLES)
+    places = (_DIGITS - 1 - np.floor(np.log10(sizes))).astype(int)
+    has_more_places = np.ldexp(sizes, places.clip(min=0)) % 1 != 0  # It has as many decimal places as binary ones.
+    return has_more_places | ((sizes >= EXACT_WHOLES) & (sizes % 10.0 ** (-places).clip(min=0) != 0))
 
 
 def rounding_explains(problem: Problem, certificate: Mapping[str, Any], x: Floats) -> bool:
@@ -58,24 +58,24 @@ def is_narrow(problem: Problem, weights: Mapping[Member, float]) -> bool:
     return sum(terms) < ROUNDING * sum(map(abs, terms))
 
 
-def widened(problem: Problem, x: Floats) -> Problem:
-    """Returns the model with each row widened by what rounding could have changed it at x.
+def widened(problem: Problem, x: Floats, error: float = ROUNDING_ERROR) -> Problem:
+    """Returns the model with each row widened by its change at x, if the rounded numbers are off by that share.
 
     A row takes on the errors of its columns' bounds too, so that the points of this model keep within those.
     """
-    entries, inside = derived(problem).sizes, np.clip(x, problem.lower, problem.upper)
+
+    def errors(numbers: Floats) -> Floats:
+        return np.where(is_rounded(numbers), error * np.abs(numbers), 0.0)
+
+    entries, sizes = derived(problem).sizes, np.abs(np.clip(x, problem.lower, problem.upper))
     entry_errors = entries.copy()
-    entry_errors.data = _errors(entries.data)
-    bound_errors = np.maximum(_errors(problem.lower), _errors(problem.upper))
-    room = entry_errors @ np.abs(inside) + entries @ np.minimum(bound_errors, ROUNDING_ERROR * np.abs(inside))
+    entry_errors.data = errors(entries.data)
+    bound_errors = np.maximum(errors(problem.lower), errors(problem.upper))
+    room = entry_errors @ sizes + entries @ np.minimum(bound_errors, error * sizes)
     return problem.replace(
-        row_lower=problem.row_lower - (room + _errors(problem.row_lower)),
-        row_upper=problem.row_upper + (room + _errors(problem.row_upper)),
+        row_lower=problem.row_lower - (room + errors(problem.row_lower)),
+        row_upper=problem.row_upper + (room + errors(problem.row_upper)),
     )
-
-
-def _errors(numbers: Floats) -> Floats:
-    return np.where(is_rounded(numbers), ROUNDING_ERROR * np.abs(numbers), 0.0)
 
 
 def _bound_of(problem: Problem, member: Member) -> float:

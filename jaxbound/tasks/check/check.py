@@ -1,44 +1,30 @@
 """The verdict: judge the point, find as good a bound as is needed, and compare the two."""
 
 import math
-import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from jaxbound.engine.budget import BRIEF_SECONDS
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.formats.answers.given import as_answer, completed
 from jaxbound.formats.models import as_problem
-from jaxbound.model.arrays import Floats, dot
+from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import guess_basis
 from jaxbound.model.criteria import TerminationCriteria, relative_gap
-from jaxbound.model.problem import ACTIVITY_NOISE, Problem, minimized, sign
-from jaxbound.model.residuals import ROUNDING, TRUSTED, cleaned
-from jaxbound.repair.worth import violations_worth
-from jaxbound.runtime.deadline import Deadline
+from jaxbound.model.problem import Problem, minimized, sign
+from jaxbound.runtime.deadline import Deadline, interruptible, now
 from jaxbound.runtime.errors import as_amount, as_time_limit
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.check import messages
 from jaxbound.tasks.check.duals import DualObjective, DualValidation
 from jaxbound.tasks.check.feasibility import is_mixed, near_point
-from jaxbound.tasks.check.optimum import (
-    SMALL,
-    Optimum,
-    bound_at_hand,
-    solve_exactly,
-    solve_from,
-    solve_further,
-    with_whole_point,
-)
+from jaxbound.tasks.check.gap import OPTIMUM_SHARE, GapValidation, gap_tolerance, has_sound_point, run_criteria
+from jaxbound.tasks.check.optimum import Optimum, Runs, bound_at_hand, with_whole_point
 from jaxbound.tasks.check.point import PointValidation
 from jaxbound.tasks.check.report import Report
-
-_TIGHTEST = 1e-9  # A small model is solved to this gap, whatever gap the verdict needs.
-_OPTIMUM_SHARE = 0.1  # Duals alone are judged against an optimum that is found to this share of the gap.
-_PRINTED_RESIDUAL = 10  # A point's digits can explain a relative residual of this many times their relative error.
-_GRACE_SECONDS = 0.5  # A search among the printed digits gets this long even after the time limit.
 
 
 @soundly
@@ -76,21 +62,23 @@ def check(
     tolerance, time_limit = as_amount(tolerance, "tolerance"), as_time_limit(time_limit)
     problem = as_problem(problem)
     answer = completed(problem, as_answer(problem, *answers, prefer=""))
-    with np.errstate(all="ignore"):  # A value that overflows is not finite, and so fails.
-        validation = _Validation(problem, answer, criteria, tolerance, time_limit)
-        return validation.of_duals() if answer.x is None else validation.of_point(answer.x)
+    with interruptible(time_limit) as deadline, np.errstate(all="ignore"):  # A value that overflows fails.
+        validation = _Validation(problem, answer, criteria, tolerance, deadline)
+        report = validation.of_duals() if answer.x is None else validation.of_point(answer.x)
+    if deadline.interrupted:
+        raise KeyboardInterrupt
+    return report
 
 
 class _Validation:
     """Objectives and bounds in this class are those of the minimised model, until the report is made."""
 
     def __init__(
-        self, problem: Problem, answer: Answer, criteria: TerminationCriteria, tolerance: float, limit: float | None
+        self, problem: Problem, answer: Answer, criteria: TerminationCriteria, tolerance: float, deadline: Deadline
     ) -> None:
         self._problem, self._answer, self._criteria, self._tolerance = problem, answer, criteria, tolerance
-        self._sign, self._small = sign(problem), problem.matrix.nnz < SMALL
-        self._started, self._deadline = time.perf_counter(), Deadline(limit)
-        self._search_deadline = Deadline(None if limit is None else limit + _GRACE_SECONDS)
+        self._sign, self._started, self._deadline = sign(problem), now(), deadline
+        self._search_deadline = deadline.extended(BRIEF_SECONDS)  # No time limit cuts a short search among the digits.
 
     def of_point(self, x: Floats) -> Report:
         problem, answer = self._problem, self._answer
@@ -98,19 +86,16 @@ class _Validation:
         objective, is_mip = problem.objective(x), is_mixed(problem) and not point.relaxed
         finite = all(map(math.isfinite, (objective, *point.objective_range())))
         faults = [point.infeasibility, point.objective_fault if finite else "the point's objective is not finite"]
+        start = replace(answer, x=None, basis=answer.basis or guess_basis(problem, x, answer.x_errors))
         if point.infeasibility or not finite:
-            duals = None if answer.duals is None else self._sign * answer.duals
-            basis = answer.basis or guess_basis(problem, x, answer.x_errors)
-            optimum = with_whole_point(bound_at_hand(problem, duals, basis, self._deadline), None, self._deadline)
+            optimum = bound_at_hand(problem, start, self._deadline)
             dual_objective = self._dual_objective(x) if finite else None
         else:
             dual_objective = self._dual_objective(point.witness)
-            optimum = self._solve(x, point, negated=bool(dual_objective and dual_objective.negated))
-            optimum = self._close_the_gap(point, optimum, is_mip=is_mip)
-            optimum, gain = self._gain_by_violations(point, optimum, is_mip=is_mip)
-            optimum, hidden = self._gap_hidden_by_rounding(point, optimum)
-            optimum = with_whole_point(optimum, point.witness if is_mip else None, self._deadline)
-            faults.append(messages.HIDDEN_GAP if hidden else self._gap_fault(point, optimum) or gain)
+            if answer.duals is not None and dual_objective and dual_objective.negated:
+                start = replace(start, duals=-answer.duals)
+            gap = GapValidation(problem, point, start, self._criteria, self._deadline)
+            optimum, faults = gap.optimum, [*faults, gap.fault]
         passed = not any(faults)
         remarks = faults if not passed else [messages.PASSED, messages.about_digits(point)]
         if dual_objective and (self._closes(dual_objective, point.witness) or not is_mip):
@@ -128,107 +113,25 @@ class _Validation:
         )
 
     def of_duals(self) -> Report:
-        problem, criteria = self._problem, self._solve_criteria(_OPTIMUM_SHARE)
-        optimum = solve_from(problem, criteria, self._deadline)
-        if optimum.status == "gap_reached" and not self._has_sound_point(optimum):
-            optimum = solve_exactly(optimum, criteria, self._deadline)
-        x, status, found = optimum.x, optimum.status, optimum.bound.duals
-        optimum = with_whole_point(optimum, None, self._deadline)
+        problem, criteria = self._problem, run_criteria(self._problem, self._criteria, OPTIMUM_SHARE)
+        runs = Runs(problem, criteria, self._deadline)
+        if runs.last.status == "gap_reached" and not has_sound_point(problem, runs):
+            runs.go_on(replace(criteria, exact=True))
+        optimum, x = with_whole_point(problem, runs.optimum, None, self._deadline), runs.last.x
         objective = None if x is None else problem.objective(x)
-        if status != "gap_reached" or x is None or (duals := self._dual_objective(x, found)) is None:
-            cause = f"no optimum was found to judge the duals against: {optimum.message}"
+        is_solved = runs.last.status == "gap_reached"
+        if not is_solved or x is None or (duals := self._dual_objective(x, optimum.bound.duals)) is None:
+            cause = f"no optimum was found to judge the duals against: {runs.last.message}"
             return self._report(False, [cause], objective, optimum, None)
         passed = self._closes(duals, x)
         remarks = [self._about_duals(duals, x), "the optimum is that of the relaxation" * is_mixed(problem)]
         report = self._report(passed, remarks, objective, optimum, duals)
         return report if passed or report.duals_gap is None else replace(report, gap=report.duals_gap)
 
-    def _solve_criteria(self, share: float = 1.0) -> TerminationCriteria:
-        gap, abs_gap = share * self._criteria.gap, share * self._criteria.abs_gap
-        limit = _TIGHTEST if self._small else math.inf
-        return TerminationCriteria.of(min(gap, limit), min(abs_gap, limit))
-
-    def _solve(self, x: Floats, point: PointValidation, *, negated: bool) -> Optimum:
-        """A point that holds only by the scale of its rows may be far from any feasible one, so it ends no solve."""
-        problem, answer = self._problem, self._answer
-        printing_error = float(np.max(answer.x_errors / np.maximum(np.abs(x), 1.0), initial=0.0))
-        residual = max(TRUSTED, self._tolerance, _PRINTED_RESIDUAL * printing_error)
-        trusted = not self._small and cleaned(problem, x, residual) is not None
-        return solve_from(
-            *(problem, self._solve_criteria(), self._deadline),
-            duals=None if answer.duals is None else (-self._sign if negated else self._sign) * answer.duals,
-            basis=answer.basis or guess_basis(problem, x, answer.x_errors),
-            objective=point.objective_range()[1] if trusted else None,
-        )
-
-    def _close_the_gap(self, point: PointValidation, optimum: Optimum, *, is_mip: bool) -> Optimum:
-        """While the gap is open, moves the witness towards the bound, and then looks for a proof either way."""
-        if not math.isfinite(optimum.dual_bound) or not self._gap_fault(point, optimum):
-            return optimum
-        point.approach(optimum.bound.value)
-        needed = self._needed(point.witness, point.objective_range()[1])
-        if optimum.dual_bound >= needed or optimum.primal_bound < needed or self._deadline.passed:
-            return optimum
-        is_worse = optimum.x is not None and self._sign * self._problem.objective(optimum.x) < needed
-        if is_mip and is_worse and self._has_sound_point(optimum):
-            return optimum  # Nothing is claimed of a MIP's point that is worse than the relaxation's.
-        optimum = solve_exactly(optimum, replace(TerminationCriteria.of(0.0, 0.0), threshold=needed), self._deadline)
-        if math.isfinite(optimum.dual_bound) and self._gap_fault(point, optimum):
-            point.approach(optimum.bound.value)
-        return optimum
-
-    def _gain_by_violations(self, point: PointValidation, optimum: Optimum, *, is_mip: bool) -> tuple[Optimum, str]:
-        """A weak bound may lie near a point that is far below the optimum. If the violations allow that, it solves."""
-        objective = point.objective_range()[0]
-        tolerance = self._gap_tolerance(point.witness, objective)
-        if self._gap_fault(point, optimum) or optimum.primal_bound <= objective + tolerance:
-            return optimum, ""
-        duals = self._sign * optimum.bound.duals
-        worth = violations_worth(minimized(self._problem), point.witness, duals, tolerance)
-        if worth <= tolerance:
-            return optimum, ""
-        criteria = self._solve_criteria(_OPTIMUM_SHARE)
-        optimum = self._close_the_gap(point, solve_further(optimum, criteria, self._deadline), is_mip=is_mip)
-        return optimum, "" if optimum.status in ("gap_reached", "decided") else messages.gain(worth, optimum)
-
-    def _gap_hidden_by_rounding(self, point: PointValidation, optimum: Optimum) -> tuple[Optimum, bool]:
-        """Where the objective's terms cancel, their rounding errors may exceed the gap. A proved point then decides."""
-        objective = point.objective_range()[1]
-        usual = max(self._criteria.gap_tolerance(objective), TRUSTED * max(1.0, abs(objective)))
-        if self._objective_noise(point.witness) <= usual or self._gap_fault(point, optimum):
-            return optimum, False
-        if optimum.point is None:
-            optimum = solve_exactly(optimum, self._solve_criteria(), self._deadline)
-        return optimum, point.exceeds(optimum.primal_bound + usual)
-
-    def _has_sound_point(self, optimum: Optimum) -> bool:
-        """Returns whether the solve's point is proved feasible, or is off by no more than rounding errors."""
-        if optimum.point is not None and optimum.x is optimum.point.x:
-            return True
-        return optimum.x is not None and cleaned(self._problem, optimum.x, ROUNDING) is not None
-
-    def _gap_tolerance(self, x: Floats, objective: float) -> float:
-        return self._criteria.gap_tolerance(objective) + self._objective_noise(x)
-
-    def _objective_noise(self, x: Floats) -> float:
-        problem = self._problem
-        return dot(np.abs(problem.cost), ACTIVITY_NOISE * np.abs(x)) + ACTIVITY_NOISE * abs(problem.offset)
-
-    def _needed(self, x: Floats, objective: float | None = None) -> float:
-        """Returns the least bound that is within the gap of this objective, which by default is that of x."""
-        objective = self._sign * self._problem.objective(x) if objective is None else objective
-        return objective - self._gap_tolerance(x, objective)
-
-    def _gap_fault(self, point: PointValidation, optimum: Optimum) -> str:
-        if optimum.status in ("infeasible", "unbounded") or not math.isfinite(optimum.dual_bound):
-            return f"there is no bound to compare with: {optimum.message}"
-        low, high = point.objective_range()
-        if optimum.dual_bound > low + self._gap_tolerance(point.witness, low):
-            return messages.beyond_the_bound(low, optimum)
-        needed = self._needed(point.witness, high)
-        if optimum.dual_bound >= needed:
-            return ""
-        return messages.open_gap(high, optimum, self._criteria.gap, beaten=optimum.primal_bound < needed)
+    def _needed(self, x: Floats) -> float:
+        """Returns the least bound that is within the gap of the objective of x."""
+        objective = self._sign * self._problem.objective(x)
+        return objective - gap_tolerance(self._problem, self._criteria, x, objective)
 
     def _dual_objective(self, x: Floats, optimal: Floats | None = None) -> DualObjective | None:
         """The `optimal` duals of a solve are given where the verdict rests on the answer's duals."""
@@ -262,7 +165,7 @@ class _Validation:
             worst=None,
             duals_gap=None if duals is None else relative_gap(objective, self._sign * duals.value),
             format=self._answer.format,
-            seconds=time.perf_counter() - self._started,
+            seconds=now() - self._started,
             message="; ".join(filter(None, remarks)),
             offenders=[],
             _result=optimum,

@@ -11,7 +11,7 @@ from jaxbound.model.problem import ACTIVITY_NOISE, Problem, derived, holes_of
 from jaxbound.model.residuals import TRUSTED
 from jaxbound.model.rows import LEAST_SCALE, relative_violations, violation_scales
 from jaxbound.model.semicontinuous import bounds_beside
-from jaxbound.proof.certificates.rounded_data import EXACT_WHOLES, is_rounded
+from jaxbound.proof.certificates.rounded_data import EXACT_WHOLES
 from jaxbound.runtime.errors import shorten
 
 _MOST_OFFENDERS = 5
@@ -172,8 +172,8 @@ def _printed_range(answer: Answer) -> tuple[Floats, Floats]:
 
 
 def reading_errors(numbers: Floats) -> Floats:
-    """Returns how far each of a model's numbers may be from the decimal that it was read from."""
-    return np.where(is_rounded(numbers), ACTIVITY_NOISE * np.abs(numbers), 0.0)
+    """Returns how far each of a model's numbers may be from the decimal that it was read from. A big M is whole."""
+    return np.where(_is_whole(numbers), 0.0, ACTIVITY_NOISE * np.abs(numbers))
 
 
 def _is_whole(values: Floats) -> Mask:

@@ -1,15 +1,12 @@
-"""The sentences of a verdict. Objectives and bounds that are passed here are those of the minimised model."""
+"""The sentences of a verdict."""
 
 import math
 
-from jaxbound.model.criteria import relative_gap
 from jaxbound.tasks.check.duals import DualObjective
-from jaxbound.tasks.check.optimum import Optimum
 from jaxbound.tasks.check.point import PointValidation, describe_violations
 
 PASSED = "the point is feasible, and within the gap of a proved bound"
 RELAXED = "it has duals or a basis, so it is judged as a solution of the relaxation"
-HIDDEN_GAP = "the gap is open: the terms of the objective cancel, but their rounding errors do not explain it"
 MIP = "the bound is that of the relaxation, so a wide gap need not be the answer's fault"
 
 
@@ -38,25 +35,3 @@ def about_duals(duals: DualObjective, gap: float, *, closes: bool) -> str:
     if duals.moved:
         text += ", with the allowance for their printed digits"
     return f"{text}; the model is too large to judge all its columns together" if duals.too_large else text
-
-
-def beyond_the_bound(objective: float, optimum: Optimum) -> str:
-    """Returns the fault of a point whose objective is better than any feasible one."""
-    gap = relative_gap(objective, optimum.dual_bound)
-    return f"the objective passes the proved bound by {gap:.3g}, so the point is not truly feasible"
-
-
-def gain(worth: float, optimum: Optimum) -> str:
-    """Returns the fault of a point whose violations are worth more than the gap, where no solve could tell more."""
-    size = f"{worth:.3g}" if math.isfinite(worth) else "more than the gap"
-    return f"the point's violations seem to be worth {size}, and no optimum was found near it ({optimum.message})"
-
-
-def open_gap(objective: float, optimum: Optimum, limit: float, *, beaten: bool) -> str:
-    """Returns the fault of a gap above `limit`. Only a point that a proved one has `beaten` is called not optimal."""
-    fault = f"the gap of {relative_gap(objective, optimum.dual_bound):.3g} is above {limit:.3g}"
-    if beaten:
-        return f"{fault}: the point is not optimal, for the sense {optimum.problem.sense}"
-    if optimum.status in ("gap_reached", "decided"):
-        return f"{fault}, though no better point is proved"
-    return f"{fault}, though a tighter bound may exist ({optimum.message})"

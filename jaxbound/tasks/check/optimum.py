@@ -1,4 +1,4 @@
-"""Proved bounds on the optimum, for an answer to be compared with. All of validation's use of the solvers is here."""
+"""Proved bounds on the optimum, for an answer to be compared with. All of validation's use of the engine is here."""
 
 import math
 from contextlib import suppress
@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxbound.engine.budget import BRIEF_SECONDS, PATIENCE, SMALL_NONZEROS
+from jaxbound.engine.result import Result
 from jaxbound.engine.run import run
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.model.arrays import Floats
-from jaxbound.model.basis import Basis, guess_basis, solve_basis
+from jaxbound.model.basis import guess_basis, solve_basis
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, holes_of, minimized, sign
 from jaxbound.proof.arithmetic.rounding import exact
@@ -20,44 +22,24 @@ from jaxbound.proof.dual.lagrangian import better
 from jaxbound.proof.points import Point
 from jaxbound.repair.points import repair_point
 from jaxbound.repair.prover import Prover
-from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.deadline import INTERRUPTED, Deadline
 from jaxbound.runtime.errors import InputError
 from jaxbound.tasks.check.feasibility import near_point
 
-SMALL = 2000  # Below this many nonzeros, the tightest bound and an exactly feasible point cost next to nothing.
-_QUICK_SECONDS = 0.5  # A proof that the verdict does not depend on gets this long.
-_LEAST_EXACT_SECONDS = 10.0  # Exact arithmetic gets at least this long to decide a verdict.
-_EXACT_SHARE = 3.0  # After a longer solve, exact arithmetic gets this multiple of the solve's time.
+_EXACT_SECONDS = 10.0  # Exact arithmetic gets at least this long to decide a verdict.
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """What is known of the optimum of a model's LP relaxation.
+    """The best dual bound, and the best point that is proved feasible, of all runs on a model's LP relaxation."""
 
-    Attributes:
-        problem: The model.
-        bound: The proved dual bound.
-        point: The best point that is proved feasible, if there is one.
-        x: The best point that was found, which may be feasible only within a tolerance.
-        status: The status of the last solve, or "" if there was none.
-        message: What that status means.
-        iterations: The iterations of all solves.
-        seconds: The time of all solves.
-    """
-
-    problem: Problem
     bound: Bound
     point: Point | None = None
-    x: Floats | None = None
-    status: str = ""
-    message: str = ""
-    iterations: int = 0
-    seconds: float = 0.0
 
     @property
     def dual_bound(self) -> float:
         """The proved lower bound of the minimised model."""
-        return sign(self.problem) * self.bound.value
+        return self.bound._proof.value
 
     @property
     def primal_bound(self) -> float:
@@ -70,92 +52,80 @@ class Optimum:
         return with_point(self.bound, self.point)
 
 
-def solve_from(
-    problem: Problem,
-    criteria: TerminationCriteria,
-    deadline: Deadline,
-    *,
-    duals: Floats | None = None,
-    basis: Basis | None = None,
-    objective: float | None = None,
-) -> Optimum:
-    """Finds a bound from an answer's duals, then by the simplex method from its basis, and only then from nothing.
+class Runs:
+    """Runs of the engine on one model, each of which goes on from the one before.
 
-    Args:
-        problem: The model.
-        criteria: When to stop.
-        deadline: When to give up.
-        duals: Duals of the minimised model to try first.
-        basis: A basis to start the simplex method from.
-        objective: The minimised objective of a point that is trusted. With it, no other point is looked for.
-
-    Returns:
-        The bounds.
-
-    Raises:
-        KeyboardInterrupt: The user pressed Ctrl-C, so the bounds are no ground for a verdict.
+    Attributes:
+        last: The result of the latest run.
+        optimum: The best that any of them has proved.
     """
 
-    start = Answer("the answer", "", None if duals is None else sign(problem) * duals, basis=basis)
-    vouched = None if objective is None else sign(problem) * objective
-    result = run(
-        problem, criteria, deadline, start, objective=vouched, insists_on="point" if vouched is None else "nothing"
-    )
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    return Optimum(
-        *(problem, result._bound, result._point, result.x),
-        *(result.status, result.message, result.iterations, result.seconds),
-    )
+    def __init__(
+        self,
+        problem: Problem,
+        criteria: TerminationCriteria,
+        deadline: Deadline,
+        start: Answer | None = None,
+        objective: float | None = None,
+    ) -> None:
+        """Makes the first run. With the `objective` of a point that is trusted, no other point is looked for."""
+        self._problem, self._deadline = problem, deadline
+        self.last = self._run(criteria, deadline, start, objective)
+        self.optimum = Optimum(self.last._bound, self.last._point)
+
+    def go_on(self, criteria: TerminationCriteria) -> None:
+        """Makes another run. One in exact arithmetic might never end, so its time is limited."""
+        known, x = self.optimum, self.last.x
+        seconds = max(_EXACT_SECONDS, PATIENCE * self.last.seconds) if criteria.exact else None
+        duals = known.bound.duals if math.isfinite(known.dual_bound) else None
+        start = Answer("the last run", "", duals, basis=None if x is None else guess_basis(self._problem, x, 0.0))
+        self.last = self._run(criteria, self._deadline.within(seconds), start, None)
+        found = Optimum(self.last._bound, self.last._point)
+        self.optimum = Optimum(
+            (found if found.dual_bound >= known.dual_bound else known).bound,
+            (found if found.primal_bound <= known.primal_bound else known).point,
+        )
+
+    def _run(
+        self, criteria: TerminationCriteria, deadline: Deadline, start: Answer | None, objective: float | None
+    ) -> Result:
+        if objective is None:
+            result = run(self._problem, criteria, deadline, start)
+        else:
+            result = run(self._problem, criteria, deadline, start, objective=objective, insists_on="nothing")
+        if result.status == INTERRUPTED:  # A signal handler of the user's own reaches only the run's deadline.
+            self._deadline.interrupt()
+        return result
 
 
-def solve_exactly(known: Optimum, criteria: TerminationCriteria, deadline: Deadline) -> Optimum:
-    """Goes on from a solve whose point is not proved. Only proved points count now."""
-    seconds = max(_LEAST_EXACT_SECONDS, _EXACT_SHARE * known.seconds)
-    return solve_further(known, replace(criteria, exact=True), deadline.within(seconds))
+def is_small(problem: Problem) -> bool:
+    """Whether the tightest bound and an exactly feasible point cost next to nothing. No verdict depends on that."""
+    return problem.matrix.nnz < SMALL_NONZEROS
 
 
-def solve_further(known: Optimum, criteria: TerminationCriteria, deadline: Deadline) -> Optimum:
-    """Goes on from a solve, and returns the best of both."""
-    problem = known.problem
-    found = solve_from(
-        *(problem, criteria, deadline),
-        duals=sign(problem) * known.bound.duals if math.isfinite(known.dual_bound) else None,
-        basis=None if known.x is None else guess_basis(problem, known.x, 0.0),
-    )
-    return replace(
-        found,
-        bound=(found if found.dual_bound >= known.dual_bound else known).bound,
-        point=(found if found.primal_bound <= known.primal_bound else known).point,
-        iterations=known.iterations + found.iterations,
-        seconds=known.seconds + found.seconds,
-    )
-
-
-def bound_at_hand(problem: Problem, duals: Floats | None, basis: Basis, deadline: Deadline) -> Optimum:
+def bound_at_hand(problem: Problem, start: Answer, deadline: Deadline) -> Optimum:
     """Returns the bound that needs no solve: from zero duals, the given ones, or those of a small model's basis."""
-    prover, deadline = Prover(minimized(problem)), deadline.within(_QUICK_SECONDS)
-    tries = [] if duals is None else [duals]
-    if problem.matrix.nnz < SMALL:
+    prover, deadline = Prover(minimized(problem)), deadline.within(BRIEF_SECONDS)
+    tries = [] if start.duals is None else [start.duals]
+    if start.basis and is_small(problem):
         with suppress(InputError):  # The basis that an infeasible point suggests may be singular.
-            tries.append(sign(problem) * solve_basis(problem, basis, "")[1])
-    bounds, lagrangian = prover.implied(deadline), prover.lagrangian
-    best = lagrangian.evaluate(np.zeros(problem.shape[0]), bounds)
-    for each in tries:
-        best = better(best, prover.prove(each, deadline, resolve=False))
-    return Optimum(problem, as_bound(problem, best))
+            tries.append(solve_basis(problem, start.basis, "")[1])
+    best = prover.lagrangian.evaluate(np.zeros(problem.shape[0]), prover.implied(deadline))
+    for duals in tries:
+        best = better(best, prover.prove(sign(problem) * duals, deadline, resolve=False))
+    return Optimum(as_bound(problem, best))
 
 
-def with_whole_point(known: Optimum, x: Floats | None, deadline: Deadline) -> Optimum:
+def with_whole_point(problem: Problem, known: Optimum, x: Floats | None, deadline: Deadline) -> Optimum:
     """Returns bounds that hold for a MIP. The proved point must be whole, or else is sought near the whole point x."""
-    problem, point = known.problem, known.point
+    point = known.point
     whole = point if point is None or point.ray is not None or _is_of_the_mip(problem, point) else None
-    if whole is None and x is not None and problem.matrix.nnz < SMALL and math.isfinite(known.dual_bound):
+    if whole is None and x is not None and is_small(problem) and math.isfinite(known.dual_bound):
         near = near_point(problem, x)
         lower, upper = np.where(problem.integer, x, near.lower), np.where(problem.integer, x, near.upper)
         if np.all((near.lower <= lower) & (upper <= near.upper)):
             fixed = minimized(problem.replace(lower=lower, upper=upper))
-            whole = repair_point(fixed, x, deadline.within(_QUICK_SECONDS))
+            whole = repair_point(fixed, x, deadline.within(BRIEF_SECONDS))
     return replace(known, point=whole)
 
 

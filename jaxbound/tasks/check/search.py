@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.highs.solver import Outcome, Solver
+from jaxbound.highs.solver import LEAST_TOLERANCE, Outcome, Solver
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
 
 MOST_NONZEROS = 100_000  # A larger LP can take much longer than the rest of the validation.
-_SOLVER_TOLERANCE = 1e-10  # This is the least that HiGHS accepts.
 _SLACK = 1e-9  # Each scaled row is widened by this, so that a feasible set of one point is not lost to rounding.
 _PIVOTS_PER_LINE = 10  # A run that needs more pivots than this for each row and column is cycling.
 _MOST_NODES = 500  # Branching is only needed for integers that are too large for their digits.
@@ -39,18 +38,9 @@ def find_moves(
     cost: Floats | None = None,
     discrete: Mask | None = None,
 ) -> Floats | NoMoves:
-    """Finds moves within their limits that keep `matrix @ moves` within the rows' limits.
+    """Finds moves within their `limits`, which are finite and hold zero, that keep `matrix @ moves` within the rows'.
 
-    Args:
-        matrix: A sparse matrix.
-        row_limits: The lower and upper limit of each row.
-        limits: The finite lower and upper limit of each move. The range holds zero.
-        deadline: When to give up.
-        cost: What to minimise, if anything.
-        discrete: The moves that must be whole numbers. With any, the result need not have the least cost.
-
-    Returns:
-        Moves that were found to meet the rows, or the reason why there are none.
+    They have the least `cost`, if there is one, unless some are `discrete` and so must be whole numbers.
     """
     widths = limits[1] - limits[0]
     movable = np.flatnonzero(widths > 0)
@@ -107,7 +97,7 @@ def _solve(scaled: Problem, deadline: Deadline) -> Floats | NoMoves:
         return np.select([scaled.cost > 0, scaled.cost < 0], [scaled.lower, scaled.upper], 0.0)
     for presolve in ("on", "off"):  # Presolve calls some feasible models infeasible when their ranges are this narrow.
         solver = Solver(scaled, solver="simplex", presolve=presolve)
-        solver.set_tolerance(_SOLVER_TOLERANCE)
+        solver.set_tolerance(LEAST_TOLERANCE)
         outcome, x = solver.run(deadline, _PIVOTS_PER_LINE * (sum(scaled.shape) + 1)), solver.solution().x
         if outcome is Outcome.OPTIMAL and x is not None:
             x = np.clip(x, scaled.lower, scaled.upper)

@@ -1,25 +1,27 @@
 """Whether a model is feasible, decided by proofs. Only the rounding of its decimals to doubles is excused."""
 
-import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from jaxbound.engine.result import Result
+from jaxbound.engine.run import run
 from jaxbound.model.arrays import Floats
+from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem
 from jaxbound.model.residuals import ROUNDING, relative_residual
 from jaxbound.proof.arithmetic.vectors import as_rationals
 from jaxbound.proof.certificates.rounded_data import rounding_explains, widened
 from jaxbound.proof.points import prove_point
 from jaxbound.repair.elimination import OutOfTime
-from jaxbound.runtime.deadline import Deadline
-from jaxbound.tasks.solve import solve
+from jaxbound.runtime.deadline import INTERRUPTED, Deadline
 
 # An exactly feasible point can take very long to find. Where there is a point that only rounding keeps from being one,
 # the search gets these seconds, or the time that the first solve took if that is more.
 _PATIENCE_SECONDS = 5.0
+_CRITERIA = TerminationCriteria.of("0.01%", None)  # These are the defaults of `solve`, whose verdict must be the same.
 
 
 def prove_infeasible(problem: Problem, deadline: Deadline) -> dict[str, Any] | None:
@@ -90,8 +92,8 @@ def _without_costs(problem: Problem) -> Problem:
 
 
 def _solve(problem: Problem, deadline: Deadline, *, exact: bool) -> Result:
-    result = solve(problem, time_limit=deadline.left if deadline.left < math.inf else None, exact=exact)
-    if result.status == "interrupted":
+    result = run(problem, replace(_CRITERIA, exact=exact), deadline)
+    if result.status == INTERRUPTED:  # There is no verdict to hand in.
         raise KeyboardInterrupt
     return result
 
