@@ -49,12 +49,14 @@ def check(
     and 130 after Ctrl-C.
     """
     from jaxbound.cli import report
+    from jaxbound.runtime.deadline import interruptible
     from jaxbound.tasks.check.check import check
     from jaxbound.tasks.check.report import describe
 
     require_files([certificate], [model, *answers])
     problem = report.read_model(model, maximize)
-    with live_line("checking"):
-        found = check(problem, *answers, gap=gap, abs_gap=abs_gap, tolerance=tolerance, time_limit=time_limit)
-    files = [outputs.certificate_file(certificate, lambda: found.certificate)]
-    outputs.finish(files, found.summary() if as_json else describe(found), 0 if found.passed else 1)
+    with interruptible():
+        with live_line("checking"):
+            found = check(problem, *answers, gap=gap, abs_gap=abs_gap, tolerance=tolerance, time_limit=time_limit)
+        files = [outputs.certificate_file(certificate, lambda: found.certificate)]
+        outputs.finish(files, found.summary() if as_json else describe(found), 0 if found.passed else 1)

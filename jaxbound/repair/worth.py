@@ -14,7 +14,7 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.highs.solver import DUAL_SIMPLEX, Outcome, Solver
+from jaxbound.highs.solver import DUAL_SIMPLEX, TIGHT_TOLERANCE, Outcome, Solver
 from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.basis import ranges
 from jaxbound.model.problem import Problem, derived
@@ -25,7 +25,6 @@ from jaxbound.runtime.deadline import Deadline
 
 _MOST_PIVOTS = 500  # Violations that take more pivots to mend are spread over the model, where the duals price them.
 _NOISE = 1e-9  # No solver mends a violation that is below both this and a rounding error of its row.
-_TOLERANCE = 1e-9  # A violation is mended until it is this share of the largest one.
 _LARGEST_COST = 1e9  # A scaled cost only has to be large beyond this, and would harm HiGHS's accuracy.
 _SCALING_ROUNDS = 4
 
@@ -74,7 +73,7 @@ def _cost_of_moves(problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floa
         return math.inf
     mending = Problem(costs, matrix, *limits, 0.0, room[moves] / np.abs(steps))
     solver = Solver(mending, solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="off", simplex_scale_strategy=0)
-    solver.set_tolerance(_TOLERANCE)
+    solver.set_tolerance(TIGHT_TOLERANCE)
     outcome = solver.run(Deadline(), _MOST_PIVOTS)
     if outcome is Outcome.INFEASIBLE:
         return math.inf

@@ -8,6 +8,7 @@ from hypothesis import given
 import jaxbound
 from experiments.support.common import run_highs
 from jaxbound import InputError, Problem
+from jaxbound.engine.run import run
 from jaxbound.model.examples import production
 from tests.answers import ANSWERS
 from tests.models import INF, SEEDS, optimum, plan, random_problem, table
@@ -98,7 +99,7 @@ def test_integrality_and_the_relaxation(check):
     assert check("a 2\nb 0", problem=problem, gap="30%").passed
 
 
-def test_python_answers():
+def test_python_answers(monkeypatch):
     problem, point = plan(), {"tables": 15, "chairs": 10}
     for answers in (
         [point],
@@ -111,10 +112,12 @@ def test_python_answers():
     large = production()
     highs = run_highs(large)[1]
     assert jaxbound.check(large, highs).passed and not jaxbound.check(large, np.zeros(large.shape[0])).passed
-    assert (
-        jaxbound.check(large, highs.getSolution().col_value)._result.iterations
-        < highs.getInfo().simplex_iteration_count
+    results = []
+    monkeypatch.setattr(
+        "jaxbound.tasks.check.optimum.run", lambda *given, **named: results.append(run(*given, **named)) or results[-1]
     )
+    assert jaxbound.check(large, highs.getSolution().col_value)
+    assert sum(each.iterations for each in results) < highs.getInfo().simplex_iteration_count
 
 
 @given(SEEDS)

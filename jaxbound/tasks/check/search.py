@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.highs.solver import LEAST_TOLERANCE, Outcome, Solver
-from jaxbound.model.arrays import Floats, Mask
+from jaxbound.model.arrays import NOISE, Floats, Mask
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
 
@@ -19,7 +19,6 @@ MOST_NONZEROS = 100_000  # A larger LP can take much longer than the rest of the
 _SLACK = 1e-9  # Each scaled row is widened by this, so that a feasible set of one point is not lost to rounding.
 _PIVOTS_PER_LINE = 10  # A run that needs more pivots than this for each row and column is cycling.
 _MOST_NODES = 500  # Branching is only needed for integers that are too large for their digits.
-_WHOLE = 1e-9  # A move that is this near to a whole number counts as one.
 
 
 class NoMoves(Enum):
@@ -82,7 +81,7 @@ def _branch(root: Problem, widths: Floats, discrete: Mask, deadline: Deadline) -
             continue
         moves = scaled * widths
         distances = np.where(discrete, np.abs(moves - np.round(moves)), 0.0)
-        if distances.max(initial=0.0) <= _WHOLE:
+        if distances.max(initial=0.0) <= NOISE:
             return np.where(discrete, np.round(moves), moves)
         chosen = np.arange(len(moves)) == distances.argmax()
         down = node.replace(upper=np.where(chosen, np.floor(moves) / widths, node.upper))

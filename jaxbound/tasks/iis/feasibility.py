@@ -12,10 +12,10 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem
 from jaxbound.model.residuals import ROUNDING, relative_residual
+from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.proof.arithmetic.vectors import as_rationals
 from jaxbound.proof.certificates.rounded_data import rounding_explains, widened
 from jaxbound.proof.points import prove_point
-from jaxbound.repair.elimination import OutOfTime
 from jaxbound.runtime.deadline import INTERRUPTED, Deadline
 
 # An exactly feasible point can take very long to find. Where there is a point that only rounding keeps from being one,
@@ -35,7 +35,7 @@ def prove_infeasible(problem: Problem, deadline: Deadline) -> dict[str, Any] | N
         A certificate of infeasibility, or None if the model, or one that differs only by rounding, has a point.
 
     Raises:
-        TimeoutError: The deadline came before any verdict.
+        TimeoutError: The deadline, or Ctrl-C, came before any verdict.
         ArithmeticError: The proof needs more digits than a certificate holds.
     """
     first = _solve(_without_costs(problem), deadline, exact=False)
@@ -44,10 +44,9 @@ def prove_infeasible(problem: Problem, deadline: Deadline) -> dict[str, Any] | N
     if certificate := _certificate(problem, first):
         return certificate
     if first.x is None:
-        return prove_exactly(problem, problem, deadline)
-    is_near = relative_residual(problem, first.x) <= ROUNDING
-    patience = deadline.within(max(_PATIENCE_SECONDS, first.seconds)) if is_near else deadline
-    second = _solve(_without_costs(problem), patience, exact=True)
+        return _prove_exactly(problem, problem, deadline)
+    seconds = max(_PATIENCE_SECONDS, first.seconds) if relative_residual(problem, first.x) <= ROUNDING else None
+    second = _solve(_without_costs(problem), deadline, exact=True, seconds=seconds)
     if second.primal_bound is not None:
         return None
     certificate = _certificate(problem, second)
@@ -55,25 +54,15 @@ def prove_infeasible(problem: Problem, deadline: Deadline) -> dict[str, Any] | N
         return certificate
     if other := _beyond_rounding(problem, first.x, deadline):
         return other
+    if certificate is None:
+        return None
     # What rounding explains depends on the point, so `solve` has the last word, at the point that the costs lead to.
-    return certificate and _certificate(problem, _solve(problem, deadline, exact=False))
+    last = _solve(problem, deadline, exact=False)
+    return _certificate(problem, last) or (_give_up(deadline) if last.status == deadline.ending else None)
 
 
-def prove_exactly(problem: Problem, relaxation: Problem, deadline: Deadline) -> dict[str, Any] | None:
-    """Decides in exact rationals whether a relaxation is feasible.
-
-    Args:
-        problem: The model.
-        relaxation: The model with bounds that are no tighter.
-        deadline: When to give up.
-
-    Returns:
-        A certificate of infeasibility that holds for both, or None if the relaxation has a point.
-
-    Raises:
-        TimeoutError: The deadline came before any verdict.
-        ArithmeticError: The proof needs more digits than a certificate holds.
-    """
+def _prove_exactly(problem: Problem, relaxation: Problem, deadline: Deadline) -> dict[str, Any] | None:
+    """Returns a certificate that the relaxation, and so the model, is infeasible, or None if the former has a point."""
     result = _solve(_without_costs(relaxation), deadline, exact=True)
     return None if result.primal_bound is not None else _certificate(problem, result) or _give_up(deadline)
 
@@ -84,17 +73,17 @@ def _beyond_rounding(problem: Problem, x: Floats, deadline: Deadline) -> dict[st
     with suppress(OutOfTime):
         if prove_point(_without_costs(relaxation), as_rationals(np.clip(x, problem.lower, problem.upper)), deadline):
             return None
-    return prove_exactly(problem, relaxation, deadline)
+    return _prove_exactly(problem, relaxation, deadline)
 
 
 def _without_costs(problem: Problem) -> Problem:
     return problem.replace(cost=0.0, offset=0.0)
 
 
-def _solve(problem: Problem, deadline: Deadline, *, exact: bool) -> Result:
-    result = run(problem, replace(_CRITERIA, exact=exact), deadline)
-    if result.status == INTERRUPTED:  # There is no verdict to hand in.
-        raise KeyboardInterrupt
+def _solve(problem: Problem, deadline: Deadline, *, exact: bool, seconds: float | None = None) -> Result:
+    result = run(problem, replace(_CRITERIA, exact=exact), deadline.within(seconds))
+    if result.status == INTERRUPTED:  # A signal handler of the user's own reaches only the run's deadline.
+        deadline.interrupt()
     return result
 
 
