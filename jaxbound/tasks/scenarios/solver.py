@@ -15,7 +15,7 @@ from jaxbound.engine.result import Result, result_of
 from jaxbound.engine.run import run
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.highs.editable import EditableSolver
-from jaxbound.highs.solver import Outcome
+from jaxbound.highs.solver import FITTING_SIMPLEX, Outcome
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, minimized, sign
 from jaxbound.proof.certificates.rounded_data import is_narrow
@@ -80,7 +80,8 @@ class ScenarioSolver:
         criteria = replace(self._criteria, abs_gap=self._criteria.abs_gap * min(1.0, largest_cost or 1.0))
         highs = self._holding(minimized(scenario))
         outcome = highs.run(deadline)
-        highs.set(presolve="off")  # Presolve helps only the first solve, and leaves no Farkas vector.
+        # Presolve helps only the first solve, and leaves no Farkas vector. New costs are for the primal simplex method.
+        highs.set(presolve="off", simplex_strategy=FITTING_SIMPLEX)
         if outcome is Outcome.OPTIMAL:
             solved = self._as_optimal(scenario, highs, criteria, deadline)
         elif outcome is Outcome.INFEASIBLE:
@@ -100,7 +101,8 @@ class ScenarioSolver:
         return exact._replace(result=replace(exact.result, objective=exact.result.primal_bound))
 
     def _holding(self, own: Problem) -> EditableSolver:
-        self._highs = highs = self._highs or EditableSolver(own)
+        # A point from fresh factors has smaller violations, which saves more in its tests than the factors cost.
+        self._highs = highs = self._highs or EditableSolver(own, no_unnecessary_rebuild_refactor=False)
         rows, columns = self._rows, self._family.parameters.columns
         if len(rows):
             highs.set_row_bounds(rows, own.row_lower[rows], own.row_upper[rows])
