@@ -8,13 +8,16 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from experiments.support.families import family, large_model
 from jaxbound import InputError, Problem, bound_scenarios, verify
+from jaxbound.cli import app
 from jaxbound.kernels.choice import GPU_NONZEROS, choose_kernels
 from jaxbound.kernels.pool import DualPool, ScenarioTile
 from jaxbound.tasks.scenarios import goals
 from jaxbound.tasks.scenarios.bounding import bound_changes
+from tests.engine.plans import set_clock
 from tests.models import INF, optimum, plan
 
 WOOD = np.random.default_rng(0).uniform(40, 120, 500)
@@ -132,14 +135,24 @@ def test_an_error_in_a_callback_reaches_the_caller():
 def test_a_time_limit_leaves_room_for_the_last_pass(monkeypatch):
     """The clock advances by a second with each batch of solves and each tile."""
     clock = [0.0]
-    for module in ("runtime.deadline", "tasks.scenarios.survey"):
-        monkeypatch.setattr(f"jaxbound.{module}.now", lambda: clock[0])
+    set_clock(monkeypatch, lambda: clock[0])
 
     def tick(*_):
         clock[0] += 1
 
     result = bound_changes(plan(), {"rhs": {"wood": np.tile(WOOD, 40)}}, 0, None, None, 60, None, 1, tick)
     assert result.status == "time_limit" and 50 <= clock[0] <= 60 and np.isfinite(result.bounds).all()
+
+
+def test_a_file_that_cannot_be_written_costs_no_other_output(tmp_path, monkeypatch):
+    def fail(path, _):
+        raise InputError(f"cannot write {path}: the disk is full")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("jaxbound.cli.outputs.write_atomically", fail)
+    run = CliRunner().invoke(app, "scenarios example:production example:markets --out out.csv --plot out.svg")
+    assert run.exit_code == 2 and "finished" in run.stdout and "the disk is full" in run.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["out.svg"]
 
 
 def test_crossed_bounds_spoil_only_their_scenario():

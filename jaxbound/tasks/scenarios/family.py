@@ -20,6 +20,7 @@ from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
 from jaxbound.proof.dual.parametric import DualFunction, Parameters, Scenarios, dual_function
 from jaxbound.repair.duals import repair
+from jaxbound.repair.farkas import prove_farkas
 from jaxbound.repair.prover import PROOF_SECONDS
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.scenarios.table import ScenarioTable
@@ -138,19 +139,11 @@ class Family:
 
     def prove_infeasible(self, scenario: Problem, farkas: Floats | None, deadline: Deadline) -> Evidence | None:
         """Proves that a scenario is infeasible by a Farkas vector of either sign, or returns None."""
-        if farkas is None or not farkas.any():
-            return None
         own = _without_costs(scenario)
-        lagrangian, bounds = Lagrangian(own), self._within(own, self._implied)
-        for scale in (np.abs(farkas).max(), -np.abs(farkas).max()):
-            proof = lagrangian.evaluate(lagrangian.clip(farkas / scale), bounds)
-            if proof.value <= 0 < proof.dual_objective:
-                proof = lagrangian.evaluate(proof.duals, bounds, 0.0, deadline=deadline)
-            if proof.value <= 0 < proof.dual_objective:
-                proof = repair(lagrangian, proof, proof.dual_objective / 4, deadline.within(PROOF_SECONDS))
-            if proof.value > 0:
-                return self._evidence(own, replace(proof, value=math.inf), self._implied, ROUNDING)
-        return None
+        proof = prove_farkas(
+            own, self._within(own, self._implied), farkas, deadline.within(PROOF_SECONDS), resolve=False
+        )
+        return None if proof is None else self._evidence(own, proof, self._implied, ROUNDING)
 
     def _evidence(self, own: Problem, proof: Proof, implied: ColumnBounds, margin: float = 0.0) -> Evidence:
         function = dual_function(own, proof, self.parameters, margin)
