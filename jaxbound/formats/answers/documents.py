@@ -100,7 +100,7 @@ def _stated(source: Source, fields: dict[str, Any], writer: str, status: str) ->
 
 def _vector(source: Source, fields: dict[str, Any], keys: tuple[str, ...], problem: Problem) -> list[Entry] | None:
     """Reads the values under the first of these keys that has any: in order, by name, or as a table."""
-    content = next((fields[key] for key in keys if fields.get(key) and isinstance(fields[key], dict | list)), [])
+    content: Any = next((each for each in map(fields.get, keys) if each and isinstance(each, dict | list)), [])
     pairs = list(content.items()) if isinstance(content, dict) else [(None, value) for value in content]
     if any(isinstance(value, dict | list) for _, value in pairs):
         found = _as_table(source, content, problem, "column" if keys is _POINT else "row")
