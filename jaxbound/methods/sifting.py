@@ -56,8 +56,8 @@ class _WorkingSet:
 def _warm_start(run: Run, candidates: Candidates) -> tuple[Floats, Floats | None, int]:
     """A point and duals from the run's start, or from a short run of PDHG if that pays, and its iterations."""
     if run.start.duals is not None:
-        duals = clip_duals(run.start.duals, run.problem.row_lower, run.problem.row_upper)
-        return candidates.rest if run.start.x is None else run.start.x, duals, 0
+        given = clip_duals(run.start.duals, run.problem.row_lower, run.problem.row_upper)
+        return candidates.rest if run.start.x is None else run.start.x, given, 0
     unmet = np.count_nonzero((candidates.row_lower > 0) | (candidates.row_upper < 0))
     if run.problem.matrix.nnz < _LEAST_NONZEROS or unmet < _LEAST_ROWS:
         return candidates.rest, None, 0

@@ -144,7 +144,8 @@ def solve_highs(highs: Any, **options: Any) -> Result:
     if unknown := sorted(options.keys() - inspect.signature(solve).parameters.keys() | options.keys() & {"problem"}):
         raise InputError(f"solve_highs has no option {shorten(unknown[0])}")
     problem = Problem.from_highs(highs)
-    result = solve(problem, **{"start": _held_by(highs, problem)} | options)
+    options.setdefault("start", _held_by(highs, problem))
+    result = solve(problem, **options)
     basis = result._basis() if result._basis and result.status == "gap_reached" else None
     if basis is None and result.x is not None and result.gap <= NOISE:
         basis = guess_basis(problem, result.x, 0.0)
