@@ -60,10 +60,9 @@ class Budget:
         """The time for a proof that has nothing to follow it."""
         return max(PROOF_SECONDS, PATIENCE * (self.effort - self._spent["repair"]))
 
-    @property
-    def spare_seconds(self) -> float:
-        """The time for proving a point feasible where the run does not depend on that."""
-        return BRIEF_SECONDS if self._nonzeros < SMALL_NONZEROS else 0.0
+    def spare_seconds(self, active_nonzeros: int) -> float:
+        """The time for proving a point feasible where the run does not depend on that. Idle columns do not count."""
+        return BRIEF_SECONDS if active_nonzeros < SMALL_NONZEROS else 0.0
 
     def within(self, seconds: float) -> Deadline:
         return self.deadline.within(seconds, self._meter)
@@ -107,11 +106,11 @@ class Budget:
         seconds = max(self.last_proof_seconds - self._spent["repair"], BRIEF_SECONDS) if last else math.inf
         return self.deadline.extended(BRIEF_SECONDS / 2).within(seconds, self._meter)
 
-    def for_point(self, entries: int, *, required: bool) -> Deadline | None:
+    def for_point(self, entries: int, active_nonzeros: int, *, required: bool) -> Deadline | None:
         """The deadline for making a point exact whose columns have that many entries, or None if it is too short."""
         if required:  # The rest of the time is for the exact method, which is slower but sure.
             return self.within(min(_MINOR_SHARE * self.deadline.left, max(2 * BRIEF_SECONDS, self.effort)))
-        seconds = max(_POINT_SHARE * self.effort, self.spare_seconds)
+        seconds = max(_POINT_SHARE * self.effort, self.spare_seconds(active_nonzeros))
         if seconds < PATIENCE * _TASK_SECONDS * entries:
             return None
         return self.for_proof(last=False).within(seconds)

@@ -5,7 +5,7 @@ import math
 from jaxbound.model.arrays import Floats
 from jaxbound.model.criteria import TerminationCriteria, relative_gap
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem, minimized, sign
-from jaxbound.model.residuals import ROUNDING, accepted_point, relative_residual
+from jaxbound.model.residuals import ROUNDING, accepted_point, active_nonzeros, relative_residual
 from jaxbound.proof.certificates.bound import as_bound
 from jaxbound.proof.certificates.rounded_data import rounding_explains
 from jaxbound.proof.dual.lagrangian import Proof, better
@@ -59,6 +59,11 @@ class Incumbents:
     @property
     def has_point(self) -> bool:
         return self.objective is not None or self.suspect_point is not None
+
+    @property
+    def active_nonzeros(self) -> int:
+        """The size of the model, without what is idle at the best point."""
+        return self.problem.matrix.nnz if self.x is None else active_nonzeros(self.problem, self.x)
 
     @property
     def goal(self) -> float | None:

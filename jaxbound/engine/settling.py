@@ -47,4 +47,4 @@ def _finish_exactly(tracker: BoundTracker, race: Racer) -> None:
         if not incumbents.done:
             return
         tracker.prove_point()  # Refinement has left a new point, which gets its own chance of a proof.
-    run_exact_method(lambda: incumbents.two_sided, budget.spare_seconds)
+    run_exact_method(lambda: incumbents.two_sided, budget.spare_seconds(incumbents.active_nonzeros))

@@ -104,7 +104,7 @@ class BoundTracker:
         entries = int(derived(problem).column_lengths[x != 0].sum())
         is_doubted = incumbents.reported is not None or incumbents.suspect_point is not None
         required = incumbents.criteria.exact or (is_doubted and not incumbents.done)
-        if deadline := self.budget.for_point(entries, required=required):
+        if deadline := self.budget.for_point(entries, incumbents.active_nonzeros, required=required):
             self._keep_point(repair_point(problem, x, deadline))
 
     def take_exactly(self, x: Sparse | None, duals: Sparse | None) -> None:

@@ -58,6 +58,16 @@ def relative_residual(problem: Problem, x: Floats) -> float:
     return float(np.nan_to_num(shares, nan=np.inf).max(initial=0.0))
 
 
+def active_nonzeros(problem: Problem, x: Floats) -> int:
+    """Returns the size of a model without what is idle at x: it counts the columns in use, and the rows at a bound."""
+    shared = derived(problem)
+    with np.errstate(all="ignore"):
+        activities = problem.matrix @ x
+        slacks = np.minimum(activities - problem.row_lower, problem.row_upper - activities)
+        is_tight = slacks <= TRUSTED * (shared.sizes @ np.abs(x))
+    return int(max(shared.column_lengths[x != 0].sum(), shared.row_lengths[is_tight].sum()))
+
+
 def cleaned(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | None:
     """Returns the point, without its tiniest values if need be, or None if its residual is above the tolerance.
 

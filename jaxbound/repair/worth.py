@@ -39,7 +39,7 @@ def violations_worth(problem: Problem, x: Floats, duals: Floats, tolerance: floa
         tolerance: The size of a worth that would matter.
 
     Returns:
-        The rise, which is not negative. It is infinite if no point seems to be feasible.
+        The rise, which is not negative. It is infinite if no way to mend the point was found.
     """
     with np.errstate(all="ignore"):
         inside, lacks, terms, sizes = row_residuals(problem, x)
@@ -74,10 +74,9 @@ def _cost_of_moves(problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floa
     mending = Problem(costs, matrix, *limits, 0.0, room[moves] / np.abs(steps))
     solver = Solver(mending, solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="off", simplex_scale_strategy=0)
     solver.set_tolerance(TIGHT_TOLERANCE)
-    outcome = solver.run(Deadline(), _MOST_PIVOTS)
-    if outcome is Outcome.INFEASIBLE:
-        return math.inf
-    return unit * max(0.0, solver.objective) if outcome in (Outcome.OPTIMAL, Outcome.PAUSED) else 0.0
+    # HiGHS fails where only a tiny pivot is left, so that the moves would dwarf the violations.
+    is_priced = solver.run(Deadline(), _MOST_PIVOTS) in (Outcome.OPTIMAL, Outcome.PAUSED)
+    return unit * max(0.0, solver.objective) if is_priced else math.inf
 
 
 def _scales(problem: Problem) -> tuple[Floats, Floats]:

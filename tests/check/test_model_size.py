@@ -98,3 +98,18 @@ def test_the_worth_is_found_whatever_the_duals(duals):
     worth = violations_worth(problem, x, np.array(duals, float), 1e-4)
     assert worth == pytest.approx(0.05, rel=1e-3) if duals[1] == duals[0] else 0.0499 < worth < 0.08
     assert violations_worth(problem.replace(upper=[1, INF, INF, 0]), x, np.array(duals, float), 1e-4) == INF
+
+
+@pytest.mark.parametrize("busy", [False, True])
+def test_a_trace_that_limits_growth_counts(busy):
+    """Growth needs 1e-10 units of a trace element, whose supply is 1e-10. So it is 1, though the rest allows 9."""
+    problem = Problem([1, 0, 0], [[1, -1, 0], [1e-10, 0, -1]], 0, 0, 0, [INF, 9, 1e-10], offset=1, maximize=True)
+    large = padded(problem, 3000, busy=busy)
+    assert jaxbound.solve(large, threads=1).objective == pytest.approx(2, rel=1e-4)
+    assert not jaxbound.check(large, [9, 9, 1e-10] + [float(busy)] * 3000)
+
+
+def test_a_conflict_just_beyond_rounding_is_found_beside_idle_columns():
+    problem = padded(Problem([1, 1], [[1, 2], [1, 2]], [300, -INF], [INF, 300 - 1e-11], 0, INF), 3000)
+    assert jaxbound.solve(problem, threads=1).status == "infeasible"
+    assert not jaxbound.check(problem, [0, 150] + [0] * 3000)

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxbound.engine.budget import SMALL_NONZEROS
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.criteria import TerminationCriteria, relative_gap
 from jaxbound.model.problem import ACTIVITY_NOISE, Problem, minimized, sign
-from jaxbound.model.residuals import ROUNDING, TRUSTED, cleaned
+from jaxbound.model.residuals import ROUNDING, TRUSTED, active_nonzeros, cleaned
 from jaxbound.repair.worth import violations_worth
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.check.feasibility import is_mixed
@@ -37,9 +38,10 @@ class GapValidation:
     ) -> None:
         self._problem, self._point, self._criteria, self._deadline = problem, point, criteria, deadline
         self._is_mip = is_mixed(problem) and not point.relaxed
-        # A point that holds only by the scale of its rows may be far from any feasible one, so it ends no run.
+        # A point ends no run if it holds only by the scale of its rows, or if a proved one will be cheap to find.
         residual = max(criteria.residual_tolerance, point.candidates.tolerance)
-        is_trusted = not is_small(problem) and cleaned(problem, point.witness, residual) is not None
+        is_large = active_nonzeros(problem, point.witness) >= SMALL_NONZEROS
+        is_trusted = is_large and cleaned(problem, point.witness, residual) is not None
         objective = sign(problem) * point.objective_range()[1] if is_trusted else None
         self._runs = Runs(problem, run_criteria(problem, criteria), deadline, start, objective)
         fault = self._close_the_gap() or self._gain_by_violations() or self._gap_hidden_by_rounding()
