@@ -14,11 +14,12 @@ from jaxbound.kernels.polish import Polisher
 from jaxbound.model.arrays import Floats
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, derived, minimized, sign
+from jaxbound.proof.arithmetic.limits import OutOfTime
+from jaxbound.proof.arithmetic.vectors import Sparse
 from jaxbound.proof.dual.exact_duals import prove_duals
 from jaxbound.proof.dual.lagrangian import Proof, better
 from jaxbound.proof.points import Point, prove_point, prove_ray
 from jaxbound.repair.cutoffs import next_bounds
-from jaxbound.repair.elimination import OutOfTime, Sparse
 from jaxbound.repair.lines import prove_near
 from jaxbound.repair.points import repair_point, repair_ray
 from jaxbound.repair.prover import Prover

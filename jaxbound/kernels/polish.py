@@ -17,6 +17,7 @@ import numpy as np
 from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
 from jaxbound.kernels.protocol import Kernels, Weights
 from jaxbound.model.arrays import Floats
+from jaxbound.model.cones import recession_bounds
 from jaxbound.model.problem import Problem, derived
 from jaxbound.runtime.deadline import Deadline
 
@@ -92,13 +93,9 @@ class Polisher:
         problem = self._problem
         lower, upper = self._recession_bounds
         ways = np.isinf(upper).astype(float) - np.isinf(lower)
-        return problem.replace(
-            cost=np.nan_to_num(problem.cost - ways * _MARGIN * self._cost_sizes),
-            lower=lower,
-            upper=upper,
-            row_lower=np.where(np.isinf(problem.row_lower), -np.inf, 0.0),
-            row_upper=np.where(np.isinf(problem.row_upper), np.inf, 0.0),
-        )
+        cost = np.nan_to_num(problem.cost - ways * _MARGIN * self._cost_sizes)
+        row_lower, row_upper = recession_bounds(problem.row_lower, problem.row_upper)
+        return problem.replace(cost=cost, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -109,7 +106,7 @@ class Polisher:
 
     @cached_property
     def _recession_bounds(self) -> tuple[Floats, Floats]:
-        return np.where(self._problem.lower < -_FAR, -np.inf, 0.0), np.where(self._problem.upper > _FAR, np.inf, 0.0)
+        return recession_bounds(self._problem.lower, self._problem.upper, _FAR)
 
     @cached_property
     @np.errstate(over="ignore")

@@ -13,8 +13,8 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem
+from jaxbound.proof.arithmetic.vectors import Sparse
 from jaxbound.proof.dual.lagrangian import Proof
-from jaxbound.repair.elimination import Sparse
 from jaxbound.runtime.deadline import Deadline
 
 

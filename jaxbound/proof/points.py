@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from jaxbound.model.arrays import Floats
+from jaxbound.model.cones import recession_cone
 from jaxbound.model.problem import Problem
 from jaxbound.proof.arithmetic.rounding import exact, rounded_down
 from jaxbound.proof.arithmetic.vectors import Sparse, as_doubles, combine, dot, fits_a_certificate, outside
@@ -49,13 +48,3 @@ def prove_ray(problem: Problem, point: Point, ray: Sparse, deadline: Deadline) -
         return None
     leaves = outside(combine(problem.matrix, ray, deadline), cone.row_lower, cone.row_upper)
     return None if leaves else replace(point, ray=ray)
-
-
-def recession_cone(problem: Problem, reach: float = math.inf) -> Problem:
-    """Returns the model whose points are the rays of `problem` that move no column by more than `reach`."""
-
-    def at_zero(bounds: Floats, far: float) -> Floats:
-        return np.where(np.isinf(bounds), far, 0.0)
-
-    rows = at_zero(problem.row_lower, -math.inf), at_zero(problem.row_upper, math.inf)
-    return Problem(problem.cost, problem.matrix, *rows, at_zero(problem.lower, -reach), at_zero(problem.upper, reach))

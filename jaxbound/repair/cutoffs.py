@@ -3,13 +3,12 @@
 import math
 
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
-from jaxbound.proof.dual.lagrangian import Proof
+from jaxbound.proof.dual.lagrangian import SOLVER_TOLERANCE, Proof
 from jaxbound.repair.prover import Prover
 from jaxbound.runtime.deadline import Deadline
 
 # A point that is feasible within tolerance can beat the optimum, so the cutoff exceeds it by this share.
 _MARGIN = 1e-4
-_REACHED = 1e-7  # A dual bound within this relative distance of the cutoff counts as limited by the cutoff.
 _MIN_DECREASE = 0.3  # The cutoff must fall by this share of the gap to pay for another round of tightening.
 
 
@@ -27,26 +26,18 @@ def next_bounds(
         return prover.implied(deadline)
     if len(column_bounds.crossed) and column_bounds.cutoff == math.inf:
         return column_bounds
-    reached = column_bounds.cutoff < math.inf and bound >= column_bounds.cutoff - _REACHED * abs(column_bounds.cutoff)
-    if objective is not None and objective + _margin(objective) > bound:
-        cutoff = objective + _margin(objective)
-        distance = column_bounds.cutoff - bound if bound > -math.inf else abs(objective)
-        if cutoff > column_bounds.cutoff:
+    old = column_bounds.cutoff
+    reached = old < math.inf and bound >= old - SOLVER_TOLERANCE * abs(old)
+    if objective is not None and (cutoff := objective + _MARGIN * max(1.0, abs(objective))) > bound:
+        distance = old - bound if bound > -math.inf else abs(objective)
+        if cutoff > old:
             # The old cutoff was a guess. It gives tighter bounds, so it stays unless it limits the dual bound.
-            return (
-                prover.with_cutoff(cutoff, deadline) if reached or column_bounds.cutoff < objective else column_bounds
-            )
+            return prover.with_cutoff(cutoff, deadline) if reached or old < objective else column_bounds
         least_decrease = _MIN_DECREASE * min(distance, abs(objective) + 1)
-        worthwhile = column_bounds.cutoff == math.inf or column_bounds.cutoff - cutoff > least_decrease
+        worthwhile = old == math.inf or old - cutoff > least_decrease
         return tighten(prover.problem, column_bounds, cutoff, deadline) if worthwhile else column_bounds
     if reached:
-        return prover.with_cutoff(
-            max(column_bounds.cutoff, proof.dual_objective) + abs(column_bounds.cutoff) + 1.0, deadline
-        )
-    if column_bounds.cutoff == math.inf and proof.value == -math.inf:
+        return prover.with_cutoff(max(old, proof.dual_objective) + abs(old) + 1.0, deadline)
+    if old == math.inf and proof.value == -math.inf:
         return prover.with_cutoff(max(bound, proof.dual_objective) + abs(proof.dual_objective) + 1.0, deadline)
     return column_bounds
-
-
-def _margin(objective: float) -> float:
-    return _MARGIN * max(1.0, abs(objective))

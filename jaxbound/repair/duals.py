@@ -14,16 +14,16 @@ from flint import fmpq
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.proof.arithmetic.rounding import exact, nearest
-from jaxbound.proof.arithmetic.vectors import Sparse, fits_a_certificate
+from jaxbound.proof.arithmetic.vectors import Sparse, fits_a_certificate, line_of
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
 from jaxbound.repair.elimination import Elimination
+from jaxbound.repair.factors import PIVOT_THRESHOLD
 from jaxbound.runtime.deadline import Deadline
 
 _MAX_ROUNDS = 200
 # The repair gives up after this many rounds that neither raise a finite bound nor add an independent equation.
 _MAX_STALLED_ROUNDS = 12
 _MIN_PIVOT = 1e-11  # A pivot below this share of its column's largest entry would move the duals too far.
-_PIVOT_THRESHOLD = 0.02  # Threshold pivoting accepts an entry of at least this share of the largest.
 _DENSE_FACTOR = 20  # An equation this many times the mean length comes last, or it would fill in all that follow it.
 
 
@@ -143,16 +143,14 @@ class _Repair:
         if max(sizes.values()) < _MIN_PIVOT * max(abs(nearest(value)) for value in equation.values()):
             return None
         sizes = {i: size * self.pivot_weights[i] for i, size in sizes.items()}
-        least = _PIVOT_THRESHOLD * max(sizes.values())
+        least = PIVOT_THRESHOLD * max(sizes.values())
         large = [i for i, size in sizes.items() if size >= least]
         return min(large, key=lambda i: (pending[i] > 0, self.near_zero_counts[i], -sizes[i]))
 
     def _equation(self, variable: int) -> Sparse:
         if variable >= self.columns:
             return {variable - self.columns: fmpq(-1)}
-        matrix = self.lagrangian.problem.matrix
-        entries = slice(matrix.indptr[variable], matrix.indptr[variable + 1])
-        return {i: exact(value) for i, value in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist())}
+        return line_of(self.lagrangian.problem.matrix, variable)
 
     def _initial_reduced_costs(self, variables: list[int]) -> dict[int, fmpq]:
         duals = self.start.duals

@@ -10,14 +10,12 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from jaxbound.proof.arithmetic.limits import OutOfTime, require_room  # noqa: F401
-from jaxbound.proof.arithmetic.vectors import Sparse
+from jaxbound.proof.arithmetic.limits import require_room
+from jaxbound.proof.arithmetic.vectors import ZERO, Sparse
 from jaxbound.runtime.deadline import Deadline
 
-_ZERO = fmpq(0)
 
-
-class _Pivot(NamedTuple):
+class _Reduced(NamedTuple):
     unknown: int
     value: fmpq
     rest: Sparse  # These are the other unknowns of the reduced equation.
@@ -29,7 +27,7 @@ class Elimination:
 
     def __init__(self, deadline: Deadline) -> None:
         self._deadline = deadline
-        self._pivots: list[_Pivot] = []
+        self._pivots: list[_Reduced] = []
         self._position: dict[int, int] = {}
 
     def add(self, equation: Sparse, choose: Callable[[Sparse], int | None]) -> Sparse | None:
@@ -48,24 +46,24 @@ class Elimination:
                 for i, value in pivot.rest.items():
                     if i not in rest and i in self._position:
                         heapq.heappush(waiting, self._position[i])
-                    rest[i] = rest.get(i, _ZERO) - factor * value
+                    rest[i] = rest.get(i, ZERO) - factor * value
         rest = {i: value for i, value in rest.items() if value}
         unknown = choose(rest) if rest else None
         if unknown is None:
             return self._combination(multipliers)
         self._position[unknown] = len(self._pivots)
-        self._pivots.append(_Pivot(unknown, rest.pop(unknown), rest, multipliers))
+        self._pivots.append(_Reduced(unknown, rest.pop(unknown), rest, multipliers))
         return None
 
     def solve(self, rhs: list[fmpq]) -> Sparse:
         """A solution that is zero off the pivots. `rhs` follows the order in which equations were taken in."""
         reduced: list[fmpq] = []
         for pivot, side in zip(self._pivots, rhs):
-            reduced.append(side - sum((factor * reduced[k] for k, factor in pivot.multipliers.items()), _ZERO))
+            reduced.append(side - sum((factor * reduced[k] for k, factor in pivot.multipliers.items()), ZERO))
             require_room(self._deadline, reduced[-1])
         solution: Sparse = {}
         for pivot, side in zip(reversed(self._pivots), reversed(reduced)):
-            if left := side - sum((value * solution[i] for i, value in pivot.rest.items() if i in solution), _ZERO):
+            if left := side - sum((value * solution[i] for i, value in pivot.rest.items() if i in solution), ZERO):
                 solution[pivot.unknown] = left / pivot.value
             require_room(self._deadline, left)
         return solution
@@ -78,5 +76,5 @@ class Elimination:
             for earlier, factor in self._pivots[position].multipliers.items():
                 if earlier not in weights:
                     heapq.heappush(waiting, -earlier)
-                weights[earlier] = weights.get(earlier, _ZERO) - factor * weights[position]
+                weights[earlier] = weights.get(earlier, ZERO) - factor * weights[position]
         return {position: weight for position, weight in weights.items() if weight}

@@ -17,6 +17,9 @@ from jaxbound.proof.arithmetic.rounding import nearest
 from jaxbound.proof.arithmetic.vectors import Sparse, sum_of_products
 from jaxbound.runtime.deadline import Deadline
 
+# A pivot below this share of its equation's largest entry would turn a rounding error into a long move.
+PIVOT_THRESHOLD = 0.01
+
 
 class _Pivot(NamedTuple):
     equation: int
@@ -135,8 +138,9 @@ class Factors:
         for other in self._users.pop(unknown):
             equation = self._left[other]
             multipliers[other] = equation.pop(unknown) / value
-            self._subtract(equation, multipliers[other], rest)
-            for each in rest:
+            require_room(self._deadline, multipliers[other], len(rest))
+            for each, entry in rest.items():
+                equation[each] = equation.get(each, 0) - multipliers[other] * entry
                 if equation[each]:
                     self._users[each].add(other)
                 else:
@@ -146,11 +150,6 @@ class Factors:
         for each in rest:
             heapq.heappush(self._by_uses, (len(self._users[each]), each))
         self.pivots.append(_Pivot(number, unknown, value, rest, multipliers))
-
-    def _subtract(self, target: Sparse, factor: fmpq, entries: Sparse) -> None:
-        require_room(self._deadline, factor, len(entries))
-        for place, value in entries.items():
-            target[place] = target.get(place, 0) - factor * value
 
 
 def _renumbered(vector: Sparse, positions: dict[int, int]) -> Sparse:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from jaxbound.highs.solver import Solver
+from jaxbound.highs.solver import LEAST_TOLERANCE, Solver
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived, with_cost
 from jaxbound.proof.arithmetic.rounding import EPSILON
@@ -39,19 +39,20 @@ def prove_farkas(
     if len(column_bounds.crossed):
         return lagrangian.evaluate(np.zeros(problem.shape[0]), column_bounds)
 
-    def evaluate(duals: Floats) -> Proof:
-        return lagrangian.evaluate(lagrangian.clip(duals), column_bounds, 0.0, deadline=deadline)
+    def evaluate(duals: Floats, tolerance: float) -> Proof:
+        return lagrangian.evaluate(lagrangian.clip(duals), column_bounds, tolerance, deadline=deadline)
 
     def attempts(duals: Floats) -> Iterator[Proof]:
-        yield (first := evaluate(duals / np.abs(duals).max()))
-        if first.dual_objective <= 0:
+        yield (rough := evaluate(duals / np.abs(duals).max(), math.inf))
+        if rough.dual_objective <= 0:
             return
-        starts = [first]
-        if len(first.dual_infeasible):
-            starts.insert(0, evaluate(_with_margins(problem, first)))
+        starts = [evaluate(rough.duals, 0.0)]
+        yield starts[0]
+        if len(starts[0].dual_infeasible):
+            starts.insert(0, evaluate(_with_margins(problem, starts[0]), 0.0))
             yield starts[0]
         for start in starts:
-            yield repair(lagrangian, start, first.dual_objective / 4, deadline.within(deadline.left / 3))
+            yield repair(lagrangian, start, rough.dual_objective / 4, deadline.within(deadline.left / 3))
 
     for duals in _proposals(problem, ray, deadline, resolve=resolve):
         if duals is not None and duals.any() and (proof := next((p for p in attempts(duals) if p.value > 0), None)):
@@ -66,7 +67,7 @@ def _proposals(problem: Problem, ray: Floats | None, deadline: Deadline, *, reso
     if resolve:
         relaxed = _elastic(problem)
         solver = Solver(relaxed)
-        solver.set_tolerance(1e-10)
+        solver.set_tolerance(LEAST_TOLERANCE)
         solver.run(deadline)
         yield solver.solution().duals
         yield interior_duals(relaxed, ColumnBounds.declared(relaxed), deadline)

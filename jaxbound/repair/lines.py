@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxbound.model.arrays import Floats
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
-from jaxbound.proof.dual.lagrangian import Proof
+from jaxbound.proof.dual.lagrangian import MIN_SCALE, Proof
 from jaxbound.repair.duals import repair
 from jaxbound.repair.prover import Prover
 from jaxbound.runtime.deadline import Deadline
@@ -52,7 +52,7 @@ def prove_best_line(
     The best few lines are tried first, and then the origins. `simple` holds the simple bounds at the origins, with
     their wrong-signed duals clipped as a proof would clip them.
     """
-    tolerance = 1e-11 * max(1e-3, abs(max(values[np.isfinite(values)], default=0.0)))
+    tolerance = 1e-11 * max(MIN_SCALE, abs(max(values[np.isfinite(values)], default=0.0)))
     best: tuple[Proof, int, float] | None = None
     best_value = -math.inf
 

@@ -3,32 +3,25 @@
 import numpy as np
 
 from jaxbound.model.arrays import Floats
+from jaxbound.model.cones import recession_cone
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.proof.arithmetic.rounding import exact
 from jaxbound.proof.arithmetic.vectors import Sparse, as_doubles, as_rationals, combine, dot, line_of, outside
-from jaxbound.proof.points import Point, prove_point, recession_cone
-from jaxbound.repair.factors import Factors
+from jaxbound.proof.points import Point, prove_point
+from jaxbound.repair.factors import PIVOT_THRESHOLD, Factors
 from jaxbound.runtime.deadline import Deadline
 
 # A row or a column that is nearer to its bound than this share of its terms is meant to be at the bound.
 _TIGHT = 1e-11
-# A pivot below this share of its row's largest entry would turn a rounding error into a long move.
-_PIVOT_THRESHOLD = 1e-3
 # A point that needs more rounds than this is at a degenerate vertex, where simplex pivots do better.
 _MOST_ROUNDS = 4
 
 
 def repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | None:
-    """Holds the tight rows at their bounds, and solves for small moves of the columns that are between theirs.
+    """Returns a proved point of a minimisation beside the nearly feasible `x`, or None if none is found in time.
 
-    Args:
-        problem: A minimisation.
-        x: A point that is nearly feasible.
-        deadline: When to give up.
-
-    Returns:
-        A point that is proved feasible, or None if none was found in time.
+    It holds the tight rows at their bounds, and solves for small moves of the columns that are between theirs.
     """
     try:
         return _repair_point(problem, np.clip(x, problem.lower, problem.upper), deadline)
@@ -37,16 +30,7 @@ def repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | Non
 
 
 def repair_ray(problem: Problem, ray: Floats, deadline: Deadline) -> Sparse | None:
-    """Repairs a solver's ray as a point of the recession cone.
-
-    Args:
-        problem: A minimisation.
-        ray: A direction that is nearly feasible.
-        deadline: When to give up.
-
-    Returns:
-        An exactly feasible direction along which the objective falls, or None if none was found in time.
-    """
+    """Returns an exact improving ray beside a solver's `ray`, or None if none is found in time."""
     repaired = repair_point(recession_cone(problem), ray, deadline)
     return repaired.rationals if repaired and dot(problem.cost, repaired.rationals) < 0 else None
 
@@ -69,7 +53,7 @@ def _repair_point(problem: Problem, x: Floats, deadline: Deadline) -> Point | No
         exactly = combine(problem.matrix, point, deadline)
         tight[outside(exactly, problem.row_lower, problem.row_upper)] = True
         rows = np.flatnonzero(tight & (np.diff(moving.indptr) > 0)).tolist()
-        factors = Factors({row: line_of(moving, row) for row in rows}, deadline, _PIVOT_THRESHOLD)
+        factors = Factors({row: line_of(moving, row) for row in rows}, deadline, PIVOT_THRESHOLD)
         moves = factors.solve({row: exact(float(held[row])) - exactly.get(row, 0) for row in rows})
         point |= {column: point.get(column, 0) + move for column, move in moves.items()}
         if proved := prove_point(problem, point, deadline):

@@ -14,7 +14,7 @@ import numpy as np
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
-from jaxbound.proof.dual.lagrangian import Lagrangian, Proof, better
+from jaxbound.proof.dual.lagrangian import MIN_SCALE, Lagrangian, Proof, better
 from jaxbound.repair.duals import repair
 from jaxbound.repair.farkas import prove_farkas
 from jaxbound.repair.interior import interior_duals, least_step
@@ -25,13 +25,9 @@ from jaxbound.runtime.errors import InputError, real_or_nan, shorten
 Polisher = Callable[[Floats, Deadline], Floats]
 
 PROOF_SECONDS = 8.0  # This is the default time limit of one proof.
-_POLISHING_SHARE = 0.5  # Polishing may take this share of the time left. The rest is for proving its result.
-_MIN_SCALE = 1e-3  # Relative tolerances are measured against this where the bound is nearer to zero.
+_STAGE_SHARE = 0.5  # A stage that another may follow takes at most this share of the time left.
 _CUTOFF_MARGIN = 0.1  # The first guess at a cutoff exceeds the dual objective by this share.
-_REPAIR_SHARE = 0.3  # A repair that an LP solve can follow may take this share of the time left.
-# A repair gets only this share if it is unlikely to succeed.
-_SHORT_REPAIR_SHARE = 0.05
-_SOLVE_SHARE = 0.8  # The solve for interior duals may take this share of the time left, since a repair follows it.
+_SHORT_SHARE = 0.05  # A repair gets only this share if it is unlikely to succeed.
 _MAX_CUTOFF_GUESSES = 8  # A cutoff that proves too low is raised about tenfold, up to this many times.
 _TIGHT_TOLERANCE = 1e-10  # `prove` may lose this share of the bound without trying a repair.
 _LOOSE_TOLERANCE = 1e-4  # A bound that is further below the dual objective than this share is worth an LP solve.
@@ -80,7 +76,7 @@ class Prover:
         """Returns more nearly feasible duals, or None if they are feasible within tolerance or there is no polisher."""
         if self._polisher is None or self.lagrangian.evaluate(duals, self.declared).nearly_feasible:
             return None
-        return self.lagrangian.clip(self._polisher(duals, deadline.within(_POLISHING_SHARE * deadline.left)))
+        return self.lagrangian.clip(self._polisher(duals, deadline.within(_STAGE_SHARE * deadline.left)))
 
     def prove(self, duals: Floats, deadline: Deadline, cutoff: float = math.inf, *, resolve: bool = True) -> Proof:
         """Returns as tight a bound as these duals allow. `resolve` permits an LP solve for interior duals."""
@@ -100,7 +96,7 @@ class Prover:
     ) -> Proof:
         """Improves on `first`. If the duals are only `approximate`, the last digits are not worth a repair."""
         duals = first.duals
-        tolerance = (_LOOSE_TOLERANCE if approximate else _TIGHT_TOLERANCE) * max(abs(first.dual_objective), _MIN_SCALE)
+        tolerance = (_LOOSE_TOLERANCE if approximate else _TIGHT_TOLERANCE) * max(abs(first.dual_objective), MIN_SCALE)
         if first.value >= first.dual_objective - tolerance and first.small[self._at_larger_bounds(first)].all():
             return first
         guess = cutoff if cutoff < math.inf else first.dual_objective + _CUTOFF_MARGIN * abs(first.dual_objective) + 1.0
@@ -127,12 +123,12 @@ class Prover:
         if start.nearly_feasible and start.value == -math.inf and not one_sided:
             enough = -math.inf  # Only free columns are dual-infeasible, and interior duals cannot help those.
         may_resolve = enough > -math.inf
-        share = _REPAIR_SHARE if start.nearly_feasible else _SHORT_REPAIR_SHARE
+        share = _STAGE_SHARE if start.nearly_feasible else _SHORT_SHARE
         first_try = deadline.within(min(share * deadline.left, solve_seconds)) if may_resolve else deadline
         best = repair(self.lagrangian, start, tolerance, first_try)
         if best.value >= enough:
             return best
-        interior = interior_duals(self.problem, start.column_bounds, deadline.within(deadline.left * _SOLVE_SHARE))
+        interior = interior_duals(self.problem, start.column_bounds, deadline)
         if interior is None:
             return best
         return better(self._move_to_interior(start, interior, tolerance, deadline, enough), best)
@@ -156,7 +152,8 @@ class Prover:
         for step in sorted({least, min(1.0, 100 * least), 1.0}):
             duals = self.lagrangian.clip((1 - step) * start.duals + step * inner.duals)
             mixed = self.lagrangian.evaluate(duals, start.column_bounds, tolerance, deadline=deadline)
-            best = better(best, repair(self.lagrangian, mixed, tolerance, deadline.within(deadline.left / 2)))
+            share = deadline.within(_STAGE_SHARE * deadline.left)
+            best = better(best, repair(self.lagrangian, mixed, tolerance, share))
             if best.value >= enough or deadline.passed:
                 break
         return best

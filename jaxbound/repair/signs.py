@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from jaxbound.model.arrays import Floats
-from jaxbound.proof.dual.lagrangian import Proof, better
+from jaxbound.proof.dual.lagrangian import SOLVER_TOLERANCE, Proof, better
 from jaxbound.repair.prover import Prover
 from jaxbound.runtime.deadline import Deadline
-
-_SIGN_TOLERANCE = 1e-6  # A dual of the wrong sign that is smaller than this is within a solver's tolerance.
 
 
 def prove_either_sign(prover: Prover, duals: Floats, deadline: Deadline) -> tuple[Proof, Floats, str]:
@@ -24,7 +22,7 @@ def prove_either_sign(prover: Prover, duals: Floats, deadline: Deadline) -> tupl
         clipped = prover.lagrangian.clip(signed)
         proof = prover.lagrangian.evaluate(clipped, prover.declared)
         wrong_columns = np.count_nonzero(~proof.small[proof.dual_infeasible])
-        wrong_rows = np.count_nonzero(np.abs(signed - clipped) > _SIGN_TOLERANCE)
+        wrong_rows = np.count_nonzero(np.abs(signed - clipped) > SOLVER_TOLERANCE)
         return -float(wrong_columns + wrong_rows), proof.dual_objective
 
     sign = max((1.0, -1.0), key=merit) if problem.shape[0] else 1.0

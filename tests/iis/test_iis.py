@@ -1,6 +1,7 @@
 """Conflicts and rays, against a simplex method in fractions that owes nothing to jaxbound."""
 
 import json
+import signal
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import given, settings
 import jaxbound
 from jaxbound import InputError, Problem
 from jaxbound.cli import app
+from jaxbound.model.requirements import crossed_bounds_allowed
 from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.proof.certificates.multipliers import Member
 from jaxbound.runtime.deadline import Deadline
@@ -273,3 +275,56 @@ def test_netlib_conflicts_are_confirmed_by_scipy(data, name):
     assert conflict.irreducible and optimum(conflict.problem) == INF
     assert all(optimum(only(problem, members[:k] + members[k + 1 :])) == 0 for k in range(len(members)))
     assert_proved_by_its_members(problem, conflict)
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "kind", "sides"),
+    [
+        (([0, -1], [9, 1]), ([0, 5], [1, 3]), "column", ["lower", "upper"]),
+        (([4, -1], [2, 1]), (0, 9), "row", ["lower", "upper"]),
+        (([0, 2], [9, 1]), (0, 9), "row", ["lower"]),
+        (([0, -1], [9, -2]), (0, 9), "row", ["upper"]),
+    ],
+    ids=["column", "row", "empty row above zero", "empty row below zero"],
+)
+def test_crossed_bounds_are_a_conflict(rows, columns, kind, sides):
+    with crossed_bounds_allowed():
+        problem = Problem([1, 1], [[1, 1], [0, 0]], *rows, *columns, maximize=True)
+        conflict = jaxbound.iis(problem)
+        assert_proved_by_its_members(problem, conflict)
+    assert conflict.irreducible and [(each["kind"], each["side"]) for each in conflict.members] == [
+        (kind, side) for side in sides
+    ]
+
+
+def test_only_iis_and_verify_read_crossed_bounds(tmp_path):
+    (model := tmp_path / "model.lp").write_text(TWO_CONFLICTS.replace("b <= 1", "2 <= b <= 1"))
+    part, proof = tmp_path / "part.lp", tmp_path / "proof.json"
+    assert run("iis", model, "--write", part, "--certificate", proof).exit_code == 0
+    assert [each["name"] for each in jaxbound.iis(part).members] == ["b", "b"]
+    assert run("verify", model, proof, "--vipr", tmp_path / "proof.vipr").exit_code == 0
+    with pytest.raises(InputError, match="above"):
+        jaxbound.solve(model)
+
+
+@pytest.mark.parametrize(("step", "status"), [("prove_infeasible", "interrupted"), ("farkas_vertex", "infeasible")])
+def test_ctrl_c_gives_what_is_known_and_130(monkeypatch, tmp_path, step, status):
+    def interrupted(*arguments, usual=getattr(search, step)):  # noqa: B008
+        signal.raise_signal(signal.SIGINT)
+        return usual(*arguments)
+
+    monkeypatch.setattr(search, step, interrupted)
+    cycle(30).write(model := tmp_path / "cycle.lp")
+    done = run("iis", model, "--json", "--certificate", proof := tmp_path / "proof.json")
+    assert (done.exit_code, json.loads(done.stdout)["status"]) == (130, status)
+    assert proof.exists() == (status == "infeasible")
+
+
+def test_the_files_are_written_even_if_the_report_cannot_be(monkeypatch, tmp_path):
+    def closed(_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("jaxbound.cli.outputs.show", closed)
+    cycle(3).write(model := tmp_path / "cycle.lp")
+    run("iis", model, "--write", tmp_path / "part.lp", "--certificate", tmp_path / "proof.json")
+    assert jaxbound.verify(model, tmp_path / "proof.json") and jaxbound.read(tmp_path / "part.lp").shape == (3, 3)

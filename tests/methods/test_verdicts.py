@@ -14,7 +14,7 @@ from jaxbound.methods import exact
 from jaxbound.methods.exact.subsystem import farkas_within
 from jaxbound.model.examples import production
 from jaxbound.model.problem import minimized
-from jaxbound.repair.elimination import OutOfTime
+from jaxbound.proof.arithmetic.limits import OutOfTime
 from jaxbound.repair.points import repair_ray
 from jaxbound.runtime.deadline import Deadline
 from tests.models import INF, optimum

@@ -10,6 +10,7 @@ import numpy as np
 from jaxbound.highs.editable import EditableSolver
 from jaxbound.highs.solver import PRIMAL_SIMPLEX, TIGHT_TOLERANCE, Outcome
 from jaxbound.model.arrays import Floats, Indices, dot
+from jaxbound.model.cones import recession_cone
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
 
@@ -102,10 +103,6 @@ class HighsPricer:
         """Returns HiGHS's ray, or if it kept none, the best direction of the recession cone with entries in [-1, 1]."""
         ray, block = self._solver.primal_ray(), self._block
         if ray is None or not dot(cost, ray) < 0:
-            row_bounds = (
-                np.where(np.isfinite(row_bound), 0.0, row_bound) for row_bound in (block.row_lower, block.row_upper)
-            )
-            bounds = (np.where(np.isfinite(bound), 0.0, np.sign(bound)) for bound in (block.lower, block.upper))
-            cone = EditableSolver(Problem(cost, block.matrix, *row_bounds, *bounds))
+            cone = EditableSolver(recession_cone(block.replace(cost=cost), reach=1.0))
             ray = cone.solution().x if cone.run(self._deadline) is Outcome.OPTIMAL else None
         return ray if ray is not None and dot(cost, ray) < 0 else None

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.methods.exact.pivots import Pivots, TableauRow
-from jaxbound.methods.exact.refinement import Refinement
+from jaxbound.methods.exact.refinement import OUT_OF_RANGE, Refinement
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 
@@ -20,8 +20,6 @@ from jaxbound.model.problem import Problem
 _LEAST_PIVOT = 1e-9
 # The other entries are cut to this size after scaling. That only relaxes the row.
 _LARGEST_ENTRY = 1e6
-# A row whose numbers, once scaled, reach this size is of no use to HiGHS.
-_OUT_OF_RANGE = 1e12
 # A new basis can break further hidden rows. After this many rounds, the rest is left to exact pivots.
 _MOST_ROUNDS = 4
 
@@ -46,7 +44,7 @@ def pivots_after(refinement: Refinement) -> Pivots:
 
 
 def _is_hidden(row: TableauRow) -> bool:
-    in_range = abs(row.violation) < _OUT_OF_RANGE * row.best_pivot and (np.abs(row.values) < _OUT_OF_RANGE).all()
+    in_range = abs(row.violation) < OUT_OF_RANGE * row.best_pivot and (np.abs(row.values) < OUT_OF_RANGE).all()
     return bool(in_range and row.best_pivot < _LEAST_PIVOT)
 
 

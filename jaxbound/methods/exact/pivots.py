@@ -20,14 +20,20 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis, nonbasic_values
 from jaxbound.model.problem import Problem, derived
 from jaxbound.proof.arithmetic.rounding import exact, nearest
-from jaxbound.proof.arithmetic.vectors import Sparse, add_multiple, as_doubles, as_rationals, combine, line_of, outside
+from jaxbound.proof.arithmetic.vectors import (
+    ZERO,
+    Sparse,
+    add_multiple,
+    as_doubles,
+    as_rationals,
+    combine,
+    line_of,
+    outside,
+)
 from jaxbound.runtime.deadline import Deadline
 
-_ZERO = fmpq(0)
 # This unit of a cost perturbation is far below the rounding errors of the data, so it only breaks ties.
 _PERTURBATION = fmpq(1, 2**160)
-# A perturbation is between one and two times this many units, which makes a new tie unlikely.
-_PERTURBATION_STEPS = 2**20
 
 
 class Vertex(NamedTuple):
@@ -202,7 +208,7 @@ class Pivots:
 
     def _exchange(self, entering: int, leaving: int, ray: Sparse, row: Sparse) -> None:
         """Changes the basis. `row` is a multiple of the tableau's row of the leaving column, with that column in it."""
-        add_multiple(self._reduced, -self._reduced.get(entering, _ZERO) / row[entering], row, self._deadline)
+        add_multiple(self._reduced, -self._reduced.get(entering, ZERO) / row[entering], row, self._deadline)
         self._inverse.exchange(entering, leaving, ray)
         if not self._may_enter(leaving):
             self._reduced.pop(leaving, None)
@@ -210,8 +216,7 @@ class Pivots:
     def _dual_slack(self, column: int, way: fmpq) -> fmpq:
         """The reduced cost, after perturbing one that is zero. So every dual step is positive, and none can cycle."""
         if column not in self._reduced:
-            units = _PERTURBATION_STEPS + self._random.randrange(_PERTURBATION_STEPS)
-            self._reduced[column] = _PERTURBATION * (units if way > 0 else -units)
+            self._reduced[column] = _PERTURBATION * exact(self._random.uniform(1, 2)) * (1 if way > 0 else -1)
         return self._reduced[column]
 
     def _may_enter(self, column: int) -> bool:
@@ -235,4 +240,4 @@ class Pivots:
         return nearest(value - exact(high)) if high < math.inf and value > exact(high) else 0.0
 
     def _value(self, column: int) -> fmpq:
-        return self._point.get(column, _ZERO)
+        return self._point.get(column, ZERO)

@@ -13,9 +13,9 @@ from jaxbound.methods.exact.hidden_rows import pivots_after
 from jaxbound.methods.exact.refinement import Refinement
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
+from jaxbound.model.cones import recession_cone
 from jaxbound.model.problem import Problem
 from jaxbound.proof.arithmetic.vectors import Sparse, dot
-from jaxbound.proof.points import recession_cone
 from jaxbound.repair.points import repair_ray
 from jaxbound.runtime.deadline import Deadline
 

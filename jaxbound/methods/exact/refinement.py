@@ -20,13 +20,11 @@ from jaxbound.runtime.deadline import Deadline
 
 # After this many rounds the basis rarely changes, and exact pivots take over.
 _ROUNDS = 4
-# HiGHS solves each correction to this tolerance.
-_TOLERANCE = 1e-9
-# Errors are magnified by at most this. It lifts the rounding of doubles above the tolerance. With more, the steps that
-# break ties between optimal vertices, which are not small, would be beyond HiGHS's range.
-_MOST_MAGNIFICATION = 2.0**30
-# A magnified cost or distance beyond this only has to be large, and would harm HiGHS's accuracy.
-_LARGEST = 1e12
+# HiGHS solves each correction to this tolerance, and errors are magnified by at most its inverse. With more, the steps
+# that break ties between optimal vertices, which are not small, would be beyond HiGHS's range.
+_TOLERANCE = 2.0**-30
+# Larger numbers would harm HiGHS's accuracy. A magnified cost or distance is cut to this, as it only has to be large.
+OUT_OF_RANGE = 1e12
 # A correction may take this many simplex iterations, and one more for each row.
 _SPARE_ITERATIONS = 1000
 
@@ -111,13 +109,15 @@ class Refinement:
         primal = _scale(np.concatenate([np.abs(residuals), lower, -upper]))
         dual = _scale(wrong[problem.lower < problem.upper]) if duals_too else 1.0
         with np.errstate(over="ignore"):
-            lower, upper = (
-                np.where(np.isinf(each), each, np.clip(primal * each, -_LARGEST, _LARGEST)) for each in (lower, upper)
-            )
+            lower, upper = (np.where(np.isinf(each), each, _cut(primal * each)) for each in (lower, upper))
             self.solver.set_bounds(np.arange(columns), lower, upper)
-            self.solver.set_right_hand_sides(np.clip(primal * residuals, -_LARGEST, _LARGEST))
-            self.solver.set_costs(np.clip(dual * reduced, -_LARGEST, _LARGEST))
+            self.solver.set_right_hand_sides(_cut(primal * residuals))
+            self.solver.set_costs(_cut(dual * reduced))
         return primal, dual
+
+
+def _cut(values: Floats) -> Floats:
+    return np.clip(values, -OUT_OF_RANGE, OUT_OF_RANGE)
 
 
 def _less(doubles: Floats, vector: Sparse) -> Floats:
@@ -131,5 +131,5 @@ def _less(doubles: Floats, vector: Sparse) -> Floats:
 
 def _scale(errors: Floats) -> float:
     """The power of two that brings the largest error to about 1."""
-    largest = max(float(errors.max(initial=0.0)), 1 / _MOST_MAGNIFICATION)
+    largest = max(float(errors.max(initial=0.0)), _TOLERANCE)
     return float(2.0 ** np.floor(-np.log2(min(largest, 1.0))))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxbound.model.arrays import Floats, dot
+from jaxbound.model.cones import recession_bounds
 from jaxbound.model.problem import Problem, derived
 from jaxbound.model.rows import clip_duals
 
@@ -49,11 +50,7 @@ def diverges(problem: Problem, before: tuple[Floats, Floats], now: tuple[Floats,
     gain, error = dual_estimate(problem.replace(cost=0.0, offset=0.0), x_sizes, farkas)
     if gain > _RAY_MARGIN * error:
         return True
-    ray = np.clip(x_move, *_recession(problem.lower, problem.upper))
+    ray = np.clip(x_move, *recession_bounds(problem.lower, problem.upper))
     activities = problem.matrix @ ray
-    violations = np.abs(activities - np.clip(activities, *_recession(problem.row_lower, problem.row_upper)))
+    violations = np.abs(activities - np.clip(activities, *recession_bounds(problem.row_lower, problem.row_upper)))
     return -dot(problem.cost, ray) > _RAY_MARGIN * dot(violations, dual_sizes)
-
-
-def _recession(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    return np.where(np.isinf(lower), lower, 0.0), np.where(np.isinf(upper), upper, 0.0)

@@ -13,11 +13,9 @@ from jaxbound.proof.verifier import MAX_BITS
 from jaxbound.runtime.deadline import Deadline
 
 Sparse = dict[int, fmpq]
-_ZERO = fmpq(0)
+ZERO = fmpq(0)
 # From this many bits on, reducing a fraction costs more than the extra Python calls that avoid it.
 _LONG_BITS = 1000
-# A common denominator pays while it has at most this many times the bits of the longest single one.
-_COMMON_GROWTH = 4
 # A certificate's limit must leave this many bits for the denominators of doubles, and for numerators.
 _SPARE_BITS = 2200
 
@@ -45,7 +43,7 @@ def add_multiple(target: Sparse, factor: fmpq, vector: Sparse, deadline: Deadlin
     """Adds `factor` times `vector` to `target` in place, and removes the entries that become zero."""
     require_room(deadline, max([factor, *vector.values()], key=fmpq.height_bits), len(vector))
     for place, value in vector.items() if factor else ():
-        if total := target.get(place, _ZERO) + factor * value:
+        if total := target.get(place, ZERO) + factor * value:
             target[place] = total
         else:
             target.pop(place, None)
@@ -58,13 +56,13 @@ def combine(compressed: Any, weights: Sparse, deadline: Deadline) -> Sparse:
     divisor for each entry of the matrix.
     """
     longest = max((weight.q.bit_length() for weight in weights.values()), default=0)
-    common = _common_denominator(weights, min(MAX_BITS, _COMMON_GROWTH * longest)) or fmpz(1)
+    common = _common_denominator(weights, longest + _LONG_BITS) or fmpz(1)
     total: Sparse = {}
     for line, weight in weights.items():
         scaled, entries = weight * common, line_of(compressed, line)
         require_room(deadline, scaled, len(entries))
         for place, value in entries.items():
-            total[place] = total.get(place, _ZERO) + scaled * value
+            total[place] = total.get(place, ZERO) + scaled * value
     for place in total if common != 1 else ():
         total[place] /= common
         require_room(deadline, total[place])

@@ -65,15 +65,7 @@ def as_bound(problem: Problem, proof: Proof, pair: int | None = None, theta: flo
 
 @soundly
 def with_point(bound: Bound, point: Point | None) -> dict[str, Any] | None:
-    """Adds the primal side to a bound's certificate.
-
-    Args:
-        bound: The dual bound, which may be infinite.
-        point: An exactly feasible point, perhaps with an unbounded ray, or None.
-
-    Returns:
-        The certificate of all that the two prove, or None if that is nothing.
-    """
+    """Returns the certificate of all that a dual `bound` and a `point` or its ray prove, if that is anything."""
     problem = bound._problem
     if point is None:
         return bound.certificate

@@ -22,13 +22,7 @@ _OPPOSITE = {"lower": "upper", "upper": "lower"}
 
 
 class Member(NamedTuple):
-    """One inequality of a model.
-
-    Attributes:
-        kind: "row" or "column".
-        position: The index of the row or the column.
-        side: "lower" or "upper".
-    """
+    """One inequality of a model: the "lower" or "upper" `side` of the "row" or "column" at a `position`."""
 
     kind: str
     position: int
@@ -57,15 +51,7 @@ def described(problem: Problem, members: Iterable[Member]) -> list[dict[str, Any
 
 @soundly
 def multipliers(problem: Problem, certificate: Mapping[str, Any]) -> dict[Member, float]:
-    """Finds the inequalities that a proof of infeasibility uses. They have no common point.
-
-    Args:
-        problem: The model.
-        certificate: A valid certificate of its infeasibility.
-
-    Returns:
-        A rough multiplier for each of them.
-    """
+    """Returns a rough multiplier for each inequality that a valid `certificate` of infeasibility uses."""
     limits = {"lower": problem.lower.tolist(), "upper": problem.upper.tolist()}
     steps = certificate["steps"]
     tightened = [_tighten(limits, _entries(problem, step), step["bounds"]) for step in steps]

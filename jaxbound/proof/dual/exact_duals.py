@@ -4,34 +4,22 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from flint import fmpq
 
 from jaxbound.model.problem import derived
 from jaxbound.proof.arithmetic.rounding import exact, nearest, rounded_down
-from jaxbound.proof.arithmetic.vectors import Sparse, as_doubles, as_rationals, combine, fits_a_certificate
+from jaxbound.proof.arithmetic.vectors import ZERO, Sparse, as_doubles, as_rationals, combine, fits_a_certificate
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
-
-_ZERO = fmpq(0)
 
 
 @soundly
 def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as_farkas: bool = False) -> Proof | None:
     """Evaluates the dual bound over the declared column bounds, with no rounding until the end.
 
-    Args:
-        lagrangian: The Lagrangian of a minimisation.
-        duals: The duals.
-        deadline: When to give up.
-        as_farkas: Whether the duals are a Farkas vector, which proves infeasibility or nothing.
-
-    Returns:
-        The proof, or None if the duals prove nothing or do not fit a certificate.
-
-    Raises:
-        OutOfTime: The deadline has passed.
+    With `as_farkas`, the duals prove infeasibility or nothing. It returns None if they prove nothing or do not fit a
+    certificate, and may raise `OutOfTime`.
     """
     problem = lagrangian.problem
     doubles = as_doubles(duals, problem.shape[0])
@@ -39,8 +27,8 @@ def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as
         return None
     reduced = {} if as_farkas else as_rationals(problem.cost)
     for column, value in combine(derived(problem).by_rows, duals, deadline).items():
-        reduced[column] = reduced.get(column, _ZERO) - value
-    total = _ZERO if as_farkas else exact(problem.offset)
+        reduced[column] = reduced.get(column, ZERO) - value
+    total = ZERO if as_farkas else exact(problem.offset)
     for factors, lower, upper in (
         (duals, problem.row_lower, problem.row_upper),
         (reduced, problem.lower, problem.upper),
@@ -53,5 +41,5 @@ def prove_duals(lagrangian: Lagrangian, duals: Sparse, deadline: Deadline, *, as
     proof = lagrangian.evaluate(doubles, ColumnBounds.declared(problem), rationals=duals)
     if not as_farkas:
         return replace(proof, value=rounded_down(total))
-    weight = sum(map(abs, duals.values()), _ZERO)
+    weight = sum(map(abs, duals.values()), ZERO)
     return replace(proof, value=math.inf, margin=nearest(total / weight)) if total > 0 else None

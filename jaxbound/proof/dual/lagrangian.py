@@ -21,7 +21,8 @@ from jaxbound.runtime.floating import soundly
 
 # A reduced cost below this share of its terms may be a zero from duals that were printed with six digits.
 NEARLY_ZERO = 2e-5
-_SOLVER_TOLERANCE = 2e-7  # This is twice the default dual feasibility tolerance of HiGHS.
+SOLVER_TOLERANCE = 2e-7  # This is twice the default dual feasibility tolerance of HiGHS.
+MIN_SCALE = 1e-2  # Relative tolerances are measured against this where the bound is nearer to zero.
 _SAFE_PRODUCT = 1e-280  # Neither a product this large nor EPSILON times it can underflow.
 
 
@@ -114,7 +115,7 @@ class Lagrangian:
             reduced[overflowed], errors[overflowed] = 0.0, np.inf
 
             terms, losses = _terms(reduced, errors, column_bounds.lower, column_bounds.upper)
-            small = np.abs(reduced) <= NEARLY_ZERO * magnitudes + _SOLVER_TOLERANCE
+            small = np.abs(reduced) <= NEARLY_ZERO * magnitudes + SOLVER_TOLERANCE
             surely_infinite = not rationals and np.any(np.isinf(losses) & ~small)
             if tolerance < math.inf and not surely_infinite and not losses.sum() < tolerance:
                 costly = ~(losses < tolerance / max(1, int(np.count_nonzero(losses))))
@@ -133,16 +134,8 @@ class Lagrangian:
             )
             dual_objective = problem.offset + terms[kept].sum() + row_terms[np.isfinite(row_terms)].sum()
         value = column_bounds.cutoff if len(column_bounds.crossed) else min(value, column_bounds.cutoff)
-        return Proof(
-            value,
-            column_bounds,
-            duals,
-            rationals,
-            reduced,
-            errors,
-            small,
-            float(dual_objective) if np.isfinite(dual_objective) else 0.0,
-        )
+        estimate = float(dual_objective) if np.isfinite(dual_objective) else 0.0
+        return Proof(value, column_bounds, duals, rationals, reduced, errors, small, estimate)
 
     def exact_reduced_costs(self, columns: Indices, duals: Floats, rationals: Mapping[int, fmpq]) -> list[fmpq]:
         """Returns the reduced costs of `columns` as rationals. An entry of `rationals` replaces that of `duals`."""

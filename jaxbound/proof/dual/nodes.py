@@ -15,11 +15,9 @@ from jaxbound import native
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, minimized, root_of
 from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
-from jaxbound.proof.dual.lagrangian import Lagrangian, Proof
+from jaxbound.proof.dual.lagrangian import MIN_SCALE, Lagrangian, Proof
 
 _MAX_LOSS = 1e-8  # If the fast proof may lose a larger share of the bound, the full prover takes over.
-_MIN_SCALE = 1e-2  # Relative losses are measured against this where the bound is nearer to zero.
-_NONE_SMALL = np.zeros(0, dtype=bool)
 
 
 @dataclass
@@ -53,11 +51,13 @@ def quick_proof(problem: Problem, duals: Floats, cutoff: float = math.inf, *, as
         reduced, errors = np.empty(len(cost)), np.empty(len(cost))
         vectors = cost, node.lower, node.upper, column_bounds.limits, node.row_lower, node.row_upper
         value, loss = cache.matrix.prove_lagrangian(*vectors, offset, duals, reduced, errors)
-        if as_farkas:
-            return Proof(math.inf, column_bounds, duals, {}, reduced, errors, _NONE_SMALL, value) if value > 0 else None
-        if not loss <= _MAX_LOSS * max(abs(value), _MIN_SCALE) < math.inf or column_bounds.cutoff < min(value, cutoff):
+        if as_farkas and not value > 0:
             return None
-        return Proof(min(value, cutoff), column_bounds, duals, {}, reduced, errors, _NONE_SMALL, value)
+        is_weak = not loss <= _MAX_LOSS * max(abs(value), MIN_SCALE) < math.inf
+        if not as_farkas and (is_weak or column_bounds.cutoff < min(value, cutoff)):
+            return None
+        bound = math.inf if as_farkas else min(value, cutoff)
+        return Proof(bound, column_bounds, duals, {}, reduced, errors, np.zeros(0, dtype=bool), value)
 
     if cache.implied is None and (proof := prove_over(cache.unbounded)):
         return proof
