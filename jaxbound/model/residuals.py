@@ -59,13 +59,13 @@ def relative_residual(problem: Problem, x: Floats) -> float:
 
 
 def active_nonzeros(problem: Problem, x: Floats) -> int:
-    """Returns the size of a model without what is idle at x: it counts the columns in use, and the rows at a bound."""
+    """Returns the size of a model without its idle columns, which are zero at x and in no row that is at a bound."""
     shared = derived(problem)
     with np.errstate(all="ignore"):
         activities = problem.matrix @ x
         slacks = np.minimum(activities - problem.row_lower, problem.row_upper - activities)
         is_tight = slacks <= TRUSTED * (shared.sizes @ np.abs(x))
-    return int(max(shared.column_lengths[x != 0].sum(), shared.row_lengths[is_tight].sum()))
+    return int(shared.column_lengths[(x != 0) | (shared.transposed_sizes @ is_tight.astype(float) > 0)].sum())
 
 
 def cleaned(problem: Problem, x: Floats, residual_tolerance: float) -> Floats | None:

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.highs.solver import DUAL_SIMPLEX, TIGHT_TOLERANCE, Outcome, Solver
-from jaxbound.model.arrays import Floats, dot
+from jaxbound.model.arrays import NOISE, Floats, dot
 from jaxbound.model.basis import ranges
 from jaxbound.model.problem import Problem, derived
 from jaxbound.model.residuals import ROUNDING, row_residuals
@@ -24,7 +24,7 @@ from jaxbound.proof.certificates.rounded_data import ROUNDING_ERROR
 from jaxbound.runtime.deadline import Deadline
 
 _MOST_PIVOTS = 500  # Violations that take more pivots to mend are spread over the model, where the duals price them.
-_NOISE = 1e-9  # No solver mends a violation that is below both this and a rounding error of its row.
+_SMALLEST_VIOLATION = 1e-9  # A larger violation counts even where it is a mere trillionth of its row.
 _LARGEST_COST = 1e9  # A scaled cost only has to be large beyond this, and would harm HiGHS's accuracy.
 _SCALING_ROUNDS = 4
 
@@ -43,15 +43,23 @@ def violations_worth(problem: Problem, x: Floats, duals: Floats, tolerance: floa
     """
     with np.errstate(all="ignore"):
         inside, lacks, terms, sizes = row_residuals(problem, x)
-        noise = np.maximum(ROUNDING_ERROR * terms, np.minimum(ROUNDING * sizes, _NOISE))
-        worth, least = dot(problem.cost, inside - x), ROUNDING * dot(np.abs(problem.cost), np.abs(x))
-        if (np.abs(lacks) > noise).any():
-            duals = clip_duals(duals, problem.row_lower, problem.row_upper)
-            worth += dot(duals, lacks - np.clip(lacks, -noise, noise))
-            worth += _cost_of_moves(
-                problem, inside, duals, (lacks - noise, lacks + noise), max(tolerance, least) or 1.0
-            )
-    return 0.0 if worth <= least else worth if worth < math.inf else math.inf
+        least = ROUNDING * dot(np.abs(problem.cost), np.abs(x))
+        unit, rounding = max(tolerance, least) or 1.0, np.minimum(ROUNDING * sizes, _SMALLEST_VIOLATION)
+        # Rows of a real model may conflict in the last digits that its file prints. If they do, that much is let pass.
+        for share in (ROUNDING_ERROR, NOISE):
+            mending = _cost_of_mending(problem, inside, duals, lacks, np.maximum(share * terms, rounding), unit)
+            if (worth := dot(problem.cost, inside - x) + mending) < math.inf:
+                return worth if worth > least else 0.0
+    return math.inf
+
+
+def _cost_of_mending(problem: Problem, x: Floats, duals: Floats, lacks: Floats, noise: Floats, unit: float) -> float:
+    """Returns y'v and the cost of the moves, if each row may stay violated by its `noise`."""
+    if not (np.abs(lacks) > noise).any():
+        return 0.0
+    duals = clip_duals(duals, problem.row_lower, problem.row_upper)
+    at_the_duals = dot(duals, lacks - np.clip(lacks, -noise, noise))
+    return at_the_duals + _cost_of_moves(problem, x, duals, (lacks - noise, lacks + noise), unit)
 
 
 def _cost_of_moves(problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floats, Floats], unit: float) -> float:

@@ -113,3 +113,15 @@ def test_a_conflict_just_beyond_rounding_is_found_beside_idle_columns():
     problem = padded(Problem([1, 1], [[1, 2], [1, 2]], [300, -INF], [INF, 300 - 1e-11], 0, INF), 3000)
     assert jaxbound.solve(problem, threads=1).status == "infeasible"
     assert not jaxbound.check(problem, [0, 150] + [0] * 3000)
+
+
+def test_a_real_model_whose_last_printed_digits_conflict_is_solved(data):
+    with pytest.warns(UserWarning, match="relaxed"):
+        result = jaxbound.solve(data / "formats/highs/2122.lp", threads=1)
+    assert result.status == "gap_reached" and result.objective == pytest.approx(-187604.06733, rel=1e-4)
+
+
+def test_a_conflict_within_the_tolerance_is_found_in_a_large_model():
+    problem = padded(Problem([1, 1], [[1, 2], [1, 2]], [1, -INF], [INF, 1 - 5e-8], 0, INF), 3000, busy=True)
+    assert jaxbound.solve(problem, threads=1).status == "infeasible"
+    assert not jaxbound.check(problem, [0, 0.5] + [1] * 3000)
