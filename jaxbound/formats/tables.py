@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 from jaxbound.formats.numerals import Numerals, looks_numeric
 from jaxbound.formats.output import unescape_cell
-from jaxbound.formats.sheets import DELIMITERS, Row, split
+from jaxbound.formats.sheets import DELIMITERS, MAX_TITLE_LINES, Row, split
 from jaxbound.formats.source import Source, finite_number
 from jaxbound.runtime.errors import InputError, shorten
 
 DUAL_HEADING = re.compile(r"dual|marginal|shadow|optim|^pi?$|^y$", re.IGNORECASE)
 _NAME_HEADING = re.compile(r"name|row|constr|model|^var|^col|label", re.IGNORECASE)
 _HEADING = re.compile(rf"{DUAL_HEADING.pattern}|value|primal", re.IGNORECASE)
-_MAX_TITLE_LINES = 10
 
 
 class Entry(NamedTuple):
@@ -26,7 +25,7 @@ class Entry(NamedTuple):
     text: str
 
 
-class Table(NamedTuple):
+class NamedValues(NamedTuple):
     """The values of a table, and what its header says of them.
 
     Attributes:
@@ -53,7 +52,7 @@ def read_table(source: Source, known: Container[str]) -> list[Entry]:
     return read_headed(source, known, DUAL_HEADING).entries
 
 
-def read_headed(source: Source, known: Container[str], wanted: re.Pattern[str]) -> Table:
+def read_headed(source: Source, known: Container[str], wanted: re.Pattern[str]) -> NamedValues:
     """Read names and values, and pass over titles, a header, comments and empty rows.
 
     Args:
@@ -82,19 +81,19 @@ def read_headed(source: Source, known: Container[str], wanted: re.Pattern[str]) 
             header = _cells(lines[first - 1][1], delimiter)
             cells = enumerate(zip(header, rows[0][1]))
             others = [text for k, (text, cell) in cells if k not in (name_at, value_at) and looks_numeric(cell)]
-            return Table(_entries(source, picked, delimiter, known), header[value_at], tuple(others))
+            return NamedValues(_entries(source, picked, delimiter, known), header[value_at], tuple(others))
     sample = lines[-50:]
     delimiter = max(DELIMITERS, key=lambda each: _fit([_cells(text, each) for _, text in sample], known))
     rows = [(line, [cell for cell in _cells(text, delimiter) if cell]) for line, text in lines]
     start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, known)), None)
-    if start is None or start > _MAX_TITLE_LINES:
+    if start is None or start > MAX_TITLE_LINES:
         start = next((k for k, (_, cells) in enumerate(rows) if _ends_in_number(cells)), None)
     if start is None:
         raise source.error(lines[0][0], f"expected a name and a number, not '{shorten(lines[0][1].strip())}'")
     while start and _ends_in_number(rows[start - 1][1]) and len(rows[start - 1][1]) == len(rows[start][1]):
         start -= 1  # A misspelt first name is an error, and no title.
     heading = _heading(lines[start - 1][1], rows[start][1], delimiter) if start else ""
-    return Table(_entries(source, rows[start:], delimiter, known), heading)
+    return NamedValues(_entries(source, rows[start:], delimiter, known), heading)
 
 
 def without_blanks(source: Source) -> Source:
@@ -104,7 +103,7 @@ def without_blanks(source: Source) -> Source:
     for number, text in enumerate(lines):
         cells = _cells(text, delimiter)
         headed = [k for k, cell in enumerate(cells) if k and DUAL_HEADING.search(cell)]
-        if headed and number <= _MAX_TITLE_LINES and not any(map(looks_numeric, cells)):
+        if headed and number <= MAX_TITLE_LINES and not any(map(looks_numeric, cells)):
             place = headed[0]
         elif delimiter in text and not "".join(cells[place : place + 1]):
             lines[number] = ""
@@ -115,7 +114,7 @@ def _header(
     lines: list[tuple[int, str]], delimiter: str, known: Container[str], wanted: re.Pattern[str]
 ) -> tuple[int, int, int, int] | None:
     """Return where the data starts, the places of the names and values, and the width, if a header gives them."""
-    top = [_cells(text, delimiter) for _, text in lines[: _MAX_TITLE_LINES + 2]]
+    top = [_cells(text, delimiter) for _, text in lines[: MAX_TITLE_LINES + 2]]
     for start, (header, first) in enumerate(pairwise(top), 1):
         value_at = [k for k, heading in enumerate(header) if wanted.search(heading)]
         name_at = [k for k, heading in enumerate(header) if _NAME_HEADING.search(heading) and k not in value_at]

@@ -7,12 +7,11 @@ import highspy
 import numpy as np
 
 from jaxbound.highs.conversions import as_basis, as_highs_basis, as_highs_solution, finite
+from jaxbound.highs.solver import SPARE_PIVOTS
 from jaxbound.model.arrays import Floats
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.threads import ThreadPool
-
-_CONFIRMING_ITERATIONS = 100  # Under another scaling, HiGHS may need some pivots to see that a basis is optimal.
 
 
 def held_in(highs: Any, problem: Problem) -> tuple[Floats | None, Floats | None, Basis | None]:
@@ -35,7 +34,7 @@ def leave_basis(highs: Any, problem: Problem, basis: Basis, accepts: Callable[[F
         "solver": "simplex",
         "output_flag": False,
         "time_limit": np.inf,
-        "simplex_iteration_limit": _CONFIRMING_ITERATIONS,
+        "simplex_iteration_limit": SPARE_PIVOTS,
     }
     theirs = {name: highs.getOptionValue(name)[1] for name in ours}
     try:

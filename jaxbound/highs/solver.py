@@ -15,11 +15,13 @@ from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
 
-PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
-FITTING_SIMPLEX = 0  # HiGHS takes the primal simplex from a feasible basis, and else the dual simplex.
+_STRATEGY = highspy.simplex_constants.SimplexStrategy
+PRIMAL_SIMPLEX, DUAL_SIMPLEX = int(_STRATEGY.kSimplexStrategyPrimal), int(_STRATEGY.kSimplexStrategyDual)
+FITTING_SIMPLEX = int(_STRATEGY.kSimplexStrategyChoose)  # This is the primal one if the basis is feasible.
 INTERIOR = "ipx"  # The solver is named, since the one that "ipm" stands for can change.
 DEFAULT_TOLERANCE, LEAST_TOLERANCE = 1e-7, 1e-10  # These are HiGHS's own tolerance, and the least that it accepts.
 TIGHT_TOLERANCE = 10 * LEAST_TOLERANCE  # HiGHS still reaches this on most models.
+SPARE_PIVOTS = 1000  # Under another scaling or tolerance, HiGHS gets this many pivots to confirm an optimal basis.
 # HiGHS would otherwise refuse entries over 1e15, and take costs from 1e20 as infinite.
 _FAITHFUL = {"output_flag": False, "large_matrix_value": np.inf, "infinite_cost": np.inf}
 # With no time limit, presolve's search for dependent equations can take twice as long as the whole solve.

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from jaxbound.highs.solver import DEFAULT_TOLERANCE, INTERIOR, LEAST_TOLERANCE, Outcome, Solver
-from jaxbound.kernels.polish import Polisher
+from jaxbound.kernels.polish import MOST_STEPS, Polisher
 from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run
 from jaxbound.methods.pdhg.point_polishing import polish_point
 from jaxbound.methods.simplex import solve_presolved
@@ -17,7 +17,6 @@ from jaxbound.model.problem import Problem
 _WIDEST_GAP = 0.1  # If the method is stopped any earlier, its point is seldom feasible.
 _GAP_SHARE = 0.8  # The method closes its own gap to this share of the user's, which leaves the rest to the proof.
 _RESIDUAL = 3e-7  # A row's residual is aimed at this, against the 1e-6 that a point may have there.
-_POLISHING_STEPS = 1000  # This many PDHG iterations cost far less than a second run of the method.
 
 
 def ipm(run: Run) -> Iterates:
@@ -37,7 +36,7 @@ def ipm(run: Run) -> Iterates:
             feedback = yield Iterate(Kind.APPROXIMATE, iterations, duals, x)
             if reduced.x is not None and feedback.objective == math.inf:  # The point has just missed the tolerance.
                 polisher = Polisher(reduction.problem, run.kernels)
-                if (x := polish_point(run, reduction, polisher, reduced.x, math.inf, _POLISHING_STEPS)[1]) is not None:
+                if (x := polish_point(run, reduction, polisher, reduced.x, math.inf, MOST_STEPS)[1]) is not None:
                     yield Iterate(Kind.APPROXIMATE, iterations, duals, x)
     yield from solve_presolved(run, INTERIOR, iterations)
 

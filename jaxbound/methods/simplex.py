@@ -10,6 +10,7 @@ from jaxbound.highs.solver import (
     FITTING_SIMPLEX,
     LEAST_TOLERANCE,
     PRIMAL_SIMPLEX,
+    SPARE_PIVOTS,
     TIGHT_TOLERANCE,
     Outcome,
     Solution,
@@ -24,7 +25,6 @@ _EARLY_GROWTH = 0.45  # No gap can close before there is a feasible point, so un
 _LEAST_RUN = 20  # A pause costs a factorisation, so a run has at least this many iterations.
 _RUN_PER_ROW = 0.2  # A factorisation grows with the rows, so a run also has this many iterations for each row.
 _PIVOTS = 4  # The strategies get this many rows of the basis inverse, each of which costs a solve.
-_CLEAN_UP = 1000  # Tighter tolerances may be out of reach, so HiGHS gets only this many spare iterations for them.
 
 
 def primal_simplex(run: Run) -> Iterates:
@@ -132,7 +132,7 @@ def conclude(run: Run, solver: Solver, outcome: Outcome, iterations: int = 0) ->
         solver.refactorise()
         solver.set(solver="simplex", simplex_strategy=DUAL_SIMPLEX)
         solver.set_tolerance(tolerance)
-        again = solver.run(run.deadline, _CLEAN_UP + max(solver.iterations, run.problem.shape[0]))
+        again = solver.run(run.deadline, SPARE_PIVOTS + max(solver.iterations, run.problem.shape[0]))
         if again in (Outcome.OPTIMAL, Outcome.FAILED) and (found := solver.solution()).duals is not None:
             x, duals = found
         if again is Outcome.INFEASIBLE or outcome is Outcome.FAILED:

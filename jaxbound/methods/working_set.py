@@ -9,7 +9,7 @@ _SHORTLIST = 6  # Only this many times the wanted number of columns are ranked r
 _MOST_PER_ROW = 50  # Each place in a row costs a pass over the rows.
 
 
-class Candidates:
+class ColumnRanking:
     """Columns outside the working set rest at the point of their range that is nearest to zero."""
 
     def __init__(self, problem: Problem) -> None:

@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from jaxbound.model.arrays import Floats, Mask
+from jaxbound.model.arrays import NOISE, Floats, Mask
 from jaxbound.model.problem import Problem, derived
 from jaxbound.runtime.errors import InputError
-
-_AT_BOUND = 1e-9  # A value is at a bound if it is within its printing error plus this share of its terms.
 
 
 class Basis(NamedTuple):
@@ -58,13 +56,13 @@ def solve_basis(problem: Problem, basis: Basis, name: str) -> tuple[Floats, Floa
     duals[basis.basic[columns:]] = 0.0
     points = point(basis.at_upper), point(basis.at_upper ^ (np.arange(columns + rows) >= columns))
     sense = -1 if problem.maximize else 1
-    return min(points, key=lambda x: (max(problem.violation(x), _AT_BOUND), sense * problem.objective(x))), duals
+    return min(points, key=lambda x: (max(problem.violation(x), NOISE), sense * problem.objective(x))), duals
 
 
 def guess_basis(problem: Problem, x: Floats, errors: Floats | float) -> Basis:
     """Takes every variable as basic that is further than `errors` from its bounds. HiGHS corrects their number."""
     sizes, (lower, upper) = derived(problem).sizes, ranges(problem)
-    tolerances = errors + _AT_BOUND * np.abs(x)
-    values, tolerances = np.append(x, problem.matrix @ x), np.append(tolerances, sizes @ tolerances) + _AT_BOUND
+    tolerances = errors + NOISE * np.abs(x)
+    values, tolerances = np.append(x, problem.matrix @ x), np.append(tolerances, sizes @ tolerances) + NOISE
     at_upper = values >= upper - tolerances
     return Basis(~at_upper & (values > lower + tolerances), at_upper)

@@ -9,8 +9,9 @@ import numpy as np
 from jaxbound.engine.directions.state import State, Strategy
 from jaxbound.engine.directions.strategies import STRATEGIES
 from jaxbound.kernels.protocol import Batch, Kernels
-from jaxbound.model.arrays import Floats
+from jaxbound.model.arrays import NOISE, Floats
 from jaxbound.model.problem import Problem, as_duals, require_finite, sign
+from jaxbound.model.residuals import ROUNDING
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.repair.interior import interior_duals
 from jaxbound.repair.prover import PROOF_SECONDS, Prover
@@ -21,9 +22,6 @@ _POOL_SIZE = 8  # Strategies see this many of the solver's latest dual vectors.
 _STEPS_KEPT = 3  # Strategies see this many of the latest successful steps.
 _AVERAGE_WEIGHT = 0.3  # The latest duals have this weight in the running average.
 _MIN_BATCH = 3  # JAX has other kernels for smaller batches, which are not worth compiling here.
-_MIN_GAIN = 1e-12  # A gain below this share of the bound is rounding error.
-# The best theta may lie on the edge of the finite interval, so the next round starts short of it.
-_STEP_FRACTION = 1 - 1e-9
 
 
 class BestLine(NamedTuple):
@@ -87,7 +85,7 @@ class DirectionSearch:
             names, origins, directions = self._lines(self._state(origin, best, pivots, column_bounds))
             values, thetas = self._batch[1].lines(origins, directions)[:, : len(names)]
             values[np.isinf(thetas)] = -math.inf
-            if not names or not values.max() > (value + _MIN_GAIN * abs(value) if value > -math.inf else value):
+            if not names or not values.max() > (value + ROUNDING * abs(value) if value > -math.inf else value):
                 break
             pair = int(values.argmax())
             gains[names[pair]] += values[pair] - value
@@ -96,7 +94,8 @@ class DirectionSearch:
                 value, start, directions[pair], float(thetas[pair]), pair, max(gains, key=gains.__getitem__)
             )
             with np.errstate(all="ignore"):
-                self._steps.appendleft(found.theta * _STEP_FRACTION * found.direction)
+                # The best theta may lie on the edge of the finite interval, so the next round starts short of it.
+                self._steps.appendleft(found.theta * (1 - NOISE) * found.direction)
                 origin = self._prover.lagrangian.clip(start + self._steps[0])
             if deadline.passed:
                 break

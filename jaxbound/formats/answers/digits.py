@@ -1,6 +1,7 @@
 """How far a printed number may be from the double that was printed, as the style of its file shows."""
 
 import re
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,8 +12,7 @@ from jaxbound.model.arrays import Floats
 
 _LEAST_DIGITS = 6  # Short numbers such as 1 and 0.5 do not show that a file prints fewer digits than %g does.
 _LEAST_DECIMALS = 4  # A file whose numbers all have the same few decimals may well be exact, as prices are.
-_MANY_DIGITS = 15  # A file that prints this many was not first rounded to some number of decimals.
-_ALL_DIGITS = 17  # This many significant digits identify a double.
+_ALL_DIGITS = 1 + len(str(2**sys.float_info.mant_dig))  # These 17 significant digits identify a double.
 _SCIENTIFIC = re.compile(r"[+-]?\d\.(\d{3,4})[ed]([+-]\d{1,3})", re.IGNORECASE)  # These are %.3e and %.4e.
 _PLAIN_EXPONENTS = range(-4, _LEAST_DIGITS)  # With these exponents, %g prints a number without one.
 
@@ -37,7 +37,7 @@ def printing_errors(entries: Sequence[Entry]) -> PrintingErrors:
     sizes = np.abs([each.value for each in entries])
     if not exponents and len(decimals) == 1 and min(decimals) >= _LEAST_DECIMALS:
         by_decimals = np.full(len(entries), 10.0 ** -min(decimals))
-    elif exponents == len(entries) or digits >= _MANY_DIGITS:
+    elif exponents == len(entries) or digits >= sys.float_info.dig:  # It was not rounded to decimals first.
         by_decimals = np.zeros(len(entries))
     else:  # The file may have rounded to some decimals, and then dropped trailing zeros.
         by_decimals = (sizes > 0) * 10.0 ** -max([*decimals, _LEAST_DIGITS])

@@ -11,7 +11,7 @@ import numpy as np
 from jaxbound.formats.answers import read_preferring
 from jaxbound.formats.answers.answer import Answer, require_values
 from jaxbound.formats.answers.matching import in_model_order, unit_by_length, unit_by_names
-from jaxbound.formats.answers.solved import Solved, is_solved, solved_model
+from jaxbound.formats.answers.solved import SolvedModel, is_solved, solved_model
 from jaxbound.model.arrays import Floats, as_floats, refuse_first
 from jaxbound.model.basis import Basis, solve_basis
 from jaxbound.model.labels import DefaultNames, as_pandas, labels_of, labels_to_match, numbers_of
@@ -123,7 +123,7 @@ def _one_answer(problem: Problem, given: Any, prefer: str, *, strict: bool) -> A
     return Answer(_WHAT[unit], "array", duals=vector) if unit == "row" else Answer(_WHAT[unit], "array", x=vector)
 
 
-def _of_solved(problem: Problem, solved: Solved, *, strict: bool) -> Answer:
+def _of_solved(problem: Problem, solved: SolvedModel, *, strict: bool) -> Answer:
     answer = solved.answer
     has_no_optimum = any(word in solved.status.lower() for word in ("infeasible", "unbounded"))
     if (answer.x is None and answer.duals is None) or (strict and has_no_optimum):

@@ -10,10 +10,10 @@ from jaxbound.formats.source import Source
 from jaxbound.formats.tables import Entry, entry
 from jaxbound.model.arrays import Floats, Indices, Mask, dot
 from jaxbound.model.problem import Problem, derived, excesses, names_of
+from jaxbound.model.residuals import TRUSTED
 from jaxbound.runtime.errors import InputError, notice, shorten
 
 _FIELDS = {"bas": 5, "ipt": 4, "mip": 3}
-_AGREEMENT = 1e-6  # Sums that differ by less than this share of their terms agree, and fifteen digits lose far less.
 _OUT_OF_BOUNDS = 1e-4  # No solver misses a whole number by this much, or a column's bound by this share of it.
 
 
@@ -70,13 +70,13 @@ def written(source: Source, problem: Problem) -> Found:
 def _agreeing(problem: Problem, x: Floats, activities: Floats) -> Mask:
     """Returns which of the file's row activities are those that the model gives at x."""
     with np.errstate(all="ignore"):
-        return np.abs(problem.matrix @ x - activities) <= _AGREEMENT * (1 + derived(problem).sizes @ np.abs(x))
+        return np.abs(problem.matrix @ x - activities) <= TRUSTED * (1 + derived(problem).sizes @ np.abs(x))
 
 
 def _is_objective(problem: Problem, values: Floats, objective: float, size: float) -> Mask:
     """Returns which values are this objective, whose terms have this size. Writers differ on its constant's sign."""
     with np.errstate(all="ignore"):
-        room = _AGREEMENT * (1 + size + abs(problem.offset))
+        room = TRUSTED * (1 + size + abs(problem.offset))
         return np.any([np.abs(values - objective - way * problem.offset) <= room for way in (1, 0, -1)], axis=0)
 
 
@@ -104,7 +104,7 @@ def _other_order(
         objective, size = dot(problem.cost, x), dot(np.abs(problem.cost), np.abs(x))
     has_objective = _is_objective(problem, np.array(objectives), objective, size).any()
     fractional = np.flatnonzero(problem.integer & whole & (np.abs(x - np.round(x)) > _OUT_OF_BOUNDS))
-    if len(differing) and (rows.max() > _AGREEMENT or not has_objective):
+    if len(differing) and (rows.max() > TRUSTED or not has_objective):
         return f"they do not give the activity that the file states for row {shorten(problem.row_names[differing[0]])}"
     if bounds.max(initial=0.0) > _OUT_OF_BOUNDS:
         return f"one lies outside the bounds of column {shorten(problem.column_names[bounds.argmax()])}"

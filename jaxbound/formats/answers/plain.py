@@ -5,7 +5,7 @@ import re
 from jaxbound.formats.answers.answer import Found
 from jaxbound.formats.answers.matching import SAMPLE, unit_by_length, unit_by_names
 from jaxbound.formats.source import Source
-from jaxbound.formats.tables import DUAL_HEADING, Entry, Table, read_headed
+from jaxbound.formats.tables import DUAL_HEADING, Entry, NamedValues, read_headed
 from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import InputError, shorten
 
@@ -59,7 +59,7 @@ def _wrongly_headed(source: Source, line: int, heading: str, unit: str) -> Input
     return source.error(line, f"the values are headed '{shorten(heading)}', but an answer must hold {holds}")
 
 
-def _require_clear_heading(source: Source, line: int, found: Table, unit: str) -> None:
+def _require_clear_heading(source: Source, line: int, found: NamedValues, unit: str) -> None:
     """Refuse values that are headed as something else, or as one kind among several, such as `start_value`."""
     if _OTHER_UNIT[unit].search(found.heading):
         raise _wrongly_headed(source, line, found.heading, unit)

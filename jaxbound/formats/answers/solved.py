@@ -13,7 +13,7 @@ from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem, as_duals
 
 
-class Solved(NamedTuple):
+class SolvedModel(NamedTuple):
     """An answer in the order of the model that was solved, with that model's names if it has any."""
 
     answer: Answer
@@ -28,20 +28,20 @@ def is_solved(given: Any) -> bool:
     return is_own or hasattr(given, "getModelStatus") or hasattr(given, "ineqlin")
 
 
-def solved_model(problem: Problem, given: Any) -> Solved:
+def solved_model(problem: Problem, given: Any) -> SolvedModel:
     """Returns what the object holds."""
     if hasattr(given, "getModelStatus"):
         return _of_highs(given)
     if hasattr(given, "ineqlin"):
         duals = None if given.x is None else as_duals(problem, given)
-        return Solved(Answer("the linprog result", "linprog result", duals, given.x, given.fun), given.message)
+        return SolvedModel(Answer("the linprog result", "linprog result", duals, given.x, given.fun), given.message)
     x, objective, basis = (getattr(given, name, None) for name in ("x", "objective", "_basis"))
     answer = Answer("the result", "result", given.duals, x, objective, basis() if callable(basis) else basis)
     own = getattr(given, "_bound", given)._problem
-    return Solved(answer, getattr(given, "status", ""), own.column_names, own.row_names)
+    return SolvedModel(answer, getattr(given, "status", ""), own.column_names, own.row_names)
 
 
-def _of_highs(highs: Any) -> Solved:
+def _of_highs(highs: Any) -> SolvedModel:
     found, held, status = highs.getSolution(), highs.getBasis(), highs.modelStatusToString(highs.getModelStatus())
     statuses = np.array([each.name for each in (*held.col_status, *held.row_status)])
     answer = Answer(
@@ -53,6 +53,6 @@ def _of_highs(highs: Any) -> Solved:
     )
     model = highs.getLp()
     try:
-        return Solved(answer, status, model.col_names_, model.row_names_)
+        return SolvedModel(answer, status, model.col_names_, model.row_names_)
     except UnicodeDecodeError:
-        return Solved(answer, status)
+        return SolvedModel(answer, status)

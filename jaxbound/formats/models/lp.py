@@ -69,7 +69,7 @@ def parse_lp(source: Source, maximize: bool | None) -> Problem:
     _refuse_features(source, words, headers)
     keywords = np.array([header.first + k for header in headers for k in range(header.length)], dtype=int)
     tokens = tokenise(source, words, keywords, spaced=writer == "Gurobi")
-    reader = _Reader(source, tokens, writer)
+    reader = _LpReader(source, tokens, writer)
     for message in filter(None, [*notices, tokens.notice]):
         reader.draft.note(message)
     reader.read(headers)
@@ -99,7 +99,7 @@ def _words(text: str) -> Words:
     return words
 
 
-class _Reader:
+class _LpReader:
     def __init__(self, source: Source, tokens: Tokens, writer: str) -> None:
         self.draft = Draft(source, tokens.vocabulary)
         self._source, self._tokens, self._writer = source, tokens, writer

@@ -42,10 +42,10 @@ def parse_mps(source: Source, maximize: bool | None) -> Problem:
     """
     comments = read_comments(source)
     try:
-        reader = _Reader(source, Words.of_text(source.text), comments)
+        reader = _MpsReader(source, Words.of_text(source.text), comments)
     except LineError as free_error:
         try:
-            reader = _Reader(source, Words.of_lines(_fixed_lines(source)), comments)
+            reader = _MpsReader(source, Words.of_lines(_fixed_lines(source)), comments)
         except LineError as fixed_error:
             raise (fixed_error if fixed_error.line > free_error.line else free_error) from None
     return reader.finish(maximize)
@@ -72,7 +72,7 @@ def _fixed_lines(source: Source) -> Iterator[Line]:
         yield line, indented, words
 
 
-class _Reader:
+class _MpsReader:
     def __init__(self, source: Source, words: Words, comments: Comments) -> None:
         self._source, self._words, self._comments = source, words, comments
         self._data = Data(source, words, comments.objective)

@@ -10,8 +10,8 @@ from jaxbound.methods.dantzig_wolfe.decomposition import Decomposition
 from jaxbound.methods.dantzig_wolfe.pricers import Priced
 from jaxbound.methods.master import Master, Phase
 from jaxbound.model.arrays import Floats, Indices
+from jaxbound.model.names import ABSENT
 
-NO_PART = -1  # Rays and the master's own columns have no convexity row.
 # No weight reaches this bound, but boxed columns let the dual simplex method start without a phase 1.
 _WEIGHT_UPPER = 2.0
 
@@ -45,7 +45,7 @@ class RestrictedMaster:
         units = sp.eye_array(len(decomposition.cost), len(own), format="csc")
         self._append(
             units,
-            np.full(len(own), NO_PART),
+            np.full(len(own), ABSENT),
             *(bound[own] - self._origin[own] for bound in (decomposition.lower, decomposition.upper)),
         )
 
@@ -103,9 +103,7 @@ class RestrictedMaster:
         rows, owners, parts = [], [], []
         count = 0
         for number, answer in answers:
-            own = (
-                np.arange(*self._first_parts[number : number + 2]) if answer.value > -math.inf else np.array([NO_PART])
-            )
+            own = np.arange(*self._first_parts[number : number + 2]) if answer.value > -math.inf else np.array([ABSENT])
             rows.append(answer.columns + self._decomposition.blocks[number].columns.start)
             owners.append(
                 count + (np.zeros(len(answer.columns), dtype=np.int64) if answer.parts is None else answer.parts)

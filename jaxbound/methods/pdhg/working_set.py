@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
 from jaxbound.kernels.protocol import Kernels
-from jaxbound.methods.working_set import Candidates
+from jaxbound.methods.working_set import ColumnRanking
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
@@ -36,7 +36,7 @@ class WorkingSetPdhg:
 
     def __init__(self, problem: Problem, duals: Floats | None, kernels: Kernels, deadline: Deadline) -> None:
         self._problem, self._kernels, self._deadline = problem, kernels, deadline
-        self._candidates, self._moves = Candidates(problem), np.zeros(problem.shape[1])
+        self._ranking, self._moves = ColumnRanking(problem), np.zeros(problem.shape[1])
         self._duals = np.zeros(problem.shape[0]) if duals is None else duals
         self.weight = 0.0  # PDHG chooses the first primal weight itself.
         self._working_set: Indices = np.zeros(0, dtype=np.int64)
@@ -44,13 +44,13 @@ class WorkingSetPdhg:
 
     def advance(self) -> None:
         """Makes the iterations of one working set."""
-        problem, candidates = self._problem, self._candidates
+        problem, ranking = self._problem, self._ranking
         self._working_set = working_set = self._next_working_set()
         bounds = (
-            candidates.row_lower,
-            candidates.row_upper,
-            candidates.lower[working_set],
-            candidates.upper[working_set],
+            ranking.row_lower,
+            ranking.row_upper,
+            ranking.lower[working_set],
+            ranking.upper[working_set],
         )
         part = Problem(problem.cost[working_set], problem.matrix[:, working_set], *bounds)
         epoch = min(_FIRST_STEPS + int(_STEP_GROWTH * self.steps) // STEPS * STEPS, _MOST_STEPS)
@@ -63,14 +63,14 @@ class WorkingSetPdhg:
         self.weight, self.steps = min(pdhg.weight, most), self.steps + pdhg.steps
 
     def solution(self) -> tuple[Floats, Floats]:
-        return self._candidates.rest + self._moves, self._duals
+        return self._ranking.rest + self._moves, self._duals
 
     def _next_working_set(self) -> Indices:
         size, working_set = _working_set_size(self._problem), self._working_set
-        merits = self._candidates.merits(self._problem.cost - self._problem.matrix.T @ self._duals)
+        merits = self._ranking.merits(self._problem.cost - self._problem.matrix.T @ self._duals)
         if not self.steps:
-            return self._candidates.first(merits, size)
+            return self._ranking.first(merits, size)
         count = int(np.clip(np.count_nonzero(self._moves), _KEPT * size, _MOST_KEPT * size))
         kept = working_set[np.lexsort((merits[working_set], -np.abs(self._moves[working_set])))[:count]]
         merits[kept] = np.inf
-        return np.union1d(kept, self._candidates.best(merits, size - len(kept), _BEST_PER_ROW))
+        return np.union1d(kept, self._ranking.best(merits, size - len(kept), _BEST_PER_ROW))

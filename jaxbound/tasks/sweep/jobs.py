@@ -18,14 +18,13 @@ from jaxbound.engine.directions.strategies import Directions
 from jaxbound.engine.result import Result
 from jaxbound.formats.models import EXAMPLE_PREFIX, parse_model, read
 from jaxbound.formats.source import decode, read_packed, unpack
+from jaxbound.model.residuals import TRUSTED
 from jaxbound.runtime.cores import cores
 from jaxbound.runtime.errors import InputError, Notice, describe_memory_error
 from jaxbound.tasks.solve import solve
 from jaxbound.version import VERSION
 
 Row = dict[str, Any]
-
-OPTIMUM_TOLERANCE = 1e-6  # An optimum that comes from a solver may be off by this relative amount.
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +109,7 @@ def gap_closed(result: Result) -> float | None:
     end = result.bound if result.objective is None else result.objective
     distances = [(record.gain, abs(end - record.simple)) for record in result.history]
     shares = [
-        min(1.0, gain / distance)
-        for gain, distance in distances
-        if OPTIMUM_TOLERANCE * max(1.0, abs(end)) < distance < math.inf
+        min(1.0, gain / distance) for gain, distance in distances if TRUSTED * max(1.0, abs(end)) < distance < math.inf
     ]
     return median(shares) if shares else None
 

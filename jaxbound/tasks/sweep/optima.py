@@ -5,10 +5,11 @@ from pathlib import Path
 
 from jaxbound.formats.source import read_text
 from jaxbound.formats.tables import read_table, without_blanks
+from jaxbound.model.residuals import TRUSTED
 from jaxbound.runtime.errors import notice
 from jaxbound.runtime.files import FilePath
 from jaxbound.tasks.sweep.inputs import MODEL_SUFFIX
-from jaxbound.tasks.sweep.jobs import OPTIMUM_TOLERANCE, Row
+from jaxbound.tasks.sweep.jobs import Row
 
 
 def read_optima(path: FilePath, models: dict[str, str]) -> dict[str, float]:
@@ -29,7 +30,7 @@ def comparison(row: Row, known: dict[str, float]) -> Row:
     if row["model"] not in known or row["status"] == "error":
         return {"optimum": None, "agrees": None}
     optimum, flip = known[row["model"]], -1 if row["sense"] == "max" else 1
-    tolerance, objective = OPTIMUM_TOLERANCE * max(1.0, abs(optimum)), row["objective"]
+    tolerance, objective = TRUSTED * max(1.0, abs(optimum)), row["objective"]
     between = (
         flip * row["bound"] - tolerance
         <= flip * optimum
