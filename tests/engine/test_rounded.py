@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import jaxbound
@@ -27,6 +27,7 @@ def ledger(first, second, total, form):
     st.sampled_from(["rows", "bounds"]),
     st.sampled_from([0, 0, 1]),
 )
+@example(100_000_000_001, 135_031_210_229, 7, "bounds", 0)
 def test_amounts_conflict_only_if_their_decimals_do(first, second, exponent, form, error):
     amounts = [float(Decimal(each).scaleb(exponent)) for each in (first, second, first + second + error)]
     problem = ledger(*amounts, form)

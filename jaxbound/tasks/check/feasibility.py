@@ -11,7 +11,7 @@ from jaxbound.model.problem import ACTIVITY_NOISE, Problem, derived, holes_of
 from jaxbound.model.residuals import TRUSTED
 from jaxbound.model.rows import LEAST_SCALE, relative_violations, violation_scales
 from jaxbound.model.semicontinuous import bounds_beside
-from jaxbound.proof.certificates.rounded_data import EXACT_WHOLES
+from jaxbound.proof.certificates.rounded_data import EXACT_WHOLES, is_rounded
 from jaxbound.runtime.errors import shorten
 
 _MOST_OFFENDERS = 5
@@ -177,7 +177,8 @@ def reading_errors(numbers: Floats) -> Floats:
 
 
 def _is_whole(values: Floats) -> Mask:
-    return values == np.round(values)
+    """Returns which of the values are whole numbers, and not just too large for their last digits to be kept."""
+    return (values == np.round(values)) & ~is_rounded(values)
 
 
 def _whole_product(matrix: sp.csc_array, values: Floats) -> Floats:
