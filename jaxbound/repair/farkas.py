@@ -21,6 +21,7 @@ from jaxbound.proof.arithmetic.rounding import EPSILON
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.lagrangian import NEARLY_ZERO, Lagrangian, Proof
 from jaxbound.repair.duals import repair
+from jaxbound.repair.factors import PIVOT_THRESHOLD
 from jaxbound.repair.interior import interior_duals
 from jaxbound.runtime.deadline import Deadline
 
@@ -77,7 +78,7 @@ def _with_margins(problem: Problem, proof: Proof) -> Floats:
     """Returns duals whose near-zero reduced costs point at their columns' finite bounds, or are zero if there is none.
 
     Each dual moves by u_i steps, and the least u is found by sparse LU. A step is in proportion to its dual, so signs
-    and zeros stay. It is short in a long row, which the LU then takes as a pivot only if it must, and so stays sparse.
+    and zeros stay. It is short in a long row, so that threshold pivoting avoids that row and the LU stays sparse.
     """
     no_lower, no_upper = np.isinf(proof.column_bounds.lower), np.isinf(proof.column_bounds.upper)
     signs, sizes = no_upper.astype(float) - no_lower, derived(problem).transposed_sizes @ np.abs(proof.duals)
@@ -91,7 +92,8 @@ def _with_margins(problem: Problem, proof: Proof) -> Floats:
     system = sp.block_array([[sp.eye_array(len(rows)), terms.T], [terms, -EPSILON * sp.eye_array(len(columns))]])
     duals = proof.duals.copy()
     with suppress(RuntimeError), np.errstate(all="ignore"):  # SuperLU raises this error if a pivot is zero.
-        duals[rows] += steps * splu(system.tocsc()).solve(np.pad(changes, (len(rows), 0)))[: len(rows)]
+        factors = splu(system.tocsc(), diag_pivot_thresh=PIVOT_THRESHOLD)
+        duals[rows] += steps * factors.solve(np.pad(changes, (len(rows), 0)))[: len(rows)]
     return duals
 
 
