@@ -130,7 +130,7 @@ class ColumnBounds:
             assert self.system is not None
             trace = self.system.trace_chain if isinstance(steps, Chain) else self.system.trace_round
             used = trace(steps, needed)
-            kept.append(Round(*(each[used] for each in steps)))
+            kept.append(Round(steps.sources[used], steps.slots[used], steps.values[used]))
         return kept[::-1]
 
 

@@ -116,7 +116,7 @@ def _proof_in_doubles(problem: Problem, weights: Mapping[Member, float], deadlin
     duals, ray = _duals(weights), np.zeros(problem.shape[0])
     ray[list(duals)] = list(duals.values())
     proof = Prover(minimized(relaxed_to(problem, weights))).prove_infeasible(ray, deadline)
-    return proof and as_bound(problem, proof).certificate
+    return None if proof is None else as_bound(problem, proof).certificate
 
 
 def _duals(weights: Mapping[Member, Any]) -> dict[int, Any]:
