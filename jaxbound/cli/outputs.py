@@ -1,9 +1,10 @@
 """How every command ends: its files first, then its report whatever became of them, and then its exit code."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 from jaxbound.cli.terminal import complain, describe_error, show
 from jaxbound.formats.output import strict_json
@@ -45,9 +46,19 @@ def finish(files: Iterable[Output], report: dict[str, Any] | Iterable[tuple[str,
         try:
             print(strict_json(report)) if isinstance(report, dict) else show(report)
             sys.stdout.flush()
-        finally:
-            for each in errors:
-                if (cause := describe_error(each)) is None:
-                    raise each
+        except OSError as error:
+            errors.append(OSError(error.errno, error.strerror, "standard output"))
+            _discard(sys.stdout)
+        for each in errors:
+            if (cause := describe_error(each)) is None:
+                raise each
+            try:
                 complain(f"error: {cause}")
+            except OSError:
+                _discard(sys.stderr)
         sys.exit(EXIT_CODES["interrupted"] if ctrl_c.interrupted else EXIT_ERROR if errors else code)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes a broken stream again as it exits, and would then change the exit code."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

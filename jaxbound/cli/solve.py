@@ -84,7 +84,8 @@ def solve(
     from jaxbound.runtime.deadline import interruptible
     from jaxbound.tasks.solve import DEFAULT_SEARCH, solve
 
-    require_files([solution, certificate, trace, plot], [model, chosen["blocks"], chosen["start"]])
+    require_files([solution, certificate, trace, plot], [model, chosen["blocks"]])
+    require_files([certificate, trace, plot], [model, chosen["start"]])  # A solution may replace its own start.
     if plot:
         plots.require_drawable(plot)
     problem = report.read_model(model, maximize)

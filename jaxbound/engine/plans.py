@@ -93,16 +93,15 @@ def _from_the_start(run: Run) -> Steps:
 
 
 def _general(run: Run) -> list[Task]:
-    """PDHG gets the second core. With only one, it goes first where it is likely to win, but not for ever."""
+    """The methods for any model, in the order in which they get a core."""
     first, second = _highs_methods(run.problem)
-    nonzeros = run.problem.matrix.nnz
-    if nonzeros < _TINY:
-        return [first, second]
-    if run.threads > 1 or not run.kernels.uses_host_cores:
-        return [first, TASKS["pdhg"], second]
-    if nonzeros >= _LARGE and run.criteria.gap >= _NARROW_GAP:
-        return [_BRIEF_PDHG, first, second]
-    return [first, second]
+    tasks = [first, TASKS["pdhg"], second]
+    nonzeros, shares_a_core = run.problem.matrix.nnz, run.threads == 1 and run.kernels.uses_host_cores
+    if nonzeros >= _TINY and not shares_a_core:
+        return tasks
+    # On one core, PDHG goes first where it is likely to win, but not for ever. Elsewhere it is left out.
+    is_likely = nonzeros >= _LARGE and run.criteria.gap >= _NARROW_GAP
+    return [_BRIEF_PDHG] * is_likely + [task for task in tasks if not task.on_kernels]
 
 
 def _highs_methods(problem: Problem) -> list[Task]:

@@ -1,8 +1,12 @@
 """The one way in, and the one loop under every command that solves.
 
-A plan names the methods. Each yields iterates, which are duals and perhaps a point of the minimised model. The loop
-offers the point to the incumbents, proves a bound from the duals, and tells the method both best values. It ends once
-those are within the gap, a verdict is proved, the plan has no more methods, or the deadline has passed.
+A plan names the methods, and a race gives each a core. A method yields iterates, which are duals and perhaps a point of
+the minimised model. The loop takes in each iterate, and answers with the best bound and objective so far. It ends once
+those are within the gap, a verdict is proved, or no method is left. At the deadline every method yields what it has and
+returns, and no other is begun.
+
+The loop has three aids. The incumbents hold the best point and the best proof. The tracker turns duals into a proof,
+by repair and line searches if need be. The budget says when that is due, and how much time it may take.
 """
 
 import math
@@ -61,17 +65,17 @@ def run(
         loop.incumbents.offer(sign(problem) * objective)
 
     def solve_relaxation(relaxation: Problem) -> Result:
-        inner = _Loop(relaxation, criteria, loop.run.deadline, None, replace(options, on_check=None, on_frame=None))
+        inner = _Loop(relaxation, criteria, loop.inputs.deadline, None, replace(options, on_check=None, on_frame=None))
         inner.follow(plans.auto, "point")
         return inner.result()
 
     try:
         loop.follow(plan, insists_on)
-        look_past_rounding(loop.incumbents, solve_relaxation)
+        look_past_rounding(loop.incumbents, solve_relaxation)  # Rounding to doubles alone makes no model infeasible.
     except KeyboardInterrupt:  # A user's own signal handler or function may raise it.
-        if loop.run.deadline.interrupted:
+        if loop.inputs.deadline.interrupted:
             raise
-        loop.run.deadline.interrupt()
+        loop.inputs.deadline.interrupt()
     return loop.result()
 
 
@@ -89,9 +93,11 @@ class _Loop:
         minimised, known = self.tracker.prover.problem, Start()
         if start is not None:
             known = Start(start.x, None if start.duals is None else sign(problem) * start.duals, start.basis)
-        stride, presolve = self._budget.stride(0), Presolve(minimised)
-        self.run = Run(minimised, criteria, deadline, known, options.kernels, options.threads, stride, presolve)
+        stride = self._budget.stride(0)  # The schedule may want the first evaluation after that many iterations.
+        presolve = Presolve(minimised)
+        self.inputs = Run(minimised, criteria, deadline, known, options.kernels, options.threads, stride, presolve)
         self._seems_close_enough = False  # A method that seeks only a bound thinks that it is within the gap.
+        # A suspect point is within the tolerance, but too wrong to be accepted. Only the exact method can refine it.
         self._ended_on_suspect_point = False
         self._history: list[Record] = []
         self._basis: Callable[[], Basis | None] | None = None
@@ -99,19 +105,19 @@ class _Loop:
 
     def follow(self, plan: plans.Plan, insists_on: str) -> None:
         """Takes the duals that the plan has at hand, runs its stages until one is enough, and settles the rest."""
-        for step in plan(self.run, self.tracker):
+        for step in plan(self.inputs, self.tracker):
             if isinstance(step, Iterate):
                 self._take("duals", step)
                 continue
             self._winner = self._winner or step[0].name
             if not (self._methods_can_stop() or self._ended_on_suspect_point):
-                stage = step if self.run.problem.matrix.nnz else [Task(step[0].name, solve_empty)]
+                stage = step if self.inputs.problem.matrix.nnz else [Task(step[0].name, solve_empty)]
                 self.race(stage, self._methods_can_stop)
         settle(self.tracker, self.race, "nothing" if self._seems_close_enough else insists_on)
 
     def race(self, stage: plans.Stage, is_enough: Callable[[], bool], deadline: Deadline | None = None) -> None:
         """Runs the methods of a stage side by side, and takes in what they yield, until that is enough."""
-        race = Race(stage, replace(self.run, deadline=deadline or self.run.deadline))
+        race = Race(stage, replace(self.inputs, deadline=deadline or self.inputs.deadline))
         with closing(race.events(self._feedback, meanwhile=self._prepare_proofs)) as events:
             for name, event, iterations in events:
                 self._iterations += iterations
@@ -123,21 +129,22 @@ class _Loop:
 
     def result(self) -> Result:
         work = self._winner, self._iterations, self._budget.seconds, self._history
-        return replace(result_of(self.incumbents, self.run.deadline.ending, *work), _basis=self._basis)
+        return replace(result_of(self.incumbents, self.inputs.deadline.ending, *work), _basis=self._basis)
 
     def _methods_can_stop(self) -> bool:
         """Whether the run is done, or only a solver's verdict or the last digits remain for the exact method."""
         incumbents = self.incumbents
+        # Solvers in doubles are trusted to about six digits. `reported` is a verdict that a solver could not prove.
         lacks_last_digits = incumbents.criteria.exact and incumbents.gap <= TRUSTED
         return incumbents.done or self._seems_close_enough or incumbents.reported is not None or lacks_last_digits
 
     def _only_pdhg_is_left(self, tasks: list[Task]) -> bool:
         """Where HiGHS's last point leaves the gap open, the exact method is surer than PDHG."""
-        return self.incumbents.has_point and all(task.on_kernels for task in tasks) and not self.run.deadline.passed
+        return self.incumbents.has_point and all(task.on_kernels for task in tasks) and not self.inputs.deadline.passed
 
     def _prepare_proofs(self) -> None:
-        if self.run.threads > 1:  # A second core is idle during presolve.
-            self.tracker.prover.prepare(self.run.deadline)
+        if self.inputs.threads > 1:  # A second core is idle during presolve.
+            self.tracker.prover.prepare(self.inputs.deadline)
 
     def _feedback(self) -> Feedback:
         best = self.incumbents.best
@@ -146,7 +153,7 @@ class _Loop:
 
     def _take(self, name: str, event: Event) -> None:
         """Takes in a method's event. The method that made the last progress is the one that the result names."""
-        incumbents, was_done = self.incumbents, self.incumbents.done and not self.run.criteria.exact
+        incumbents, was_done = self.incumbents, self.incumbents.done and not self.inputs.criteria.exact
         before = incumbents.bounds, incumbents.reported
         if isinstance(event, Iterate):
             self._take_iterate(event)
@@ -157,7 +164,7 @@ class _Loop:
 
     def _take_iterate(self, iterate: Iterate) -> None:
         incumbents = self.incumbents
-        objective = None if iterate.x is None else self.run.problem.objective(iterate.x)
+        objective = None if iterate.x is None else self.inputs.problem.objective(iterate.x)
         if not self._budget.due(self._iterations, objective) and iterate.kind is Kind.PASSING:
             return
         incumbents.offer_point(iterate.x)
@@ -173,8 +180,9 @@ class _Loop:
     def _evaluate(self, iterate: Iterate) -> Check:
         assert iterate.duals is not None
         incumbents, allowance = self.incumbents, self._budget.allow(iterate, self._iterations)
+        # The pivots are rows of the basis inverse, which the line searches may take as directions.
         pivots = iterate.pivots() if iterate.pivots and allowance.rounds else None
-        if self._options.on_frame:
+        if self._options.on_frame:  # The user keeps a recording.
             flip = sign(incumbents.problem)
             shown_pivots = None if pivots is None else flip * pivots
             self._options.on_frame(
@@ -188,16 +196,16 @@ class _Loop:
 
     def _report(self, check: Check) -> None:
         self._history.append(check.numbers())
-        if self._options.on_check and not self.run.deadline.interrupted and self._options.on_check(check):
-            self.run.deadline.interrupt()
+        if self._options.on_check and not self.inputs.deadline.interrupted and self._options.on_check(check):
+            self.inputs.deadline.interrupt()
 
     def _take_status(self, name: str, status: SolverStatus) -> None:
         """Tries to prove a solver's verdict, and keeps it as that solver's word if it cannot."""
-        if status.outcome is Outcome.OPTIMAL:
+        if status.outcome is Outcome.OPTIMAL:  # Only a method that seeks no point says this.
             self._seems_close_enough = True
         elif status.outcome is Outcome.FAILED:
             self.incumbents.failures.append(f"{name} failed ({status.message})")
-        elif status.disproved:
+        elif status.disproved:  # The rows that a solver blamed do not conflict.
             self.incumbents.farkas_disproved = True
         elif status.exact_ray is not None:
             self.tracker.take_ray(status.exact_ray, dual=status.outcome is Outcome.INFEASIBLE)

@@ -32,12 +32,12 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
     """Writes bytes, or text as UTF-8. If that fails, an earlier file at this path stays as it was."""
     path = as_path(path)
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
-    if Path(path).exists() and not Path(path).is_file():  # A pipe or a device cannot be replaced.
-        Path(path).write_bytes(data)
-        return
     target = Path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
+        if Path(path).exists() and not Path(path).is_file():  # A pipe or a device cannot be replaced.
+            Path(path).write_bytes(data)
+            return
         with open(draft, "wb") as stream:
             stream.write(data)
             stream.flush()

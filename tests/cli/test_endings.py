@@ -1,8 +1,10 @@
 """How commands end: after Ctrl-C at any moment, and when an output cannot be written."""
 
 import json
+import os
 import random
 import signal
+import subprocess
 import sys
 import threading
 
@@ -78,9 +80,18 @@ def test_ctrl_c_at_any_moment_gives_130_and_the_result_so_far(problem, name):
 @pytest.mark.parametrize("name", ["solve", "bound", "check", "iis"])
 def test_the_result_is_shown_although_a_file_cannot_be_written(problem, name):
     run = command(*COMMANDS[name], "--certificate", "/dev/full", "--json")
-    assert run.returncode == 2 and json.loads(run.stdout) and "No space left" in run.stderr
+    assert run.returncode == 2 and json.loads(run.stdout) and "/dev/full: No space left" in run.stderr
 
 
 def test_one_file_that_fails_costs_no_other(problem):
     run = command("solve", "model.mps", "--solution", "/dev/full", "--certificate", "proof.json")
     assert run.returncode == 2 and "gap_reached" in run.stdout and jaxbound.verify("model.mps", "proof.json").valid
+
+
+def test_a_report_that_cannot_be_printed_is_an_error_and_no_verdict(problem):
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = [sys.executable, "-m", "jaxbound", *COMMANDS["check"], "--certificate", "proof.json"]
+    run = subprocess.run(words, stdout=writer, stderr=writer, timeout=600)
+    os.close(writer)
+    assert run.returncode == 2 and jaxbound.verify("model.mps", "proof.json").valid
