@@ -10,11 +10,11 @@ import numpy as np
 
 from jaxbound.highs.solver import Outcome
 from jaxbound.methods.iterates import Feedback, Iterate, Method, Run, SolverStatus, UsersError
+from jaxbound.runtime.deadline import POLL_SECONDS
 from jaxbound.runtime.errors import describe_memory_error
 from jaxbound.runtime.threads import ThreadPool
 
 Event = Iterate | SolverStatus
-_WAIT_SECONDS = 0.1  # On some systems, a thread that waits sees Ctrl-C only once it wakes.
 
 
 class Task(NamedTuple):
@@ -51,7 +51,7 @@ class Race:
                 if self._running:
                     meanwhile()
                 while self._running:
-                    done = wait([each.step for each in self._running], _WAIT_SECONDS, FIRST_COMPLETED).done
+                    done = wait([each.step for each in self._running], POLL_SECONDS, FIRST_COMPLETED).done
                     for entrant in [each for each in self._running if each.step in done]:
                         event, before = entrant.step.result(), entrant.iterations
                         if event is None:

@@ -10,13 +10,11 @@ import numpy as np
 from jaxbound.highs.solver import DEFAULT_TOLERANCE, INTERIOR, LEAST_TOLERANCE, Outcome, Solver
 from jaxbound.kernels.polish import MOST_STEPS, Polisher
 from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run
-from jaxbound.methods.pdhg.point_polishing import polish_point
+from jaxbound.methods.pdhg.point_polishing import ROW_TOLERANCES, polish_point
 from jaxbound.methods.simplex import solve_presolved
 from jaxbound.model.problem import Problem
 
-_WIDEST_GAP = 0.1  # If the method is stopped any earlier, its point is seldom feasible.
 _GAP_SHARE = 0.8  # The method closes its own gap to this share of the user's, which leaves the rest to the proof.
-_RESIDUAL = 3e-7  # A row's residual is aimed at this, against the 1e-6 that a point may have there.
 
 
 def ipm(run: Run) -> Iterates:
@@ -25,7 +23,7 @@ def ipm(run: Run) -> Iterates:
     needs_a_basis = run.criteria.gap < DEFAULT_TOLERANCE  # No interior point closes so narrow a gap.
     if reduction is not None and reduction.problem.matrix.nnz and not needs_a_basis:
         solver = Solver(reduction.problem, solver=INTERIOR, presolve="off", run_crossover="off")
-        solver.set(ipm_optimality_tolerance=min(_GAP_SHARE * run.criteria.gap, _WIDEST_GAP))
+        solver.set(ipm_optimality_tolerance=_GAP_SHARE * run.criteria.gap)
         solver.set_tolerance(_feasibility_tolerance(reduction.problem))
         outcome, iterations = solver.run(run.deadline), solver.iterations
         if run.deadline.cancelled:
@@ -44,6 +42,5 @@ def ipm(run: Run) -> Iterates:
 def _feasibility_tolerance(problem: Problem) -> float:
     """The method measures residuals against the largest bound or cost, but each row must meet its own tolerance."""
     data = np.abs(np.concatenate([problem.row_lower, problem.row_upper, problem.lower, problem.upper, problem.cost]))
-    return float(
-        np.clip(_RESIDUAL / (1 + data[np.isfinite(data)].max(initial=0.0)), LEAST_TOLERANCE, DEFAULT_TOLERANCE)
-    )
+    largest = data[np.isfinite(data)].max(initial=0.0)
+    return float(np.clip(ROW_TOLERANCES[0] / (1 + largest), LEAST_TOLERANCE, DEFAULT_TOLERANCE))

@@ -18,6 +18,7 @@ from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
 
 _DRIVEN_OUT = DEFAULT_TOLERANCE / 10  # An artificial column is unused well below HiGHS's feasibility tolerance.
+SMOOTHING = 0.5  # The best bound's duals have this weight in the prices of new columns, and the master's the rest.
 _CROWDED = 1.3  # A purge costs a factorisation, so it waits for this many times the columns that are kept.
 _PATIENCE = 3  # A column can be purged once it has been unused for this many solves.
 

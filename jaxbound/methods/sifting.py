@@ -5,22 +5,20 @@ import numpy as np
 from jaxbound.highs.solver import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Outcome
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
-from jaxbound.methods.master import Master, Phase
+from jaxbound.methods.master import SMOOTHING, Master, Phase
 from jaxbound.methods.pdhg.working_set import WorkingSetPdhg, suits_a_working_set
 from jaxbound.methods.working_set import ColumnRanking
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem
 from jaxbound.model.rows import clip_duals
 
-_STEERING = 0.7  # The best bound's duals have this weight in the prices that rank the entering columns.
 _LEAST_NONZEROS = 100_000  # On a smaller model, setting up PDHG takes longer than its warm start saves.
 _LEAST_ROWS = 200  # With fewer rows to satisfy, a solve of the working set costs less than the warm start.
 _WORKING_SET_STEPS = 500  # The warm start makes this many iterations if they are on a working set.
 _WHOLE_STEPS = 80  # A warm start on all the columns makes this many iterations, in about the same time.
 _PENALTY = 10  # Artificial columns cost this many times the largest cost, so that real ones drive them out.
 _LEAST_BATCH = 100  # As many columns enter at once as there are rows, and at least this many.
-_FIRST_BATCHES = 3  # The first working set has this many batches of columns.
-_MOST_BATCHES = 6  # Idle columns leave a working set of more than this many batches.
+_BATCHES = 3  # A working set begins with this many batches of columns, and sheds idle ones beyond them.
 
 
 class _WorkingSet:
@@ -82,11 +80,11 @@ def sifting(run: Run) -> Iterates:
     working_set, batch = _WorkingSet(run.problem, ranking, centre), max(_LEAST_BATCH, rows)
     master = working_set.master
     if centre is None:
-        working_set.admit(ranking.best(working_set.merits(run.problem.cost), _FIRST_BATCHES * batch))
+        working_set.admit(ranking.best(working_set.merits(run.problem.cost), _BATCHES * batch))
     else:
         yield Iterate(Kind.APPROXIMATE, warm_steps, centre)
         moves = np.abs(x - ranking.rest)
-        working_set.admit(np.argsort(-moves)[: min(np.count_nonzero(moves), _FIRST_BATCHES * batch)])
+        working_set.admit(np.argsort(-moves)[: min(np.count_nonzero(moves), _BATCHES * batch)])
         working_set.admit(ranking.best(working_set.merits(working_set.reduced_costs(centre)), batch // 2))
     # On a large model a line search costs more than it gains, so it is made only for a schedule that counts iterations.
     rounds = int(run.stride is not None or run.problem.matrix.nnz < _LEAST_NONZEROS)
@@ -100,9 +98,9 @@ def sifting(run: Run) -> Iterates:
             feedback = yield Iterate(kind, iterations, master.duals, working_set.point(), rounds=rounds)
             centre = feedback.duals if rounds and feedback.duals is not None else centre
         if improving.any():
-            working_set.columns = working_set.columns[master.purge(reduced[working_set.columns], _MOST_BATCHES * batch)]
+            working_set.columns = working_set.columns[master.purge(reduced[working_set.columns], _BATCHES * batch)]
             if centre is not None and master.phase is not Phase.ONE:
-                merits = working_set.merits(_STEERING * working_set.reduced_costs(centre) + (1 - _STEERING) * reduced)
+                merits = working_set.merits(SMOOTHING * working_set.reduced_costs(centre) + (1 - SMOOTHING) * reduced)
             working_set.admit(ranking.best(np.where(improving, merits, np.inf), batch))
         elif not master.advance():
             if master.phase is Phase.ONE:

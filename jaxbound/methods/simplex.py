@@ -22,8 +22,7 @@ from jaxbound.model.basis import Basis
 
 _GROWTH = 0.15  # A pause costs the primal simplex its edge weights, so each run adds this share of the iterations.
 _EARLY_GROWTH = 0.45  # No gap can close before there is a feasible point, so until then the runs grow faster.
-_LEAST_RUN = 20  # A pause costs a factorisation, so a run has at least this many iterations.
-_RUN_PER_ROW = 0.2  # A factorisation grows with the rows, so a run also has this many iterations for each row.
+_RUN_PER_ROW = 0.2  # A pause costs a factorisation, so a run has at least this many iterations for each row.
 _PIVOTS = 4  # The strategies get this many rows of the basis inverse, each of which costs a solve.
 
 
@@ -91,7 +90,7 @@ def _resumed(run: Run, strategy: int) -> Iterates:
     stride, least, record, feasible = run.stride, 1, (math.inf, math.inf), False
     while True:
         growth = _GROWTH if feasible else _EARLY_GROWTH
-        usual = max(_LEAST_RUN, int(_RUN_PER_ROW * problem.shape[0]), int(growth * solver.iterations))
+        usual = int(max(_RUN_PER_ROW * problem.shape[0], growth * solver.iterations))
         length = max(least, stride or usual)
         outcome = solver.run(run.deadline, length)
         if outcome is not Outcome.PAUSED:

@@ -23,12 +23,12 @@ class ColumnRanking:
         """Returns each column's rate of change of the objective as it leaves its resting value, or inf if fixed."""
         return np.minimum(np.where(self.upper > 0, reduced, np.inf), np.where(self.lower < 0, -reduced, np.inf))
 
-    def best(self, merits: Floats, count: int, per_row: int = 1) -> Indices:
+    def best(self, merits: Floats, count: int) -> Indices:
         """Returns up to `count` columns. Each row's best come first, since the best overall crowd on a few rows."""
         scores, shortlist = merits / self._norms, np.flatnonzero(merits < np.inf)
         if len(shortlist) > _SHORTLIST * count:
             shortlist = shortlist[np.argpartition(scores[shortlist], _SHORTLIST * count)[: _SHORTLIST * count]]
-        return self._row_by_row(scores, shortlist, count, per_row)
+        return self._row_by_row(scores, shortlist, count, per_row=1)
 
     def first(self, merits: Floats, count: int) -> Indices:
         """The columns of a first working set. Every row gets its share of them, however poor its best ones are."""

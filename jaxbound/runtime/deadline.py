@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from jaxbound.runtime.errors import as_time_limit
 
 TIME_LIMIT, INTERRUPTED = "time_limit", "interrupted"
+POLL_SECONDS = 0.1  # A thread that waits wakes this often, to see Ctrl-C or whether it should stop.
 
 
 def now() -> float:

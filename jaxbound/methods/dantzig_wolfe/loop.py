@@ -5,7 +5,6 @@ so far. See Wentges, "Weighted Dantzig-Wolfe decomposition for linear mixed-inte
 """
 
 import math
-import time
 from collections import deque
 from contextlib import ExitStack, closing
 
@@ -20,17 +19,15 @@ from jaxbound.methods.dantzig_wolfe.screening import best_direction
 from jaxbound.methods.dantzig_wolfe.user_pricers import UserPricers
 from jaxbound.methods.dantzig_wolfe.volume import volume_steps
 from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
-from jaxbound.methods.master import Phase
+from jaxbound.methods.master import SMOOTHING, Phase
 from jaxbound.model.arrays import Floats
 from jaxbound.model.blocks import Blocks
 
 SEARCHES = ("classic", "wentges", "parametric", "window", "peaks", "tangent")
 DEFAULT_SEARCH = "wentges"
 DEFAULT_WINDOW = (0.0, 1.0)
-_SMOOTHING = 0.5  # The stability centre has this weight in the smoothed duals.
 _VOLUME_ROUNDS_KEPT = 6  # The first master gets the columns of this many final rounds of the volume algorithm.
 _TANGENT_ROUNDS = 2  # A tangent search prices the blocks at most this often once there is a stability centre.
-_SEARCH_SHARE = 0.3  # Line searches may take this share of the run time.
 _SLOW_PROGRESS = 0.3  # The master has slowed once a solve closes less than this share of the gap.
 
 
@@ -48,7 +45,7 @@ class DantzigWolfe:
         self.master_solves = 0
         self._centre: Pricing | None = None
         self._earlier_duals: deque[Floats] = deque(maxlen=6)
-        self._search_seconds, self._last_objective = 0.0, math.inf
+        self._last_objective = math.inf
 
     @property
     def pricing_rounds(self) -> float:
@@ -56,7 +53,7 @@ class DantzigWolfe:
         return self._decomposition.solves / len(self._decomposition.blocks)
 
     def __call__(self, run: Run) -> Iterates:
-        self._run, self._started = run, time.perf_counter()
+        self._run = run
         self._restricted: RestrictedMaster | None = None
         try:
             with ExitStack() as stack:
@@ -124,26 +121,23 @@ class DantzigWolfe:
         searching = self._search not in ("classic", "wentges") and self._search_is_due(restricted)
         if self._search != "classic" and self._centre is not None and not searching:
             added = self._add_priced(
-                restricted, self._decomposition.price(_SMOOTHING * self._centre.linking + (1 - _SMOOTHING) * duals)
+                restricted, self._decomposition.price(SMOOTHING * self._centre.linking + (1 - SMOOTHING) * duals)
             )
         if not added:  # Columns that price well near the centre need not improve the master.
             unsmoothed = self._decomposition.price(duals)
             added = self._add_priced(restricted, unsmoothed)
             if searching and added:
-                begun = time.perf_counter()
                 added += self._modified_bound(restricted, unsmoothed)
-                self._search_seconds += time.perf_counter() - begun
         self._earlier_duals.appendleft(duals)
         self._last_objective = self._objective(restricted)
         return added, unsmoothed
 
     def _search_is_due(self, restricted: RestrictedMaster) -> bool:
-        """Whether the master's progress has slowed, and line searches are within their share of the time."""
+        """Whether the master's progress has slowed."""
         if self._centre is None:
             return bool(self._earlier_duals)
         objective = self._objective(restricted)
-        slow = self._last_objective - objective <= _SLOW_PROGRESS * (objective - self._bound)
-        return slow and self._search_seconds <= _SEARCH_SHARE * (time.perf_counter() - self._started)
+        return self._last_objective - objective <= _SLOW_PROGRESS * (objective - self._bound)
 
     def _modified_bound(self, restricted: RestrictedMaster, unsmoothed: Pricing) -> int:
         """Searches a line through the master's duals, and returns the number of columns that this added."""

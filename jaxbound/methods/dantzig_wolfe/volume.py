@@ -13,7 +13,6 @@ from jaxbound.model.arrays import Floats, dot
 from jaxbound.model.rows import residuals
 
 _MAX_STEPS = 60
-_MIN_PARTS = 300  # A master with fewer convexity rows is cheap enough to solve at once.
 
 
 def volume_steps(decomposition: Decomposition, centre: Pricing) -> Iterator[Pricing]:
@@ -23,7 +22,7 @@ def volume_steps(decomposition: Decomposition, centre: Pricing) -> Iterator[Pric
     """
     parts = sum(each.part_count for each in centre.answers)
     # A master solve grows about as the square of its convexity rows, and a round of pricing as the columns.
-    steps = min(_MAX_STEPS, parts**2 // len(decomposition.cost)) if parts >= _MIN_PARTS else 0
+    steps = min(_MAX_STEPS, parts**2 // len(decomposition.cost))
     if steps < 5 or not math.isfinite(centre.value) or decomposition.master_columns.stop:
         return
     row_bounds = np.abs([decomposition.row_lower, decomposition.row_upper])

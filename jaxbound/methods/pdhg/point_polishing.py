@@ -11,7 +11,7 @@ from jaxbound.model.residuals import accepted_point
 
 # Polishing spreads an infeasible model's violation over many rows, where a relative tolerance would hide it. So it aims
 # at absolute ones, as the simplex method does. Postsolve can magnify a violation, so tighter ones follow the first.
-_ROW_TOLERANCES = (5e-7, 2e-8, 1e-10)
+ROW_TOLERANCES = (5e-7, 2e-8, 1e-10)
 _ACTIVITY_NOISE = 1e-14  # Rounding keeps a row from coming closer than this share of its terms.
 _NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
 
@@ -21,7 +21,7 @@ def polish_point(
 ) -> tuple[Floats, Floats | None]:
     """The polished point, and its form in the original model if that is feasible and not above the ceiling."""
     sizes = derived(reduction.problem if reduction else run.problem).sizes
-    for tolerance in _ROW_TOLERANCES:
+    for tolerance in ROW_TOLERANCES:
         tolerances = np.maximum(tolerance, _ACTIVITY_NOISE * (sizes @ np.abs(x)))
         polished = polisher.point(x, tolerances, ceiling, run.deadline, most_steps)
         if polished is None or run.deadline.cancelled:

@@ -16,9 +16,7 @@ _LEAST_WORKING_SET = 1 << 12  # An iteration on fewer columns is no faster.
 _LEAST_SAVING = 3  # A working set must be this many times smaller than the model to pay for its exchanges.
 _FIRST_STEPS, _MOST_STEPS = 40, 500  # One working set gets this many iterations. Early ones are poor, and get fewer.
 _STEP_GROWTH = 0.25  # Each working set also gets this share of all the iterations so far.
-_BEST_PER_ROW = 3  # This many of each row's best columns enter before any others.
-_KEPT = 0.5  # At least this share of a working set stays. With less, the duals swing from one set to the next.
-_MOST_KEPT = 0.8  # At most this share of a working set stays, so that there is always room for new columns.
+_KEPT = 0.65  # This share of a working set stays. With much less, the duals swing from one set to the next.
 _WEIGHT_GROWTH = 1.5  # A set may raise the primal weight this much. An infeasible one would raise it without end.
 
 
@@ -70,7 +68,6 @@ class WorkingSetPdhg:
         merits = self._ranking.merits(self._problem.cost - self._problem.matrix.T @ self._duals)
         if not self.steps:
             return self._ranking.first(merits, size)
-        count = int(np.clip(np.count_nonzero(self._moves), _KEPT * size, _MOST_KEPT * size))
-        kept = working_set[np.lexsort((merits[working_set], -np.abs(self._moves[working_set])))[:count]]
+        kept = working_set[np.lexsort((merits[working_set], -np.abs(self._moves[working_set])))[: int(_KEPT * size)]]
         merits[kept] = np.inf
-        return np.union1d(kept, self._ranking.best(merits, size - len(kept), _BEST_PER_ROW))
+        return np.union1d(kept, self._ranking.best(merits, size - len(kept)))

@@ -15,11 +15,10 @@ from contextlib import suppress
 from multiprocessing import Pipe
 from typing import Any
 
-from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.deadline import POLL_SECONDS, Deadline
 from jaxbound.tasks.sweep.jobs import Row, describe_error, failure
 
 CRASHED = "the run killed its worker: a crash, or too little memory"
-POLL_SECONDS = 0.2  # A sweep that is waiting looks this often whether it should stop.
 
 _IDLE_SECONDS = 5  # An idle child ends after this long, and gives its memory back.
 _GRACE_SECONDS = 15  # A sound run may overshoot even a tiny time limit, for example while JAX compiles.

@@ -14,9 +14,9 @@ from types import ModuleType
 from typing import Any
 
 from jaxbound.runtime.cores import cores
-from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.deadline import POLL_SECONDS, Deadline
 from jaxbound.runtime.errors import InputError, import_extra, notice, shorten
-from jaxbound.tasks.sweep.child import CRASHED, POLL_SECONDS, ChildProcess
+from jaxbound.tasks.sweep.child import CRASHED, ChildProcess
 from jaxbound.tasks.sweep.jobs import Job, Row, describe_error, failure
 
 _ANSWER_SECONDS = 30  # A scheduler that gives no answer for this long cannot be reached.
