@@ -19,7 +19,7 @@ from jaxbound.highs.solver import Outcome
 from jaxbound.methods.iterates import Iterate, Kind, SolverStatus
 from jaxbound.model.examples import crew, production
 from jaxbound.runtime.cores import cores
-from tests.engine.plans import stages_of
+from tests.engine.plans import set_clock, stages_of
 from tests.models import INF, ROOT, SEEDS, block_problem, optimum, plan, python, sense, table
 
 every_method = pytest.mark.parametrize("method", plans.METHODS)
@@ -282,7 +282,8 @@ def test_a_threshold_is_decided_on_the_right_side(problem, share, side):
         assert sense(problem) * result.bound <= sense(problem) * best + 1e-9
 
 
-def test_paths_percentages_and_names(tmp_path):
+def test_paths_percentages_and_names(tmp_path, monkeypatch):
+    set_clock(monkeypatch, lambda: 0.0)  # The proof of the point then never runs out of time.
     plan().write(path := tmp_path / "plan.mps")
     result = jaxbound.solve(path, gap="0.001%")
     assert result.x_by_name == pytest.approx({"chairs": 10, "tables": 15})

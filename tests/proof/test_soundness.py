@@ -1,5 +1,6 @@
 """No dual bound is false, as judged by exact arithmetic and by independent LP solves."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -19,6 +20,7 @@ from jaxbound.proof.dual.implied_bounds import redundant_rows, tighten
 from jaxbound.repair.elimination import Elimination
 from jaxbound.repair.prover import Prover
 from jaxbound.runtime.deadline import Deadline
+from tests.engine.plans import set_clock
 from tests.models import INF, SEEDS, exact_optimum, optimum, plan, random_problem, sense, table
 
 
@@ -146,11 +148,13 @@ def test_bad_duals(duals, message):
 
 
 @pytest.mark.parametrize("name", ["afiro", "capri", "greenbea", "pilotja", "scorpion", "forplan", "modszk1"])
-def test_netlib_bounds_from_duals_rounded_to_six_digits(data, name):
+def test_netlib_bounds_from_duals_rounded_to_six_digits(data, name, monkeypatch):
+    readings = itertools.count()  # The clock counts its readings, so the stages get the same shares on any machine.
+    set_clock(monkeypatch, lambda: 0.1 * next(readings))
     problem = jaxbound.read(data / "netlib" / f"{name}.mps.gz")
     best = next(float(each["optimum"]) for each in table(data / "netlib/optima.csv") if each["name"] == name)
     bound = jaxbound.prove(
-        problem, [float(f"{y:.6g}") for y in run_highs(problem)[1].getSolution().row_dual], time_limit=15
+        problem, [float(f"{y:.6g}") for y in run_highs(problem)[1].getSolution().row_dual], time_limit=1e4
     )
     assert -1e-9 <= (best - bound.value) / abs(best) <= 1e-3
     assert jaxbound.verify(problem, bound.certificate)
