@@ -154,7 +154,7 @@ def test_netlib_bounds_from_duals_rounded_to_six_digits(data, name, monkeypatch)
     problem = jaxbound.read(data / "netlib" / f"{name}.mps.gz")
     best = next(float(each["optimum"]) for each in table(data / "netlib/optima.csv") if each["name"] == name)
     bound = jaxbound.prove(
-        problem, [float(f"{y:.6g}") for y in run_highs(problem)[1].getSolution().row_dual], time_limit=1e4
+        problem, [float(f"{y:.6g}") for y in run_highs(problem)[1].getSolution().row_dual], time_limit=1000
     )
     assert -1e-9 <= (best - bound.value) / abs(best) <= 1e-3
     assert jaxbound.verify(problem, bound.certificate)
