@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxbound.formats.answers.answer import Answer
-from jaxbound.formats.answers.given import as_answer
+from jaxbound.formats.answers.given import NoAnswer, as_answer
 from jaxbound.model.basis import guess_basis
 from jaxbound.model.problem import Problem
 
@@ -15,7 +15,10 @@ def as_start(problem: Problem, start: Any) -> Answer | None:
     """Takes any answer. If it has no basis but its point lies on a vertex, that vertex stands for one."""
     if start is None:
         return None
-    answer = as_answer(problem, start)
+    try:
+        answer = as_answer(problem, start)
+    except NoAnswer:  # In a loop of solves, one that left no values is followed by a cold start.
+        return None
     if answer.basis is not None or answer.x is None:
         return answer
     basis = guess_basis(problem, answer.x, answer.x_errors)

@@ -42,6 +42,7 @@ class Targets:
     def find(self, kind: str, key: str | int) -> Target:
         """Resolves a change by name or by index, and refuses an `rhs` that does not say which bound it means."""
         names = self.names(kind)
+        names.require_one_meaning(key)
         index = names.find(key) if isinstance(key, str) else key
         if not 0 <= index < len(names.names):
             raise InputError(f"there is no {names.unit} {index}: the model has {counted(len(names.names), names.unit)}")

@@ -34,11 +34,13 @@ class Numerals:
         self._decimal_marks: set[str] = set()
         self._doubtful: dict[str, tuple[int, str]] = {}
         self._has_whole_numbers = False
+        self._whole_columns: set[int] = set()
+        self._padded: dict[int, tuple[int, str]] = {}
 
-    def read(self, cell: str, line: int) -> float:
+    def read(self, cell: str, line: int, column: int = 0) -> float:
         """Returns the number in a cell, or raises an `InputError` that says why there is none."""
         try:
-            return number(self.plain(cell, line))
+            return number(self.plain(cell, line, column))
         except InputError:
             raise InputError(_fault(cell)) from None
 
@@ -46,11 +48,11 @@ class Numerals:
         """Reads many cells faster than `read` does, or returns None unless all are ordinary decimals."""
         numbers = plain_numbers(cells)
         if numbers and "." not in self._decimal_marks:
-            for cell in cells:
-                self._note(cell, line)
+            for column, cell in enumerate(cells):
+                self._note(cell, line, column)
         return numbers
 
-    def plain(self, cell: str, line: int) -> str:
+    def plain(self, cell: str, line: int, column: int = 0) -> str:
         """Returns a cell's number as a program would write it, with the same digits. Other text stays as it is."""
         if isinstance(cell, Stored) or not looks_numeric(cell):
             return cell
@@ -59,16 +61,20 @@ class Numerals:
             if text.count(".") + text.count(",") > 1 and grouped.fullmatch(text):
                 self._decimal_marks.add(_OTHER_MARK[mark])
                 return text.replace(mark, "").replace(",", ".")
-        self._note(text, line)
+        self._note(text, line, column)
         return text.replace(",", ".")
 
     def settle(self) -> None:
         """Refuses a number that may have been misread, or gives notice of it. This follows the table's last number."""
+        uneven = [self._padded[column] for column in sorted(self._whole_columns & self._padded.keys())]
         for mark, (line, text) in self._doubtful.items():
             if self._decimal_marks == {mark}:
                 continue
+            is_uneven = bool(uneven) and mark == "." and self._delimiter == ","  # One column holds 1.400 and 900.
+            if is_uneven:
+                line, text = uneven[0]
             doubt = f"in {text} the {'comma' if mark == ',' else 'point'} may mark decimals or thousands"
-            if self._decimal_marks or not self._is_likely_decimal(mark, text):
+            if self._decimal_marks or is_uneven or not self._is_likely_decimal(mark, text):
                 raise self._source.error(line, f"{doubt}; write either {text}0 or {text.replace(mark, '')}")
             notice(str(self._source.error(line, f"{doubt}, and is read as marking decimals")))
 
@@ -78,14 +84,19 @@ class Numerals:
         is_oddly_padded = text.endswith("0") and self._has_whole_numbers  # A style that writes 1.400 writes 9.000.
         return mark == ("," if self._delimiter == ";" else ".") and not is_oddly_padded
 
-    def _note(self, text: str, line: int) -> None:
+    def _note(self, text: str, line: int, column: int) -> None:
         mark = "." if "." in text else "," if "," in text else ""
         if not mark or isinstance(text, Stored):
             self._has_whole_numbers = True
+            if text.strip("+-0"):  # Programs that pad their decimals often write a bare zero.
+                self._whole_columns.add(column)
         elif not _GROUPED[mark].fullmatch(text):
             self._decimal_marks.add(mark)
-        elif mark not in self._doubtful or (text.endswith("0") and not self._doubtful[mark][1].endswith("0")):
-            self._doubtful[mark] = line, text
+        else:
+            if mark not in self._doubtful or (text.endswith("0") and not self._doubtful[mark][1].endswith("0")):
+                self._doubtful[mark] = line, text
+            if mark == "." and text.endswith("0"):
+                self._padded.setdefault(column, (line, text))
 
 
 def _undecorated(cell: str) -> str:

@@ -32,6 +32,8 @@ _CHANGE = re.compile(r"(rhs|row[_ ]lower|row[_ ]upper|lower|upper|cost)\s*:\s*(.
 _KIND = re.compile(r"\W*(rhs|(row.?)?(lower|upper)|cost)", re.IGNORECASE)
 _NAME_HEADING = re.compile(r"(?=.)(scenario|case)?[ _]?(name|id|label)?s?", re.IGNORECASE)
 _VALUE_HEADING = re.compile(r"(new[ _]?)?(val|values?|amount)", re.IGNORECASE)
+_NOTE_HEADING = re.compile(r"(note|comment|remark|description)s?", re.IGNORECASE)
+_SPLIT_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}(\.\d+)?")
 _NO_HEADING = re.compile(r"|unnamed: \d+", re.IGNORECASE)  # pandas gives its index one of these headings.
 _COMMENT = re.compile(r"#(?![A-Z/0#]+[!?]?$)|```")  # A spreadsheet's #N/A starts no comment.
 _DIGIT = re.compile(r"\W*(\d|inf(inity)?$)", re.IGNORECASE)
@@ -99,6 +101,11 @@ def _wide(sheet: Sheet, first: int, targets: Targets) -> Table:
     places = [at for at, heading in enumerate(headings) if _CHANGE.fullmatch(heading)]
     claimed = [_target(source, first, headings[at], targets, claim=True) for at in places]
     body = _read_body(sheet, first, places, targets)
+    has_values = any(map(_VALUE_HEADING.fullmatch, headings))
+    for column in body.others.values():
+        for line, match in zip(body.lines, map(_CHANGE.fullmatch, column)):
+            if match and (has_values or match[2] in targets):
+                raise source.error(line, f"{shorten(match[0])} may be a change or a label; use one layout: {_LAYOUTS}")
     names = _names(source, first, headings, body.others) or [""] * len(body.lines)
     summaries, suspects = find_summaries(names, body.values)
     for mask, outcome in ((summaries, "are ignored"), (suspects, "are read as scenarios")):
@@ -124,7 +131,7 @@ def _long(sheet: Sheet, below: int, change_at: int, targets: Targets) -> Table:
         raise source.error(below, f"the changes run down a column, so transpose the table or head it anew: {_LAYOUTS}")
     body = _read_body(sheet, first, places, targets)
     changed = body.others.pop(change_at)
-    names = _names(source, first, headings, body.others) or [""] * len(changed)
+    names = _names(source, first, headings, body.others, is_long=True) or [""] * len(changed)
     scenarios = _scenarios(source, zip(body.lines, names, changed))
     listed: dict[str, list[int]] = {}
     for k in (k for k, name in enumerate(names) if changed[k] or name in scenarios):
@@ -172,20 +179,25 @@ class _Body(NamedTuple):
 
 def _read_body(sheet: Sheet, first: int, places: list[int], targets: Targets) -> _Body:
     """Reads the columns at `places` as numbers, and the others as text."""
+    _require_only_titles(sheet, first, targets)
     source, rows = sheet.source, sheet.rows(first)
     headings = next(rows)[1]
     numerals = Numerals(source, sheet.delimiter if len(headings) > 1 else "")
     unheaded = [at for at, heading in enumerate(headings) if at > places[0] and _NO_HEADING.fullmatch(heading)]
     others: dict[int, list[str]] = {at: [] for at in sorted({*range(len(headings))} - {*places, *unheaded})}
+    before_names = [at for at in places if at + 1 in others and _NAME_HEADING.fullmatch(headings[at + 1])]
     lines, values = array("q"), array("d")
     for line, cells in _filled(rows, headings, places):
         for at in (*unheaded, *range(len(headings), len(cells))):
             if cells[at]:
                 raise source.error(line, f"the value {shorten(cells[at])} in column {at + 1} has no heading")
+        for at in before_names if sheet.delimiter == "," else ():
+            if _SPLIT_NUMBER.fullmatch(both := f"{cells[at]},{cells[at + 1]}"):
+                raise source.error(line, f"{both} may be one number, or a number and a name; put the names first")
         numbers = numerals.read_plain([cells[at] for at in places], line)
         try:
-            for at in () if numbers else places:
-                values.append(numerals.read(cells[at], line))
+            for position, at in enumerate(() if numbers else places):
+                values.append(numerals.read(cells[at], line, position))
         except InputError as error:
             label = next((f" (in the line of {shorten(cells[k])})" for k in others if cells[k]), "")
             raise source.error(line, f"{shorten(headings[at])}: {error}{label}") from None
@@ -196,11 +208,25 @@ def _read_body(sheet: Sheet, first: int, places: list[int], targets: Targets) ->
     if not lines:
         raise source.error(first, "there is no scenario below these headings")
     numerals.settle()
+    marked = [line for line, cell in zip(lines, others.get(0, ())) if _COMMENT.match(cell)]
+    if 0 < len(marked) < len(lines):
+        raise source.error(marked[0], "this line may be a comment or a scenario; delete it, or remove its #")
     for at, column in others.items():
         if _could_be_change(headings[at], column, targets):
             meanings = f"if it is one, {_FORM}; if it only describes the scenarios, rename it"
             raise source.error(first, f"the heading {shorten(headings[at])} names no change: {meanings}")
     return _Body(lines, np.frombuffer(values).reshape(len(lines), len(places)), others)
+
+
+def _require_only_titles(sheet: Sheet, first: int, targets: Targets) -> None:
+    """Refuses a change above the header, if the model has its name or if numbers stand there too."""
+    above = sheet.top()[: first - 1]
+    for k, (line, cells) in enumerate(above):
+        has_numbers = any(looks_numeric(cell) for _, later in above[k + 1 :] for cell in later)
+        for match in filter(None, map(_CHANGE.fullmatch, cells)):
+            if has_numbers or (match[2] in targets and not _COMMENT.match(cells[0])):
+                meanings = "if it is a title, reword it; if it is another table, give that its own file"
+                raise sheet.source.error(line, f"{shorten(match[0])} is above the headings of line {first}: {meanings}")
 
 
 def _filled(rows: Iterator[Row], headings: list[str], places: list[int]) -> Iterator[Row]:
@@ -231,7 +257,9 @@ def _could_be_change(heading: str, cells: list[str], targets: Targets) -> bool:
     return bool(_KIND.match(heading) or names_a_target) and any(map(_DIGIT.match, cells))
 
 
-def _names(source: Source, first: int, headings: list[str], others: dict[int, list[str]]) -> list[str] | None:
+def _names(
+    source: Source, first: int, headings: list[str], others: dict[int, list[str]], *, is_long: bool = False
+) -> list[str] | None:
     """Returns the column that best names the scenarios, and gives notice of those that are left out."""
 
     def rank(at: int) -> tuple[bool, ...]:
@@ -249,6 +277,10 @@ def _names(source: Source, first: int, headings: list[str], others: dict[int, li
     if not (ranked := sorted((at for at in others if any(others[at])), key=rank)):
         return None
     best, *rest = ranked
+    for at in rest if is_long else ():
+        if not (is_count(at) or _NOTE_HEADING.fullmatch(headings[at])):
+            meanings = "if it tells scenarios apart or alters values, work it into those; if not, head it 'note'"
+            raise source.error(first, f"a long table has no place for {shown(at)}: {meanings}")
     if left_out := [shown(at) for at in sorted(rest) if not is_count(at)]:
         notice(f"{source.name}: these columns name no change, and are ignored: {listing(left_out)}")
     if not _NAME_HEADING.fullmatch(headings[best]) and any(map(looks_numeric, others[best])) and not is_count(best):

@@ -1,17 +1,19 @@
 """Array types, and the checks that turn a user's array-likes into them."""
 
 from collections.abc import Callable
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxbound.runtime.errors import InputError
+from jaxbound.runtime.errors import InputError, shorten
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 NOISE = 1e-9  # Two values from a floating-point solver that differ by a smaller share count as the same.
+_NO_NUMBERS = (str, bytes, date, timedelta, np.datetime64, np.timedelta64)  # NumPy would make numbers of these.
 
 
 def as_floats(values: Any, what: str) -> Floats:
@@ -19,13 +21,18 @@ def as_floats(values: Any, what: str) -> Floats:
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values
     try:
-        if np.iscomplexobj(values):
+        found = np.asarray(values)
+        if found.dtype.kind == "c":
             raise TypeError("they are complex")
+        for each in () if found.dtype.kind in "fiub" else found.flat:
+            if isinstance(each, _NO_NUMBERS):
+                raise TypeError(f"'{shorten(each)}' is text or a time")
         if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
             raise TypeError("some are masked")
-        return np.asarray(values, dtype=np.float64)
+        return np.asarray(values if found.dtype.kind == "O" else found, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{what} must be an array of real numbers: {error}") from None
+        cause = "its parts differ in length" if "with a sequence" in str(error) else error
+        raise InputError(f"{what} must be an array of real numbers: {cause}") from None
 
 
 def as_vector(values: Any, what: str, length: int, unit: str) -> Floats:

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from numbers import Integral
 
 import numpy as np
 
@@ -74,6 +75,14 @@ class Names:
         if closest[0] == ABSENT:
             raise InputError(self._several(label))
         return closest[0]
+
+    def require_one_meaning(self, key: object) -> None:
+        """Refuses an integer that is the position of one row or column and the name of another."""
+        if isinstance(key, Integral) and 0 <= int(key) < len(self.names):
+            there = self.names[int(key)]
+            if there != str(key) and str(key) in self:
+                meanings = f"the {self.unit} named '{key}', or the one at that position, '{shorten(there)}'"
+                raise InputError(f"the key {key} may mean {meanings}; give the name as a string")
 
     def positions(self, labels: Sequence[str], refusal: Refusal) -> Indices:
         """Returns the position of each name's closest label, or `ABSENT`. Labels of no name are passed over."""

@@ -2,6 +2,7 @@
 
 import json
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given
@@ -72,3 +73,9 @@ def test_the_command_starts_from_a_file(tmp_path):
     again = json.loads(command("solve", "example:production", "--start", path, "--json").stdout)
     assert (again["status"], again["iterations"]) == ("gap_reached", 0)
     assert "first.sol" in command("solve", "example:crew", "--start", path).stderr
+
+
+def test_a_start_that_holds_no_values_is_a_cold_start():
+    unbounded = jaxbound.Problem([-1, -1], [[1, -1]], 0, 1, 0, INF)
+    for start in (jaxbound.solve(unbounded), highspy.Highs()):
+        assert jaxbound.solve(unbounded.replace(upper=5), start=start).objective == pytest.approx(-10)

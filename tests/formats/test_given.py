@@ -110,3 +110,15 @@ def test_results_by_name_keep_repeated_names():
     result = jaxbound.solve(problem := problem.replace(upper={"x#0": 8}))
     assert result.x_by_name == pytest.approx({"x#0": 8, "x#1": 2})
     assert jaxbound.check(problem, result.x_by_name, result.duals_by_name).passed
+
+
+@pytest.mark.parametrize("pair", [tuple, list])
+@pytest.mark.parametrize("parts", [([1, 0], [1]), ({"c0": 1, "c1": 0}, {"r0": 1})])
+def test_every_function_takes_a_point_with_duals(pair, parts):
+    problem, answer = Problem([1, 2], [[1, 1]], 1, INF, 0, 9), pair(parts)
+    assert jaxbound.check(problem, answer)
+    assert jaxbound.prove(problem, answer).duals.tolist() == [1]
+    assert jaxbound.bound(problem, answer).bound == pytest.approx(1)
+    assert jaxbound.solve(problem, start=answer).objective == pytest.approx(1)
+    with pytest.raises(InputError, match="differ in length"):
+        jaxbound.bound(problem, [[1], [1, 0], [1]])

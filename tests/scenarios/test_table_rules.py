@@ -120,6 +120,14 @@ def test_a_long_table_keeps_what_a_scenario_does_not_list(read):
         ("change,a,b\nrhs:wood,1,2\nrhs:labour,3,4\n", "transpose"),
         ("change,value,high\nrhs:wood,1,2\nrhs:labour,3,4\n", "transpose"),
         ("change,a,b\nrhs:wood,1,2\n", "transpose"),
+        ("name,cost:chairs\na,5\n\nname,rhs:wood,rhs:labour\nb,1,2\n", "line 1: cost:chairs is above the headings"),
+        ("name,cost:chiars\na,5\n\nname,rhs:wood\nb,1\n", "line 1: cost:chiars is above the headings"),
+        ("scenario,change,value,cost:chairs\na,rhs:wood,5,7\n", "line 2: rhs:wood may be a change or a label"),
+        ("scenario,year,change,value\na,2030,rhs:wood,5\na,2040,rhs:labour,6\n", "no place for year"),
+        ("scenario,change,value,op\na,rhs:wood,5,multiply\n", "no place for op"),
+        ("rhs:wood,name\n1,400\n", "line 2: 1,400 may be one number"),
+        ("name,rhs:wood\na,100\n#b,200\n", "line 3: .* a comment or a scenario"),
+        ("name,rhs:wood\na,900\nb,1.400\n", "line 3: .* decimals or thousands; write"),
         ("name,rhs:wood\na,110%\n", "share of 1 or of the model's value"),
         ("lower:chairs\n1e30\n", "line 2: lower:chairs cannot be inf"),
     ],
@@ -127,6 +135,39 @@ def test_a_long_table_keeps_what_a_scenario_does_not_list(read):
 def test_what_is_unclear_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "wood"),
+    [
+        ("rhs:wood,rhs:labour\n1.400,900\n1.125,800\n", [1.4, 1.125]),
+        ("name,rhs:wood\na,1.125\nb,900\n", [1.125, 900]),
+        ("Cost: in euros\nname,rhs:wood\na,5\n", [5]),
+        ("scenario,change,value,note\na,rhs:wood,5,dry\n", [5]),
+    ],
+)
+def test_what_only_resembles_a_doubt_is_read(read, text, wood):
+    assert read(text)[1]["rhs:wood"] == wood
+
+
+DAYS = pd.date_range("2030-01-01", periods=2)
+
+
+@pytest.mark.parametrize("values", [["1.400", 900], DAYS, DAYS.tz_localize("UTC"), DAYS - DAYS[0]])
+@pytest.mark.parametrize("form", [dict, pd.DataFrame])
+def test_text_and_dates_are_no_values(form, values):
+    with pytest.raises(InputError, match="text or a time"):
+        ScenarioTable(plan(), {"rhs": form({"wood": values})})
+
+
+def test_a_key_that_is_a_position_and_another_name_is_refused():
+    problem = Problem([1], [[1], [1]], -INF, [5, 6], 0, 1, row_names=["1", "2"])
+    with pytest.raises(InputError, match="the key 1 may mean"):
+        ScenarioTable(problem, {"rhs": {1: [7]}})
+    with pytest.raises(InputError, match="the key 1 may mean"):
+        problem.replace(row_upper={1: 7})
+    assert ScenarioTable(problem, {"rhs": {0: [7], "2": [8]}}).problem(0).row_upper.tolist() == [7, 8]
+    assert problem.replace(row_upper={2: 8, 1: 7}).row_upper.tolist() == [7, 8]
 
 
 def test_a_huge_bound_is_infinite_but_a_huge_cost_is_not(read):

@@ -101,7 +101,7 @@ def stated_status(source: Source, pattern: str) -> str:
 def require_solution(source: Source, line: int, status: str) -> None:
     """Raises an `InputError` if a solver's status, on that line, says that it found no solution."""
     if _NO_SOLUTION.search(status):
-        cause = f"the solver's status is '{shorten(status.strip())}', so there is no answer to check"
+        cause = f"the solver's status is '{shorten(status.strip())}', so the file holds no answer"
         raise source.error(line, f"{cause}; `jaxbound solve` can prove a model infeasible or unbounded")
 
 

@@ -1,7 +1,7 @@
 """The one way to take an answer: whatever a user gives, made into one `Answer` in the model's order and sense."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -28,6 +28,10 @@ _PARTS = {
 }
 
 
+class NoAnswer(InputError):
+    """A model was given whose solve left no values."""
+
+
 def as_answer(problem: Problem, *given: Any, prefer: str = "column") -> Answer:
     """Joins paths, vectors, values by name and solved models. Of two that could each be either, the point is first.
 
@@ -46,7 +50,7 @@ def as_answer(problem: Problem, *given: Any, prefer: str = "column") -> Answer:
             if getattr(other, part) is None:
                 continue
             if getattr(whole, part) is not None:
-                raise InputError(f"more than one of {whole.name} holds {what}: check each on its own")
+                raise InputError(f"more than one of {whole.name} holds {what}: give each on its own")
             whole = replace(whole, **{field: getattr(other, field) for field in (part, *fields)})
         if other.objective is not None and (other.x is not None or whole.objective is None):
             whole = replace(whole, objective=other.objective, objective_error=other.objective_error)
@@ -81,8 +85,12 @@ def duals_of(problem: Problem, given: Any, what: str = "duals") -> Floats:
 
 def dual_answers(problem: Problem, given: Any) -> list[Answer]:
     """Returns an answer with duals for each of several answers or lines of a matrix, or for just one."""
-    if _is_answer(given) or _is_several(given):
-        return [with_duals(problem, each) for each in (given if _is_several(given) else [given])]
+    if _is_several(given):
+        answers = [as_answer(problem, each, prefer="row") for each in given]
+        is_one = len(answers) == 2 and any(each.duals is None and each.basis is None for each in answers)
+        return [with_duals(problem, each) for each in ([answers] if is_one else answers)]
+    if _is_answer(given) or (_is_pair(given) and any(len(each) != problem.shape[0] for each in given)):
+        return [with_duals(problem, given)]
     vectors = as_duals(problem, given, batch=True)
     require_finite(problem, vectors, "duals")
     return [Answer("duals", "array", each) for each in vectors]
@@ -100,8 +108,9 @@ def _is_several(given: Any) -> bool:
 
 
 def _is_pair(given: Any) -> bool:
-    """Whether this is a tuple of a point and duals."""
-    return isinstance(given, tuple) and len(given) == 2 and np.iterable(given[0])
+    """Whether this is two vectors, such as a point and duals."""
+    is_two = isinstance(given, list | tuple) and len(given) == 2
+    return is_two and all(isinstance(each, Sized) and np.iterable(each) for each in given)
 
 
 def _one_answer(problem: Problem, given: Any, prefer: str, *, strict: bool) -> Answer:
@@ -127,7 +136,7 @@ def _of_solved(problem: Problem, solved: SolvedModel, *, strict: bool) -> Answer
     answer = solved.answer
     has_no_optimum = any(word in solved.status.lower() for word in ("infeasible", "unbounded"))
     if (answer.x is None and answer.duals is None) or (strict and has_no_optimum):
-        raise InputError(f"{answer.name} has no answer to check: its status is '{shorten(solved.status)}'")
+        raise NoAnswer(f"{answer.name} holds no answer: its status is '{shorten(solved.status)}'")
     for part, unit, labels in (("x", "column", solved.column_names), ("duals", "row", solved.row_names)):
         if not _goes_by_names(problem, labels, unit, strict=strict):
             continue
@@ -195,8 +204,9 @@ def _vector(problem: Problem, values: Any, unit: str, *, strict: bool) -> Floats
     if values is None:
         return None
     what, known = _WHAT[unit], names_of(problem, unit)
-    must_match = strict and not isinstance(known.names, DefaultNames)
-    if (labels := (must_match and labels_of(values)) or labels_to_match(values, known, what)) is not None:
+    own = labels_of(values) if strict else None
+    must_match = own and (not isinstance(known.names, DefaultNames) or any(label in known for label in own))
+    if (labels := own if must_match else labels_to_match(values, known, what)) is not None:
         values = _matched(problem, labels, numbers_of(values, what), unit)
     vector = as_entries(problem, as_floats(values, what), what, unit)
     refuse_first(~np.isfinite(vector), lambda k: f"the answer has {vector[k]} for {unit} {shorten(known.names[k])}")

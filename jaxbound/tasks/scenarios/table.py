@@ -232,12 +232,12 @@ def _by_target(kind: str, change: Any, names: Names) -> list[tuple[Any, Any]]:
 
 def _as_arrays(given: list[Any], places: list[str]) -> list[Any]:
     """Returns a vector for each change. pandas objects are put into the order of the first one's index."""
-    arrays, index = [], next((values.index for values in given if hasattr(values, "reindex")), None)
+    arrays, index = [], next((values.index for values in given if hasattr(values, "loc")), None)
     labels = index if index is not None and index.dtype.kind == "O" else ()
     if suspects := [shorten(label) for label in labels if names_a_summary(str(label))]:
         notice(f"these look like totals or other summaries, and are read as scenarios: {listing(suspects)}")
     for values, place in zip(given, places):
-        if index is not None and hasattr(values, "reindex") and len(values) == len(index):
+        if index is not None and hasattr(values, "loc") and len(values) == len(index):
             values = _in_order(values, index, place)
         if np.ma.is_masked(values):
             values = values.astype(np.float64).filled(np.nan)
