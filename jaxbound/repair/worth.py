@@ -23,7 +23,12 @@ from jaxbound.model.rows import clip_duals
 from jaxbound.proof.certificates.rounded_data import ROUNDING_ERROR
 from jaxbound.runtime.deadline import Deadline
 
-_MOST_PIVOTS = 500  # Violations that take more pivots to mend are spread over the model, where the duals price them.
+# Violations that take many pivots to mend are usually spread over the model, where the duals price them. So the pivots
+# pause at this product with the nonzeros, which is a fraction of a second's work, or else after the fewest.
+_PIVOTS_TIMES_NONZEROS = 50_000_000
+_FEWEST_PIVOTS = 500
+# Where most violated rows have no dual, only pivots can price them, so those go on. This is time for tens of thousands.
+_UNPRICED_SECONDS = 3.0
 _SMALLEST_VIOLATION = 1e-9  # A larger violation counts even where it is a mere trillionth of its row.
 _LARGEST_COST = 1e9  # A scaled cost only has to be large beyond this, and would harm HiGHS's accuracy.
 _SCALING_ROUNDS = 4
@@ -82,8 +87,12 @@ def _cost_of_moves(problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floa
     mending = Problem(costs, matrix, *limits, 0.0, room[moves] / np.abs(steps))
     solver = Solver(mending, solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="off", simplex_scale_strategy=0)
     solver.set_tolerance(TIGHT_TOLERANCE)
+    outcome = solver.run(Deadline(), max(_FEWEST_PIVOTS, _PIVOTS_TIMES_NONZEROS // max(1, problem.matrix.nnz)))
+    is_unpriced = np.median(np.abs(duals[(lacks[0] > 0) | (lacks[1] < 0)])) == 0
+    if outcome is Outcome.PAUSED and is_unpriced and costs.any():
+        outcome = solver.run(Deadline().within(_UNPRICED_SECONDS))
     # HiGHS fails where only a tiny pivot is left, so that the moves would dwarf the violations.
-    is_priced = solver.run(Deadline(), _MOST_PIVOTS) in (Outcome.OPTIMAL, Outcome.PAUSED)
+    is_priced = outcome in (Outcome.OPTIMAL, Outcome.PAUSED, Outcome.STOPPED)
     return unit * max(0.0, solver.objective) if is_priced else math.inf
 
 

@@ -125,3 +125,31 @@ def test_a_conflict_within_the_tolerance_is_found_in_a_large_model():
     problem = padded(Problem([1, 1], [[1, 2], [1, 2]], [1, -INF], [INF, 1 - 5e-8], 0, INF), 3000, busy=True)
     assert jaxbound.solve(problem, threads=1).status == "infeasible"
     assert not jaxbound.check(problem, [0, 0.5] + [1] * 3000)
+
+
+def many_shortages(plants, lack, price):
+    """Each plant of capacity 1 falls short by `lack`, which takes a pivot of its own to buy at `price` a unit."""
+    matrix = sp.hstack([sp.eye_array(plants)] * 2)
+    return Problem(np.repeat([0, price], plants), matrix, 1 + lack, INF, 0, np.repeat([1, INF], plants), offset=1)
+
+
+@pytest.mark.parametrize("dual", [0, 1e-9])
+def test_many_shortages_add_up_to_more_than_the_gap(dual):
+    problem, leaning = many_shortages(1500, 5e-8, 3), np.repeat([1.0, 0.0], 1500)
+    optimum = 1 + 1500 * 5e-8 * 3
+    assert not jaxbound.check(problem, leaning, np.full(1500, dual)).passed
+    assert jaxbound.solve(problem, threads=1).objective == pytest.approx(optimum, rel=1e-4)
+
+
+def test_pivots_go_on_in_a_large_model_where_no_dual_prices_the_violations(monkeypatch):
+    monkeypatch.setattr("jaxbound.repair.worth._PIVOTS_TIMES_NONZEROS", 0)
+    monkeypatch.setattr("jaxbound.repair.worth._UNPRICED_SECONDS", None)
+    worth = violations_worth(many_shortages(1500, 5e-8, 3), np.repeat([1.0, 0.0], 1500), np.zeros(1500), 1e-4)
+    assert worth == pytest.approx(1500 * 5e-8 * 3, rel=1e-3)
+
+
+def test_a_shortage_is_followed_along_a_long_chain():
+    problem = padded(shortage(900, 5e-8, 1e6), 2000, busy=True)
+    leaning = np.concatenate([np.eye(902)[0], np.ones(2000)])
+    assert not jaxbound.check(problem, leaning).passed
+    assert jaxbound.solve(problem, threads=1).objective == pytest.approx(1.05, rel=1.1e-4)
