@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, Protocol
 
 from jaxbound.kernels.pool import BestOfPool, DualPool
+from jaxbound.kernels.tableau import FactoredBasis, Tableau
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -103,6 +104,9 @@ class Kernels(Protocol):
 
     def pool(self, pool: DualPool) -> BestOfPool:
         """Lays out one dual vector or more, for the choice of the best one for each scenario of a tile."""
+
+    def tableau(self, basis: FactoredBasis) -> Tableau | None:
+        """Lays out a basis for the pivots of many scenarios, or returns None if warm HiGHS would be faster."""
 
     def with_threads(self, threads: int) -> "Kernels":
         """Returns the same kernels on that many threads, for work that shares the cores with other work."""
