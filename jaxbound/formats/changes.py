@@ -1,6 +1,7 @@
 """The numbers of a model that a scenario's changes refer to, by name or by index."""
 
 import math
+import re
 from typing import NamedTuple
 
 from jaxbound.model.names import Names
@@ -8,6 +9,9 @@ from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, counted, shorten
 
 KINDS = ("rhs", "row_lower", "row_upper", "lower", "upper", "cost")
+PARTS = KINDS[1:]  # The vectors of a problem that can change.
+CHANGE = re.compile(r"(rhs|row[_ ]lower|row[_ ]upper|lower|upper|cost)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
+FORM = f"a change is KIND:NAME, where KIND is one of {', '.join(KINDS)}"
 HUGE_BOUNDS = " (a bound from 1e20 in size is infinite)"
 
 
@@ -63,6 +67,13 @@ class Targets:
                 raise InputError(f"{part} of {self.names(kind).unit} {shorten(target.name)} is changed twice")
             self._taken.add((part, target.place))
         return target
+
+
+def parse_change(heading: str) -> tuple[str, str]:
+    """Returns the kind and the name in a heading such as `rhs:demand`."""
+    if not (match := CHANGE.fullmatch(heading)):
+        raise InputError(f"this names no change: {FORM}")
+    return match[1].lower().replace(" ", "_"), match[2]
 
 
 def refused_infinities(part: str) -> list[float]:
