@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jaxbound.model.names import Names
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.errors import InputError, counted, shorten
+from jaxbound.runtime.errors import InputError, counted, notice, shorten
 
 KINDS = ("rhs", "row_lower", "row_upper", "lower", "upper", "cost")
 PARTS = KINDS[1:]  # The vectors of a problem that can change.
@@ -46,7 +46,8 @@ class Targets:
     def find(self, kind: str, key: str | int) -> Target:
         """Resolves a change by name or by index, and refuses an `rhs` that does not say which bound it means."""
         names = self.names(kind)
-        names.require_one_meaning(key)
+        if doubt := names.second_meaning(key):
+            notice(f"{doubt}; it is taken as the position")
         index = names.find(key) if isinstance(key, str) else key
         if not 0 <= index < len(names.names):
             raise InputError(f"there is no {names.unit} {index}: the model has {counted(len(names.names), names.unit)}")

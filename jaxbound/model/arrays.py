@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a user's array-likes into them."""
 
+import re
 from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any
@@ -13,7 +14,8 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 NOISE = 1e-9  # Two values from a floating-point solver that differ by a smaller share count as the same.
-_NO_NUMBERS = (str, bytes, date, timedelta, np.datetime64, np.timedelta64)  # NumPy would make numbers of these.
+_TIMES = (date, timedelta, np.datetime64, np.timedelta64)  # NumPy would make numbers of these.
+_THOUSANDS, _WHOLE = re.compile(r"[-+]?[1-9]\d{0,2}\.\d\d0"), re.compile(r"[-+]?[1-9]\d*")
 
 
 def as_floats(values: Any, what: str) -> Floats:
@@ -24,15 +26,24 @@ def as_floats(values: Any, what: str) -> Floats:
         found = np.asarray(values)
         if found.dtype.kind == "c":
             raise TypeError("they are complex")
-        for each in () if found.dtype.kind in "fiub" else found.flat:
-            if isinstance(each, _NO_NUMBERS):
-                raise TypeError(f"'{shorten(each)}' is text or a time")
+        if found.dtype.kind not in "fiub":
+            _refuse_doubtful(list(found.flat))
         if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
             raise TypeError("some are masked")
         return np.asarray(values if found.dtype.kind == "O" else found, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         cause = "its parts differ in length" if "with a sequence" in str(error) else error
         raise InputError(f"{what} must be an array of real numbers: {cause}") from None
+
+
+def _refuse_doubtful(entries: list[Any]) -> None:
+    """Refuses times, and text such as "1.400" beside whole numbers. Other text is read as Python reads it."""
+    for each in entries:
+        if isinstance(each, _TIMES):
+            raise TypeError(f"'{shorten(each)}' is a time")
+    grouped = next((each for each in entries if isinstance(each, str) and _THOUSANDS.fullmatch(each)), None)
+    if grouped and any(_WHOLE.fullmatch(str(each)) for each in entries):
+        raise TypeError(f"the text '{grouped}' may be a decimal, or have a mark for thousands")
 
 
 def as_vector(values: Any, what: str, length: int, unit: str) -> Floats:

@@ -81,7 +81,8 @@ def aligned(values: Any, known: Names, what: str, axis: int = -1) -> Any:
 def changed(vector: Floats, changes: Mapping[Any, Any], known: Names, what: str) -> Floats:
     """Returns a copy of the vector, with the entries that a dict names set to its values."""
     for key in changes if len(changes) < len(vector) else ():  # Keys for all entries can only be names.
-        known.require_one_meaning(key)
+        if doubt := known.second_meaning(key):
+            raise InputError(f"{doubt}; give the name as a string")
     positions = _positions(tuple(map(str, changes)), known, what)
     return np.where(positions == ABSENT, vector, np.append(numbers_of(changes, what), 0.0)[positions])
 

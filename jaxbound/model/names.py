@@ -76,13 +76,14 @@ class Names:
             raise InputError(self._several(label))
         return closest[0]
 
-    def require_one_meaning(self, key: object) -> None:
-        """Refuses an integer that is the position of one row or column and the name of another."""
+    def second_meaning(self, key: object) -> str | None:
+        """Says in words how an integer is the position of one row or column and the name of another, if it is."""
         if isinstance(key, Integral) and 0 <= int(key) < len(self.names):
             there = self.names[int(key)]
             if there != str(key) and str(key) in self:
-                meanings = f"the {self.unit} named '{key}', or the one at that position, '{shorten(there)}'"
-                raise InputError(f"the key {key} may mean {meanings}; give the name as a string")
+                named = f"the {self.unit} named '{key}'"
+                return f"the key {key} may mean {named}, or the one at that position, '{shorten(there)}'"
+        return None
 
     def positions(self, labels: Sequence[str], refusal: Refusal) -> Indices:
         """Returns the position of each name's closest label, or `ABSENT`. Labels of no name are passed over."""

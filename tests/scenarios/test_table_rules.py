@@ -15,6 +15,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import jaxbound
 from jaxbound import InputError, Notice, Problem, bound_scenarios, read_answer
 from jaxbound.formats.scenarios import read_scenarios
 from jaxbound.runtime.errors import MissingExtra
@@ -156,14 +157,15 @@ DAYS = pd.date_range("2030-01-01", periods=2)
 @pytest.mark.parametrize("values", [["1.400", 900], DAYS, DAYS.tz_localize("UTC"), DAYS - DAYS[0]])
 @pytest.mark.parametrize("form", [dict, pd.DataFrame])
 def test_text_and_dates_are_no_values(form, values):
-    with pytest.raises(InputError, match="text or a time"):
+    with pytest.raises(InputError, match="is a time|thousands"):
         ScenarioTable(plan(), {"rhs": form({"wood": values})})
 
 
-def test_a_key_that_is_a_position_and_another_name_is_refused():
+def test_a_key_that_is_a_position_and_another_name_is_never_taken_in_silence():
     problem = Problem([1], [[1], [1]], -INF, [5, 6], 0, 1, row_names=["1", "2"])
-    with pytest.raises(InputError, match="the key 1 may mean"):
-        ScenarioTable(problem, {"rhs": {1: [7]}})
+    with pytest.warns(jaxbound.Notice, match="the key 1 may mean"):
+        assert ScenarioTable(problem, {"rhs": {1: [7]}}).problem(0).row_upper.tolist() == [5, 7]
+    assert problem.replace(row_upper=["1.125", "900"]).row_upper.tolist() == [1.125, 900]
     with pytest.raises(InputError, match="the key 1 may mean"):
         problem.replace(row_upper={1: 7})
     assert ScenarioTable(problem, {"rhs": {0: [7], "2": [8]}}).problem(0).row_upper.tolist() == [7, 8]
