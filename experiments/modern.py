@@ -1,0 +1,149 @@
+"""How does `auto` fare at the default gap on today's models, beside HiGHS at the same gap?
+
+The peer is the faster of HiGHS's simplex method and its IPM, which stops at the gap and makes no crossover. The parts:
+
+- `gap` gives the time of `auto` over the peer's.
+- `hard` does so where the peer is cut off, and then solves again under a time limit a little above the time taken.
+- `bound` gives the distance of `bound` from the optimum on an ill-conditioned model.
+- `hipdlp` runs HiGHS's own first-order solver, and gives the true error and the largest violation of its answer.
+"""
+
+import math
+import sys
+from functools import cache, partial
+from typing import Any
+
+import highspy
+import numpy as np
+
+import jaxbound
+from experiments.support.common import (
+    QUICK,
+    arguments,
+    as_highs,
+    geometric_mean,
+    heading,
+    load,
+    present,
+    row,
+    shortfall,
+    timed,
+)
+
+GAP = 1e-4
+LISTED_ERROR = 1e-5  # The listed optima are good to this share.
+USUAL = (
+    *("ring-year", "scigrid-de", "model-energy", "map10", "opm2-z12-s8", "supportcase10", "dano3_5", "net12"),
+    *("mzzv42z", "unitcal_7", "cmflsp50-24-8-8"),
+)
+HARD = ("genx-policies", "stp3d")
+ILL_CONDITIONED = ("irish-electricity",)
+# The IPM runs first on these, which only saves the benchmark's time.
+IPM_FIRST = ("ring-year", "scigrid-de", "opm2-z12-s8", "supportcase10", "dano3_5", "stp3d")
+LONGEST_SECONDS = 600.0
+HARD_CUT_OFF = 7.0  # On a hard model, the peer is stopped at this many times the time of `auto`.
+HIPDLP_CUT_OFF = 2.0  # `hipdlp` is stopped at this many times the peer's time, and a second more.
+LIMIT_FACTOR = 1.3
+BOUND_SECONDS = 30.0
+PEERS = {
+    "simplex": {"solver": "simplex"},
+    "ipm": {"solver": "ipx", "ipm_optimality_tolerance": GAP, "run_crossover": "off"},
+}
+_STATUS = highspy.HighsModelStatus
+
+
+def highs_seconds(problem: jaxbound.Problem, limit: float, **options: Any) -> tuple[float, Any]:
+    """HiGHS's seconds, or inf if the limit came first. Without crossover, it may call its own answer "unknown"."""
+    highs = as_highs(problem)
+    for name, value in {**options, "time_limit": limit}.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            sys.exit(f"HiGHS rejects the option {name}={value!r}")
+    seconds = timed(highs.run)[0]
+    return seconds if highs.getModelStatus() in (_STATUS.kOptimal, _STATUS.kUnknown) else math.inf, highs
+
+
+def error(objective: float, optimum: float) -> float:
+    return abs(objective - optimum) / max(1.0, abs(optimum))
+
+
+@cache
+def peer(name: str, limit: float = LONGEST_SECONDS) -> tuple[float, str]:
+    """The likelier winner runs first, and the other stops once it has lost. A wrong answer does not count."""
+    (problem, optimum), best = load(name), (math.inf, "cut off")
+    for method in reversed(PEERS) if name in IPM_FIRST else PEERS:
+        seconds, highs = highs_seconds(problem, min(limit, best[0]), **PEERS[method])
+        if seconds < best[0] and error(highs.getObjectiveValue(), optimum) <= 2 * GAP:
+            best = seconds, method
+    return best
+
+
+def auto(problem: jaxbound.Problem, optimum: float, time_limit: float | None = None) -> tuple[float, str]:
+    """The seconds to a proved gap, or inf, and the method that closed it."""
+    seconds, result = timed(partial(jaxbound.solve, problem, gap=GAP, time_limit=time_limit))
+    shortfall(problem, result.bound, optimum)
+    if result.status != "gap_reached":
+        return math.inf, result.status
+    if error(result.objective, optimum) > GAP + LISTED_ERROR:
+        sys.exit(f"false objective: {result.objective!r} against the optimum {optimum!r}")
+    return seconds, result.method
+
+
+def at_the_default_gap(names: list[str]) -> None:
+    heading("To a proved gap of 1e-4", ["model", "HiGHS s", "auto s", "ratio", "within 1.5 times plus 0.3 s"])
+    ratios = []
+    for name in names:
+        (ours, method), (theirs, solver) = auto(*load(name)), peer(name)
+        ratios.append(ours / theirs)
+        row(name, f"{theirs:.2f} ({solver})", f"{ours:.2f} ({method})", ratios[-1], ours <= 1.5 * theirs + 0.3)
+    row("geometric mean", "", "", geometric_mean(ratios), "")
+
+
+def on_hard_models(names: list[str]) -> None:
+    heading("Hard models", ["model", "auto s", f"s under a limit of {LIMIT_FACTOR} times that", "HiGHS s", "ratio"])
+    for name in names:
+        problem, optimum = load(name)
+        ours, method = auto(problem, optimum)
+        limited = auto(problem, optimum, min(LIMIT_FACTOR * ours, LONGEST_SECONDS))[0]
+        cut_off = min(HARD_CUT_OFF * ours, LONGEST_SECONDS)
+        theirs, solver = peer(name, cut_off)
+        ratio = ours / theirs if theirs < math.inf else f"under {ours / cut_off:.3g}"
+        row(name, f"{ours:.2f} ({method})", limited, f"{min(theirs, cut_off):.2f} ({solver})", ratio)
+
+
+def bounds(names: list[str]) -> None:
+    heading(f"`bound` with a limit of {BOUND_SECONDS:g} s", ["model", "seconds", "distance from the optimum"])
+    for name in names:
+        problem, optimum = load(name)
+        seconds, result = timed(partial(jaxbound.bound, problem, time_limit=BOUND_SECONDS))
+        row(name, seconds, shortfall(problem, result.bound, optimum))
+
+
+def hipdlp(names: list[str]) -> None:
+    heading("HiGHS's `hipdlp` at 1e-4", ["model", "seconds", "over the peer's", "error", "violation"])
+    for name in names:
+        (problem, optimum), theirs = load(name), peer(name)[0]
+        limit = min(HIPDLP_CUT_OFF * theirs + 1, LONGEST_SECONDS)
+        seconds, highs = highs_seconds(problem, limit, solver="hipdlp", kkt_tolerance=GAP)
+        if seconds < math.inf:
+            x = np.array(highs.getSolution().col_value)
+            row(name, seconds, seconds / theirs, error(problem.objective(x), optimum), problem.violation(x))
+        else:
+            row(name, f"over {limit:.3g}", f"over {limit / theirs:.3g}", "", "")
+
+
+PARTS = {
+    "gap": (at_the_default_gap, USUAL),
+    "hard": (on_hard_models, HARD),
+    "bound": (bounds, ILL_CONDITIONED),
+    "hipdlp": (hipdlp, USUAL),
+}
+
+
+def main() -> None:
+    chosen = arguments(__doc__, parts={"nargs": "+", "choices": PARTS, "default": list(PARTS)})
+    for part, usual in (PARTS[name] for name in chosen.parts):
+        part(list(QUICK) if chosen.quick else chosen.models or present(usual))
+
+
+if __name__ == "__main__":
+    main()
