@@ -1,7 +1,9 @@
 """The numbers of a model that a scenario's changes refer to, by name or by index."""
 
+import difflib
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxbound.model.names import Names
@@ -48,7 +50,10 @@ class Targets:
         names = self.names(kind)
         if doubt := names.second_meaning(key):
             notice(f"{doubt}; it is taken as the position")
-        index = names.find(key) if isinstance(key, str) else key
+        try:
+            index = names.find(key) if isinstance(key, str) else key
+        except InputError as error:
+            raise InputError(f"{error}{'' if key in names else self._hint(str(key), names)}") from None
         if not 0 <= index < len(names.names):
             raise InputError(f"there is no {names.unit} {index}: the model has {counted(len(names.names), names.unit)}")
         parts, place = [kind], f"{names.unit} {shorten(names.names[index])}"
@@ -60,6 +65,13 @@ class Targets:
                 raise InputError(f"{place} is {shape}, so it has no single right-hand side: use row_lower or row_upper")
         return Target(kind, index, names.names[index], parts)
 
+    def _hint(self, label: str, names: Names) -> str:
+        """Says what a label that is not among the names may have meant."""
+        for other in self._names.values():
+            if label in other:
+                return f", but it has such a {other.unit}"
+        return nearest_name(label, names.names)
+
     def claim(self, kind: str, key: str | int) -> Target:
         """Resolves a change as `find` does, and refuses it if an earlier one sets the same number."""
         target = self.find(kind, key)
@@ -68,6 +80,12 @@ class Targets:
                 raise InputError(f"{part} of {self.names(kind).unit} {shorten(target.name)} is changed twice")
             self._taken.add((part, target.place))
         return target
+
+
+def nearest_name(label: str, names: Sequence[str]) -> str:
+    """Returns the end of a message that offers the name most like an unknown label, or nothing if none is like it."""
+    alike = difflib.get_close_matches(shorten(label), names, n=1)
+    return f"; the nearest is {shorten(alike[0])}" if alike else ""
 
 
 def parse_change(heading: str) -> tuple[str, str]:

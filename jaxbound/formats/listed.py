@@ -60,10 +60,10 @@ def compress(entries: Entries, count: int, names: list[str] | None, refusal: Ref
     origins, lines = origins[order], lines[order]
     scenarios, values, own_parts = entries.scenarios[origins], entries.values[origins], parts[lines]
 
-    def refuse(at: int, cause: str) -> InputError:
+    def refuse(at: int, cause: str, remark: str = "") -> InputError:
         target = entries.targets[entries.chosen[origins[at]]]
         scenario = scenarios[at] if names is None else shorten(names[scenarios[at]])
-        return refusal(int(origins[at]), f"scenario {scenario}: {target.kind}:{shorten(target.name)} {cause}")
+        return refusal(int(origins[at]), f"{target.kind}:{shorten(target.name)} {cause} in scenario {scenario}{remark}")
 
     for at in np.flatnonzero(np.isnan(values))[:1]:
         raise refuse(at, "is NaN or missing")
@@ -72,7 +72,7 @@ def compress(entries: Entries, count: int, names: list[str] | None, refusal: Ref
     values = np.where(own_parts == PARTS.index("cost"), values, as_bound(values))
     for code, part in enumerate(PARTS):
         for at in np.flatnonzero((own_parts == code) & np.isin(values, refused_infinities(part)))[:1]:
-            raise refuse(at, f"cannot be {values[at]}{HUGE_BOUNDS}")
+            raise refuse(at, f"cannot be {values[at]}", HUGE_BOUNDS)
     starts = np.searchsorted(scenarios, np.arange(count + 1))
     return Listed(names, starts, lines, values, parts.astype(np.int8), indices.copy())
 

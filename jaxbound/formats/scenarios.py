@@ -9,11 +9,12 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxbound.formats.changes import HUGE_BOUNDS, KINDS, Target, Targets, refused_infinities
+from jaxbound.formats.changes import CHANGE, FORM, HUGE_BOUNDS, Target, Targets, parse_change, refused_infinities
+from jaxbound.formats.listed import Entries, compress
 from jaxbound.formats.models import EXAMPLE_PREFIX
 from jaxbound.formats.models.draft import as_bound
 from jaxbound.formats.numerals import Numerals, looks_numeric
@@ -28,7 +29,6 @@ from jaxbound.runtime.errors import InputError, listing, notice, shorten
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 
-_CHANGE = re.compile(r"(rhs|row[_ ]lower|row[_ ]upper|lower|upper|cost)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
 _KIND = re.compile(r"\W*(rhs|(row.?)?(lower|upper)|cost)", re.IGNORECASE)
 _NAME_HEADING = re.compile(r"(?=.)(scenario|case)?[ _]?(name|id|label)?s?", re.IGNORECASE)
 _VALUE_HEADING = re.compile(r"(new[ _]?)?(val|values?|amount)", re.IGNORECASE)
@@ -37,7 +37,6 @@ _SPLIT_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}(\.\d+)?")
 _NO_HEADING = re.compile(r"|unnamed: \d+", re.IGNORECASE)  # pandas gives its index one of these headings.
 _COMMENT = re.compile(r"#(?![A-Z/0#]+[!?]?$)|```")  # A spreadsheet's #N/A starts no comment.
 _DIGIT = re.compile(r"\W*(\d|inf(inity)?$)", re.IGNORECASE)
-_FORM = f"a change is KIND:NAME, where KIND is one of {', '.join(KINDS)}"
 _LAYOUTS = "a table has a line for each scenario, or else the long layout under the headings scenario, change and value"
 
 
@@ -45,7 +44,7 @@ class Table(NamedTuple):
     """The names of the scenarios, if the table has any, and the arguments of `bound_scenarios`, such as rhs."""
 
     names: list[str] | None
-    changes: dict[str, dict[str, Floats]]
+    changes: dict[str, Any]
 
 
 @soundly
@@ -63,10 +62,10 @@ def read_scenarios(path: FilePath, problem: Problem) -> Table:
         return _example(os.fspath(path).removeprefix(EXAMPLE_PREFIX))
     targets = Targets(problem)
     sheet, (first, cells) = _find_changes(read_sheets(path), targets)
-    places = [at for at, cell in enumerate(cells) if _CHANGE.fullmatch(cell)]
+    places = [at for at, cell in enumerate(cells) if CHANGE.fullmatch(cell)]
     below = next((row for _, row in sheet.rows(first) if any(row) and row != cells and not _COMMENT.match(row[0])), [])
     beneath = "".join(below[places[0] :][:1])
-    runs_down = _CHANGE.fullmatch(beneath) or (any(map(looks_numeric, cells)) and not looks_numeric(beneath))
+    runs_down = CHANGE.fullmatch(beneath) or (any(map(looks_numeric, cells)) and not looks_numeric(beneath))
     if len(places) == 1 and runs_down:
         return _long(sheet, first, places[0], targets)
     return _wide(sheet, first, targets)
@@ -77,16 +76,16 @@ def _find_changes(sheets: list[Sheet], targets: Targets) -> tuple[Sheet, Row]:
 
     def merit(found: tuple[Sheet, Row]) -> tuple[int, ...]:
         sheet, (_, cells) = found
-        names = [match[2] for match in map(_CHANGE.fullmatch, cells) if match]
+        names = [match[2] for match in map(CHANGE.fullmatch, cells) if match]
         # Spaces and commas also occur within names, so they win a tie only if they leave no stray piece.
         strays = max(1, sum(map(bool, cells)) - len(names))
         return any(name in targets for name in names), len(names), -strays, len(cells) * (sheet.delimiter != " ")
 
-    lines = [(sheet, row) for sheet in sheets for row in sheet.top() if any(map(_CHANGE.fullmatch, row[1]))]
+    lines = [(sheet, row) for sheet in sheets for row in sheet.top() if any(map(CHANGE.fullmatch, row[1]))]
     lines = [(sheet, row) for sheet, row in lines if not (sheet.delimiter == " " and row[1][0].startswith("#"))]
     if not lines:
         first = next((line for line, cells in sheets[0].top() if any(cells)), 1)
-        raise sheets[0].source.error(first, f"no heading names a change: {_FORM}; {_LAYOUTS}")
+        raise sheets[0].source.error(first, f"no heading names a change: {FORM}; {_LAYOUTS}")
     holders = list(dict.fromkeys(found[0].source.name for found in lines if merit(found)[0]))
     if len(holders) > 1:
         raise InputError(f"both {holders[0]} and {holders[1]} hold scenarios; keep one, hide the other, or save as CSV")
@@ -98,12 +97,12 @@ def _find_changes(sheets: list[Sheet], targets: Targets) -> tuple[Sheet, Row]:
 
 def _wide(sheet: Sheet, first: int, targets: Targets) -> Table:
     source, headings = sheet.source, next(sheet.rows(first))[1]
-    places = [at for at, heading in enumerate(headings) if _CHANGE.fullmatch(heading)]
+    places = [at for at, heading in enumerate(headings) if CHANGE.fullmatch(heading)]
     claimed = [_target(source, first, headings[at], targets, claim=True) for at in places]
     body = _read_body(sheet, first, places, targets)
     has_values = any(map(_VALUE_HEADING.fullmatch, headings))
     for column in body.others.values():
-        for line, match in zip(body.lines, map(_CHANGE.fullmatch, column)):
+        for line, match in zip(body.lines, map(CHANGE.fullmatch, column)):
             if match and (has_values or match[2] in targets):
                 raise source.error(line, f"{shorten(match[0])} may be a change or a label; use one layout: {_LAYOUTS}")
     names = _names(source, first, headings, body.others) or [""] * len(body.lines)
@@ -133,25 +132,18 @@ def _long(sheet: Sheet, below: int, change_at: int, targets: Targets) -> Table:
     changed = body.others.pop(change_at)
     names = _names(source, first, headings, body.others, is_long=True) or [""] * len(changed)
     scenarios = _scenarios(source, zip(body.lines, names, changed))
-    listed: dict[str, list[int]] = {}
-    for k in (k for k, name in enumerate(names) if changed[k] or name in scenarios):
-        listed.setdefault(changed[k], []).append(k)
-    found = [_target(source, body.lines[own[0]], change, targets, claim=False) for change, own in listed.items()]
-    changes: dict[str, dict[str, Floats]] = {}
-    taken, one_sided = set(), {each.place for each in found if each.kind.startswith("row_")}
-    for target, own in zip(found, listed.values()):
-        values = _usable(source, np.asarray(body.lines)[own], target, body.values[own, 0])
-        # Where another scenario sets just one bound of a row, its rhs must be given by bounds too.
-        for kind in target.parts if target.place in one_sided else [target.kind]:
-            usual = targets.value(target.parts[0] if kind == "rhs" else kind, target.place)
-            vector = changes.setdefault(kind, {}).setdefault(target.name, np.full(len(scenarios), usual))
-            for k, value in zip(own, values):
-                if (key := (names[k], kind, target.place)) in taken:
-                    cause = f"{shorten(changed[k])} is changed twice in scenario {shorten(names[k])}"
-                    raise source.error(body.lines[k], cause)
-                taken.add(key)
-                vector[scenarios[names[k]]] = value
-    return Table(list(scenarios), changes)
+    kept = np.flatnonzero([bool(change) or name in scenarios for name, change in zip(names, changed)])
+    numbered: dict[str, int] = {}
+    found, chosen, owners = [], array("q"), array("q")
+    for k in kept.tolist():
+        if changed[k] not in numbered:
+            found.append(_target(source, body.lines[k], changed[k], targets, claim=False))
+            numbered[changed[k]] = len(numbered)
+        chosen.append(numbered[changed[k]])
+        owners.append(scenarios[names[k]])
+    entries = Entries(found, np.asarray(chosen), np.asarray(owners), body.values[kept, 0])
+    listed = compress(entries, len(scenarios), [*scenarios], lambda at, why: source.error(body.lines[kept[at]], why))
+    return Table(listed.names, {"changes": listed})
 
 
 def _scenarios(source: Source, lines: Iterable[tuple[int, str, str]]) -> dict[str, int]:
@@ -213,7 +205,7 @@ def _read_body(sheet: Sheet, first: int, places: list[int], targets: Targets) ->
         raise source.error(marked[0], "this line may be a comment or a scenario; delete it, or remove its #")
     for at, column in others.items():
         if _could_be_change(headings[at], column, targets):
-            meanings = f"if it is one, {_FORM}; if it only describes the scenarios, rename it"
+            meanings = f"if it is one, {FORM}; if it only describes the scenarios, rename it"
             raise source.error(first, f"the heading {shorten(headings[at])} names no change: {meanings}")
     return _Body(lines, np.frombuffer(values).reshape(len(lines), len(places)), others)
 
@@ -223,7 +215,7 @@ def _require_only_titles(sheet: Sheet, first: int, targets: Targets) -> None:
     above = sheet.top()[: first - 1]
     for k, (line, cells) in enumerate(above):
         has_numbers = any(looks_numeric(cell) for _, later in above[k + 1 :] for cell in later)
-        for match in filter(None, map(_CHANGE.fullmatch, cells)):
+        for match in filter(None, map(CHANGE.fullmatch, cells)):
             if has_numbers or (match[2] in targets and not _COMMENT.match(cells[0])):
                 meanings = "if it is a title, reword it; if it is another table, give that its own file"
                 raise sheet.source.error(line, f"{shorten(match[0])} is above the headings of line {first}: {meanings}")
@@ -247,7 +239,7 @@ def _filled(rows: Iterator[Row], headings: list[str], places: list[int]) -> Iter
 
 def _could_be_change(heading: str, cells: list[str], targets: Targets) -> bool:
     """Says whether a heading such as `rsh:saw`, `saw` or `rhs_saw` may be a mistyped change."""
-    if _NAME_HEADING.fullmatch(heading) or _NO_HEADING.fullmatch(heading) or _CHANGE.fullmatch(cells[0]):
+    if _NAME_HEADING.fullmatch(heading) or _NO_HEADING.fullmatch(heading) or CHANGE.fullmatch(cells[0]):
         return False
     if ":" in heading or heading in targets:
         return True
@@ -289,10 +281,10 @@ def _names(
 
 
 def _target(source: Source, line: int, text: str, targets: Targets, *, claim: bool) -> Target:
-    if not (match := _CHANGE.fullmatch(text)):
-        raise source.error(line, f"'{shorten(text)}' names no change: {_FORM}")
+    if not CHANGE.fullmatch(text):
+        raise source.error(line, f"'{shorten(text)}' names no change: {FORM}")
     try:
-        return (targets.claim if claim else targets.find)(match[1].lower().replace(" ", "_"), match[2])
+        return (targets.claim if claim else targets.find)(*parse_change(text))
     except InputError as error:
         raise source.error(line, f"{shorten(text)}: {error}") from None
 

@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from decimal import Decimal
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -23,10 +24,21 @@ from jaxbound.tasks.scenarios.table import ScenarioTable
 from tests.models import INF, plan
 
 
+def spelled_out(table):
+    """Returns the values of every changed number in every scenario, by the model's vector and by name."""
+    tile, changes = table.tile(np.arange(len(table))), {}
+    for kind, part in table.parts.items():
+        names = table.model.row_names if kind.startswith("row") else table.model.column_names
+        changes[kind] = {names[index]: tile[line] for index, line in zip(*part)}
+    return changes
+
+
 def outcome(path, problem=None):
     """Returns the names, the values by heading, and the notices."""
     with warnings.catch_warnings(record=True, action="always", category=Notice) as notices:
         names, changes = read_scenarios(path, problem or plan())
+    if "changes" in changes:
+        changes = spelled_out(ScenarioTable(problem or plan(), changes))
     values = {f"{kind}:{name}": each.tolist() for kind, change in changes.items() for name, each in change.items()}
     return names, values, "\n".join(str(each.message).replace(str(path), "") for each in notices)
 
@@ -148,7 +160,7 @@ def test_what_is_unclear_is_refused(read, text, message):
     ],
 )
 def test_what_only_resembles_a_doubt_is_read(read, text, wood):
-    assert read(text)[1]["rhs:wood"] == wood
+    assert read(text)[1]["row_upper:wood" if "change" in text else "rhs:wood"] == wood
 
 
 DAYS = pd.date_range("2030-01-01", periods=2)
@@ -157,7 +169,7 @@ DAYS = pd.date_range("2030-01-01", periods=2)
 @pytest.mark.parametrize("values", [["1.400", 900], DAYS, DAYS.tz_localize("UTC"), DAYS - DAYS[0]])
 @pytest.mark.parametrize("form", [dict, pd.DataFrame])
 def test_text_and_dates_are_no_values(form, values):
-    with pytest.raises(InputError, match="is a time|thousands"):
+    with pytest.raises(InputError, match=r"is a time|thousands"):
         ScenarioTable(plan(), {"rhs": form({"wood": values})})
 
 
@@ -311,7 +323,7 @@ def test_every_dialect_gives_the_same_numbers_or_names_the_doubt(
             if layout == "answer":
                 values = read_answer(path, problem).x.tolist()
             else:
-                values = [value for each in read_scenarios(path, problem).changes["cost"].values() for value in each]
+                values = [value for each in outcome(path, problem)[1].values() for value in each]
     except InputError as error:
         assert "decimals or thousands" in str(error)
         assert any(text.rstrip(")")[-4:-3] in (".", ",") for text in shown)

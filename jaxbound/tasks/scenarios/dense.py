@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxbound.formats.changes import HUGE_BOUNDS, PARTS, Targets, refused_infinities
+from jaxbound.formats.changes import HUGE_BOUNDS, KINDS, PARTS, Targets, refused_infinities
 from jaxbound.formats.models.draft import as_bound
 from jaxbound.formats.summaries import names_a_summary
 from jaxbound.model.arrays import Floats, Indices, Mask, as_floats
 from jaxbound.model.names import Names
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, counted, listing, notice, shorten
-from jaxbound.tasks.scenarios.tiles import RANGES, Part, SparseTile, entries_of, fitting_length
+from jaxbound.tasks.scenarios.tiles import RANGES, Part, entries_of, fitting_length
 
 _SHORTEST_TILE = 512  # In a shorter tile, the Python call for each change would outweigh its arithmetic.
 _COPIED_ENTRIES = 1 << 21  # A larger table is read in place, so that memory does not grow with the scenarios.
@@ -38,7 +38,7 @@ class DenseValues:
             for part in target.parts:
                 lines[part][target.place] = line
         self.parts = {name: Part(*np.array([[*own], [*own.values()]], dtype=np.intp)) for name, own in lines.items()}
-        self._vectors = _as_arrays([values for _, _, values in listed], places)
+        self.names, self._vectors = _as_arrays([values for _, _, values in listed], places)
         self._measure()
         self._make_huge_bounds_infinite()
         self._require_usable_values(places)
@@ -48,7 +48,7 @@ class DenseValues:
         """Takes the values out of the pickled state of a table that held them itself."""
         self = cls.__new__(cls)
         self.parts, self._vectors, self._checksums = state["parts"], state["_values"], state.pop("_checksums")
-        self.least, self.most = state.pop("_least"), state.pop("_most")
+        self.names, self.least, self.most = None, state.pop("_least"), state.pop("_most")
         return self
 
     def __len__(self) -> int:
@@ -66,13 +66,11 @@ class DenseValues:
         span = np.array([values[first : last + 1] for values in self._vectors], dtype=np.float64)
         return span if np.array_equal(scenarios, np.arange(first, last + 1)) else span.take(scenarios - first, axis=1)
 
-    def sparse_tile(self, scenarios: Indices) -> SparseTile:
-        parts = np.repeat(np.arange(len(PARTS), dtype=np.int8), [len(self.parts[name].lines) for name in PARTS])
-        indices, lines = np.hstack([self.parts[name] for name in PARTS])
-        order, count = np.lexsort((indices, parts)), len(scenarios)
-        values = self.tile(scenarios)[lines[order]].T.ravel() if count else np.zeros(0)
-        starts = np.arange(count + 1, dtype=np.int64) * len(lines)
-        return SparseTile(starts, np.tile(parts[order], count), np.tile(indices[order].astype(np.int32), count), values)
+    def listed(self, scenarios: Indices) -> tuple[Indices, Indices, Floats]:
+        """Returns where each scenario's changes start, the position of each among those of `parts`, and its value."""
+        lines, count = np.concatenate([part.lines for part in self.parts.values()]), len(scenarios)
+        values = self.tile(scenarios)[lines].T.ravel() if count else np.zeros(0)
+        return np.arange(count + 1) * len(lines), np.tile(np.arange(len(lines)), count), values
 
     def scenario(self, k: int) -> Floats:
         values = np.array([each[k] for each in self._vectors], dtype=np.float64)
@@ -148,7 +146,7 @@ def _listed(changes: Mapping[str, Any], targets: Targets) -> list[tuple[str, Any
         if change is not None:
             listed += [(kind, key, values) for key, values in _by_target(kind, change, targets.names(kind))]
     if not listed:
-        raise InputError(f"there are no scenarios: give changes, or values for one of {', '.join(changes)}")
+        raise InputError(f"there are no scenarios: give changes, or values for one of {', '.join(KINDS)}")
     dimensions = sorted({str(name) for _, _, values in listed for name in getattr(values, "dims", ())})
     if len(dimensions) > 1:
         raise InputError(f"the changes run along {listing(dimensions)}; stack these into one dimension of scenarios")
@@ -183,8 +181,8 @@ def _by_target(kind: str, change: Any, names: Names) -> list[tuple[Any, Any]]:
     return items
 
 
-def _as_arrays(given: list[Any], places: list[str]) -> list[Any]:
-    """Returns a vector for each change. pandas objects are put into the order of the first one's index."""
+def _as_arrays(given: list[Any], places: list[str]) -> tuple[list[str] | None, list[Any]]:
+    """Returns the names, and a vector for each change. The first pandas index gives the order, and any names."""
     arrays, index = [], next((values.index for values in given if hasattr(values, "loc")), None)
     labels = index if index is not None and index.dtype.kind == "O" else ()
     if suspects := [shorten(label) for label in labels if names_a_summary(str(label))]:
@@ -200,7 +198,9 @@ def _as_arrays(given: list[Any], places: list[str]) -> list[Any]:
             raise InputError(f"{place} has shape {array.shape}, but must hold one value for each scenario")
         if len(array) != len(arrays[0]):
             raise InputError(f"{place} has {counted(len(array), 'value')}, but {places[0]} has {len(arrays[0]):,}")
-    return [array.copy() for array in arrays] if len(arrays) * len(arrays[0]) <= _COPIED_ENTRIES else arrays
+    if len(arrays) * len(arrays[0]) <= _COPIED_ENTRIES:
+        arrays = [array.copy() for array in arrays]
+    return [str(label) for label in labels] or None, arrays
 
 
 def _in_order(series: Any, index: Any, place: str) -> Any:

@@ -6,7 +6,7 @@ from jaxbound.formats.changes import PARTS
 from jaxbound.formats.listed import Listed
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.problem import Problem
-from jaxbound.tasks.scenarios.tiles import RANGES, Part, SparseTile
+from jaxbound.tasks.scenarios.tiles import RANGES, Part
 
 
 class SparseValues:
@@ -15,7 +15,7 @@ class SparseValues:
     shortest_tile = 16  # The kernels take this many scenarios in the lanes of their vectors.
 
     def __init__(self, problem: Problem, listed: Listed) -> None:
-        self._listed, self._usual = listed, np.empty(len(listed.parts))
+        self.names, self._listed, self._usual = listed.names, listed, np.empty(len(listed.parts))
         self.parts: dict[str, Part] = {}
         for code, name in enumerate(PARTS):
             lines = np.flatnonzero(listed.parts == code)
@@ -31,14 +31,17 @@ class SparseValues:
         return len(self._listed.starts) - 1
 
     def tile(self, scenarios: Indices) -> Floats:
-        (starts, entries), tile = self._entries(scenarios), np.repeat(self._usual[:, None], len(scenarios), axis=1)
-        tile[self._listed.lines[entries], _owners(starts)] = self._listed.values[entries]
+        (starts, lines, values), tile = self.listed(scenarios), np.repeat(self._usual[:, None], len(scenarios), axis=1)
+        tile[lines, _owners(starts)] = values
         return tile
 
-    def sparse_tile(self, scenarios: Indices) -> SparseTile:
-        listed, (starts, entries) = self._listed, self._entries(scenarios)
-        lines = listed.lines[entries]
-        return SparseTile(starts, listed.parts[lines], listed.indices[lines], listed.values[entries])
+    def listed(self, scenarios: Indices) -> tuple[Indices, Indices, Floats]:
+        """Returns where each scenario's changes start, the line of each, and its value."""
+        firsts = self._listed.starts[scenarios]
+        lengths = self._listed.starts[scenarios + 1] - firsts
+        starts = np.append(0, np.cumsum(lengths))
+        entries = np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1])
+        return starts, self._listed.lines[entries], self._listed.values[entries]
 
     def scenario(self, k: int) -> Floats:
         values, own = self._usual.copy(), slice(*self._listed.starts[k : k + 2])
@@ -60,13 +63,6 @@ class SparseValues:
                 bounds[np.searchsorted(pairs, key)] = listed.values[own]
             crossed[pairs[is_first & (lower > upper)] // size] = True
         return crossed
-
-    def _entries(self, scenarios: Indices) -> tuple[Indices, Indices]:
-        """Returns where each of these scenarios starts in a tile of them, and the positions of the tile's entries."""
-        firsts = self._listed.starts[scenarios]
-        lengths = self._listed.starts[scenarios + 1] - firsts
-        starts = np.append(0, np.cumsum(lengths))
-        return starts, np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1])
 
 
 def _owners(starts: Indices) -> Indices:

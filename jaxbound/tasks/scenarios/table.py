@@ -1,6 +1,7 @@
 """The scenarios of a model: which of its numbers change, and their values in each scenario."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from jaxbound.formats.changes import PARTS
 from jaxbound.formats.listed import as_listed
 from jaxbound.model.arrays import Floats, Indices
-from jaxbound.model.problem import Problem
+from jaxbound.model.problem import Problem, sign
+from jaxbound.model.tiles import COST, LOWER, UPPER, Changes
 from jaxbound.runtime.errors import InputError, shorten
 from jaxbound.tasks.scenarios.dense import DenseValues
 from jaxbound.tasks.scenarios.sparse import SparseValues
-from jaxbound.tasks.scenarios.tiles import Part, SparseTile, entries_of, fitting_length
+from jaxbound.tasks.scenarios.tiles import Part, entries_of, fitting_length
 
-__all__ = ["PARTS", "Part", "ScenarioTable", "SparseTile"]  # Earlier releases' pickles look for `Part` here.
+__all__ = ["Part", "ScenarioTable"]  # Earlier releases' pickles look for `Part` here.
 
 
 class ScenarioTable:
@@ -22,12 +24,10 @@ class ScenarioTable:
 
     Args:
         problem: The model.
-        by_kind: For each of rhs, row_lower, row_upper, lower, upper and cost, what `bound_scenarios` takes, or None.
-        changes: In place of those, scenarios that list what they change.
+        given: What `bound_scenarios` takes as changes, rhs, row_lower, row_upper, lower, upper and cost, or None.
 
     Attributes:
         model: The problem that the changes apply to.
-        names: The names of the scenarios, or None.
         width: The number of lines of a dense tile.
         parts: The changed entries of row_lower, row_upper, lower, upper and cost.
         row_lines: The number of lines that change rows. These come first in a dense tile.
@@ -37,30 +37,35 @@ class ScenarioTable:
         InputError: If a name is unknown, a value is missing or NaN, or the changes differ in length.
     """
 
-    def __init__(self, problem: Problem, by_kind: Mapping[str, Any], changes: Any = None) -> None:
+    def __init__(self, problem: Problem, given: Mapping[str, Any]) -> None:
         self._values: DenseValues | SparseValues
-        if changes is None:
-            self.names, self._values = None, DenseValues(problem, by_kind)
-        elif given := [kind for kind, values in by_kind.items() if values is not None]:
-            raise InputError(f"give changes or {given[0]}, not both: a scenario in changes can list {given[0]}:NAME")
+        by_kind = {kind: values for kind, values in given.items() if values is not None}
+        if (changes := by_kind.pop("changes", None)) is None:
+            self._values = DenseValues(problem, by_kind)
+        elif kind := next(iter(by_kind), None):
+            raise InputError(f"give changes or {kind}, not both: a scenario in changes can list {kind}:NAME")
         else:
-            listed = as_listed(changes, problem)
-            self.names, self._values = listed.names, SparseValues(problem, listed)
+            self._values = SparseValues(problem, as_listed(changes, problem))
         self.model, self.parts, self.width = problem, self._values.parts, len(self._values.least)
         self.row_lines = len(np.union1d(self.parts["row_lower"].lines, self.parts["row_upper"].lines))
         self.crossed = self._values.crossed(problem)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "names" not in state:
-            state |= {"names": None, "_values": DenseValues.restored(state)}
+        if isinstance(state["_values"], list):
+            state["_values"] = DenseValues.restored(state)
         vars(self).update(state)
 
     def __len__(self) -> int:
         return len(self._values)
 
     @property
+    def names(self) -> list[str] | None:
+        """The names of the scenarios, if they have any."""
+        return self._values.names
+
+    @property
     def most_changes(self) -> int:
-        """The most entries that one scenario has in a sparse tile."""
+        """The most numbers that one scenario sets."""
         return self._values.most_changes
 
     def extremes(self, part: str) -> tuple[Floats, Floats]:
@@ -76,9 +81,21 @@ class ScenarioTable:
         """Returns the values of these scenarios, with a line for each change that any scenario makes."""
         return self._values.tile(scenarios)
 
-    def sparse_tile(self, scenarios: Indices) -> SparseTile:
-        """Returns the changes of each of these scenarios."""
-        return self._values.sparse_tile(np.asarray(scenarios, dtype=np.intp))
+    def changes(self, scenarios: Indices) -> Changes:
+        """Returns what each of these scenarios changes in the model's minimisation."""
+        starts, chosen, values = self._values.listed(np.asarray(scenarios, dtype=np.intp))
+        slots = self._slots[chosen]
+        if sign(self.model) < 0:
+            values = np.where(slots >= COST * sum(self.model.shape), -values, values)
+        return Changes(starts.astype(np.int32), slots, values)
+
+    @cached_property
+    def _slots(self) -> Any:
+        """The slot of each changed entry of `parts`."""
+        columns, variables = self.model.shape[1], sum(self.model.shape)
+        firsts = {"lower": LOWER * variables, "upper": UPPER * variables, "cost": COST * variables}
+        firsts |= {"row_lower": firsts["lower"] + columns, "row_upper": firsts["upper"] + columns}
+        return np.concatenate([firsts[name] + part.indices for name, part in self.parts.items()]).astype(np.int32)
 
     def entries(self, part: str, indices: Indices, tile: Floats) -> Floats:
         """Returns entries of a vector such as "upper", among them all that change, in each scenario of a dense tile."""

@@ -1,13 +1,8 @@
-"""The two forms in which a table hands out some of its scenarios.
-
-A dense tile has a line for each change that any scenario of the table makes, and a column for each scenario. A sparse
-tile lists the changes of each scenario.
-"""
+"""Dense tiles, which have a line for each change that any scenario of a table makes, and a column for each scenario."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxbound.model.arrays import Floats, Indices
 
@@ -26,22 +21,6 @@ class Part(NamedTuple):
 
     indices: Indices
     lines: Indices
-
-
-class SparseTile(NamedTuple):
-    """The changes of some scenarios. Those of the i-th are the entries `starts[i]` to `starts[i + 1]`.
-
-    Attributes:
-        starts: Where each scenario's entries begin, and where the last one's end.
-        parts: The position in `PARTS` of the vector that each entry changes.
-        indices: Its row or column. The pairs of part and index ascend strictly within a scenario.
-        values: Its new value, in the model's own sense.
-    """
-
-    starts: NDArray[np.int64]
-    parts: NDArray[np.int8]
-    indices: NDArray[np.int32]
-    values: Floats
 
 
 def fitting_length(width: int, shortest: int) -> int:
