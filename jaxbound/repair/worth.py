@@ -31,6 +31,7 @@ _FEWEST_PIVOTS = 500
 _UNPRICED_SECONDS = 3.0
 _SMALLEST_VIOLATION = 1e-9  # A larger violation counts even where it is a mere trillionth of its row.
 _LARGEST_COST = 1e9  # A scaled cost only has to be large beyond this, and would harm HiGHS's accuracy.
+_SAFE_COST = 1e4  # HiGHS may give up on scaled costs that are larger, and is then asked again in a larger unit.
 _SCALING_ROUNDS = 4
 
 
@@ -49,7 +50,9 @@ def violations_worth(problem: Problem, x: Floats, duals: Floats, tolerance: floa
     with np.errstate(all="ignore"):
         inside, lacks, terms, sizes = row_residuals(problem, x)
         least = ROUNDING * dot(np.abs(problem.cost), np.abs(x))
-        unit, rounding = max(tolerance, least) or 1.0, np.minimum(ROUNDING * sizes, _SMALLEST_VIOLATION)
+        unit = max(tolerance, least) or 1.0
+        # A row is excused only the error that it has, since room in each row of a chain would add up to a real lack.
+        rounding = np.minimum(np.abs(lacks), np.minimum(ROUNDING * sizes, _SMALLEST_VIOLATION))
         # Rows of a real model may conflict in the last digits that its file prints. If they do, that much is let pass.
         for share in (ROUNDING_ERROR, NOISE):
             mending = _cost_of_mending(problem, inside, duals, lacks, np.maximum(share * terms, rounding), unit)
@@ -91,7 +94,9 @@ def _cost_of_moves(problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floa
     is_unpriced = np.median(np.abs(duals[(lacks[0] > 0) | (lacks[1] < 0)])) == 0
     if outcome is Outcome.PAUSED and is_unpriced and costs.any():
         outcome = solver.run(Deadline().within(_UNPRICED_SECONDS))
-    # HiGHS fails where only a tiny pivot is left, so that the moves would dwarf the violations.
+    if outcome is Outcome.FAILED and costs.max() > _SAFE_COST:
+        return _cost_of_moves(problem, x, duals, lacks, unit * costs.max() / (_SAFE_COST / 2))
+    # Otherwise HiGHS fails where only a tiny pivot is left, so that the moves would dwarf the violations.
     is_priced = outcome in (Outcome.OPTIMAL, Outcome.PAUSED, Outcome.STOPPED)
     return unit * max(0.0, solver.objective) if is_priced else math.inf
 

@@ -153,3 +153,13 @@ def test_a_shortage_is_followed_along_a_long_chain():
     leaning = np.concatenate([np.eye(902)[0], np.ones(2000)])
     assert not jaxbound.check(problem, leaning).passed
     assert jaxbound.solve(problem, threads=1).objective == pytest.approx(1.05, rel=1.1e-4)
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-8, 1e-9, 1e-10])
+def test_a_long_chain_hides_none_of_the_worth_at_any_tolerance(tolerance):
+    links = 900  # Each link passes on at most what it gets, and the last row needs 5e-8 more than the first can give.
+    matrix = sp.eye_array(links + 1, links + 2, format="lil") - sp.eye_array(links + 1, links + 2, k=1, format="lil")
+    matrix[-1, -1] = 1e-6
+    problem = Problem(np.eye(links + 2)[-1], matrix, [0] * links + [1 + 5e-8], INF, 0, [1] + [INF] * (links + 1))
+    worth = violations_worth(problem, np.append(np.ones(links + 1), 0), np.zeros(links + 1), tolerance)
+    assert worth == pytest.approx(0.05, rel=1e-3)
