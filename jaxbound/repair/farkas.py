@@ -47,10 +47,11 @@ def prove_farkas(
         yield (rough := evaluate(duals / np.abs(duals).max(), math.inf))
         if rough.dual_objective <= 0:
             return
-        starts = [evaluate(rough.duals, 0.0)]
-        yield starts[0]
-        if len(starts[0].dual_infeasible):
-            starts.insert(0, evaluate(_with_margins(problem, starts[0]), 0.0))
+        yield (unmoved := evaluate(rough.duals, 0.0))
+        starts = [unmoved]
+        # Diagonal pivots keep the factors sparse on a cyclic chain. Threshold pivoting is more stable where they fail.
+        for threshold in (0.0, PIVOT_THRESHOLD) if len(unmoved.dual_infeasible) else ():
+            starts = [evaluate(_with_margins(problem, unmoved, threshold), 0.0), unmoved]
             yield starts[0]
         for start in starts:
             yield repair(lagrangian, start, rough.dual_objective / 4, deadline.within(deadline.left / 3))
@@ -74,7 +75,7 @@ def _proposals(problem: Problem, ray: Floats | None, deadline: Deadline, *, reso
         yield interior_duals(relaxed, ColumnBounds.declared(relaxed), deadline)
 
 
-def _with_margins(problem: Problem, proof: Proof) -> Floats:
+def _with_margins(problem: Problem, proof: Proof, threshold: float) -> Floats:
     """Returns duals whose near-zero reduced costs point at their columns' finite bounds, or are zero if there is none.
 
     Each dual moves by u_i steps, and the least u is found by sparse LU. A step is in proportion to its dual, so signs
@@ -92,9 +93,9 @@ def _with_margins(problem: Problem, proof: Proof) -> Floats:
     system = sp.block_array([[sp.eye_array(len(rows)), terms.T], [terms, -EPSILON * sp.eye_array(len(columns))]])
     duals = proof.duals.copy()
     with suppress(RuntimeError), np.errstate(all="ignore"):  # SuperLU raises this error if a pivot is zero.
-        factors = splu(system.tocsc(), diag_pivot_thresh=PIVOT_THRESHOLD)
+        factors = splu(system.tocsc(), diag_pivot_thresh=threshold)
         duals[rows] += steps * factors.solve(np.pad(changes, (len(rows), 0)))[: len(rows)]
-    return duals
+    return duals if np.isfinite(duals).all() else proof.duals
 
 
 def _elastic(problem: Problem) -> Problem:

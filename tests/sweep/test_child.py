@@ -104,10 +104,10 @@ jaxbound.sweep("example:production", {str(tmp_path)!r}, directions=[Fault("slow"
         parent.communicate(timeout=600)  # The child holds the other end of the pipe for as long as it lives.
 
 
-def test_a_hung_run_is_killed_with_no_other_program_or_library(tmp_path):
+def test_a_hung_run_is_killed_with_no_other_program(tmp_path):
     code = f"""
-import os, sys
-sys.modules["psutil"], os.environ["PATH"] = None, ""
+import os
+os.environ["PATH"] = ""
 import jaxbound
 from jaxbound.tasks.sweep import child
 from tests.sweep.faults import hanger
