@@ -1,4 +1,4 @@
-"""Objects that hold a solution: a `Result`, a `Bound`, a `highspy.Highs` and a result of `linprog`.
+"""Objects that hold a solution: a `Result`, a `Bound`, a result of `linprog`, and a library's solved model.
 
 They are known by their attributes, since their classes belong to higher layers or to libraries that are slow to load.
 """
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxbound.formats.answers.answer import Answer
+from jaxbound.formats.libraries import held_point, holds_point
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem, as_duals
 
@@ -25,11 +26,15 @@ class SolvedModel(NamedTuple):
 def is_solved(given: Any) -> bool:
     """Returns whether `solved_model` takes this object."""
     is_own = hasattr(given, "duals") and (hasattr(given, "_bound") or hasattr(given, "_problem"))
-    return is_own or hasattr(given, "getModelStatus") or hasattr(given, "ineqlin")
+    return is_own or hasattr(given, "getModelStatus") or hasattr(given, "ineqlin") or holds_point(given)
 
 
 def solved_model(problem: Problem, given: Any) -> SolvedModel:
     """Returns what the object holds."""
+    if holds_point(given):
+        values, status = held_point(given)
+        x = np.array(list(values.values()), dtype=float) if values else None
+        return SolvedModel(Answer(f"the {type(given).__name__}", "solved model", x=x), status, list(values))
     if hasattr(given, "getModelStatus"):
         return _of_highs(given)
     if hasattr(given, "ineqlin"):

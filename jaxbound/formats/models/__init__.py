@@ -3,6 +3,7 @@
 import os
 import re
 
+from jaxbound.formats.libraries import from_library
 from jaxbound.formats.models.dialects import other_format
 from jaxbound.formats.models.lp import parse_lp
 from jaxbound.formats.models.lp_sections import SENSE
@@ -43,12 +44,10 @@ def read(path: FilePath, *, maximize: bool | None = None) -> Problem:
 
 
 def as_problem(problem: Problem | FilePath) -> Problem:
-    """Return a model that is given either as a `Problem` or as a path."""
+    """Returns a model that is given as a `Problem`, as a path, or as the model of a modelling library."""
     if isinstance(problem, str | os.PathLike):
         return read(problem)
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a Problem or the path of a model, not {type(problem).__name__}")
-    return problem
+    return problem if isinstance(problem, Problem) else from_library(problem)
 
 
 @soundly
