@@ -323,7 +323,9 @@ def test_every_dialect_gives_the_same_numbers_or_names_the_doubt(
             if layout == "answer":
                 values = read_answer(path, problem).x.tolist()
             else:
-                values = [value for each in outcome(path, problem)[1].values() for value in each]
+                values = (
+                    ScenarioTable(problem, read_scenarios(path, problem).changes).tile(np.arange(2)).ravel().tolist()
+                )
     except InputError as error:
         assert "decimals or thousands" in str(error)
         assert any(text.rstrip(")")[-4:-3] in (".", ",") for text in shown)

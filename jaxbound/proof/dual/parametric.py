@@ -128,15 +128,27 @@ def prove_scenarios(functions: DualFunction, chosen: Indices, scenarios: Scenari
     lines = len(scenarios.row_bounds)
     terms = np.empty((lines + len(scenarios.costs) + 1, len(chosen)))
     with np.errstate(all="ignore"):
-        row_terms = np.multiply(functions.slopes[chosen].T, scenarios.row_bounds, out=terms[:lines])
-        row_terms[np.isnan(row_terms)] = 0.0  # Only a zero dual times an infinite bound gives NaN.
-        change = scenarios.costs - functions.costs[chosen].T
-        reduced, errors = functions.reduced[chosen].T + change, functions.errors[chosen].T
-        # A cost that differs brings two more roundings. A difference of doubles is zero only if they are equal.
-        errors = np.where(change == 0, errors, errors + EPSILON * (errors + np.abs(change) + np.abs(reduced)) + TINY)
-        terms[lines:-1] = _column_terms(reduced, errors, scenarios.lower, scenarios.upper)
+        terms[:lines] = row_terms(functions.slopes[chosen].T, scenarios.row_bounds)
+        source = functions.costs[chosen].T, functions.reduced[chosen].T, functions.errors[chosen].T
+        terms[lines:-1] = repriced_terms(*source, scenarios)
         terms[-1] = functions.constant[chosen]
         return np.minimum(_sums_down(terms, margin), functions.cutoff[chosen])
+
+
+def row_terms(slopes: Floats, row_bounds: Floats) -> Floats:
+    """Returns the terms of the row bounds that vary, up to three roundings."""
+    terms = slopes * row_bounds
+    terms[np.isnan(terms)] = 0.0  # Only a zero dual times an infinite bound gives NaN.
+    return terms
+
+
+def repriced_terms(costs: Floats, reduced: Floats, errors: Floats, scenarios: Scenarios) -> Floats:
+    """Returns the terms of the columns that vary, from their costs and reduced costs where the duals came from."""
+    if (change := scenarios.costs - costs).any():
+        reduced = reduced + change
+        # A cost that differs brings two more roundings. A difference of doubles is zero only if they are equal.
+        errors = np.where(change == 0, errors, errors + EPSILON * (errors + np.abs(change) + np.abs(reduced)) + TINY)
+    return _column_terms(reduced, errors, scenarios.lower, scenarios.upper)
 
 
 def _column_terms(reduced: Floats, errors: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -160,6 +172,10 @@ def _sums_down(terms: Floats, margin: float) -> Floats:
     The terms are overwritten.
     """
     totals = terms.sum(axis=0)
-    sizes = np.abs(terms, out=terms).sum(axis=0)
-    bounds = totals - (((len(terms) + 4) * EPSILON + margin) * sizes + np.where(sizes > 0, TINY, 0.0))
+    return less_errors(totals, np.abs(terms, out=terms).sum(axis=0), len(terms), margin)
+
+
+def less_errors(totals: Floats, sizes: Floats, count: int | Indices, margin: float) -> Floats:
+    """Takes the error bound of `_sums_down` off sums of `count` terms, whose absolute values add up to `sizes`."""
+    bounds = totals - (((count + 4) * EPSILON + margin) * sizes + np.where(sizes > 0, TINY, 0.0))
     return np.where(np.isfinite(bounds), bounds, -np.inf)

@@ -58,6 +58,8 @@ class DenseValues:
     def most_changes(self) -> int:
         return sum(len(part.lines) for part in self.parts.values())
 
+    mean_changes = most_changes
+
     def tile(self, scenarios: Indices) -> Floats:
         first, last = int(scenarios.min()), int(scenarios.max())
         if last - first >= 2 * len(scenarios):

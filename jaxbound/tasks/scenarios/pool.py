@@ -19,7 +19,18 @@ _PDHG_PRODUCTS = 8000  # The size at which a GPU pays is that of a matrix with w
 
 def comparable_nonzeros(table: ScenarioTable) -> int:
     """Returns the size of a model whose solve is as much work as a pass of a small pool over all scenarios."""
-    return len(table) * _work(table) * _CAPACITIES[0] // _PDHG_PRODUCTS
+    return 0 if table.is_sparse else len(table) * _work(table) * _CAPACITIES[0] // _PDHG_PRODUCTS
+
+
+def capacity(table: ScenarioTable) -> int:
+    """Returns the most functions that a pool may hold."""
+    solve = _WORK_PER_NONZERO * (table.model.matrix.nnz + sum(table.model.shape))
+    return int(np.clip(solve // max(1, _work(table)), *_CAPACITIES))
+
+
+def fingerprint(function: DualFunction) -> int:
+    """Returns a number by which a pool knows a function that it has already."""
+    return hash(b"".join(part.tobytes() for part in function))
 
 
 def _work(table: ScenarioTable) -> int:
@@ -38,8 +49,7 @@ class Pool:
 
     def __init__(self, family: Family, kernels: Kernels, *, farkas: bool) -> None:
         self._kernels, self._farkas, self._costs = kernels, farkas, 0 if farkas else family.costs
-        solve = _WORK_PER_NONZERO * (family.table.model.matrix.nnz + sum(family.table.model.shape))
-        self._capacity = np.clip(solve // _work(family.table), *_CAPACITIES)
+        self._capacity = capacity(family.table)
         self._members: dict[int, tuple[DualFunction, int]] = {}
         self._stacked: tuple[DualFunction, Indices, BestOfPool] | None = None
 
@@ -49,7 +59,7 @@ class Pool:
     def add(self, function: DualFunction, witness: int) -> None:
         """Adds a function and the number of its witness, unless the pool has it already or is full."""
         if len(self) < self._capacity:
-            self._members.setdefault(hash(b"".join(part.tobytes() for part in function)), (function, witness))
+            self._members.setdefault(fingerprint(function), (function, witness))
 
     def prove(self, scenarios: Scenarios) -> tuple[Floats, Indices]:
         """Returns a proved bound for each scenario of a tile, which is inf if it is infeasible, and its witness."""

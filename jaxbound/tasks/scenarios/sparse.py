@@ -22,6 +22,7 @@ class SparseValues:
             self.parts[name] = Part(listed.indices[lines].astype(np.intp), lines)
             self._usual[lines] = getattr(problem, name)[listed.indices[lines]]
         self.most_changes = int(np.diff(listed.starts).max())
+        self.mean_changes = len(listed.lines) / len(self)
         is_always_set = np.bincount(listed.lines, minlength=len(self._usual)) == len(self)
         self.least, self.most = (np.where(is_always_set, end, self._usual) for end in (np.inf, -np.inf))
         np.minimum.at(self.least, listed.lines, listed.values)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from jaxbound.tasks.scenarios.comparisons import Compared
 from jaxbound.tasks.scenarios.family import Family
 from jaxbound.tasks.scenarios.findings import Findings
 from jaxbound.tasks.scenarios.pool import Pool
+from jaxbound.tasks.scenarios.sparse_pool import SparsePool, SparseTiles
 
 _BATCH_SHARE = 8  # A batch has one more solve for this many so far, which limits both needless solves and waiting.
 _LARGEST_BATCH = 64  # Each solver takes at most this many scenarios at once, so that the progress shown stays fresh.
@@ -44,7 +46,7 @@ class Survey:
     ) -> None:
         self.findings, self._family, self._on_progress = findings, family, on_progress
         self._solvers, self._threads = solvers, threads
-        self._duals, self._farkas = (Pool(family, kernels, farkas=farkas) for farkas in (False, True))
+        self._tile, self._duals, self._farkas = _pools(family, kernels)
         self._size_met = np.zeros(len(family.table), dtype=np.int32)
         self.deadline = deadline
         self._half_time: Deadline | None = Deadline(deadline.left / 2)
@@ -54,12 +56,12 @@ class Survey:
         table, pools = self._family.table, [pool for pool in (self._duals, self._farkas) if len(pool)]
         size = sum(map(len, pools))
         stale = scenarios[self.findings.is_open[scenarios] & (self._size_met[scenarios] < size)]
-        length = table.tile_length(size)
+        length = table.listed_length(size) if table.is_sparse else table.tile_length(size)
         for start in range(0, len(stale), length):
             if (deadline or self.deadline).passed:
                 return
             part = stale[start : start + length]
-            tile = self._family.scenarios(table.tile(part))
+            tile = self._tile(part)
             for pool in pools:
                 self.findings.add_bounds(part, *pool.prove(tile))
             self._size_met[part] = size
@@ -119,3 +121,15 @@ class Survey:
         self._half_time, start = None, now()
         self.bound(np.arange(len(self._size_met)))
         self.deadline = self.deadline.within(max(0.0, self.deadline.left - 2 * (now() - start)))
+
+
+def _pools(family: Family, kernels: Kernels) -> tuple[Callable[[Indices], Any], Pool | SparsePool, Pool | SparsePool]:
+    """Returns the function that makes a tile of some scenarios, and the pools of duals and of Farkas vectors for it."""
+    if family.table.is_sparse:
+        tiles = SparseTiles(family)
+        return tiles, SparsePool(family, tiles.usual, farkas=False), SparsePool(family, tiles.usual, farkas=True)
+
+    def dense_tile(scenarios: Indices) -> Any:
+        return family.scenarios(family.table.tile(scenarios))
+
+    return dense_tile, Pool(family, kernels, farkas=False), Pool(family, kernels, farkas=True)

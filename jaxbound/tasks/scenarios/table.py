@@ -1,5 +1,6 @@
 """The scenarios of a model: which of its numbers change, and their values in each scenario."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,8 @@ from jaxbound.tasks.scenarios.sparse import SparseValues
 from jaxbound.tasks.scenarios.tiles import Part, entries_of, fitting_length
 
 __all__ = ["Part", "ScenarioTable"]  # Earlier releases' pickles look for `Part` here.
+
+_LISTED_WORK = 50  # A listed change takes the pool about as long as this many lines of a dense tile.
 
 
 class ScenarioTable:
@@ -68,6 +71,11 @@ class ScenarioTable:
         """The most numbers that one scenario sets."""
         return self._values.most_changes
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether a scenario makes so few of the table's changes that a dense tile would be mostly waste."""
+        return _LISTED_WORK * self._values.mean_changes < self.width
+
     def extremes(self, part: str) -> tuple[Floats, Floats]:
         """Returns the least and the greatest value over the scenarios of each changed entry of a vector."""
         lines = self.parts[part].lines
@@ -77,13 +85,32 @@ class ScenarioTable:
         """Returns how many scenarios to take in a dense tile, if the work needs `width` numbers for each."""
         return fitting_length(max(width, self.width), self._values.shortest_tile)
 
+    def listed_length(self, width: int) -> int:
+        """Returns how many scenarios' changes to take at once, if the work needs `width` numbers for each change."""
+        return fitting_length(width * math.ceil(self._values.mean_changes), 1)
+
     def tile(self, scenarios: Indices) -> Floats:
         """Returns the values of these scenarios, with a line for each change that any scenario makes."""
         return self._values.tile(scenarios)
 
+    @property
+    def usual(self) -> Floats:
+        """A new vector of the model's own value for each line of a dense tile."""
+        usual = np.empty(self.width)
+        for name, part in self.parts.items():
+            usual[part.lines] = getattr(self.model, name)[part.indices]
+        return usual
+
+    def listed(self, scenarios: Indices) -> tuple[Indices, Indices, Floats]:
+        """Returns where each scenario's changes start, the position of each among those of `parts`, and its value.
+
+        In a sparse table that position is also the change's line.
+        """
+        return self._values.listed(np.asarray(scenarios, dtype=np.intp))
+
     def changes(self, scenarios: Indices) -> Changes:
         """Returns what each of these scenarios changes in the model's minimisation."""
-        starts, chosen, values = self._values.listed(np.asarray(scenarios, dtype=np.intp))
+        starts, chosen, values = self.listed(scenarios)
         slots = self._slots[chosen]
         if sign(self.model) < 0:
             values = np.where(slots >= COST * sum(self.model.shape), -values, values)
