@@ -23,6 +23,7 @@ from .tasks.prove import prove as prove
 from .tasks.prove import refute as refute
 from .tasks.scenarios.bounding import bound_scenarios as bound_scenarios
 from .tasks.scenarios.result import ScenarioBounds as ScenarioBounds
+from .tasks.scenarios.solving import solve_scenarios as solve_scenarios
 from .tasks.solve import solve as solve
 from .tasks.solve import solve_highs as solve_highs
 from .tasks.sweep.sweep import sweep as sweep

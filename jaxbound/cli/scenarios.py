@@ -120,7 +120,7 @@ def _progress_bar() -> Iterator[Callable[["Findings", "Goal"], None]]:
             nonlocal shown_at
             if time.perf_counter() - shown_at >= _REFRESH_SECONDS:
                 shown_at, estimate = time.perf_counter(), goal.estimated_gap(findings)
-                text = f"bounded, {len(findings.statuses):,} solved"
+                text = f"bounded, {findings.solves:,} solved"
                 text += f", estimated gap {estimate:.2g}" if math.isfinite(estimate) else ""
                 done = int(((findings.bounds > -math.inf) | ~findings.is_open).sum())
                 progress.update(task, total=len(findings.bounds), completed=done, description=text)

@@ -3,10 +3,14 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from jaxbound.kernels.pool import BestOfPool, DualPool
 from jaxbound.kernels.protocol import Batch, IterationStats, Kernels, Preconditioner, Stepper, Vectors, Weights
+from jaxbound.kernels.tableau import Ending, FactoredBasis, Pivoted, Tableau
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
+from jaxbound.model.tiles import Changes
 from jaxbound.runtime.errors import notice, shorten
 
 Made = TypeVar("Made")
@@ -37,6 +41,10 @@ class WithFallback:
         placed = _Remade(self, lambda kernels: kernels.pool(pool))
         return lambda scenarios: placed.use(lambda best: best(scenarios))
 
+    def tableau(self, basis: FactoredBasis) -> Tableau | None:
+        made = _Remade(self, lambda kernels: kernels.tableau(basis))
+        return made.use(lambda tableau: tableau and _Tableau(made, basis, tableau.tile_length))
+
     def with_threads(self, threads: int) -> Kernels:
         """A GPU takes no cores from other work."""
         return self
@@ -51,7 +59,7 @@ class WithFallback:
 
 
 class _Remade(Generic[Made]):
-    """A batch, a stepper or a pool, which is made again if the kernels that made it are given up."""
+    """A batch, a stepper, a pool or a tableau, which is made again if the kernels that made it are given up."""
 
     def __init__(self, kernels: WithFallback, make: Callable[[Kernels], Made]) -> None:
         self._kernels, self._make = kernels, make
@@ -86,6 +94,20 @@ class _Batch:
         other = _Batch(self._kernels, self._problem, lower, upper)
         other._batch.made = self._batch.use(lambda batch: (self._kernels.current, batch.with_bounds(lower, upper)))
         return other
+
+
+class _Tableau:
+    """If the second kernels do not pivot, every scenario stops at once, and so is left to HiGHS."""
+
+    def __init__(self, made: _Remade[Tableau | None], basis: FactoredBasis, tile_length: int) -> None:
+        self._made, self._shape, self.tile_length = made, basis.matrix.shape, tile_length
+
+    def solve(self, changes: Changes, max_pivots: int) -> Pivoted:
+        if pivoted := self._made.use(lambda tableau: tableau and tableau.solve(changes, max_pivots)):
+            return pivoted
+        count, (rows, variables) = changes.length, self._shape
+        x, duals = np.zeros((count, variables - rows)), np.zeros((count, rows))
+        return Pivoted(np.full(count, Ending.STOPPED), np.zeros(count, dtype=np.int32), x, duals)
 
 
 class _Stepper:

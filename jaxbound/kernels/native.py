@@ -8,6 +8,7 @@ import numpy as np
 from jaxbound import native
 from jaxbound.kernels.pool import BestOfPool, DualPool, best_of_pool
 from jaxbound.kernels.protocol import IterationStats, Preconditioner, Vectors, Weights
+from jaxbound.kernels.tableau import FactoredBasis
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -35,6 +36,9 @@ class NativeKernels:
 
     def pool(self, pool: DualPool) -> BestOfPool:
         return best_of_pool(pool, self.threads)
+
+    def tableau(self, basis: FactoredBasis) -> None:
+        return None
 
     def with_threads(self, threads: int) -> "NativeKernels":
         return NativeKernels(self.instruction_set, threads)

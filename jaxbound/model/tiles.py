@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxbound.model.arrays import Floats
+from jaxbound import native
+from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.problem import Problem
 
 LOWER, UPPER, COST = range(3)
@@ -31,8 +32,37 @@ class Changes(NamedTuple):
         """The number of scenarios."""
         return len(self.starts) - 1
 
+    def of(self, chosen: Mask) -> "Changes":
+        """Returns the tile of the chosen scenarios."""
+        counts = np.diff(self.starts)
+        kept = np.repeat(chosen, counts)
+        return Changes(np.append(0, counts[chosen].cumsum()).astype(np.int32), self.slots[kept], self.values[kept])
+
 
 def numbers_of(problem: Problem) -> Floats:
     """Returns the model's own number in each slot."""
     parts = problem.lower, problem.row_lower, problem.upper, problem.row_upper, problem.cost
     return np.concatenate([*parts, np.zeros(problem.shape[0])])
+
+
+def with_numbers(problem: Problem, numbers: Floats) -> Problem:
+    """Returns the model with these numbers in its slots."""
+    (lower, upper, cost), columns = numbers.reshape(3, -1), problem.shape[1]
+    rows = {"row_lower": lower[columns:], "row_upper": upper[columns:]}
+    return problem.replace(lower=lower[:columns], upper=upper[:columns], cost=cost[:columns], **rows)
+
+
+def scenario_of(problem: Problem, changes: Changes, k: int) -> Problem:
+    """Returns scenario `k` of a tile as a model of its own."""
+    numbers, own = numbers_of(problem), slice(*changes.starts[k : k + 2])
+    numbers[changes.slots[own]] = changes.values[own]
+    return with_numbers(problem, numbers)
+
+
+def compiled_tiles(problem: Problem) -> Any:
+    """Returns the native object that measures and proves tiles of a minimisation, or None if there is none."""
+    compiled, matrix = native.base(), problem.matrix
+    if not hasattr(compiled, "Tiles") or compiled is None or matrix.indices.dtype != np.int32:
+        return None
+    shared = compiled.Matrix(matrix.indptr, matrix.indices, matrix.data, problem.shape[0])
+    return compiled.Tiles(shared, numbers_of(problem), problem.offset)

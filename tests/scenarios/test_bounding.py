@@ -102,7 +102,7 @@ def test_an_interrupt_returns_a_bound_for_every_scenario():
     raised = []
 
     def on_progress(findings, _):
-        if findings.statuses and not raised:
+        if findings.solves and not raised:
             raised.append(True)
             raise KeyboardInterrupt
 

@@ -6,7 +6,9 @@ shared bounds are not enough is proved under a cutoff of its own, and that proof
 """
 
 import math
+import threading
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,22 +89,46 @@ class Family:
         self.parameters = Parameters(
             parts["row_lower"], parts["row_upper"], table.row_lines, np.append(priced, bounded)
         )
-        self.costs = len(priced)
-        relaxation, (least, most) = minimized(table.relaxation()), _cost_ranges(table)
-        costs = relaxation.cost.copy()
-        costs[priced] = least
-        relaxation = with_cost(relaxation, costs, relaxation.offset)
-        implied = tighten(relaxation, deadline=deadline)
-        self._implied = ColumnBounds.declared(relaxation) if len(implied.crossed) else implied
+        self.costs, self._deadline = len(priced), deadline
+        self._loosest = minimized(table.relaxation())
+        self._under_cutoffs: dict[float, ColumnBounds] = {}
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _implied(self) -> ColumnBounds:
+        implied = tighten(self._least_costs, deadline=self._deadline)
+        return self._declared if len(implied.crossed) else implied
+
+    @cached_property
+    def _declared(self) -> ColumnBounds:
+        return ColumnBounds.declared(self._loosest)
+
+    @cached_property
+    def _least_costs(self) -> Problem:
+        costs = self._loosest.cost.copy()
+        costs[self.table.parts["cost"].indices] = _cost_ranges(self.table)[0]
+        return with_cost(self._loosest, costs, self._loosest.offset)
+
+    @cached_property
+    def _relaxation(self) -> Problem | None:
+        """A minimisation whose objective is nowhere above that of a scenario, or None if cutoffs cannot be shared."""
+        (least, most), priced = _cost_ranges(self.table), self.table.parts["cost"].indices
         with np.errstate(all="ignore"):
             # A higher cost lowers the objective by at most this, where its column is negative. The factor covers the
-            # roundings, so the relaxation's objective is nowhere above that of a scenario.
+            # roundings.
             saving = 2 * ((most - least) * np.maximum(-self._implied.lower[priced], 0.0) + TINY).sum()
-            offset = sum_down(np.array([relaxation.offset, -saving]))
+            offset = sum_down(np.array([self._loosest.offset, -saving]))
         # A certificate's step reads the side that it bounds from the sign of the cost, so that sign must not change.
-        self._shares_cutoffs = math.isfinite(offset) and bool(((least > 0) | (most < 0)).all())
-        self._relaxation = with_cost(relaxation, costs, offset)
-        self._under_cutoffs: dict[float, ColumnBounds] = {}
+        if not math.isfinite(offset) or not ((least > 0) | (most < 0)).all():
+            return None
+        return with_cost(self._loosest, self._least_costs.cost, offset)
+
+    def for_tiles(self, objective: float, deadline: Deadline) -> tuple[ColumnBounds, ColumnBounds]:
+        """Returns column bounds for all scenarios, and others for those whose objectives are up to this size."""
+        if np.isfinite(self._declared.limits).all():
+            return self._declared, self._declared
+        with self._lock:  # One thread derives them for all.
+            return self._implied, self._for_objective(objective, deadline)
 
     def scenarios(self, tile: Floats) -> Scenarios:
         """Returns the numbers of a tile of the table, for the minimisation and within the implied bounds."""
@@ -164,7 +190,7 @@ class Family:
 
     def _for_objective(self, objective: float, deadline: Deadline) -> ColumnBounds:
         """Returns implied bounds under a cutoff so far beyond this objective that it hardly limits other scenarios."""
-        if not self._shares_cutoffs or np.isfinite(self._implied.limits).all():
+        if self._relaxation is None or np.isfinite(self._implied.limits).all():
             return self._implied
         size = abs(objective) + abs(self._relaxation.offset) + 1.0
         with np.errstate(over="ignore"):
@@ -177,12 +203,8 @@ class Family:
 
 def _cost_ranges(table: ScenarioTable) -> tuple[Floats, Floats]:
     """Returns the least and the greatest value of each changed cost of the minimisation."""
-    lines, length = table.parts["cost"].lines, table.tile_length()
-    least, most = np.full(len(lines), np.inf), np.full(len(lines), -np.inf)
-    for start in range(0, len(table) if len(lines) else 0, length):
-        costs = sign(table.model) * table.tile(np.arange(start, min(start + length, len(table))))[lines]
-        least, most = np.minimum(least, costs.min(axis=1)), np.maximum(most, costs.max(axis=1))
-    return least, most
+    least, most = table.extremes("cost")
+    return (-most, -least) if table.model.maximize else (least, most)
 
 
 def _without_costs(problem: Problem) -> Problem:

@@ -80,7 +80,7 @@ class Goal:
 
     def ranking(self, findings: Findings) -> Indices:
         """Returns the best of the solved scenarios in these `findings`, best first. Unbounded ones lead."""
-        solved = np.sort(np.fromiter(findings.statuses, dtype=np.intp))
+        solved = np.flatnonzero(~np.isnan(findings.objectives))
         feasible = solved[findings.objectives[solved] < np.inf]
         return feasible[np.argsort(findings.objectives[feasible], kind="stable")[: self.best]]
 
@@ -102,10 +102,10 @@ class Goal:
         findings, limit = survey.findings, 0
 
         def has_doubled() -> bool:
-            return len(findings.statuses) > limit
+            return findings.solves > limit
 
         def may_be_better(bounds: Floats) -> Mask:
-            is_cheap = len(findings.statuses) < 2 * count + _CHEAP_SOLVES
+            is_cheap = findings.solves < 2 * count + _CHEAP_SOLVES
             return bounds < self._level(findings, 0.0 if is_cheap else self.gap)
 
         while not survey.deadline.passed:
@@ -113,7 +113,7 @@ class Goal:
             if not len(candidates):
                 return
             survey.bound(np.sort(candidates))
-            limit = 2 * len(findings.statuses)
+            limit = 2 * findings.solves
             lowest_first = candidates[np.argsort(findings.bounds[candidates], kind="stable")]
             survey.solve_where(lowest_first, may_be_better, has_doubled)
 

@@ -1,4 +1,4 @@
-"""What `bound_scenarios` returns."""
+"""What `bound_scenarios` and `solve_scenarios` return."""
 
 import copy
 import operator
@@ -12,9 +12,11 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
 from jaxbound.runtime.errors import InputError, shorten
 from jaxbound.runtime.floating import soundly
+from jaxbound.tasks.scenarios.bases import Replay
 from jaxbound.tasks.scenarios.family import Witness
 from jaxbound.tasks.scenarios.findings import Findings
 from jaxbound.tasks.scenarios.goals import Goal
+from jaxbound.tasks.scenarios.solver import prove_again, solve_again
 from jaxbound.tasks.scenarios.table import ScenarioTable
 
 
@@ -87,9 +89,54 @@ class ScenarioBounds:
             InputError: If there is no such scenario, or if its bounds cross.
         """
         scenario, proof = self.problem(k), self._findings.proof(self._index(k))
-        if isinstance(proof, Witness):
-            return proof.certificate(scenario, float(self._findings.bounds[k]))
-        return copy.deepcopy(proof)
+        bound = float(self._findings.bounds[k])
+        if isinstance(proof, Replay) and (repeated := proof.repeat(self._index(k), bound)):
+            proof = Witness(repeated.duals, {}, proof.implied)
+        if isinstance(proof, Replay):
+            return prove_again(self._table, self._index(k), bound)
+        return proof.certificate(scenario, bound) if isinstance(proof, Witness) else copy.deepcopy(proof)
+
+    def x(self, k: int) -> Floats | None:
+        """Finds the point of one scenario.
+
+        Args:
+            k: The index of the scenario.
+
+        Returns:
+            The point whose objective is `objectives[k]`, or None if the scenario has no objective.
+
+        Raises:
+            InputError: If there is no such scenario.
+        """
+        answer = self._answer(self._index(k))
+        return answer and answer[0] + 0.0
+
+    def duals(self, k: int) -> Floats | None:
+        """Finds the duals of one scenario.
+
+        Args:
+            k: The index of the scenario.
+
+        Returns:
+            A dual for each row, with the signs of `Result.duals`, or None if the scenario has no objective.
+
+        Raises:
+            InputError: If there is no such scenario.
+        """
+        answer = self._answer(self._index(k))
+        return answer and sign(self._table.model) * answer[1] + 0.0
+
+    @soundly
+    def _answer(self, k: int) -> tuple[Floats, Floats] | None:
+        """Returns the point and the duals of a solved scenario's minimisation, which may have to be found again."""
+        if np.isnan(self.objectives[k]):
+            return None
+        if kept := getattr(self._findings, "points", {}).get(k):  # Earlier releases kept none.
+            return kept
+        self.problem(k)  # This refuses a table whose values have been altered.
+        proof = self._findings.proof(k)
+        repeated = proof.repeat(k, float(self._findings.bounds[k])) if isinstance(proof, Replay) else None
+        return repeated or solve_again(self._table, k)
 
     def summary(self) -> dict[str, Any]:
         """Returns the fields of `jaxbound scenarios --json`."""
@@ -124,7 +171,8 @@ def result_of(table: ScenarioTable, findings: Findings, goal: Goal, status: str,
     flip, own = sign(table.model), findings.bounds
     statuses = np.full(len(own), "bounded", dtype=object)
     statuses[own == np.inf], statuses[own == -np.inf] = "infeasible", status
-    statuses[list(findings.statuses)] = list(findings.statuses.values())
+    is_solved = ~np.isnan(findings.objectives)
+    statuses[is_solved] = findings.statuses[is_solved]
     beats = None
     if goal.threshold is not None:
         beats = np.full(len(own), None)
@@ -139,7 +187,7 @@ def result_of(table: ScenarioTable, findings: Findings, goal: Goal, status: str,
         best=None if goal.best is None else goal.ranking(findings).tolist(),
         status=status,
         sense=table.model.sense,
-        solves=len(findings.statuses),
+        solves=findings.solves,
         seconds=seconds,
         _table=table,
         _findings=findings,

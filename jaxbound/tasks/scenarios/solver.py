@@ -5,6 +5,7 @@ HiGHS only proposes. Its point and the proof from its duals are judged by the en
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from jaxbound.engine.run import run
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.highs.editable import EditableSolver
 from jaxbound.highs.solver import FITTING_SIMPLEX, Outcome
+from jaxbound.kernels.tableau import Ending, Pivoted
+from jaxbound.model.arrays import Floats, Indices
+from jaxbound.model.basis import Basis
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, minimized, sign
 from jaxbound.proof.certificates.rounded_data import is_narrow
@@ -23,9 +27,11 @@ from jaxbound.proof.dual.implied_bounds import tighten
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.scenarios.family import Evidence, Family, Shared, Witness
+from jaxbound.tasks.scenarios.table import ScenarioTable
 
 LEAST_GAP = 1e-9  # A solve in doubles proves no smaller gap, so a smaller one counts as this.
 _EXACT = TerminationCriteria(gap=1e-14, abs_gap=0.0, exact=True)  # An exact solve closes the gap to a few roundings.
+_ENDINGS = {Outcome.OPTIMAL: Ending.OPTIMAL, Outcome.INFEASIBLE: Ending.INFEASIBLE}
 
 
 class Solved(NamedTuple):
@@ -56,6 +62,11 @@ class Solved(NamedTuple):
         return sign(self.scenario) * self.result.bound
 
 
+def criteria_for(gap: float) -> TerminationCriteria:
+    """Returns the gaps at which a scenario counts as solved, if its costs are not small."""
+    return TerminationCriteria.of(min(max(gap, LEAST_GAP), 1.0), None)
+
+
 class ScenarioSolver:
     """One HiGHS instance, which goes from each scenario's basis to the next scenario. It serves one call at a time.
 
@@ -63,35 +74,59 @@ class ScenarioSolver:
         family: The scenarios.
         gap: The relative gap at which a scenario counts as solved.
         device: The device of the kernels, for scenarios that need the engine.
+        start: The basis that HiGHS starts from, or None.
     """
 
-    def __init__(self, family: Family, gap: float, device: Any) -> None:
-        self._family, self._device = family, device
-        self._criteria = TerminationCriteria.of(min(max(gap, LEAST_GAP), 1.0), None)
-        self._rows = np.union1d(family.parameters.lower_rows[0], family.parameters.upper_rows[0])
+    def __init__(self, family: Family, gap: float, device: Any, start: Basis | None = None) -> None:
+        self._family, self._device, self._start, self._criteria = family, device, start, criteria_for(gap)
         self._highs: EditableSolver | None = None
 
     @soundly
     def solve(self, k: int, deadline: Deadline) -> Solved:
         """Solves scenario `k`. The result's status says whether the deadline came first."""
-        scenario = self._family.table.problem(k)
-        # Where all costs are small, so is the absolute gap.
-        largest_cost = float(np.abs(scenario.cost).max(initial=0.0))
-        criteria = replace(self._criteria, abs_gap=self._criteria.abs_gap * min(1.0, largest_cost or 1.0))
-        highs = self._holding(minimized(scenario))
-        outcome = highs.run(deadline)
+        return self.conclude(k, self.propose(k, deadline), deadline)
+
+    def propose(self, k: int, deadline: Deadline, max_pivots: int | None = None) -> Pivoted:
+        """Returns what HiGHS finds, as a tile of one scenario. Limited pivots are counted from the first basis."""
+        own = minimized(self._family.table.problem(k))
+        highs, (rows, columns) = self._holding(own), own.shape
+        if self._start is not None and (max_pivots is not None or not highs.iterations):
+            highs.start_from(own, self._start)
+        before, outcome = highs.iterations, highs.run(deadline, max_pivots)
         # Presolve helps only the first solve, and leaves no Farkas vector. New costs are for the primal simplex method.
         highs.set(presolve="off", simplex_strategy=FITTING_SIMPLEX)
-        if outcome is Outcome.OPTIMAL:
-            solved = self._as_optimal(scenario, highs, criteria, deadline)
-        elif outcome is Outcome.INFEASIBLE:
-            solved = self._as_infeasible(scenario, highs, criteria, deadline)
-        else:
-            solved = self._highs = None  # HiGHS may have refused these numbers, so the next scenario is loaded anew.
-        if solved:
-            return solved
+        ending, (x, duals) = _ENDINGS.get(outcome, Ending.STOPPED), highs.solution()
+        if outcome is Outcome.INFEASIBLE:
+            x, duals = np.zeros(columns), highs.farkas_vector()
+        if x is None or duals is None:
+            ending, x, duals = Ending.STOPPED, np.zeros(columns), np.zeros(rows)
+        return Pivoted(np.array([ending]), np.array([highs.iterations - before]), x[None], duals[None])
+
+    def conclude(self, k: int, proposed: Pivoted, deadline: Deadline) -> Solved:
+        """Proves what HiGHS has just proposed, or else solves the scenario by the engine."""
+        highs, scenario = self._highs, self._family.table.problem(k)
+        assert highs is not None
+        # A vertex that is beyond a bound may hide crossed implied bounds.
+        is_beyond = proposed.endings[0] == Ending.OPTIMAL and highs.largest_infeasibility
+        if not (is_beyond and len(tighten(minimized(scenario), deadline=deadline).crossed)):
+            if solved := self.settle(k, proposed, 0, deadline):
+                return solved._replace(result=replace(solved.result, _basis=highs.frozen_basis()))
+        if proposed.endings[0] == Ending.STOPPED:
+            self._highs = None  # HiGHS may have refused these numbers, so the next scenario is loaded anew.
         highs.refactorise()
-        return self._by_engine(scenario, criteria, Answer("HiGHS", "basis", basis=highs.basis()), deadline)
+        start = Answer("HiGHS", "basis", basis=highs.basis())
+        return self._by_engine(scenario, self._criteria_of(scenario), start, deadline)
+
+    def settle(self, k: int, proposed: Pivoted, place: int, deadline: Deadline) -> Solved | None:
+        """Returns the result that the proposal at this place of a tile gives for scenario `k`, if it is proved."""
+        scenario, ending, duals = self._family.table.problem(k), proposed.endings[place], proposed.duals[place].copy()
+        if ending == Ending.OPTIMAL and np.isfinite(proposed.x[place]).all():
+            return self._as_optimal(scenario, proposed.x[place], duals, deadline)
+        return self._as_infeasible(scenario, duals, deadline) if ending == Ending.INFEASIBLE else None
+
+    def basis(self) -> Basis | None:
+        """Returns the basis of the last scenario."""
+        return self._highs and self._highs.basis()
 
     @soundly
     def solve_exactly(self, solved: Solved, deadline: Deadline) -> Solved:
@@ -99,6 +134,15 @@ class ScenarioSolver:
         basis = solved.result._basis() if solved.result._basis else None
         exact = self._by_engine(solved.scenario, _EXACT, Answer("HiGHS", "basis", basis=basis), deadline)
         return exact._replace(result=replace(exact.result, objective=exact.result.primal_bound))
+
+    def _criteria_of(self, scenario: Problem) -> TerminationCriteria:
+        """Where all costs are small, so is the absolute gap."""
+        largest_cost = float(np.abs(scenario.cost).max(initial=0.0))
+        return replace(self._criteria, abs_gap=self._criteria.abs_gap * min(1.0, largest_cost or 1.0))
+
+    @cached_property
+    def _rows(self) -> Indices:
+        return np.union1d(self._family.parameters.lower_rows[0], self._family.parameters.upper_rows[0])
 
     def _holding(self, own: Problem) -> EditableSolver:
         # A point from fresh factors has smaller violations, which saves more in its tests than the factors cost.
@@ -111,27 +155,20 @@ class ScenarioSolver:
             highs.set_costs(own.cost[columns], columns)
         return highs
 
-    def _as_optimal(
-        self, scenario: Problem, highs: EditableSolver, criteria: TerminationCriteria, deadline: Deadline
-    ) -> Solved | None:
-        """Returns HiGHS's optimum if it is proved. A vertex that is beyond a bound may hide crossed implied bounds."""
-        own, (x, duals) = minimized(scenario), highs.solution()
-        if x is None or duals is None or (highs.largest_infeasibility and len(tighten(own, deadline=deadline).crossed)):
-            return None
+    def _as_optimal(self, scenario: Problem, x: Floats, duals: Floats, deadline: Deadline) -> Solved | None:
+        own, criteria = minimized(scenario), self._criteria_of(scenario)
         objective = own.objective(x)
         evidence = self._family.prove(own, duals, objective, criteria.rounding(objective), deadline)
         incumbents = Incumbents(scenario, criteria, evidence.proof)
         incumbents.offer_point(np.clip(x, own.lower, own.upper))
-        return _warm(incumbents, evidence, highs) if incumbents.done else None
+        return _warm(incumbents, evidence) if incumbents.done else None
 
-    def _as_infeasible(
-        self, scenario: Problem, highs: EditableSolver, criteria: TerminationCriteria, deadline: Deadline
-    ) -> Solved | None:
-        """Returns HiGHS's verdict if it is proved, by more than the rounding of the model's numbers could explain."""
-        if (evidence := self._family.prove_infeasible(scenario, highs.farkas_vector(), deadline)) is None:
+    def _as_infeasible(self, scenario: Problem, farkas: Floats, deadline: Deadline) -> Solved | None:
+        """Returns the verdict if it is proved, by more than the rounding of the model's numbers could explain."""
+        if (evidence := self._family.prove_infeasible(scenario, farkas, deadline)) is None:
             return None
-        incumbents = Incumbents(scenario, criteria, evidence.proof)
-        return None if is_narrow(scenario, incumbents.bound._conflict) else _warm(incumbents, evidence, highs)
+        incumbents = Incumbents(scenario, self._criteria_of(scenario), evidence.proof)
+        return None if is_narrow(scenario, incumbents.bound._conflict) else _warm(incumbents, evidence)
 
     def _by_engine(self, scenario: Problem, criteria: TerminationCriteria, start: Answer, deadline: Deadline) -> Solved:
         result = run(scenario, criteria, deadline, start, options=as_options(scenario, device=self._device, threads=1))
@@ -145,6 +182,24 @@ class ScenarioSolver:
         return solved._replace(shared=evidence.shared if evidence else None)
 
 
-def _warm(incumbents: Incumbents, evidence: Evidence, highs: EditableSolver) -> Solved:
-    result = replace(result_of(incumbents, None, "simplex", 0, 0.0, []), _basis=highs.frozen_basis())
+def _warm(incumbents: Incumbents, evidence: Evidence) -> Solved:
+    result = result_of(incumbents, None, "simplex", 0, 0.0, [])
     return Solved(incumbents.problem, result, evidence.witness, evidence.shared)
+
+
+def solve_again(table: ScenarioTable, k: int) -> tuple[Floats, Floats] | None:
+    """Returns a point and duals for the minimisation of a scenario whose first solve cannot be repeated."""
+    result = ScenarioSolver(Family(table, Deadline()), LEAST_GAP, None).solve(k, Deadline()).result
+    return None if result.x is None or result.duals is None else (result.x, sign(table.model) * result.duals)
+
+
+def prove_again(table: ScenarioTable, k: int, bound: float) -> dict[str, Any] | None:
+    """Returns a certificate for this proved bound of a scenario's minimisation, whose duals cannot be found again."""
+    solver = ScenarioSolver(Family(table, Deadline()), LEAST_GAP, None)
+    solved = solver.solve(k, Deadline())
+    if solved.bound < bound:
+        solved = solver.solve_exactly(solved, Deadline())
+    certificate = solved.result.certificate
+    if certificate and bound <= solved.bound < math.inf:
+        return certificate | {"bound": sign(table.model) * bound + 0.0}
+    return certificate

@@ -79,7 +79,7 @@ class Survey:
         """
         findings, solvers, start, reach = self.findings, len(self._solvers), 0, 1
         while start < len(order) and not self.deadline.passed and not is_enough():
-            batch = solvers * min(_LARGEST_BATCH, 1 + len(findings.statuses) // (_BATCH_SHARE * solvers))
+            batch = solvers * min(_LARGEST_BATCH, 1 + findings.solves // (_BATCH_SHARE * solvers))
             ahead = order[start : start + max(reach, batch)]
             self.bound(ahead)
             chosen = np.flatnonzero(findings.is_open[ahead] & is_needed(findings.bounds[ahead]))[:batch]

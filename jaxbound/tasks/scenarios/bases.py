@@ -1,0 +1,113 @@
+"""The bases that scenarios pivot from. A basis is all that is kept of the points and duals that it led to."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxbound import native
+from jaxbound.kernels import jax_state
+from jaxbound.kernels.choice import GPU_NONZEROS, choose_kernels
+from jaxbound.kernels.protocol import Kernels
+from jaxbound.kernels.tableau import Ending, Pivoted, Tableau, factorise
+from jaxbound.model.arrays import Floats, Indices, Mask
+from jaxbound.model.basis import Basis, ranges
+from jaxbound.model.problem import Problem, minimized
+from jaxbound.model.tiles import numbers_of, with_numbers
+from jaxbound.proof.dual.implied_bounds import ColumnBounds
+from jaxbound.proof.dual.tiles import TileProver
+from jaxbound.repair.tiles import PointTest
+from jaxbound.tasks.scenarios.table import ScenarioTable
+
+_CENTRE_SAMPLE = 33  # The median of this many scenarios is near enough to that of all.
+_SCENARIOS_PER_RUN = 2000  # This many scenarios are about as much work as a run of PDHG on their model.
+
+
+def kernels_for(table: ScenarioTable, device: Any) -> Kernels | None:
+    """Returns the kernels that pivot, or None where they could only be JAX's on a CPU, which HiGHS outruns."""
+    nonzeros = len(table) * table.model.matrix.nnz // _SCENARIOS_PER_RUN
+    may_use_gpu = jax_state.has_default_device() or (nonzeros >= GPU_NONZEROS and jax_state.may_have_gpu())
+    if device is None and not native.instruction_sets() and not may_use_gpu:
+        return None
+    return choose_kernels(device, 1, nonzeros)
+
+
+def centre(table: ScenarioTable, scenarios: Indices) -> Problem:
+    """Returns the minimisation in which each number is the median of a sample, which is near to most scenarios."""
+    own, count = minimized(table.model), min(len(scenarios), _CENTRE_SAMPLE)
+    changes = table.changes(scenarios[np.linspace(0, len(scenarios) - 1, count).astype(int)])
+    numbers, (slots, places) = numbers_of(own), np.unique(changes.slots, return_inverse=True)
+    sample = np.tile(numbers[slots], (count, 1))
+    sample[np.repeat(np.arange(count), np.diff(changes.starts)), places] = changes.values
+    numbers[slots] = np.sort(sample, axis=0)[count // 2]
+    return with_numbers(own, numbers)
+
+
+def _fixed_and_free(table: ScenarioTable) -> tuple[Mask, Mask]:
+    """Marks the variables that are fixed in every scenario, and those that are free in every one."""
+    (lower, upper), parts, columns = ranges(table.model), table.parts, table.model.shape[1]
+    lines = np.full((2, len(lower)), -1)
+    for side, name in enumerate(("lower", "upper")):
+        lines[side, parts[name].indices] = parts[name].lines
+        lines[side, columns + parts[f"row_{name}"].indices] = parts[f"row_{name}"].lines
+    # Only the right-hand side of an equation sets two bounds by one line.
+    is_together = lines[0] == lines[1]
+    return is_together & (lower == upper), is_together & (lines[0] < 0) & np.isinf(lower) & np.isinf(upper)
+
+
+class Tableaus:
+    """Builds the tableaus of a table, and holds the last one. A pickle leaves that and the kernels behind."""
+
+    def __init__(self, table: ScenarioTable, kernels: Kernels | None) -> None:
+        self.table, self._kernels = table, kernels
+        self._last: tuple[Basis, Tableau | None] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self.table, self._kernels is not None)
+
+    def of(self, basis: Basis | None) -> Tableau | None:
+        """Returns the tableau of a basis, or None if it is singular or no kernels pivot."""
+        if basis is None or self._kernels is None:
+            return None
+        if (last := self._last) is None or last[0] is not basis:
+            self.forget()
+            factored = factorise(minimized(self.table.model), basis, *_fixed_and_free(self.table))
+            self._last = last = basis, factored and self._kernels.tableau(factored)
+        return last[1]
+
+    def forget(self) -> None:
+        """Frees the last tableau and its cache."""
+        self._last = None
+
+
+def _unpickled(table: ScenarioTable, had_kernels: bool) -> Tableaus:
+    return Tableaus(table, choose_kernels("native", 1) if had_kernels and native.instruction_sets() else None)
+
+
+class Repeated(NamedTuple):
+    """The point and the duals of a scenario's minimisation."""
+
+    x: Floats
+    duals: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """How the pivots found some scenarios' answers, so that they can find them again."""
+
+    tableaus: Tableaus
+    basis: Basis
+    max_pivots: int
+    implied: ColumnBounds
+
+    def repeat(self, k: int, bound: float) -> Repeated | None:
+        """Returns the answer that proved this bound, or None if other kernels or another machine find another."""
+        if (tableau := self.tableaus.of(self.basis)) is None:
+            return None
+        own, changes = minimized(self.tableaus.table.model), self.tableaus.table.changes(np.array([k]))
+        pivoted: Pivoted = tableau.solve(changes, self.max_pivots)
+        prover, passes = TileProver(own), PointTest(own).measure(changes, pivoted.x).passes[0]
+        prove = prover.prove_infeasible if bound == np.inf else prover.prove
+        is_same = prove(changes, pivoted.duals, self.implied)[0] == bound
+        is_same &= passes or pivoted.endings[0] != Ending.OPTIMAL
+        return Repeated(pivoted.x[0], pivoted.duals[0]) if is_same else None

@@ -1,0 +1,60 @@
+"""Judges what was proposed for a tile of scenarios, with no Python for each of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxbound.kernels.tableau import Ending, Pivoted
+from jaxbound.model.arrays import Floats, Mask
+from jaxbound.model.criteria import TerminationCriteria
+from jaxbound.model.problem import Problem
+from jaxbound.model.tiles import Changes
+from jaxbound.proof.dual.implied_bounds import ColumnBounds
+from jaxbound.proof.dual.tiles import TileProver
+from jaxbound.repair.tiles import PointTest
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.runtime.floating import soundly
+from jaxbound.tasks.scenarios.family import Family
+
+
+class Judged(NamedTuple):
+    """What holds for the scenarios of a tile.
+
+    Attributes:
+        bounds: The proved bound of each minimisation, which is inf if it is infeasible.
+        objectives: The objective of each point.
+        is_solved: Whether each is infeasible, or has a point that passes its test and is within the gap of the bound.
+        implied: The column bounds behind the finite bounds.
+        uncut: Those behind the proofs of infeasibility, which have no cutoff.
+    """
+
+    bounds: Floats
+    objectives: Floats
+    is_solved: Mask
+    implied: ColumnBounds
+    uncut: ColumnBounds
+
+
+class Judge:
+    """Tests the points and proves the bounds of scenarios of the minimisation `own`."""
+
+    def __init__(self, own: Problem, family: Family, criteria: TerminationCriteria) -> None:
+        self._prover, self._test = TileProver(own), PointTest(own)
+        self._family, self._criteria = family, criteria
+
+    @soundly
+    def judge(self, changes: Changes, proposed: Pivoted, deadline: Deadline) -> Judged:
+        """Judges a tile. Its points are put within their bounds, and its duals are given feasible signs."""
+        objectives, largest_costs, passes = self._test.measure(changes, proposed.x)
+        is_optimal, is_infeasible = proposed.endings == Ending.OPTIMAL, proposed.endings == Ending.INFEASIBLE
+        largest = float(np.abs(objectives[~is_infeasible & np.isfinite(objectives)]).max(initial=0.0))
+        uncut, implied = self._family.for_tiles(largest, deadline)
+        bounds = self._prover.prove(changes, proposed.duals, implied)
+        if is_infeasible.any():
+            farkas = proposed.duals[is_infeasible]
+            bounds[is_infeasible] = self._prover.prove_infeasible(changes.of(is_infeasible), farkas, uncut)
+        with np.errstate(all="ignore"):
+            # Where all costs are small, so is the absolute gap.
+            absolute = self._criteria.abs_gap * np.where(largest_costs > 0, np.minimum(1.0, largest_costs), 1.0)
+            is_close = np.abs(objectives - bounds) <= np.maximum(absolute, self._criteria.gap * np.abs(objectives))
+        return Judged(bounds, objectives, (is_optimal & passes & is_close) | (bounds == np.inf), implied, uncut)

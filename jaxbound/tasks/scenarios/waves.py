@@ -1,0 +1,194 @@
+"""Solves all scenarios in growing waves of pivots from one basis, and by warm HiGHS where those do not pay.
+
+A wave in which most scenarios need too many pivots ends the use of its basis. HiGHS then solves some scenarios, and the
+last of them gives the next basis. It solves many more after each basis that fails at once, so hopeless tries soon end.
+
+Nothing here depends on the number of threads or on a clock: the threads only share out tiles and chains of fixed sizes.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, wait
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxbound.kernels.tableau import Ending, Pivoted, Tableau
+from jaxbound.model.arrays import Indices, Mask
+from jaxbound.model.basis import Basis
+from jaxbound.model.problem import minimized
+from jaxbound.runtime.deadline import INTERRUPTED, POLL_SECONDS, TIME_LIMIT, Deadline
+from jaxbound.runtime.floating import soundly
+from jaxbound.tasks.scenarios.bases import Replay, Tableaus
+from jaxbound.tasks.scenarios.comparisons import Compared
+from jaxbound.tasks.scenarios.family import Family, Witness
+from jaxbound.tasks.scenarios.findings import Findings
+from jaxbound.tasks.scenarios.judge import Judge, Judged
+from jaxbound.tasks.scenarios.solver import ScenarioSolver, Solved, criteria_for
+
+MOST_PIVOTS = 400  # The cost of a scenario grows as the square of its pivots, and beyond this HiGHS is faster.
+_PROBE = 4  # A basis is first tried on this many scenarios.
+_GROWTH = 16  # A wave is this many times the last one. So is HiGHS's share after another basis has failed.
+_LONGEST_WAVE = 64  # A wave has at most this many tiles, so that a basis is given up soon after it stops paying.
+_CHAIN = 32  # HiGHS goes through at least this many scenarios in a row, which repays loading the model.
+_LONGEST_CHAIN = 256
+_CHAINS = 16
+
+
+class _Tile(NamedTuple):
+    """What became of a tile. Those in `settled` were judged one by one, and the `far` ones need another basis."""
+
+    scenarios: Indices
+    judged: Judged
+    is_kept: Mask
+    settled: dict[int, Solved]
+    far: Mask
+
+
+class Waves:
+    """One run of `solve_scenarios`, which adds to the findings.
+
+    Args:
+        family: The scenarios.
+        findings: Where the results go.
+        tableaus: The source of tableaus.
+        gap: The relative gap at which a scenario is solved.
+        max_pivots: The pivots after which a scenario is left with its bound, or None.
+        device: The device of the kernels, for scenarios that need the engine.
+        threads: The threads.
+        deadline: The end of the run.
+        on_progress: What to call after each tile and each chain.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        findings: Findings,
+        tableaus: Tableaus,
+        gap: float,
+        max_pivots: int | None,
+        device: Any,
+        threads: Executor,
+        deadline: Deadline,
+        on_progress: Callable[[], None],
+    ) -> None:
+        self._table, self._findings, self._tableaus = family.table, findings, tableaus
+        self._judge = Judge(minimized(family.table.model), family, criteria_for(gap))
+        self._new_solver = partial(ScenarioSolver, family, gap, device)
+        self._max_pivots, self._threads, self._deadline, self._on_progress = max_pivots, threads, deadline, on_progress
+        self._replays: dict[Any, int] = {}
+
+    def solve(self, queue: Indices, basis: Basis | None) -> None:
+        """Solves these scenarios, starting from a basis if there is one."""
+        if self._max_pivots is not None:
+            if basis is not None and (tableau := self._tableaus.of(basis)):
+                self._pivot(queue, basis, tableau, self._max_pivots)
+            self._by_highs(queue[self._is_left(queue)], basis)
+            return
+        scenarios, share = queue, 1
+        while len(queue) and not self._deadline.passed:
+            before = len(queue)
+            queue = self._while_it_pays(queue, basis)
+            share = 1 if before - len(queue) > _PROBE else share
+            basis = self._by_highs(queue[:share], basis) or basis
+            queue, share = queue[share:], _GROWTH * share
+        self._by_highs(scenarios[self._is_left(scenarios)], basis)
+
+    def _is_left(self, scenarios: Indices) -> Mask:
+        return self._findings.is_open[scenarios] & (self._findings.bounds[scenarios] == -np.inf)
+
+    def _while_it_pays(self, queue: Indices, basis: Basis | None) -> Indices:
+        """Pivots waves until most of one are too far from the basis. Returns those that another basis may solve."""
+        if basis is None or not len(queue) or (tableau := self._tableaus.of(basis)) is None:
+            return queue
+        size, far = _PROBE, []
+        while len(queue) and not self._deadline.passed:
+            wave, queue = queue[:size], queue[size:]
+            left = self._pivot(wave, basis, tableau, MOST_PIVOTS)
+            if 2 * len(left) > len(wave):
+                return np.concatenate([left, queue, *far])
+            far.append(left)
+            size = min(_GROWTH * size, _LONGEST_WAVE * tableau.tile_length)
+        return np.concatenate([queue, *far])
+
+    def _pivot(self, wave: Indices, basis: Basis, tableau: Tableau, max_pivots: int) -> Indices:
+        """Keeps what the pivots find for a wave, and returns the scenarios that are too far from the basis."""
+        tiles, far = np.array_split(wave, -(-len(wave) // tableau.tile_length)), [wave[:0]]
+        for scenarios, judged, is_kept, settled, is_far in self._each(partial(self._tile, tableau, max_pivots), tiles):
+            is_infeasible = judged.bounds == np.inf
+            for chosen, implied in ((is_kept & ~is_infeasible, judged.implied), (is_infeasible, judged.uncut)):
+                if chosen.any():
+                    if (key := (id(basis), implied)) not in self._replays:
+                        self._replays[key] = self._findings.add_proof(
+                            Replay(self._tableaus, basis, max_pivots, implied)
+                        )
+                    self._findings.add_judged(scenarios, judged, chosen, self._replays[key])
+            self._keep(settled)
+            far.append(scenarios[is_far])
+        return np.concatenate(far)
+
+    @soundly
+    def _tile(self, tableau: Tableau, max_pivots: int, scenarios: Indices, deadline: Deadline) -> _Tile:
+        changes = self._table.changes(scenarios)
+        pivoted = tableau.solve(changes, max_pivots)
+        judged = self._judge.judge(changes, pivoted, deadline)
+        is_far, solver, settled = pivoted.endings == Ending.STOPPED, self._new_solver(), {}
+        for place in np.flatnonzero(~judged.is_solved & ~is_far).tolist():
+            if not deadline.passed and (solved := solver.settle(int(scenarios[place]), pivoted, place, deadline)):
+                settled[int(scenarios[place])] = solved
+        return _Tile(scenarios, judged, judged.is_solved | self._is_spent(pivoted, judged), settled, is_far)
+
+    def _is_spent(self, proposed: Pivoted, judged: Judged) -> Mask:
+        """Marks the scenarios that have had all the pivots that the user allows, and have a bound."""
+        is_stopped = (proposed.endings == Ending.STOPPED) & (judged.bounds > -np.inf)
+        return is_stopped & (proposed.pivots >= (np.inf if self._max_pivots is None else self._max_pivots))
+
+    def _by_highs(self, scenarios: Indices, basis: Basis | None) -> Basis | None:
+        """Solves scenarios in chains that each start from the basis, and returns the basis of the last scenario."""
+        count = max(min(_CHAINS, len(scenarios) // _CHAIN), -(-len(scenarios) // _LONGEST_CHAIN))
+        chains, solver = np.array_split(scenarios, count) if count else [], None
+        for solver in self._each(partial(self._chain, basis), chains):  # noqa: B007
+            pass
+        return solver and solver.basis()
+
+    @soundly
+    def _chain(self, basis: Basis | None, scenarios: Indices, deadline: Deadline) -> ScenarioSolver:
+        solver = self._new_solver(basis)
+        for k in scenarios.tolist():
+            if deadline.passed:
+                break
+            proposed, tile = solver.propose(k, deadline, self._max_pivots), np.array([k])
+            judged = self._judge.judge(self._table.changes(tile), proposed, deadline)
+            if judged.is_solved[0] or self._is_spent(proposed, judged)[0]:
+                implied = judged.uncut if judged.bounds[0] == np.inf else judged.implied
+                witness = self._findings.add_proof(Witness(proposed.duals[0], {}, implied))
+                self._findings.points[k] = proposed.x[0], proposed.duals[0]
+                self._findings.add_judged(tile, judged, np.array([True]), witness)
+            else:
+                self._keep({k: solver.conclude(k, proposed, deadline)})
+        return solver
+
+    def _keep(self, settled: dict[int, Solved]) -> None:
+        for k, solved in settled.items():
+            if solved.result.status not in (TIME_LIMIT, INTERRUPTED):
+                self._findings.add_solve(k, Compared(solved))
+
+    def _each(self, work: Callable[[Indices, Deadline], Any], parts: list[Indices]) -> Iterator[Any]:
+        """Yields in order what the threads make of these parts, and shows the progress while it waits for them."""
+        deadline = self._deadline.within()
+        futures = deque(self._threads.submit(_unless_late, work, part, deadline) for part in parts)
+        try:
+            while futures:
+                while not wait([futures[0]], POLL_SECONDS).done:
+                    self._on_progress()
+                if (found := futures.popleft().result()) is not None:
+                    yield found
+                self._on_progress()
+        finally:
+            deadline.cancel()
+            wait(futures)
+
+
+def _unless_late(work: Callable[[Indices, Deadline], Any], part: Indices, deadline: Deadline) -> Any:
+    return None if deadline.passed else work(part, deadline)
