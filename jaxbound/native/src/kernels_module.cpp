@@ -83,6 +83,16 @@ std::array<double, 4> advance(BoundStepper& stepper, int steps, int64_t age, dou
   return {x.step, y.step, x.from_anchor, y.from_anchor};
 }
 
+// An empty vector stands for zeros.
+void weigh(BoundStepper& stepper, const Vector& row_weights, const Vector& column_weights) {
+  const auto given = [](const Vector& weights, int32_t size) {
+    return weights.size() ? sized(weights, size) : nullptr;
+  };
+  stepper.weigh(given(row_weights, stepper.rows()), given(column_weights, stepper.columns()));
+}
+
+double infeasibility(BoundStepper& stepper) { return stepper.infeasibility(); }
+
 void restart(BoundStepper& stepper) { stepper.restart(); }
 
 void image(BoundStepper& stepper, const Output& x, const Output& y) {
@@ -104,6 +114,8 @@ JAXBOUND_MODULE(JAXBOUND_NAME, module) {
       .def("__init__", make_stepper, WithoutGil())
       .def("start", start, WithoutGil())
       .def("advance", advance)
+      .def("weigh", weigh, WithoutGil())
+      .def("infeasibility", infeasibility, WithoutGil())
       .def("restart", restart, WithoutGil())
       .def("image", image, WithoutGil());
 }

@@ -74,4 +74,18 @@ inline Vector by_lane(Value value) {
   }
 }
 
+// Returns the vector of `source[place(lane)]`. With AVX-512, masked loads take fewer instructions than `by_lane`.
+template <class Place>
+inline Doubles gather(const double* source, Place place) {
+#if defined(__AVX512F__) && !defined(JAXBOUND_WIDTH)
+  __m512d result = _mm512_set1_pd(source[place(0)]);
+  for (int lane = 1; lane < kWidth; lane++) {
+    result = _mm512_mask_broadcastsd_pd(result, static_cast<__mmask8>(1 << lane), _mm_set_sd(source[place(lane)]));
+  }
+  return (Doubles)result;
+#else
+  return by_lane([&](int lane) { return source[place(lane)]; });
+#endif
+}
+
 }  // namespace jaxbound

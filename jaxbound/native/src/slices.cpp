@@ -8,7 +8,9 @@ namespace {
 // Rows are sorted by length within windows of this many.
 constexpr size_t kWindow = 2048;
 // Updating the variable of one row or column costs about as much as this many matrix entries.
-constexpr int64_t kUpdateWork = 4;
+constexpr int64_t kUpdateWork = 3;
+// A term with consecutive places costs about as much as this many scattered entries.
+constexpr int64_t kConsecutiveWork = 2;
 
 }  // namespace
 
@@ -26,42 +28,69 @@ Slices::Slices(const Sparse& matrix, const std::vector<int32_t>& order, const st
     if (gathered[place] >= 0) places[gathered[place]] = static_cast<int32_t>(place);
   }
   const auto length = [&](size_t place) { return order[place] < 0 ? 0 : matrix.length(order[place]); };
-  const auto extend = [&](int64_t entries) {
-    bounds_.push_back(bounds_.back() + entries);
-    indices_.resize(bounds_.back());
-    values_.resize(bounds_.back());
-    return bounds_.back() - entries;
-  };
-  const auto copy = [&](size_t place, int64_t target, int stride) {
-    for (int32_t k = 0; k < length(place); k++, target += stride) {
-      indices_[target] = places[matrix.indices[matrix.starts[order[place]] + k]];
-      values_[target] = matrix.values[matrix.starts[order[place]] + k];
+  const auto entry = [&](size_t place, int32_t k) { return k < length(place) ? matrix.starts[order[place]] + k : -1; };
+  const auto add_entries = [&](auto entry_of_lane) {
+    std::array<int32_t, kWidth> entries;
+    std::array<uint32_t, kWidth> at;
+    for (int lane = 0; lane < kWidth; lane++) {
+      entries[lane] = entry_of_lane(lane);
+      at[lane] = entries[lane] < 0 ? 0 : places[matrix.indices[entries[lane]]];
     }
-  };
-  const auto open = [&](size_t first, bool is_long) {
-    const int64_t work = bounds_.back() + kUpdateWork * static_cast<int64_t>(first);
-    slices_.push_back({work, static_cast<int32_t>(bounds_.size() - 1), is_long});
+    add_term(at, by_lane([&](int lane) { return entries[lane] < 0 ? 0 : matrix.values[entries[lane]]; }));
   };
 
+  scattered_.reserve(matrix.starts[matrix.outer_size] / kWidth + order.size() / kWidth);
   for (size_t first = 0; first < order.size(); first += kWidth) {
     int32_t longest = 0;
     for (int lane = 0; lane < kWidth; lane++) longest = std::max(longest, length(first + lane));
-    open(first, longest >= kLong);
-    if (slices_.back().is_long) {
+    begin_slice();
+    if (longest >= kLong) {
       for (size_t place = first; place < first + kWidth; place++) {
-        copy(place, extend((length(place) + kWidth - 1) / kWidth * kWidth), 1);
+        sums_.push_back({0, 0, true});
+        for (int32_t k = 0; k < length(place); k += kWidth)
+          add_entries([&](int lane) { return entry(place, k + lane); });
       }
     } else {
-      const int64_t start = extend(longest * kWidth);
-      for (int lane = 0; lane < kWidth; lane++) copy(first + lane, start + lane, kWidth);
+      sums_.push_back({0, 0, false});
+      for (int32_t k = 0; k < longest; k++) add_entries([&](int lane) { return entry(first + lane, k); });
     }
   }
-  open(order.size(), false);
+  begin_slice();
+}
+
+void Slices::begin_slice() {
+  const auto count = [](const auto& items) { return static_cast<uint32_t>(items.size()); };
+  const int64_t work =
+      kWidth * (kUpdateWork * count(starts_) + count(scattered_)) + kConsecutiveWork * count(consecutive_);
+  starts_.push_back({work, count(sums_), count(consecutive_), count(scattered_)});
+}
+
+// Adds a term to the last sum.
+void Slices::add_term(const std::array<uint32_t, kWidth>& places, Doubles values) {
+  bool are_consecutive = true;
+  for (int lane = 1; lane < kWidth; lane++) are_consecutive &= places[lane] == places[0] + lane;
+  if (are_consecutive) {
+    consecutive_.push_back({values_.add(values), places[0]});
+    sums_.back().consecutive++;
+  } else {
+    Scattered& term = scattered_.emplace_back();
+    term.values = values_.add(values);
+    for (int lane = 0; lane < kWidth; lane += 2)
+      term.place_pairs[lane / 2] = places[lane] | uint64_t{places[lane + 1]} << 32;
+    sums_.back().scattered++;
+  }
+}
+
+Doubles Slices::long_products(const double* vector, int64_t slice) const {
+  Cursor cursor = cursor_at(slice);
+  std::array<double, kWidth> products;
+  for (double& product : products) product = total(cursor.next_sum(vector));
+  return load(products.data());
 }
 
 int64_t Slices::cut(int64_t part, int64_t parts) const {
-  const auto before = [&](const Slice& slice) { return slice.work * parts < work() * part; };
-  return std::partition_point(slices_.begin(), slices_.end(), before) - slices_.begin();
+  const auto before = [&](const Start& start) { return start.work * parts < work() * part; };
+  return std::partition_point(starts_.begin(), starts_.end(), before) - starts_.begin();
 }
 
 }  // namespace jaxbound

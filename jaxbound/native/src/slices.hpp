@@ -5,9 +5,12 @@
 // The comments speak of rows, and the transposed product treats columns in the same way. Rows are sorted by length and
 // grouped into slices, in which each lane sums one row. A slice of long rows would need too much padding, so there all
 // lanes work on one row at a time.
+//
+// Either way a sum is made of terms, each with one matrix entry in every lane. Where those entries lie in consecutive
+// columns, as in models that repeat their rows for each period, one load fetches all that they multiply.
 #pragma once
 
-#include "simd.hpp"
+#include "blocks.hpp"
 #include "sparse.hpp"
 
 namespace jaxbound {
@@ -20,42 +23,89 @@ class Slices {
   // `order` is the order of the product, and `gathered` is the order of the vector that is multiplied.
   Slices(const Sparse& matrix, const std::vector<int32_t>& order, const std::vector<int32_t>& gathered);
 
-  int64_t work() const { return slices_.back().work; }
+  int64_t work() const { return starts_.back().work; }
   // Returns the first slice of one of `parts` parts that take about equal work.
   int64_t cut(int64_t part, int64_t parts) const;
 
-  // Calls `visit(place, products)` for each slice in the range, with the place of its first row in the product.
+  // Calls `visit(slice, products)` for each slice in the range.
   template <class Visit>
-  void multiply(const double* vector, int64_t begin, int64_t end, Visit visit) const {
-    for (int64_t number = begin; number < end; number++) {
-      const Slice& slice = slices_[number];
-      const auto sum = [&](int part) {
-        return sum_of(vector, bounds_[slice.bound + part], bounds_[slice.bound + part + 1]);
-      };
-      visit(number * kWidth, slice.is_long ? by_lane([&](int lane) { return total(sum(lane)); }) : sum(0));
+  void multiply(const Doubles* blocks, int64_t begin, int64_t end, Visit visit) const {
+    const double* vector = reinterpret_cast<const double*>(blocks);
+    Cursor cursor = cursor_at(begin);
+    for (int64_t slice = begin; slice < end; slice++) {
+      if (__builtin_expect(cursor.sum->is_long, false)) {
+        visit(slice, long_products(vector, slice));
+        cursor = cursor_at(slice + 1);
+      } else {
+        visit(slice, cursor.next_sum(vector));
+      }
     }
   }
 
  private:
-  struct Slice {
-    int64_t work;   // This is the total work of all earlier slices.
-    int32_t bound;  // This indexes `bounds_`, where a long slice has a range for each row and any other has one.
-    bool is_long;
+  // In both kinds of term, `values` is the number of a block in `values_`.
+  struct Consecutive {
+    uint32_t values;
+    uint32_t first_place;
   };
 
-  Doubles sum_of(const double* vector, int64_t begin, int64_t end) const {
-    Doubles sum{};
-    for (int64_t k = begin; k < end; k += kWidth) {
-      const int32_t* places = indices_.data() + k;
-      sum += load(values_.data() + k) * by_lane([&](int lane) { return vector[places[lane]]; });
+  // Loads are what limits a product, so each one fetches the places of two lanes.
+  struct __attribute__((packed)) Scattered {
+    uint32_t values;
+    uint64_t place_pairs[kWidth / 2];
+
+    uint32_t place(int lane) const { return static_cast<uint32_t>(place_pairs[lane / 2] >> (lane % 2 * 32)); }
+  };
+
+  // These count the terms of a sum. A long slice has a sum for each row, and any other has one.
+  struct Sum {
+    uint32_t consecutive;
+    uint32_t scattered : 31;
+    uint32_t is_long : 1;
+  };
+
+  // These are the totals of all the slices before one.
+  struct Start {
+    int64_t work;
+    uint32_t sums, consecutive, scattered;
+  };
+
+  // A cursor walks through the sums and their terms.
+  struct Cursor {
+    const Sum* sum;
+    const Consecutive* consecutive;
+    const Scattered* scattered;
+    const Doubles* values;
+
+    Doubles next_sum(const double* vector) {
+      const Sum terms = *sum++;
+      Doubles result{};
+      for (const Consecutive* end = consecutive + terms.consecutive; consecutive != end; consecutive++) {
+        result += values[consecutive->values] * load(vector + consecutive->first_place);
+      }
+      for (const Scattered* end = scattered + terms.scattered; scattered != end; scattered++) {
+        result += values[scattered->values] * gather(vector, [&](int lane) { return scattered->place(lane); });
+      }
+      return result;
     }
-    return sum;
+  };
+
+  Cursor cursor_at(int64_t slice) const {
+    const Start& start = starts_[slice];
+    return {sums_.data() + start.sums, consecutive_.data() + start.consecutive, scattered_.data() + start.scattered,
+            values_.data()};
   }
 
-  std::vector<Slice> slices_;  // A sentinel follows the last slice.
-  std::vector<int64_t> bounds_{0};
-  std::vector<int32_t> indices_;
-  std::vector<double> values_;
+  // If this were inlined, the loop over the short slices would run out of registers.
+  __attribute__((noinline)) Doubles long_products(const double* vector, int64_t slice) const;
+  void begin_slice();
+  void add_term(const std::array<uint32_t, kWidth>& places, Doubles values);
+
+  std::vector<Start> starts_;  // A sentinel follows the last slice.
+  std::vector<Sum> sums_;
+  std::vector<Consecutive> consecutive_;
+  std::vector<Scattered> scattered_;
+  SharedBlocks values_;
 };
 
 }  // namespace jaxbound

@@ -1,5 +1,8 @@
 #include "stepper.hpp"
 
+#include <cmath>
+#include <numeric>
+
 #include "thread_pool.hpp"
 
 namespace jaxbound {
@@ -9,37 +12,58 @@ namespace {
 // cores costs more than the thread saves.
 constexpr int64_t kLeastWork = 15'000;
 
-}  // namespace
+// This is one slice of the iterate before a step, and of its image under the PDHG operator.
+struct Move {
+  Doubles point, image;
+};
 
-std::vector<double> Stepper::Variables::arranged(const double* values, double padding) const {
-  std::vector<double> result(order.size());
-  for (size_t place = 0; place < order.size(); place++) {
-    result[place] = order[place] < 0 ? padding : values[order[place]];
-  }
-  return result;
+Doubles towards(Doubles anchor, double weight, Doubles reflection) {
+  return (1 - weight) * reflection + weight * anchor;
 }
 
-void Stepper::Variables::start(Bounds bounds, const double* values, const double* preconditioner) {
-  lower = arranged(bounds.lower);
-  upper = arranged(bounds.upper);
-  factors = arranged(preconditioner, 1);
-  point = anchor = image = arranged(values);
+// Returns the larger violation, or NaN if either is, so that a run that has overflowed never counts as feasible.
+template <class Number>
+Number worse(Number a, Number b) {
+  return a > b || a != a ? a : b;
+}
+
+}  // namespace
+
+Doubles Stepper::Variables::block(const double* values, size_t slice, double padding) const {
+  const int32_t* sources = order.data() + slice * kWidth;
+  return by_lane([&](int lane) { return sources[lane] < 0 ? padding : values[sources[lane]]; });
+}
+
+void Stepper::Variables::arrange(std::vector<Doubles>& target, const double* values, double padding) const {
+  target.resize(values ? order.size() / kWidth : 0);
+  for (size_t slice = 0; slice < target.size(); slice++) target[slice] = block(values, slice, padding);
+}
+
+void Stepper::Variables::start(const double* costs, Bounds bounds, const double* values, const double* preconditioner) {
+  arrange(factors, preconditioner, 1);
+  arrange(image, values);
+  current = anchor = image;
+  constants.clear();
+  numbers.resize(image.size());
+  for (size_t slice = 0; slice < numbers.size(); slice++) {
+    const auto add = [&](const double* source) { return constants.add(block(source, slice)); };
+    numbers[slice] = {add(bounds.lower), add(bounds.upper), costs ? add(costs) : 0};
+  }
 }
 
 void Stepper::Variables::write_image(double* target) const {
   for (size_t place = 0; place < order.size(); place++) {
-    if (order[place] >= 0) target[order[place]] = image[place];
+    if (order[place] >= 0) target[order[place]] = image[place / kWidth][place % kWidth];
   }
 }
 
 Stepper::Stepper(const Sparse& by_columns, const Sparse& by_rows, int threads)
     : columns_(by_columns.outer_size),
       rows_(by_rows.outer_size),
-      x_{order_by_length(by_columns), {}, {}, {}, {}, {}, {}},
-      y_{order_by_length(by_rows), {}, {}, {}, {}, {}, {}},
+      x_(by_columns),
+      y_(by_rows),
       by_columns_(by_columns, x_.order, y_.order),
       by_rows_(by_rows, y_.order, x_.order),
-      reflected_(x_.order.size()),
       parts_(static_cast<int>(std::clamp<int64_t>(by_columns_.work() / kLeastWork, 1, std::max(1, threads)))) {
   const std::vector<double> zeros(std::max(columns_, rows_)), ones(zeros.size(), 1);
   const Bounds none{zeros.data(), zeros.data()};
@@ -49,35 +73,28 @@ Stepper::Stepper(const Sparse& by_columns, const Sparse& by_rows, int threads)
 void Stepper::start(const double* costs, Bounds bounds, Bounds row_bounds, const double* x, const double* y,
                     const double* column_factors, const double* row_factors) {
   std::lock_guard lock(in_use_);
-  costs_ = x_.arranged(costs);
-  x_.start(bounds, x, column_factors);
-  y_.start(row_bounds, y, row_factors);
+  x_.start(costs, bounds, x, column_factors);
+  y_.start(nullptr, row_bounds, y, row_factors);
+  last_anchor_weight_ = 0;
 }
 
-// Updates the primal or the dual variables, where `step(place, point, product, sizes)` gives their image under the PDHG
-// operator. Only the last iteration of a call stores the image and measures the distances to it.
+// Updates the primal or the dual variables, where `step(slice, product)` makes the move of one slice. Only the last
+// iteration of a call stores the image and measures the distances to it.
 template <bool Last, class Step>
-SquaredDistances Stepper::update(Variables& variables, const Slices& matrix, const std::vector<double>& other,
-                                 double anchor_weight, double step_size, Step step) {
+SquaredDistances Stepper::update(Variables& variables, const Slices& matrix, const Variables& other, Step step) {
   std::vector<SquaredDistances> parts(Last ? parts_ : 0);
   parallel_for(parts_, parts_, [&](int64_t part, int) {
     Doubles steps{}, from_anchor{};
-    double* points = variables.point.data();
-    const double* anchors = variables.anchor.data();
-    const double* factors = variables.factors.data();
-    const auto visit = [&, anchor_weight, step_size, step](int64_t place, Doubles product) {
-      const Doubles point = load(points + place);
-      const Doubles anchor = load(anchors + place);
-      const Doubles factor = load(factors + place);
-      const Doubles image = step(place, point, product, step_size * factor);
-      store(points + place, (1 - anchor_weight) * (2 * image - point) + anchor_weight * anchor);
+    const auto visit = [&, step](int64_t slice, Doubles product) {
+      [[maybe_unused]] const auto [point, image] = step(slice, product);
       if constexpr (Last) {
-        store(variables.image.data() + place, image);
-        steps += (image - point) * (image - point) / factor;
-        from_anchor += (image - anchor) * (image - anchor) / factor;
+        const Doubles travel = image - variables.anchor[slice], scale = 1 / variables.factors[slice];
+        variables.image[slice] = image;
+        steps += (image - point) * (image - point) * scale;
+        from_anchor += travel * travel * scale;
       }
     };
-    matrix.multiply(other.data(), matrix.cut(part, parts_), matrix.cut(part + 1, parts_), visit);
+    matrix.multiply(other.current.data(), matrix.cut(part, parts_), matrix.cut(part + 1, parts_), visit);
     if constexpr (Last) parts[part] = {total(steps), total(from_anchor)};
   });
   SquaredDistances sum;
@@ -87,21 +104,26 @@ SquaredDistances Stepper::update(Variables& variables, const Slices& matrix, con
 
 template <bool Last>
 std::array<SquaredDistances, 2> Stepper::step(double anchor_weight, double primal_step, double dual_step) {
-  const auto primal = [=, costs = costs_.data(), lower = x_.lower.data(), upper = x_.upper.data(),
-                       reflected = reflected_.data()](int64_t place, Doubles x, Doubles product, Doubles sizes) {
-    const Doubles moved = x - sizes * (load(costs + place) - product);
-    const Doubles image = clamped(moved, load(lower + place), load(upper + place));
-    store(reflected + place, 2 * image - x);
-    return image;
+  const auto primal = [this, primal_step, last_weight = last_anchor_weight_](int64_t slice, Doubles product) {
+    const auto [lower, upper, cost] = x_.numbers[slice];
+    const Doubles x = towards(x_.anchor[slice], last_weight, x_.current[slice]);
+    const Doubles moved = x - primal_step * x_.factors[slice] * (x_.constants[cost] - product);
+    const Doubles image = clamped(moved, x_.constants[lower], x_.constants[upper]);
+    x_.current[slice] = 2 * image - x;
+    return Move{x, image};
   };
-  const auto dual = [=, lower = y_.lower.data(), upper = y_.upper.data()](int64_t place, Doubles y, Doubles activity,
-                                                                          Doubles sizes) {
+  const auto dual = [this, dual_step, anchor_weight](int64_t slice, Doubles activity) {
+    const Constants numbers = y_.numbers[slice];
+    const Doubles y = y_.current[slice], sizes = dual_step * y_.factors[slice];
     const Doubles unprojected = y - sizes * activity;
-    return maximum(unprojected + sizes * load(lower + place), Doubles{}) +
-           minimum(unprojected + sizes * load(upper + place), Doubles{});
+    const Doubles image = maximum(unprojected + sizes * y_.constants[numbers.lower], Doubles{}) +
+                          minimum(unprojected + sizes * y_.constants[numbers.upper], Doubles{});
+    y_.current[slice] = towards(y_.anchor[slice], anchor_weight, 2 * image - y);
+    return Move{y, image};
   };
-  const SquaredDistances in_x = update<Last>(x_, by_columns_, y_.point, anchor_weight, primal_step, primal);
-  return {in_x, update<Last>(y_, by_rows_, reflected_, anchor_weight, dual_step, dual)};
+  const SquaredDistances in_x = update<Last>(x_, by_columns_, y_, primal);
+  last_anchor_weight_ = anchor_weight;
+  return {in_x, update<Last>(y_, by_rows_, x_, dual)};
 }
 
 std::array<SquaredDistances, 2> Stepper::advance(int steps, int64_t age, double primal_step, double dual_step,
@@ -118,13 +140,51 @@ std::array<SquaredDistances, 2> Stepper::advance(int steps, int64_t age, double 
 
 void Stepper::restart() {
   std::lock_guard lock(in_use_);
-  for (Variables* variables : {&x_, &y_}) variables->point = variables->anchor = variables->image;
+  for (Variables* variables : {&x_, &y_}) variables->current = variables->anchor = variables->image;
+  last_anchor_weight_ = 0;
 }
 
 void Stepper::image(double* x, double* y) {
   std::lock_guard lock(in_use_);
   x_.write_image(x);
   y_.write_image(y);
+}
+
+void Stepper::weigh(const double* row_weights, const double* column_weights) {
+  std::lock_guard lock(in_use_);
+  x_.arrange(x_.weights, column_weights);
+  y_.arrange(y_.weights, row_weights);
+}
+
+// Returns the largest weighted `violation(numbers, product)` at the image.
+template <class Violation>
+double Stepper::largest(const Variables& variables, const Slices& matrix, const Variables& other,
+                        Violation violation) const {
+  if (variables.weights.empty()) return 0;
+  std::vector<double> parts(parts_);
+  parallel_for(parts_, parts_, [&](int64_t part, int) {
+    Doubles most{};
+    const auto visit = [&](int64_t slice, Doubles product) {
+      const Doubles weighted = variables.weights[slice] * violation(variables.numbers[slice], product);
+      most = worse(most, weighted);
+    };
+    matrix.multiply(other.image.data(), matrix.cut(part, parts_), matrix.cut(part + 1, parts_), visit);
+    for (int lane = 0; lane < kWidth; lane++) parts[part] = worse<double>(parts[part], most[lane]);
+  });
+  return std::accumulate(parts.begin(), parts.end(), 0.0, worse<double>);
+}
+
+double Stepper::infeasibility() {
+  std::lock_guard lock(in_use_);
+  const auto of_column = [this](Constants numbers, Doubles product) {
+    const Doubles reduced = x_.constants[numbers.cost] - product;
+    const Doubles bound = reduced > 0 ? x_.constants[numbers.lower] : x_.constants[numbers.upper];
+    return magnitude(reduced) * masked(magnitude(bound) == splat(INFINITY), splat(1));
+  };
+  const auto of_row = [this](Constants numbers, Doubles activity) {
+    return magnitude(activity - clamped(activity, y_.constants[numbers.lower], y_.constants[numbers.upper]));
+  };
+  return worse(largest(x_, by_columns_, y_, of_column), largest(y_, by_rows_, x_, of_row));
 }
 
 }  // namespace jaxbound
