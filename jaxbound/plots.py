@@ -3,7 +3,7 @@
 import io
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from operator import itemgetter
 from pathlib import Path
@@ -163,7 +163,7 @@ def plot_scenarios(result: "ScenarioBounds", *, title: str = "", threshold: floa
     """Draws the distribution of the scenarios' bounds, with a mark at the objective of each solved scenario.
 
     Args:
-        result: The result of `bound_scenarios`.
+        result: The result of `bound_scenarios` or `solve_scenarios`.
         title: The title of the figure.
         threshold: A value to draw as a vertical line.
 
@@ -174,8 +174,8 @@ def plot_scenarios(result: "ScenarioBounds", *, title: str = "", threshold: floa
     bounds, solved = (values[np.isfinite(values)] for values in (result.bounds, result.objectives))
     low, high = (bounds.min(), bounds.max()) if len(bounds) else (0.0, 0.0)
     margin = 1e-6 * max(abs(low), abs(high)) or 0.5  # Bins need a width even where all bounds are equal.
-    hidden = len(result.bounds) - len(bounds)
-    label = f"{len(bounds):,} bounds" + (f" ({hidden:,} more are infinite)" if hidden else "")
+    hidden = Counter(itertools.compress(result.statuses, ~np.isfinite(result.bounds)))
+    label = f"{len(bounds):,} bounds" + "".join(f"\nnot drawn: {count:,} {status}" for status, count in hidden.items())
     axes.hist(bounds, _BINS, range=(low - margin, high + margin), alpha=0.6, label=label)
     marks = {"markersize": 14, "clip_on": False, "rasterized": True}  # As vectors, many would make a file large.
     axes.plot(np.sort(solved), np.zeros(len(solved)), "C1|", label=f"{len(solved):,} solved", **marks)

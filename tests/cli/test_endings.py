@@ -24,6 +24,7 @@ COMMANDS = {
     "check": ["check", "model.mps", "point.json"],
     "iis": ["iis", "infeasible.mps"],
     "scenarios": ["scenarios", "model.mps", "table.csv", "--out", "out.csv"],
+    "scenarios solved": ["scenarios", "model.mps", "table.csv", "--out", "out.csv", "--solve", "--show", "material_0"],
 }
 
 

@@ -1,4 +1,4 @@
-"""The pool of a table whose scenarios each make few of its changes. A pass costs in proportion to those that are made."""
+"""The pool of a table whose scenarios each make few of its changes. A pass costs in proportion to those made."""
 
 import numpy as np
 
