@@ -93,8 +93,9 @@ def test_no_time_leaves_every_line_and_no_value(run):
 
 @pytest.mark.parametrize(("words", "text"), [([], "bounded"), (["--solve", "--show", "wood"], "solved")])
 def test_a_terminal_sees_the_progress(run, monkeypatch, words, text):
-    monkeypatch.setattr("jaxbound.cli.scenarios._REFRESH_SECONDS", 0)
-    monkeypatch.setattr("jaxbound.cli.scenarios.sys", mock.Mock(wraps=sys, **{"stderr.isatty.return_value": True}))
+    module = sys.modules["jaxbound.cli.scenarios"]
+    monkeypatch.setattr(module, "_REFRESH_SECONDS", 0)
+    monkeypatch.setattr(module, "sys", mock.Mock(**{"stderr.isatty.return_value": True}))
     with mock.patch("rich.progress.Progress.update") as update:
         assert run(*words)[0].returncode == 0
     states = [call.kwargs for call in update.call_args_list]

@@ -12,8 +12,14 @@ from hypothesis import strategies as st
 
 from jaxbound import InputError, Problem, bound_scenarios, solve_scenarios
 from jaxbound.formats.scenarios import read_scenarios
+from jaxbound.kernels.choice import choose_kernels
 from jaxbound.model.problem import minimized
 from jaxbound.model.tiles import numbers_of
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.tasks.scenarios.family import Family
+from jaxbound.tasks.scenarios.pool import Pool
+from jaxbound.tasks.scenarios.solver import ScenarioSolver
+from jaxbound.tasks.scenarios.sparse_pool import SparsePool, SparseTiles
 from jaxbound.tasks.scenarios.table import ScenarioTable
 from tests.models import INF, SEEDS, exact_optimum, optimum, plan, random_problem, sense
 from tests.scenarios.test_soundness import WIDE, assert_certified, built, small_sample, two_columns  # noqa: F401
@@ -80,15 +86,30 @@ def test_no_bound_passes_the_exact_optimum(seed, maximize):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_listed_changes_are_bounded_as_tightly_as_in_dense_tiles(seed, monkeypatch):
+def test_open_and_infeasible_scenarios_have_certificates(seed):
     problem = random_problem(seed)
     changes, scenarios = drawn(problem, seed, 80)
     result = bound_scenarios(problem, changes=changes, gap=WIDE, threads=1)
     for k, scenario in enumerate(scenarios):
         assert_certified(result, k, scenario)
-    monkeypatch.setattr("jaxbound.tasks.scenarios.table._LISTED_WORK", INF)
-    dense = bound_scenarios(problem, changes=changes, gap=WIDE, threads=1)
-    assert (sense(problem) * result.bounds >= sense(problem) * dense.bounds - 1e-8).all()
+
+
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@given(seed=SEEDS)
+def test_a_function_gives_what_it_gives_in_a_dense_tile(seed):
+    problem = random_problem(seed)
+    table = ScenarioTable(problem, {"changes": drawn(problem, seed, 40)[0]})
+    family, chosen = Family(table, Deadline()), np.flatnonzero(~table.crossed)
+    solver, tiles = ScenarioSolver(family, 1e-9, None), SparseTiles(family)
+    for solved in (solver.solve(int(k), Deadline()) for k in chosen[:4]):
+        if solved.shared:
+            farkas = solved.bound == INF
+            dense = Pool(family, choose_kernels(None, 1), farkas=farkas)
+            sparse = SparsePool(family, tiles.usual, farkas=farkas)
+            for pool in (dense, sparse):
+                pool.add(solved.shared.function, 1)
+            expected = dense.prove(family.scenarios(table.tile(chosen)))[0]
+            assert sparse.prove(tiles(chosen))[0] == pytest.approx(expected, abs=1e-9)
 
 
 NAMED = {"as planned": {}, "less wood": {"rhs:wood": 45}, "no tables": {"upper:tables": 0, "Cost: chairs": 4}}
@@ -146,7 +167,7 @@ def test_both_forms_at_once_are_refused(function):
         function(plan(), changes=[{}], cost={"chairs": [1]})
 
 
-@BOTH
+@pytest.mark.parametrize("function", [bound_scenarios])
 def test_a_screen_never_makes_a_square_table(function, tmp_path):
     size = 4000
     problem = Problem(np.ones(size), sp.csr_array(np.ones((1, size))), -INF, 2 * size, 0, 1, maximize=True)

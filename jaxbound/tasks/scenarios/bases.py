@@ -1,5 +1,6 @@
 """The bases that scenarios pivot from. A basis is all that is kept of the points and duals that it led to."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -102,12 +103,24 @@ class Replay:
 
     def repeat(self, k: int, bound: float) -> Repeated | None:
         """Returns the answer that proved this bound, or None if other kernels or another machine find another."""
+        for _, x, duals in self.repeat_all(np.array([k]), np.array([bound])):
+            return Repeated(x[0], duals[0]) if len(x) else None
+        return None
+
+    def repeat_all(self, scenarios: Indices, bounds: Floats) -> Iterator[tuple[Indices, Floats, Floats]]:
+        """Yields in tiles the scenarios whose answers are found again, with their points and duals.
+
+        The bounds are those that were proved for them, and are all finite or all inf.
+        """
         if (tableau := self.tableaus.of(self.basis)) is None:
-            return None
-        own, changes = minimized(self.tableaus.table.model), self.tableaus.table.changes(np.array([k]))
-        pivoted: Pivoted = tableau.solve(changes, self.max_pivots)
-        prover, passes = TileProver(own), PointTest(own).measure(changes, pivoted.x).passes[0]
-        prove = prover.prove_infeasible if bound == np.inf else prover.prove
-        is_same = prove(changes, pivoted.duals, self.implied)[0] == bound
-        is_same &= passes or pivoted.endings[0] != Ending.OPTIMAL
-        return Repeated(pivoted.x[0], pivoted.duals[0]) if is_same else None
+            return
+        own = minimized(self.tableaus.table.model)
+        prover, test = TileProver(own), PointTest(own)
+        prove = prover.prove_infeasible if bounds[0] == np.inf else prover.prove
+        for start in range(0, len(scenarios), tableau.tile_length):
+            tile = slice(start, start + tableau.tile_length)
+            changes = self.tableaus.table.changes(scenarios[tile])
+            pivoted: Pivoted = tableau.solve(changes, self.max_pivots)
+            is_same = test.measure(changes, pivoted.x).passes | (pivoted.endings != Ending.OPTIMAL)
+            is_same &= prove(changes, pivoted.duals, self.implied) == bounds[tile]
+            yield scenarios[tile][is_same], pivoted.x[is_same], pivoted.duals[is_same]

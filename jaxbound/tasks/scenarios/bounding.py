@@ -33,6 +33,7 @@ _GRACE_SECONDS = 0.5  # The last pass of the pool may end this long after the ti
 def bound_scenarios(
     problem: Problem | FilePath,
     *,
+    changes: Any = None,
     rhs: Any = None,
     row_lower: Any = None,
     row_upper: Any = None,
@@ -48,12 +49,13 @@ def bound_scenarios(
 ) -> ScenarioBounds:
     """Proves a bound for every scenario of a model, from the duals of as few solves as it can.
 
-    Each change is a dict or a DataFrame from a name or an index to one value for each scenario. By default,
-    scenarios are solved in a seeded random order, until the estimated mean shortfall of the bounds is within `gap`.
-    Ctrl-C returns the bounds so far.
+    Give either `changes`, or some of the next six. Each of those is a dict or a DataFrame from a name or an index to
+    one value for each scenario. By default, scenarios are solved in a seeded random order, until the estimated mean
+    shortfall of the bounds is within `gap`. Ctrl-C returns the bounds so far.
 
     Args:
         problem: The model, or the path of one.
+        changes: A list of scenarios, or a dict of them by name. Each is a dict such as `{"upper:x1": 0}`.
         rhs: Changes to the finite bound of a row, or to both bounds of an equation. A ranged or free row is refused.
         row_lower: Changes to the lower bounds of rows.
         row_upper: Changes to the upper bounds of rows.
@@ -73,8 +75,9 @@ def bound_scenarios(
     Raises:
         InputError: If a name is unknown, a value is missing or NaN, or the changes differ in length.
     """
-    changes = {"rhs": rhs, "row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper, "cost": cost}
-    return bound_changes(as_problem(problem), changes, gap, best, threshold, time_limit, device, threads)
+    given = {"rhs": rhs, "row_lower": row_lower, "row_upper": row_upper, "lower": lower, "upper": upper, "cost": cost}
+    given["changes"] = changes
+    return bound_changes(as_problem(problem), given, gap, best, threshold, time_limit, device, threads)
 
 
 @soundly

@@ -2,13 +2,14 @@
 
 import copy
 import operator
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from jaxbound.model.arrays import Floats
+from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem, sign
 from jaxbound.runtime.errors import InputError, shorten
 from jaxbound.runtime.floating import soundly
@@ -58,6 +59,11 @@ class ScenarioBounds:
     seconds: float
     _table: ScenarioTable = field(repr=False)
     _findings: Findings = field(repr=False)
+
+    @property
+    def names(self) -> list[str] | None:
+        """The scenarios' names: the keys of a dict of `changes`, or a DataFrame's index of texts. Otherwise None."""
+        return self._table.names
 
     @soundly
     def problem(self, k: int) -> Problem:
@@ -137,6 +143,20 @@ class ScenarioBounds:
         proof = self._findings.proof(k)
         repeated = proof.repeat(k, float(self._findings.bounds[k])) if isinstance(proof, Replay) else None
         return repeated or solve_again(self._table, k)
+
+    def _answers(self) -> Iterator[tuple[Indices, Floats, Floats]]:
+        """Yields in tiles all scenarios that have an objective, with what `x` and `duals` give for them."""
+        is_left, flip, replayed = ~np.isnan(self.objectives), sign(self._table.model), defaultdict(list)
+        for k in np.flatnonzero(is_left).tolist():
+            if isinstance(proof := self._findings.proof(k), Replay) and k not in self._findings.points:
+                replayed[proof].append(k)
+        for replay, own in replayed.items():
+            for scenarios, x, duals in replay.repeat_all(np.array(own), self._findings.bounds[own]):
+                is_left[scenarios] = False
+                yield scenarios, x + 0.0, flip * duals + 0.0
+        for k in np.flatnonzero(is_left).tolist():
+            if answer := self._answer(k):
+                yield np.array([k]), answer[0][None] + 0.0, flip * answer[1][None] + 0.0
 
     def summary(self) -> dict[str, Any]:
         """Returns the fields of `jaxbound scenarios --json`."""

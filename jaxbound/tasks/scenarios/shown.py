@@ -10,6 +10,7 @@ from jaxbound.model.arrays import Floats
 from jaxbound.model.names import distinct
 from jaxbound.model.problem import Problem, names_of
 from jaxbound.runtime.errors import InputError, shorten
+from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.scenarios.result import ScenarioBounds
 
 _QUANTITIES = {"column": "value", "row": "dual"}
@@ -40,6 +41,7 @@ def find_shown(problem: Problem, labels: Sequence[str], taken: Collection[str]) 
     return list(map(Shown, distinct(headings), places))
 
 
+@soundly
 def shown_values(result: ScenarioBounds, shown: list[Shown], on_progress: Callable[[int], None]) -> dict[str, Floats]:
     """Returns the numbers under each heading, with NaN for a scenario that has no optimum."""
     values, places, done = np.full((len(shown), len(result.bounds)), np.nan), [each.place for each in shown], 0
