@@ -26,6 +26,7 @@ from jaxbound.repair.interior import interior_duals
 from jaxbound.runtime.deadline import Deadline
 
 _MARGIN = 1e-11  # A reduced cost's margin is this share of its terms, far above their rounding errors.
+_MOST_FILL = 10  # No row may add more than this many times the model's entries to the factors.
 
 
 def prove_farkas(
@@ -47,11 +48,10 @@ def prove_farkas(
         yield (rough := evaluate(duals / np.abs(duals).max(), math.inf))
         if rough.dual_objective <= 0:
             return
-        yield (unmoved := evaluate(rough.duals, 0.0))
-        starts = [unmoved]
-        # Diagonal pivots keep the factors sparse on a cyclic chain. Threshold pivoting is more stable where they fail.
-        for threshold in (0.0, PIVOT_THRESHOLD) if len(unmoved.dual_infeasible) else ():
-            starts = [evaluate(_with_margins(problem, unmoved, threshold), 0.0), unmoved]
+        starts = [evaluate(rough.duals, 0.0)]
+        yield starts[0]
+        if len(starts[0].dual_infeasible):
+            starts.insert(0, evaluate(_with_margins(problem, starts[0]), 0.0))
             yield starts[0]
         for start in starts:
             yield repair(lagrangian, start, rough.dual_objective / 4, deadline.within(deadline.left / 3))
@@ -75,17 +75,19 @@ def _proposals(problem: Problem, ray: Floats | None, deadline: Deadline, *, reso
         yield interior_duals(relaxed, ColumnBounds.declared(relaxed), deadline)
 
 
-def _with_margins(problem: Problem, proof: Proof, threshold: float) -> Floats:
+def _with_margins(problem: Problem, proof: Proof) -> Floats:
     """Returns duals whose near-zero reduced costs point at their columns' finite bounds, or are zero if there is none.
 
     Each dual moves by u_i steps, and the least u is found by sparse LU. A step is in proportion to its dual, so signs
     and zeros stay. It is short in a long row, so that threshold pivoting avoids that row and the LU stays sparse.
+    A row that ties all of a chain together, such as an emission cap, would still fill it, so its dual does not move.
     """
     no_lower, no_upper = np.isinf(proof.column_bounds.lower), np.isinf(proof.column_bounds.upper)
     signs, sizes = no_upper.astype(float) - no_lower, derived(problem).transposed_sizes @ np.abs(proof.duals)
     columns = np.flatnonzero((no_lower | no_upper) & (signs * proof.reduced < NEARLY_ZERO * sizes))
-    rows = np.flatnonzero(proof.duals)
-    steps = proof.duals[rows] / derived(problem).row_lengths[rows].clip(min=1)
+    lengths = derived(problem).row_lengths.astype(float)
+    rows = np.flatnonzero((proof.duals != 0) & (lengths**2 <= _MOST_FILL * problem.matrix.nnz))
+    steps = proof.duals[rows] / lengths[rows].clip(min=1)
     with np.errstate(all="ignore"):
         terms = sp.diags_array(1 / sizes[columns]) @ (problem.matrix[:, columns][rows].T * steps)
         changes = proof.reduced[columns] / sizes[columns] - _MARGIN * signs[columns]
@@ -93,9 +95,9 @@ def _with_margins(problem: Problem, proof: Proof, threshold: float) -> Floats:
     system = sp.block_array([[sp.eye_array(len(rows)), terms.T], [terms, -EPSILON * sp.eye_array(len(columns))]])
     duals = proof.duals.copy()
     with suppress(RuntimeError), np.errstate(all="ignore"):  # SuperLU raises this error if a pivot is zero.
-        factors = splu(system.tocsc(), diag_pivot_thresh=threshold)
+        factors = splu(system.tocsc(), diag_pivot_thresh=PIVOT_THRESHOLD)
         duals[rows] += steps * factors.solve(np.pad(changes, (len(rows), 0)))[: len(rows)]
-    return duals if np.isfinite(duals).all() else proof.duals
+    return duals
 
 
 def _elastic(problem: Problem) -> Problem:
