@@ -22,7 +22,7 @@ FAMILIES = ("storm", "20term", "ssn", "grid-1354", "grid-2869")
 LARGE_MODELS = ("ssn-300", "storm-500", "20term-300", "dispatch-1354x24", "dispatch-2869x12")
 _PLANNING_SAMPLE = 10  # The first stage is fixed at its optimum over this many scenarios.
 _BASE_POWER = 100.0  # Power is measured in units of this many megawatts.
-_SHEDDING_COST = 1e5  # This is the price of one unit of load that is not served.
+SHEDDING_COST = 1e5  # This is the price of one unit of load that is not served.
 _RAMP_HOURS = 3  # A generator needs this many hours to move by its whole capacity.
 _REFERENCE_BUS = 3  # This is MATPOWER's code for the bus whose angle is zero.
 
@@ -178,7 +178,7 @@ def _loads(buses: int, count: int, rng: np.random.Generator) -> Family:
     lower = np.concatenate([generator[:, 9] / _BASE_POWER, -rating, -swing, np.zeros(len(bus))])
     upper = np.concatenate([generator[:, 8] / _BASE_POWER, rating, swing, 2 * np.abs(demand)])
     cost = np.zeros(len(lower))
-    cost[: len(generator)], cost[-len(bus) :] = price[:, 5] * _BASE_POWER, _SHEDDING_COST
+    cost[: len(generator)], cost[-len(bus) :] = price[:, 5] * _BASE_POWER, SHEDDING_COST
     profiles = demand * rng.uniform(0.8, 1.05, (count, 1))
     profiles *= np.exp(0.05 * rng.normal(size=profiles.shape))
     return Family(Problem(cost, matrix, 0, 0, lower, upper), np.arange(len(bus)), profiles.T)

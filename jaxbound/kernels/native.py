@@ -8,9 +8,14 @@ import numpy as np
 from jaxbound import native
 from jaxbound.kernels.pool import BestOfPool, DualPool, best_of_pool
 from jaxbound.kernels.protocol import IterationStats, Preconditioner, Vectors, Weights
-from jaxbound.kernels.tableau import FactoredBasis
+from jaxbound.kernels.tableau import CACHE_BYTES, FactoredBasis, Pivoted
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
+from jaxbound.model.tiles import Changes
+
+_PIVOT_BYTES = 1 << 28  # A scenario stops when its pivots take this much memory.
+_TILE_ENTRIES = 1 << 17  # The points and duals of a tile have about this many entries, which stay in the cache.
+_LANES = 8  # This many scenarios fill the widest vectors.
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,8 @@ class NativeKernels:
     def pool(self, pool: DualPool) -> BestOfPool:
         return best_of_pool(pool, self.threads)
 
-    def tableau(self, basis: FactoredBasis) -> None:
-        return None
+    def tableau(self, basis: FactoredBasis) -> "NativeTableau":
+        return NativeTableau(self, basis)
 
     def with_threads(self, threads: int) -> "NativeKernels":
         return NativeKernels(self.instruction_set, threads)
@@ -114,6 +119,28 @@ class NativeStepper:
             unbounded = np.isinf(np.where(reduced > 0, vectors.lower, vectors.upper))
             largest.append((np.abs(reduced) * unbounded * columns).max(initial=0.0))
         return float(np.max(largest))
+
+
+class NativeTableau:
+    """The `Tableau` protocol in C++. A call uses one core, and releases the GIL."""
+
+    def __init__(self, kernels: NativeKernels, basis: FactoredBasis) -> None:
+        self._rows, variables = basis.matrix.shape
+        self._columns, factors = variables - self._rows, basis.factors
+        self.tile_length = _LANES * int(np.clip(_TILE_ENTRIES // (_LANES * variables), 2, 128))
+        basic, entering = basis.basic.astype(np.int32), basis.entering.astype(np.int32)
+        self._compiled = native.kernels(kernels.instruction_set).Tableau(
+            *(*_compressed(basis.matrix), basis.scales, basis.numbers),
+            *(basic, basis.leaving, entering, basis.at_upper.astype(np.uint8)),
+            *(*_compressed(factors.L), *_compressed(factors.U), factors.perm_r, factors.perm_c),
+            *(CACHE_BYTES, _PIVOT_BYTES),
+        )
+
+    def solve(self, changes: Changes, max_pivots: int) -> Pivoted:
+        endings, pivots = np.empty((2, changes.length), dtype=np.int32)
+        x, duals = np.empty((changes.length, self._columns)), np.empty((changes.length, self._rows))
+        self._compiled.solve(*changes, min(max_pivots, np.iinfo(np.int32).max), endings, pivots, x, duals)
+        return Pivoted(endings, pivots, x, duals)
 
 
 def _packed(*arrays: Floats) -> list[Floats]:

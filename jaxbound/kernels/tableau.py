@@ -1,7 +1,7 @@
 """Many scenarios from one basis: what the kernels that pivot are given, and what they propose.
 
 The variables z are the columns and then the rows' activities, so the rows read M z = 0 with M = [A, -I]. A basis splits
-M into B and N, and its tableau T = B^-1 N gives z_B = -T z_N and the reduced costs d = c_N - T'c_B. All scenarios share
+M into B and N, and its tableau T = -B^-1 N gives z_B = T z_N and the reduced costs d = c_N + T'c_B. All scenarios share
 T. Each keeps its own pivots as T - sum(u v'), where the pivot p in row r and column q has u = (column + e_r) / p and
 v = row - e_q.
 

@@ -7,6 +7,7 @@
 
 #include <stdexcept>
 
+#include "scenarios.hpp"
 #include "sparse.hpp"
 
 namespace nb = nanobind;
@@ -40,6 +41,18 @@ inline Sparse as_sparse(const Indices& starts, const Indices& indices, const Vec
   const auto inside = [=](int32_t index) { return 0 <= index && index < inner_size; };
   require(std::all_of(matrix.indices, matrix.indices + indices.size(), inside), "an index is out of range");
   return matrix;
+}
+
+inline const int32_t* below(const Indices& indices, int64_t size) {
+  const auto inside = [=](int32_t index) { return 0 <= index && index < size; };
+  require(std::all_of(indices.data(), indices.data() + indices.size(), inside), "an index is out of range");
+  return indices.data();
+}
+
+inline Changes as_changes(const Indices& starts, const Indices& slots, const Vector& values, int32_t variables) {
+  require(variables < INT32_MAX / 3, "the model has too many rows and columns");
+  const Sparse tile = as_sparse(starts, slots, values, 3 * variables);
+  return {tile.outer_size, tile.starts, tile.indices, tile.values};
 }
 
 }  // namespace jaxbound

@@ -6,6 +6,7 @@
 #include "arrays.hpp"
 #include "interpreter.hpp"
 #include "lagrangian.hpp"
+#include "tiles.hpp"
 #include "words.hpp"
 
 using namespace jaxbound;
@@ -51,6 +52,36 @@ std::pair<double, double> prove(const Matrix& matrix, const Vector& costs, const
   return {proved.value, proved.avoidable_loss};
 }
 
+// The scenarios of one minimisation, whose numbers are in the order of the slots.
+struct Tiles {
+  Tiles(const Matrix& matrix, Vector numbers, double offset)
+      : matrix(matrix),
+        numbers(numbers),
+        rows(matrix.view.inner_size),
+        columns(matrix.view.outer_size),
+        model{matrix.view, sized(numbers, 3 * (rows + columns)), offset} {}
+
+  void prove(const Indices& starts, const Indices& slots, const Vector& values, const Vector& limits, bool has_costs,
+             const Array<double, 2>& duals, const Output& bounds, const Output& sizes) const {
+    const Changes changes = as_changes(starts, slots, values, static_cast<int32_t>(rows + columns));
+    prove_tile(model, changes, sized(limits, 2 * columns), has_costs, sized(duals, changes.count * rows),
+               sized(bounds, changes.count), sized(sizes, changes.count));
+  }
+
+  void measure(const Indices& starts, const Indices& slots, const Vector& values, double rounding, double small_share,
+               double small, double largest, const Array<double, 2>& x, const Output& objectives,
+               const Output& largest_costs, const Output& passes) const {
+    const Changes changes = as_changes(starts, slots, values, static_cast<int32_t>(rows + columns));
+    measure_tile(model, changes, {rounding, small_share, small, largest}, sized(x, changes.count * columns),
+                 sized(objectives, changes.count), sized(largest_costs, changes.count), sized(passes, changes.count));
+  }
+
+  Matrix matrix;
+  Vector numbers;
+  int64_t rows, columns;
+  TileModel model;
+};
+
 // These are the processor features that CMakeLists.txt compiles each kernel module with.
 bool is_supported(std::string_view name) {
 #if defined(__x86_64__)
@@ -77,6 +108,10 @@ NB_MODULE(_base, module) {
   nb::class_<Matrix>(module, "Matrix")
       .def(nb::init<Indices, Indices, Vector, int32_t>())
       .def("prove_lagrangian", prove, WithoutGil());
+  nb::class_<Tiles>(module, "Tiles")
+      .def(nb::init<const Matrix&, Vector, double>())
+      .def("prove", &Tiles::prove, WithoutGil())
+      .def("measure", &Tiles::measure, WithoutGil());
   module.def("split", split_text);
   module.def("instruction_sets", instruction_sets);
 }

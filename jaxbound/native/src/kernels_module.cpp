@@ -19,6 +19,8 @@ struct BoundStepper : Stepper {
   using Stepper::Stepper;
 };
 
+void bind_tableau(nb::module_& module);
+
 }  // namespace JAXBOUND_NAME
 
 using namespace JAXBOUND_NAME;
@@ -105,6 +107,7 @@ void image(BoundStepper& stepper, const Output& x, const Output& y) {
 
 JAXBOUND_MODULE(JAXBOUND_NAME, module) {
   initialize_module();
+  bind_tableau(module);
   nb::class_<BoundBatch>(module, "Batch")
       .def("__init__", make_batch, WithoutGil())
       .def("simple", simple)

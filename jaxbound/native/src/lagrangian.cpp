@@ -110,8 +110,9 @@ DualBound prove_lagrangian(const Sparse& matrix, const double* costs, Bounds bou
   // The losses are all positive, so the rounding error of their sum is far less than this factor allows for.
   const double margin = (losses + objective.error()) * (1 + 1e-6);
   const double value = std::nextafter(objective.total - margin, -INFINITY);
-  return std::isfinite(objective.total) && std::isfinite(margin) ? DualBound{value, avoidable_loss + margin}
-                                                                 : DualBound{-INFINITY, INFINITY};
+  return std::isfinite(objective.total) && std::isfinite(margin)
+             ? DualBound{value, avoidable_loss + margin, objective.size}
+             : DualBound{-INFINITY, INFINITY};
 }
 
 }  // namespace jaxbound

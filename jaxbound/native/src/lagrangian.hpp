@@ -10,6 +10,7 @@ namespace jaxbound {
 struct DualBound {
   double value;           // This is at most the exact value of the dual function, and may be -infinity.
   double avoidable_loss;  // Dual repair or tighter implied bounds could add about this much, which may be infinite.
+  double size = 0;        // This is the sum of the sizes of the terms of the value.
 };
 
 // Proves a dual bound. `limits` holds implied bounds that were derived from wider column bounds: first the upper ones,

@@ -21,13 +21,18 @@ class ScenarioNumbers {
 
   // Takes the numbers of scenario k, each multiplied by the factor of its slot if there are any.
   void load(const Changes& changes, int32_t k, const double* factors = nullptr) {
-    for (const int32_t* slot = first_; slot != end_; slot++) numbers_[*slot] = model_[*slot];
+    unload();
     first_ = changes.slots + changes.starts[k];
     end_ = changes.slots + changes.starts[k + 1];
     const double* value = changes.values + changes.starts[k];
     for (const int32_t* slot = first_; slot != end_; slot++, value++) {
       numbers_[*slot] = factors ? *value * factors[*slot] : *value;
     }
+  }
+
+  // Goes back to the model's numbers. This must be done before the tile's memory is freed.
+  void unload() {
+    for (; first_ != end_; first_++) numbers_[*first_] = model_[*first_];
   }
 
   const double* lower() const { return numbers_.data(); }

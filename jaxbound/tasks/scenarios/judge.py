@@ -1,4 +1,4 @@
-"""Judges what was proposed for a tile of scenarios, with no Python for each of them."""
+"""Judges what was proposed for a tile of scenarios, with no Python for any but the doubtful ones."""
 
 from typing import NamedTuple
 
@@ -8,10 +8,12 @@ from jaxbound.kernels.tableau import Ending, Pivoted
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem
-from jaxbound.model.tiles import Changes
+from jaxbound.model.residuals import accepted_point
+from jaxbound.model.tiles import Changes, scenario_of
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.tiles import TileProver
 from jaxbound.repair.tiles import PointTest
+from jaxbound.repair.worth import violations_worth
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.scenarios.family import Family
@@ -40,7 +42,7 @@ class Judge:
 
     def __init__(self, own: Problem, family: Family, criteria: TerminationCriteria) -> None:
         self._prover, self._test = TileProver(own), PointTest(own)
-        self._family, self._criteria = family, criteria
+        self._own, self._family, self._criteria = own, family, criteria
 
     @soundly
     def judge(self, changes: Changes, proposed: Pivoted, deadline: Deadline) -> Judged:
@@ -56,5 +58,16 @@ class Judge:
         with np.errstate(all="ignore"):
             # Where all costs are small, so is the absolute gap.
             absolute = self._criteria.abs_gap * np.where(largest_costs > 0, np.minimum(1.0, largest_costs), 1.0)
-            is_close = np.abs(objectives - bounds) <= np.maximum(absolute, self._criteria.gap * np.abs(objectives))
-        return Judged(bounds, objectives, (is_optimal & passes & is_close) | (bounds == np.inf), implied, uncut)
+            tolerances = np.maximum(absolute, self._criteria.gap * np.abs(objectives))
+            is_close = is_optimal & np.isfinite(objectives) & (np.abs(objectives - bounds) <= tolerances)
+        for k in np.flatnonzero(is_close & ~passes).tolist():
+            room = tolerances[k] - max(0.0, objectives[k] - bounds[k])
+            passes[k] = not deadline.passed and self._worth(changes, proposed, k, tolerances[k]) <= room
+        return Judged(bounds, objectives, (is_close & passes) | (bounds == np.inf), implied, uncut)
+
+    def _worth(self, changes: Changes, proposed: Pivoted, k: int, tolerance: float) -> float:
+        """Returns what a doubtful point gains by its violations, which is inf if it is not accepted as it is."""
+        scenario, x = scenario_of(self._own, changes, k), proposed.x[k]
+        if accepted_point(scenario, x, self._criteria.residual_tolerance) is not x:
+            return np.inf
+        return violations_worth(scenario, x, proposed.duals[k], tolerance)

@@ -108,9 +108,9 @@ class ScenarioSolver:
         assert highs is not None
         # A vertex that is beyond a bound may hide crossed implied bounds.
         is_beyond = proposed.endings[0] == Ending.OPTIMAL and highs.largest_infeasibility
-        if not (is_beyond and len(tighten(minimized(scenario), deadline=deadline).crossed)):
-            if solved := self.settle(k, proposed, 0, deadline):
-                return solved._replace(result=replace(solved.result, _basis=highs.frozen_basis()))
+        is_crossed = is_beyond and len(tighten(minimized(scenario), deadline=deadline).crossed)
+        if not is_crossed and (solved := self.settle(k, proposed, 0, deadline)):
+            return solved._replace(result=replace(solved.result, _basis=highs.frozen_basis()))
         if proposed.endings[0] == Ending.STOPPED:
             self._highs = None  # HiGHS may have refused these numbers, so the next scenario is loaded anew.
         highs.refactorise()
