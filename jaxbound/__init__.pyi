@@ -3,6 +3,7 @@ from .engine.result import Result as Result
 from .formats.answers import read_answer as read_answer
 from .formats.answers.answer import Answer as Answer
 from .formats.models import read as read
+from .interfaces.scipy import linprog as linprog
 from .methods.dantzig_wolfe.pricers import Priced as Priced
 from .methods.dantzig_wolfe.pricers import Pricer as Pricer
 from .model.problem import Problem as Problem

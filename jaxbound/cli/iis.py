@@ -35,12 +35,13 @@ def iis(
     """Say why a model is infeasible.
 
     It shows an irreducible infeasible subsystem: rows and bounds that conflict, but no longer do without any one of
-    them. The exit code is 0 for a verdict, 1 at the time limit, and 130 after Ctrl-C.
+    them. A long one is summarised by family, and --json and --write have all of it. The exit code is 0 for a verdict, 1
+    at the time limit, and 130 after Ctrl-C.
     """
     from jaxbound.cli.report import read_model
     from jaxbound.model.requirements import crossed_bounds_allowed
     from jaxbound.runtime.deadline import interruptible
-    from jaxbound.tasks.iis.text import inequality
+    from jaxbound.tasks.iis.text import listed
 
     require_files([write, certificate], [model])
     if write and not write.name.lower().endswith(_MODEL_ENDINGS):
@@ -59,7 +60,7 @@ def iis(
             files = [proof, (write, conflict.problem.write)]
             ending = "interrupted" if conflict._interrupted else status if irreducible else "unproved"
         summary = {"status": status, "members": members, "irreducible": irreducible, "message": message}
-        lines = (("row" if each["kind"] == "row" else "bound", inequality(problem, each)) for each in members)
+        lines = listed(problem, conflict) if conflict and not as_json else []
         report = summary if as_json else [("status", f"{status}: {message}"), *lines]
         outputs.finish(files, report, outputs.EXIT_CODES.get(ending, 0))
 

@@ -44,7 +44,8 @@ def check(
     Args:
         problem: The model, or the path of its file.
         *answers: Each is a file, an array, a dict or Series by name, an `Answer`, a `Result`, a result of `linprog`, or
-            a solved `highspy.Highs`. A point and duals may be given apart.
+            a solved `highspy.Highs`, a solved model of a modelling library, or a COBRApy `Solution`. A point and duals
+            may be given apart.
         gap: The relative gap within which an answer passes, such as 0.01 or "1%".
         abs_gap: The absolute gap within which an answer also passes. The default is the lesser of 1e-6 and `gap`.
         tolerance: The share of max(10, |bound|) by which a row or column bound may be violated, and the distance by

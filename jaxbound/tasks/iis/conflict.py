@@ -1,6 +1,6 @@
 """What `iis` returns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,14 +10,18 @@ from flint import fmpq
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, derived
 from jaxbound.model.requirements import crossed_bounds_allowed
+from jaxbound.proof.arithmetic.rounding import nearest
 from jaxbound.proof.certificates.bound import farkas_certificate
 from jaxbound.proof.certificates.multipliers import Member, described
 from jaxbound.runtime.errors import counted
+from jaxbound.tasks.iis.families import Weighed, size_of, summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conflict:
     """Row and column bounds of a model that no point satisfies together.
+
+    Printing it shows the members by family, which is a name without its index, in order of their weight in the proof.
 
     Attributes:
         members: A dict for each bound, with its `kind` ("row" or "column"), its `index` and `name` in the original
@@ -33,16 +37,38 @@ class Conflict:
     certificate: dict[str, Any]
     problem: Problem
     _interrupted: bool = field(default=False, kw_only=True)
+    _weighed: tuple[Weighed, ...] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Conflict: {counted(len(self.members), 'member')}, irreducible={self.irreducible}>"
 
+    def __str__(self) -> str:
+        size = size_of([each["kind"] for each in self.members])
+        heading = f"{'An irreducible' if self.irreducible else 'A'} conflict of {size}"
+        return "\n".join([heading, *summary(self._weighed)]) if self._weighed else heading  # Older pickles have none.
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
 
 def conflict_of(
-    problem: Problem, members: Collection[Member], certificate: dict[str, Any], *, irreducible: bool
+    problem: Problem, members: Mapping[Member, Any], certificate: dict[str, Any], *, irreducible: bool
 ) -> Conflict:
-    """Returns the conflict of these `members` of `problem`, which `certificate` proves to have no common point."""
-    return Conflict(described(problem, members), irreducible, certificate, _submodel(problem, members))
+    """Returns the conflict of these `members` of `problem`, each with its multiplier, which `certificate` proves."""
+    limits = {
+        "row": {"lower": problem.row_lower, "upper": problem.row_upper},
+        "column": {"lower": problem.lower, "upper": problem.upper},
+    }
+
+    def weigh(member: Member) -> Weighed:
+        limit, multiplier = float(limits[member.kind][member.side][member.position]), members[member]
+        rounded = nearest(multiplier) if isinstance(multiplier, fmpq) else float(multiplier)
+        return Weighed(member.kind, member.name(problem), member.side, limit, rounded)
+
+    weighed = tuple(map(weigh, sorted(members)))
+    return Conflict(
+        described(problem, members), irreducible, certificate, _submodel(problem, members), _weighed=weighed
+    )
 
 
 def crossed_conflict(problem: Problem) -> Conflict | None:
@@ -54,7 +80,8 @@ def crossed_conflict(problem: Problem) -> Conflict | None:
                 del members[int(problem.row_lower[place] > 0)]
             duals = {place: fmpq(1 if members[0].side == "lower" else -1)} if len(members) == 1 else {}
             with crossed_bounds_allowed():
-                return conflict_of(problem, members, farkas_certificate(problem, duals), irreducible=True)
+                certificate = farkas_certificate(problem, duals)
+                return conflict_of(problem, dict.fromkeys(members, 1.0), certificate, irreducible=True)
     return None
 
 

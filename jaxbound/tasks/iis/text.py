@@ -6,9 +6,18 @@ from typing import Any
 
 from jaxbound.model.problem import Problem
 from jaxbound.proof.certificates.multipliers import Member
+from jaxbound.tasks.iis.conflict import Conflict
+from jaxbound.tasks.iis.families import SCREEN_LINES, summary
 
 # Such a name could be read as a coefficient or as several terms, so it is shown in quotes.
 _AMBIGUOUS = re.compile(r"^[\d.]|[\s+\-<>=]")
+
+
+def listed(problem: Problem, conflict: Conflict) -> list[tuple[str, str]]:
+    """Returns the heading and the text of each line of a report: every member if they fit a screen, or a summary."""
+    if len(conflict.members) > SCREEN_LINES:
+        return [("" if place else "summary", line) for place, line in enumerate(summary(conflict._weighed))]
+    return [("row" if each["kind"] == "row" else "bound", inequality(problem, each)) for each in conflict.members]
 
 
 def inequality(problem: Problem, member: Mapping[str, Any]) -> str:

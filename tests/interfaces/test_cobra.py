@@ -1,0 +1,53 @@
+"""COBRApy's models, beside COBRApy's own solver."""
+
+import pytest
+
+import jaxbound
+from jaxbound.formats.models import as_problem
+
+cobra = pytest.importorskip("cobra", reason="COBRApy does not install beside the newest pandas")
+
+
+@pytest.fixture(scope="module")
+def textbook():
+    return cobra.io.load_model("textbook")  # This model comes with the package.
+
+
+@pytest.fixture
+def cell(textbook):
+    with textbook:
+        yield textbook
+
+
+def test_columns_are_reactions_and_a_solution_is_an_answer(cell):
+    problem, solution = as_problem(cell), cell.optimize()
+    assert list(problem.column_names) == cell.reactions.list_attr("id")
+    assert list(zip(problem.lower, problem.upper)) == cell.reactions.list_attr("bounds")
+    assert list(problem.row_names) == cell.metabolites.list_attr("id")
+    report = jaxbound.check(cell, solution)
+    assert report.passed and report.bound == pytest.approx(solution.objective_value)
+    cell.reactions.PGI.knock_out()
+    assert not jaxbound.check(cell, solution).passed
+
+
+@pytest.mark.parametrize("solver", ["glpk", "scipy"])
+def test_added_constraints_and_variables_count(cell, solver):
+    cell.solver = solver
+    reactions, spare = cell.reactions, cell.problem.Variable("spare", lb=0, ub=20)
+    total = sum(each.forward_variable + each.reverse_variable for each in reactions[:40])
+    ratio = reactions.PGI.flux_expression - 2 * reactions.G6PDH2r.flux_expression
+    free = cell.slim_optimize()
+    rows = [
+        cell.problem.Constraint(total - spare, ub=100, name="enzymes"),
+        cell.problem.Constraint(ratio + 1, lb=1, ub=1),
+    ]
+    cell.add_cons_vars([spare, *rows])
+    optimum = cell.slim_optimize()
+    assert jaxbound.solve(cell, gap=1e-8).bound == pytest.approx(optimum) and optimum < 0.99 * free
+    assert jaxbound.check(cell, cell).passed
+
+
+def test_a_starved_cell_shows_what_it_must_maintain(cell):
+    cell.reactions.EX_glc__D_e.lower_bound = 0
+    lines = str(jaxbound.iis(cell)).splitlines()
+    assert lines[2].split() == ["100.0%", "1", "bound", "ATPM", ">=", "8.39"] and len(lines) <= 22
