@@ -15,8 +15,7 @@ def textbook():
 
 @pytest.fixture
 def cell(textbook):
-    with textbook:
-        yield textbook
+    return textbook.copy()
 
 
 def test_columns_are_reactions_and_a_solution_is_an_answer(cell):

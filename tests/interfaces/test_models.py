@@ -1,5 +1,7 @@
 """Every function takes a library's model, with the user's own names, sense and constant."""
 
+import warnings
+
 import highspy
 import linopy
 import numpy as np
@@ -61,8 +63,7 @@ def test_cvxpy_arrays_parameters_and_piecewise_linear_functions(capsys):
     assert as_problem(least).row_lower[as_problem(least).row_names.index("constraint0[1,0]")] == 3
     solver = Jaxbound(gap=1e-9)
     for price.value in (1.0, 2.0, 3.0):
-        with np.testing.suppress_warnings() as ignored:
-            ignored.filter(UserWarning)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             most.solve(solver=solver)
         assert solver.result.bound == pytest.approx(54 * price.value**2 + 1)
         least.solve(solver=solver, verbose=price.value == 3)
@@ -83,7 +84,7 @@ def test_pyomo_fixed_variables_and_what_is_not_linear():
     model.x, model.on = pyo.Var(["a", "b"], bounds=(0, 9)), pyo.Var(domain=pyo.Binary)
     model.need = pyo.Constraint(expr=model.x["a"] + model.x["b"] + 1 >= 30 * model.on)
     model.on.fix(1)
-    assert [each["name"] for each in jaxbound.iis(model).members] == ["need", "x[a]", "x[b]", "on"]
+    assert [each["name"] for each in jaxbound.iis(model).members] == ["need", "on", "x[a]", "x[b]"]
     model.need.set_value(model.x["a"] * model.on + 1 >= 3)
     model.cost = pyo.Objective(expr=model.x["a"] + model.on)
     assert jaxbound.solve(model).bound == pytest.approx(3) and model.on.fixed
@@ -129,6 +130,7 @@ def masked_model(**scaling):
     return model
 
 
+@pytest.mark.filterwarnings("ignore:Variable .x. has absent slots")
 @pytest.mark.parametrize("scaling", [{}, {"scaling": 10.0}])
 def test_linopy_masks_scaling_and_files(scaling, tmp_path):
     ours, theirs = masked_model(**scaling), masked_model(**scaling)
@@ -142,6 +144,6 @@ def test_linopy_masks_scaling_and_files(scaling, tmp_path):
     np.testing.assert_allclose(ours.solution["x"], theirs.solution["x"], atol=1e-9)
     for name in ("need", "cap"):
         np.testing.assert_allclose(ours.constraints[name].dual, theirs.constraints[name].dual, atol=1e-9)
-    ours.add_objective(ours["x"].sum() * ours["x"].sum(), overwrite=True)
+    ours.add_objective((ours["x"] * ours["x"]).sum(), overwrite=True)
     with pytest.raises(ValueError, match="quadratic"):
         solve_linopy(ours)

@@ -48,8 +48,7 @@ def test_an_impossible_cap_fits_on_one_screen():
     assert optimize(n).status == n.model.termination_condition == "infeasible" and n.generators_t.p.empty
     conflict = jaxbound.iis(n.model)
     text = str(conflict)
-    print(text)
-    assert len(conflict.members) > 100 and len(text.splitlines()) <= 22
+    assert len(conflict.members) > 100 and len(text.splitlines()) <= 22 and max(map(len, text.splitlines())) <= 120
     assert "Bus-nodal_balance" in text.splitlines()[2]
     assert all(word in text for word in ("GlobalConstraint-co2", "<= 100", "Süd", "tie"))
     with pytest.raises(jaxbound.InputError, match=r"network\.model"):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from jaxbound.runtime.errors import counted, printable, shorten
 
 SCREEN_LINES = 20
-_EXAMPLES = 2
+_SCREEN_WIDTH = 105  # With the heading that the command puts before it, a line has at most 120 characters.
 # An index is in brackets, or else begins with a number that ends the name or is a word of its own.
 _INDEXED = re.compile(r"(.+?)(?:_?[\[({].*|[_#.\- ]\d+(?:[\W_].*)?|(?<!\d)\d+)", re.DOTALL)
 
@@ -39,17 +39,18 @@ def summary(members: Sequence[Weighed]) -> list[str]:
     families = sorted(_families(members), key=lambda each: _rank(each[1]), reverse=True)
     total, shown = _rank(members)[0], SCREEN_LINES if len(families) <= SCREEN_LINES else SCREEN_LINES - 1
 
-    def line(name: str, group: Sequence[Weighed], examples: str) -> tuple[str, str, str, str]:
+    def cells(name: str, group: Sequence[Weighed]) -> tuple[str, str, str]:
         weight = _rank(group)[0]
         share = f"{weight / total:.1%}" if weight and math.isfinite(total) else "-"
-        return share, size_of([each.kind for each in group]), name, examples
+        return share, size_of([each.kind for each in group]), printable(shorten(name))
 
-    table = [("weight", "members", "family", "examples")]
-    table += [line(printable(shorten(name)), group, _examples(name, group)) for name, group in families[:shown]]
+    table = [("weight", "members", "family"), *(cells(name, group) for name, group in families[:shown])]
     if rest := [each for _, group in families[shown:] for each in group]:
-        table.append(line(f"{len(families) - shown:,} more families", rest, ""))
-    widths = [max(map(len, column)) for column in zip(*table)]
-    return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
+        table.append(cells(f"{len(families) - shown:,} more families", rest))
+    widths = [max(map(len, column)) + 2 for column in zip(*table)]
+    room = _SCREEN_WIDTH - sum(widths)
+    examples = ["examples", *(_examples(name, group, room) for name, group in families[:shown]), ""]
+    return [("".join(map(str.ljust, line, widths)) + text).rstrip() for line, text in zip(table, examples)]
 
 
 def size_of(kinds: Sequence[str]) -> str:
@@ -78,10 +79,13 @@ def _rank(group: Sequence[Weighed]) -> tuple[float, float]:
     return sum(each.weight for each in group if each.limit), sum(each.multiplier for each in group)
 
 
-def _examples(family: str, group: Sequence[Weighed]) -> str:
-    """The heaviest members, each by what follows the family in its name."""
-    shown = [
-        f"{printable(shorten(each.name.removeprefix(family)))} {'>=' if each.side == 'lower' else '<='} {each.limit:g}"
-        for each in group[:_EXAMPLES]
-    ]
-    return ", ".join(shown).lstrip() + (", ..." if len(group) > _EXAMPLES else "")
+def _examples(family: str, group: Sequence[Weighed], room: int) -> str:
+    """The heaviest member, and as many of the next as fit, each by what follows the family in its name."""
+    shown: list[str] = []
+    for each in group:
+        index, relation = printable(shorten(each.name.removeprefix(family))), ">=" if each.side == "lower" else "<="
+        example = f"{index} {relation} {each.limit:g}".lstrip()
+        if shown and len(", ".join([*shown, example, "..."])) > room:
+            return ", ".join([*shown, "..."])
+        shown.append(example)
+    return ", ".join(shown)
