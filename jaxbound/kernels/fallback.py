@@ -11,6 +11,7 @@ from jaxbound.kernels.tableau import Ending, FactoredBasis, Pivoted, Tableau
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.model.tiles import Changes
+from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.errors import notice, shorten
 
 Made = TypeVar("Made")
@@ -102,8 +103,8 @@ class _Tableau:
     def __init__(self, made: _Remade[Tableau | None], basis: FactoredBasis, tile_length: int) -> None:
         self._made, self._shape, self.tile_length = made, basis.matrix.shape, tile_length
 
-    def solve(self, changes: Changes, max_pivots: int) -> Pivoted:
-        if pivoted := self._made.use(lambda tableau: tableau and tableau.solve(changes, max_pivots)):
+    def solve(self, changes: Changes, max_pivots: int, deadline: Deadline | None = None) -> Pivoted:
+        if pivoted := self._made.use(lambda tableau: tableau and tableau.solve(changes, max_pivots, deadline)):
             return pivoted
         count, (rows, variables) = changes.length, self._shape
         x, duals = np.zeros((count, variables - rows)), np.zeros((count, rows))

@@ -12,6 +12,7 @@ from jaxbound.kernels.tableau import CACHE_BYTES, FactoredBasis, Pivoted
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 from jaxbound.model.tiles import Changes
+from jaxbound.runtime.deadline import Deadline
 
 _PIVOT_BYTES = 1 << 28  # A scenario stops when its pivots take this much memory.
 _TILE_ENTRIES = 1 << 17  # The points and duals of a tile have about this many entries, which stay in the cache.
@@ -136,7 +137,7 @@ class NativeTableau:
             *(CACHE_BYTES, _PIVOT_BYTES),
         )
 
-    def solve(self, changes: Changes, max_pivots: int) -> Pivoted:
+    def solve(self, changes: Changes, max_pivots: int, deadline: Deadline | None = None) -> Pivoted:
         endings, pivots = np.empty((2, changes.length), dtype=np.int32)
         x, duals = np.empty((changes.length, self._columns)), np.empty((changes.length, self._rows))
         self._compiled.solve(*changes, min(max_pivots, np.iinfo(np.int32).max), endings, pivots, x, duals)

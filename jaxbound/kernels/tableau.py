@@ -19,6 +19,7 @@ from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem, derived
 from jaxbound.model.tiles import Changes, numbers_of
+from jaxbound.runtime.deadline import Deadline
 
 CACHE_BYTES = 1 << 28  # The rows and columns of a tableau that are kept take at most this much memory.
 _SCALING_ROUNDS = 2
@@ -57,8 +58,11 @@ class Tableau(Protocol):
     def tile_length(self) -> int:
         """The number of scenarios that a call should have. Any other number works too."""
 
-    def solve(self, changes: Changes, max_pivots: int) -> Pivoted:
-        """Pivots each scenario from the shared basis. Its answer does not depend on the tile's other scenarios."""
+    def solve(self, changes: Changes, max_pivots: int, deadline: Deadline | None = None) -> Pivoted:
+        """Pivots each scenario from the shared basis. Its answer does not depend on the tile's other scenarios.
+
+        Kernels whose tiles take long leave the unfinished scenarios STOPPED at the deadline.
+        """
 
 
 class FactoredBasis(NamedTuple):

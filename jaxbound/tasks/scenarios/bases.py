@@ -10,7 +10,7 @@ from jaxbound import native
 from jaxbound.kernels import jax_state
 from jaxbound.kernels.choice import GPU_NONZEROS, choose_kernels
 from jaxbound.kernels.protocol import Kernels
-from jaxbound.kernels.tableau import Ending, Pivoted, Tableau, factorise
+from jaxbound.kernels.tableau import Tableau, factorise
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.basis import Basis, ranges
 from jaxbound.model.problem import Problem, minimized
@@ -101,13 +101,15 @@ class Replay:
     max_pivots: int
     implied: ColumnBounds
 
-    def repeat(self, k: int, bound: float) -> Repeated | None:
-        """Returns the answer that proved this bound, or None if other kernels or another machine find another."""
-        for _, x, duals in self.repeat_all(np.array([k]), np.array([bound])):
+    def repeat(self, k: int, bound: float, objective: float) -> Repeated | None:
+        """Returns the answer that had this bound and objective, or None if other kernels or another machine find another."""
+        for _, x, duals in self.repeat_all(np.array([k]), np.array([bound]), np.array([objective])):
             return Repeated(x[0], duals[0]) if len(x) else None
         return None
 
-    def repeat_all(self, scenarios: Indices, bounds: Floats) -> Iterator[tuple[Indices, Floats, Floats]]:
+    def repeat_all(
+        self, scenarios: Indices, bounds: Floats, objectives: Floats
+    ) -> Iterator[tuple[Indices, Floats, Floats]]:
         """Yields in tiles the scenarios whose answers are found again, with their points and duals.
 
         The bounds are those that were proved for them, and are all finite or all inf.
@@ -120,7 +122,8 @@ class Replay:
         for start in range(0, len(scenarios), tableau.tile_length):
             tile = slice(start, start + tableau.tile_length)
             changes = self.tableaus.table.changes(scenarios[tile])
-            pivoted: Pivoted = tableau.solve(changes, self.max_pivots)
-            is_same = test.measure(changes, pivoted.x).passes | (pivoted.endings != Ending.OPTIMAL)
+            pivoted = tableau.solve(changes, self.max_pivots)
+            # The same objective to the last bit marks the point that has passed its tests.
+            is_same = (test.measure(changes, pivoted.x).objectives == objectives[tile]) | ~np.isfinite(objectives[tile])
             is_same &= prove(changes, pivoted.duals, self.implied) == bounds[tile]
             yield scenarios[tile][is_same], pivoted.x[is_same], pivoted.duals[is_same]

@@ -96,7 +96,7 @@ class ScenarioBounds:
         """
         scenario, proof = self.problem(k), self._findings.proof(self._index(k))
         bound = float(self._findings.bounds[k])
-        if isinstance(proof, Replay) and (repeated := proof.repeat(self._index(k), bound)):
+        if isinstance(proof, Replay) and (repeated := proof.repeat(self._index(k), bound, np.nan)):
             proof = Witness(repeated.duals, {}, proof.implied)
         if isinstance(proof, Replay):
             return prove_again(self._table, self._index(k), bound)
@@ -140,8 +140,8 @@ class ScenarioBounds:
         if kept := getattr(self._findings, "points", {}).get(k):  # Earlier releases kept none.
             return kept
         self.problem(k)  # This refuses a table whose values have been altered.
-        proof = self._findings.proof(k)
-        repeated = proof.repeat(k, float(self._findings.bounds[k])) if isinstance(proof, Replay) else None
+        proof, found = self._findings.proof(k), (self._findings.bounds[k], self._findings.objectives[k])
+        repeated = proof.repeat(k, *found) if isinstance(proof, Replay) else None
         return repeated or solve_again(self._table, k)
 
     def _answers(self) -> Iterator[tuple[Indices, Floats, Floats]]:
@@ -151,7 +151,8 @@ class ScenarioBounds:
             if isinstance(proof := self._findings.proof(k), Replay) and k not in self._findings.points:
                 replayed[proof].append(k)
         for replay, own in replayed.items():
-            for scenarios, x, duals in replay.repeat_all(np.array(own), self._findings.bounds[own]):
+            found = self._findings.bounds[own], self._findings.objectives[own]
+            for scenarios, x, duals in replay.repeat_all(np.array(own), *found):
                 is_left[scenarios] = False
                 yield scenarios, x + 0.0, flip * duals + 0.0
         for k in np.flatnonzero(is_left).tolist():

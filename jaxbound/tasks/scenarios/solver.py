@@ -106,23 +106,21 @@ class ScenarioSolver:
         """Proves what HiGHS has just proposed, or else solves the scenario by the engine."""
         highs, scenario = self._highs, self._family.table.problem(k)
         assert highs is not None
+        ending, x, duals, solved = proposed.endings[0], proposed.x[0], proposed.duals[0], None
         # A vertex that is beyond a bound may hide crossed implied bounds.
-        is_beyond = proposed.endings[0] == Ending.OPTIMAL and highs.largest_infeasibility
-        is_crossed = is_beyond and len(tighten(minimized(scenario), deadline=deadline).crossed)
-        if not is_crossed and (solved := self.settle(k, proposed, 0, deadline)):
+        if ending == Ending.OPTIMAL and not (
+            highs.largest_infeasibility and len(tighten(minimized(scenario), deadline=deadline).crossed)
+        ):
+            solved = self._as_optimal(scenario, x, duals, deadline)
+        elif ending == Ending.INFEASIBLE:
+            solved = self._as_infeasible(scenario, duals, deadline)
+        if solved:
             return solved._replace(result=replace(solved.result, _basis=highs.frozen_basis()))
-        if proposed.endings[0] == Ending.STOPPED:
+        if ending == Ending.STOPPED:
             self._highs = None  # HiGHS may have refused these numbers, so the next scenario is loaded anew.
         highs.refactorise()
         start = Answer("HiGHS", "basis", basis=highs.basis())
         return self._by_engine(scenario, self._criteria_of(scenario), start, deadline)
-
-    def settle(self, k: int, proposed: Pivoted, place: int, deadline: Deadline) -> Solved | None:
-        """Returns the result that the proposal at this place of a tile gives for scenario `k`, if it is proved."""
-        scenario, ending, duals = self._family.table.problem(k), proposed.endings[place], proposed.duals[place].copy()
-        if ending == Ending.OPTIMAL and np.isfinite(proposed.x[place]).all():
-            return self._as_optimal(scenario, proposed.x[place], duals, deadline)
-        return self._as_infeasible(scenario, duals, deadline) if ending == Ending.INFEASIBLE else None
 
     def basis(self) -> Basis | None:
         """Returns the basis of the last scenario."""

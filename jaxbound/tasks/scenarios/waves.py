@@ -1,7 +1,8 @@
 """Solves all scenarios in growing waves of pivots from one basis, and by warm HiGHS where those do not pay.
 
-A wave in which most scenarios need too many pivots ends the use of its basis. HiGHS then solves some scenarios, and the
-last of them gives the next basis. It solves many more after each basis that fails at once, so hopeless tries soon end.
+A wave in which most scenarios need too many pivots or fail their tests ends the use of its basis. HiGHS then solves some
+scenarios, and the last of them gives the next basis. It solves many more after each basis that fails at once, so
+hopeless tries soon end.
 
 Nothing here depends on the number of threads or on a clock: the threads only share out tiles and chains of fixed sizes.
 """
@@ -10,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, wait
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -34,16 +35,6 @@ _LONGEST_WAVE = 64  # A wave has at most this many tiles, so that a basis is giv
 _CHAIN = 32  # HiGHS goes through at least this many scenarios in a row, which repays loading the model.
 _LONGEST_CHAIN = 256
 _CHAINS = 16
-
-
-class _Tile(NamedTuple):
-    """What became of a tile. Those in `settled` were judged one by one, and the `far` ones need another basis."""
-
-    scenarios: Indices
-    judged: Judged
-    is_kept: Mask
-    settled: dict[int, Solved]
-    far: Mask
 
 
 class Waves:
@@ -86,36 +77,35 @@ class Waves:
                 self._pivot(queue, basis, tableau, self._max_pivots)
             self._by_highs(queue[self._is_left(queue)], basis)
             return
-        scenarios, share = queue, 1
+        share = 1
         while len(queue) and not self._deadline.passed:
             before = len(queue)
             queue = self._while_it_pays(queue, basis)
             share = 1 if before - len(queue) > _PROBE else share
             basis = self._by_highs(queue[:share], basis) or basis
             queue, share = queue[share:], _GROWTH * share
-        self._by_highs(scenarios[self._is_left(scenarios)], basis)
 
     def _is_left(self, scenarios: Indices) -> Mask:
         return self._findings.is_open[scenarios] & (self._findings.bounds[scenarios] == -np.inf)
 
     def _while_it_pays(self, queue: Indices, basis: Basis | None) -> Indices:
-        """Pivots waves until most of one are too far from the basis. Returns those that another basis may solve."""
+        """Pivots waves until most of one fail, and returns the scenarios that are left."""
         if basis is None or not len(queue) or (tableau := self._tableaus.of(basis)) is None:
             return queue
-        size, far = _PROBE, []
+        size, failed = _PROBE, []
         while len(queue) and not self._deadline.passed:
             wave, queue = queue[:size], queue[size:]
             left = self._pivot(wave, basis, tableau, MOST_PIVOTS)
             if 2 * len(left) > len(wave):
-                return np.concatenate([left, queue, *far])
-            far.append(left)
+                return np.concatenate([left, queue, *failed])
+            failed.append(left)
             size = min(_GROWTH * size, _LONGEST_WAVE * tableau.tile_length)
-        return np.concatenate([queue, *far])
+        return np.concatenate([queue, *failed])
 
     def _pivot(self, wave: Indices, basis: Basis, tableau: Tableau, max_pivots: int) -> Indices:
-        """Keeps what the pivots find for a wave, and returns the scenarios that are too far from the basis."""
-        tiles, far = np.array_split(wave, -(-len(wave) // tableau.tile_length)), [wave[:0]]
-        for scenarios, judged, is_kept, settled, is_far in self._each(partial(self._tile, tableau, max_pivots), tiles):
+        """Keeps what the pivots find for a wave, and returns the scenarios that they leave."""
+        tiles = np.array_split(wave, -(-len(wave) // tableau.tile_length))
+        for scenarios, judged, is_kept in self._each(partial(self._tile, tableau, max_pivots), tiles):
             is_infeasible = judged.bounds == np.inf
             for chosen, implied in ((is_kept & ~is_infeasible, judged.implied), (is_infeasible, judged.uncut)):
                 if chosen.any():
@@ -124,20 +114,17 @@ class Waves:
                             Replay(self._tableaus, basis, max_pivots, implied)
                         )
                     self._findings.add_judged(scenarios, judged, chosen, self._replays[key])
-            self._keep(settled)
-            far.append(scenarios[is_far])
-        return np.concatenate(far)
+        return wave[self._is_left(wave)]
 
     @soundly
-    def _tile(self, tableau: Tableau, max_pivots: int, scenarios: Indices, deadline: Deadline) -> _Tile:
+    def _tile(
+        self, tableau: Tableau, max_pivots: int, scenarios: Indices, deadline: Deadline
+    ) -> tuple[Indices, Judged, Mask]:
+        """Returns the scenarios, what holds for them, and which of them need nothing more."""
         changes = self._table.changes(scenarios)
-        pivoted = tableau.solve(changes, max_pivots)
+        pivoted = tableau.solve(changes, max_pivots, deadline)
         judged = self._judge.judge(changes, pivoted, deadline)
-        is_far, solver, settled = pivoted.endings == Ending.STOPPED, self._new_solver(), {}
-        for place in np.flatnonzero(~judged.is_solved & ~is_far).tolist():
-            if not deadline.passed and (solved := solver.settle(int(scenarios[place]), pivoted, place, deadline)):
-                settled[int(scenarios[place])] = solved
-        return _Tile(scenarios, judged, judged.is_solved | self._is_spent(pivoted, judged), settled, is_far)
+        return scenarios, judged, judged.is_solved | self._is_spent(pivoted, judged)
 
     def _is_spent(self, proposed: Pivoted, judged: Judged) -> Mask:
         """Marks the scenarios that have had all the pivots that the user allows, and have a bound."""
