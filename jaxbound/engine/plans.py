@@ -10,12 +10,20 @@ from functools import partial
 from jaxbound.engine.race import Task
 from jaxbound.engine.tracker import BoundTracker
 from jaxbound.methods.dantzig_wolfe.network import mostly_networks
+from jaxbound.methods.forecast import QUICK_SECONDS, TALL
 from jaxbound.methods.ipm import ipm
 from jaxbound.methods.iterates import Iterate, Kind, Method, Run
 from jaxbound.methods.patience import delayed, until_stalled
 from jaxbound.methods.pdhg.method import pdhg, pdhg_bound
 from jaxbound.methods.sifting import sifting
-from jaxbound.methods.simplex import dual_simplex, presolved_simplex, primal_simplex, warm_simplex
+from jaxbound.methods.simplex import (
+    crossover,
+    dual_simplex,
+    presolved_simplex,
+    primal_simplex,
+    simplex_on_trial,
+    warm_simplex,
+)
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.deadline import Deadline
 
@@ -35,11 +43,10 @@ _PRESOLVED = Task("dual", presolved_simplex)
 _WIDE = 10  # With this many columns for each row, sifting's working set is much smaller than the model.
 _TINY = 2000  # A model with fewer nonzeros is solved before PDHG could show a first bound.
 _LARGE = 20_000  # HiGHS's simplex usually solves a model with fewer nonzeros before another method is set up.
-_TALL = 10_000  # A model with more rows is usually so sparse that pivots cost little, and the simplex beats the IPM.
-_SECONDS_PER_NONZERO = 2.5e-6  # A method that suits the model's shape is usually done within this time.
 _NARROW_GAP = 1e-5  # PDHG seldom reaches a narrower gap before HiGHS has ended.
 _USUAL_STEPS = 16_000  # HiGHS seldom ends before PDHG has made this many iterations.
 _BRIEF_PDHG = Task("pdhg", partial(pdhg, most_steps=_USUAL_STEPS), on_kernels=True)
+_YIELDING_PDHG = Task("pdhg", partial(pdhg, far_steps=_USUAL_STEPS), on_kernels=True)
 
 
 def auto(run: Run, tracker: BoundTracker, decomposition: Task | None = None) -> Steps:
@@ -47,13 +54,19 @@ def auto(run: Run, tracker: BoundTracker, decomposition: Task | None = None) -> 
     yield from _from_the_start(run)
     if decomposition is not None:
         yield [_with(decomposition, until_stalled)]
-    general = _general(run)
+    general = _with_pdhg(run, _highs_methods(run.problem))
     if run.start.basis is not None:
         yield _after_a_head_start(run, Task("simplex", partial(warm_simplex, basis=run.start.basis)), general)
+    elif run.start.x is not None:
+        first, *others = _with_pdhg(run, [Task("simplex", crossover), *_highs_methods(run.problem)])
+        yield _after_a_head_start(run, first, others)
     elif decomposition is None and _suits_sifting(run.problem):
         yield _after_a_head_start(run, _with(TASKS["sifting"], until_stalled), general)
     elif run.problem.matrix.nnz < _LARGE:
         yield _after_a_head_start(run, general[0], general[1:])
+    elif run.threads - run.kernels.uses_host_cores < 2:
+        # HiGHS's methods share a core. The simplex method may give it up, and then starts again on the next free one.
+        yield _with_pdhg(run, [Task("dual", simplex_on_trial), TASKS["ipm"], _PRESOLVED])
     else:
         yield general
     yield from _last_resort(tracker)
@@ -92,21 +105,20 @@ def _from_the_start(run: Run) -> Steps:
         yield Iterate(Kind.OPTIMAL, 0, run.start.duals, run.start.x)
 
 
-def _general(run: Run) -> list[Task]:
-    """The methods for any model, in the order in which they get a core."""
-    first, second = _highs_methods(run.problem)
-    tasks = [first, TASKS["pdhg"], second]
+def _with_pdhg(run: Run, highs: list[Task]) -> list[Task]:
+    """HiGHS's methods and PDHG, in the order in which they get a core."""
     nonzeros, shares_a_core = run.problem.matrix.nnz, run.threads == 1 and run.kernels.uses_host_cores
     if nonzeros >= _TINY and not shares_a_core:
-        return tasks
+        keeps_one_waiting = run.threads == 2 and run.kernels.uses_host_cores and nonzeros >= _LARGE
+        return [highs[0], _YIELDING_PDHG if keeps_one_waiting else TASKS["pdhg"], *highs[1:]]
     # On one core, PDHG goes first where it is likely to win, but not for ever. Elsewhere it is left out.
     is_likely = nonzeros >= _LARGE and run.criteria.gap >= _NARROW_GAP
-    return [_BRIEF_PDHG] * is_likely + [task for task in tasks if not task.on_kernels]
+    return [_BRIEF_PDHG] * is_likely + highs
 
 
 def _highs_methods(problem: Problem) -> list[Task]:
-    """The dual simplex and the interior-point method, with the likelier winner first."""
-    suits_ipm = problem.matrix.nnz >= _LARGE and problem.shape[0] < _TALL
+    """The dual simplex and the interior-point method, with the likelier winner by the model's size first."""
+    suits_ipm = problem.matrix.nnz >= _LARGE and problem.shape[0] < TALL
     return [TASKS["ipm"], _PRESOLVED] if suits_ipm else [_PRESOLVED, TASKS["ipm"]]
 
 
@@ -122,7 +134,7 @@ def _suits_sifting(problem: Problem) -> bool:
 
 def _after_a_head_start(run: Run, favourite: Task, others: list[Task]) -> Stage:
     """The others would only slow a short run of the favourite, so they join it once that has proved long."""
-    seconds = _SECONDS_PER_NONZERO * max(_LARGE, run.problem.matrix.nnz) if run.threads > 1 else 0.0
+    seconds = QUICK_SECONDS * max(_LARGE, run.problem.matrix.nnz) if run.threads > 1 else 0.0
     return [favourite, *(_with(task, delayed, until=Deadline(seconds)) for task in others)]
 
 

@@ -11,15 +11,18 @@ from jaxbound.model.basis import guess_basis
 from jaxbound.model.problem import Problem
 
 
-def as_start(problem: Problem, start: Any) -> Answer | None:
-    """Takes any answer. If it has no basis but its point lies on a vertex, that vertex stands for one."""
+def as_start(problem: Problem, start: Any, *, crosses_over: bool = False) -> Answer | None:
+    """Takes any answer. If it has no basis but its point lies on a vertex, that vertex stands for one.
+
+    A run that `crosses_over` makes a better basis from a point and duals than this guess.
+    """
     if start is None:
         return None
     try:
         answer = as_answer(problem, start)
     except NoAnswer:  # In a loop of solves, one that left no values is followed by a cold start.
         return None
-    if answer.basis is not None or answer.x is None:
+    if answer.basis is not None or answer.x is None or (crosses_over and answer.duals is not None):
         return answer
     basis = guess_basis(problem, answer.x, answer.x_errors)
     missing = problem.shape[0] - np.count_nonzero(basis.basic)

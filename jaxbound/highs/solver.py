@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from jaxbound.highs.conversions import as_basis, as_highs_basis, finite
-from jaxbound.highs.running import run_interruptibly
+from jaxbound.highs.conversions import as_basis, as_highs_basis, as_highs_solution, finite
+from jaxbound.highs.running import run_interruptibly, start_thread_pool
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
@@ -171,6 +171,19 @@ class Solver:
     def start_from(self, problem: Problem, basis: Basis) -> None:
         if self._loaded:
             self._highs.setBasis(as_highs_basis(problem, basis))
+
+    def cross_over(self, problem: Problem, x: Floats, duals: Floats | None, deadline: Deadline) -> bool:
+        """Pushes a point and duals to a vertex nearby, as the next run's start. It says whether it reached one."""
+        if not self._loaded or not problem.matrix.nnz or deadline.passed:
+            return False
+
+        def push() -> None:
+            start_thread_pool()
+            self._highs.crossover(as_highs_solution(problem, x, duals))
+
+        run_interruptibly(self._highs, push, deadline, interior=True)
+        self.iterations += max(0, self._highs.getInfo().crossover_iteration_count)
+        return self._highs.getBasis().valid
 
     def refactorise(self) -> None:
         """Makes the next run compute its point afresh, without the errors that updates have piled up."""

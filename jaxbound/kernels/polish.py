@@ -16,7 +16,7 @@ import numpy as np
 
 from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
 from jaxbound.kernels.protocol import Kernels, Weights
-from jaxbound.model.arrays import Floats
+from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.cones import recession_bounds
 from jaxbound.model.problem import Problem, derived
 from jaxbound.runtime.deadline import Deadline
@@ -47,12 +47,23 @@ class Polisher:
         return found if self._dual_violation(found) < violation else duals
 
     def point(
-        self, x: Floats, tolerances: Floats, ceiling: float, deadline: Deadline, most_steps: int
+        self,
+        x: Floats,
+        tolerances: Floats,
+        ceiling: float,
+        deadline: Deadline,
+        most_steps: int,
+        zeros: Mask | bool = False,
     ) -> Floats | None:
-        """A point nearby with each row within its tolerance. None if a limit or the objective's ceiling is passed."""
+        """A point nearby with each row within its tolerance. None if a limit or the objective's ceiling is passed.
+
+        The columns in `zeros` are held at zero, or as near to it as their bounds allow.
+        """
         if self._problem.objective(x) > ceiling:
             return None
-        feasibility = self._problem.replace(cost=0.0)
+        bounds = self._problem.lower, self._problem.upper
+        lower, upper = (np.where(zeros, np.clip(0.0, *bounds), each) for each in bounds)
+        feasibility = self._problem.replace(cost=0.0, lower=lower, upper=upper)
         pdhg = Pdhg(feasibility, self._scaled, x=x, weight=1.0, adapts=False, weights=Weights(rows=1 / tolerances))
         while True:
             x = self._until_feasible(pdhg, deadline, min(most_steps, 2 * pdhg.steps + _OBJECTIVE_STEPS))[0]

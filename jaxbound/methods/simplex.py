@@ -16,6 +16,7 @@ from jaxbound.highs.solver import (
     Solution,
     Solver,
 )
+from jaxbound.methods.forecast import simplex_seconds
 from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
 from jaxbound.model.arrays import NOISE
 from jaxbound.model.basis import Basis
@@ -39,8 +40,15 @@ def presolved_simplex(run: Run) -> Iterates:
     return solve_presolved(run, "simplex")
 
 
-def solve_presolved(run: Run, algorithm: str, iterations: int = 0) -> Iterates:
-    """Solves the reduced model to a basis, and turns to the original model only if that leaves the gap open."""
+def simplex_on_trial(run: Run) -> Iterates:
+    """As `presolved_simplex`, but it gives up once the interior-point method is the likelier winner."""
+    reduction = run.presolve.reduction(run.deadline)
+    if seconds := simplex_seconds(run.problem, reduction.problem) if reduction else math.inf:
+        yield from solve_presolved(run, "simplex", seconds=seconds)
+
+
+def solve_presolved(run: Run, algorithm: str, iterations: int = 0, seconds: float | None = None) -> Iterates:
+    """Solves the reduced model to a basis, or gives up after `seconds`. The original follows if the gap stays open."""
     reduction, outcome = run.presolve.reduction(run.deadline), None
     if run.deadline.passed:
         return
@@ -50,9 +58,9 @@ def solve_presolved(run: Run, algorithm: str, iterations: int = 0) -> Iterates:
         yield Iterate(Kind.OPTIMAL, iterations, duals, x)
     elif reduction is not None:
         solver = Solver(reduction.problem, solver=algorithm, presolve="off")
-        outcome = solver.run(run.deadline)
+        outcome = solver.run(run.deadline.within(seconds))
         iterations += solver.iterations
-        if run.deadline.cancelled:
+        if run.deadline.cancelled or (outcome is Outcome.STOPPED and not run.deadline.passed):
             return
         if outcome is Outcome.INFEASIBLE:
             yield SolverStatus(outcome, iterations)
@@ -79,6 +87,14 @@ def warm_simplex(run: Run, basis: Basis, iterations: int = 0) -> Iterates:
     solver = Solver(run.problem, solver="simplex", simplex_strategy=FITTING_SIMPLEX, presolve="off")
     solver.start_from(run.problem, basis)
     yield from conclude(run, solver, solver.run(run.deadline), iterations)
+
+
+def crossover(run: Run) -> Iterates:
+    """Pushes the start's point and duals to a vertex, from which the simplex method needs few pivots."""
+    assert run.start.x is not None
+    solver = Solver(run.problem, solver="simplex", simplex_strategy=FITTING_SIMPLEX, presolve="off")
+    if solver.cross_over(run.problem, run.start.x, run.start.duals, run.deadline):
+        yield from conclude(run, solver, solver.run(run.deadline))
 
 
 def _resumed(run: Run, strategy: int) -> Iterates:

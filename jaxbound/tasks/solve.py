@@ -87,7 +87,8 @@ def solve(
         exact: Whether to insist on a point that is proved feasible in exact rationals.
         threads: The most cores to use. With 1 and no time limit, "pdhg" gives the same digits in every run.
         start: An answer in any form that `check` takes, for this model or another of its shape. Its basis is used if
-            it has one, and else its point and duals. A poor start costs time, and never the result.
+            it has one, and else its point and duals. A poor start costs time, and never the result. From a rough
+            result, `gap=1e-9` soon gives a vertex with accurate duals, which a wide gap does not promise.
 
     Returns:
         A `Result`, whose `status` says why the run ended.
@@ -118,7 +119,8 @@ def solve(
             plan: plans.Plan = partial(plans.auto, decomposition=decomposition)
         else:
             plan = plans.only(decomposition or plans.TASKS.get(method) or Task(method, solve_empty))
-        return run(problem, criteria, deadline, as_start(problem, start), plan=plan, options=options)
+        known = as_start(problem, start, crosses_over=method == "auto")
+        return run(problem, criteria, deadline, known, plan=plan, options=options)
 
 
 def solve_highs(highs: Any, **options: Any) -> Result:

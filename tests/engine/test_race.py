@@ -91,5 +91,5 @@ def test_highs_stops_when_it_is_cancelled_and_can_then_go_on(monkeypatch, algori
 def test_all_methods_share_one_presolve(monkeypatch):
     calls, usual = [], presolve.Reduction.presolve
     monkeypatch.setattr(presolve.Reduction, "presolve", lambda *given: calls.append(1) or usual(*given))
-    monkeypatch.setattr(plans, "_SECONDS_PER_NONZERO", 0.0)
+    monkeypatch.setattr(plans, "QUICK_SECONDS", 0.0)
     assert jaxbound.solve(crew(200, 1500), gap=1e-6).status == "gap_reached" and len(calls) == 1

@@ -19,7 +19,7 @@ from tests.models import INF, SEEDS, block_problem, optimum
 
 @pytest.fixture(autouse=True)
 def no_other_method_joins(monkeypatch):
-    monkeypatch.setattr(plans, "_SECONDS_PER_NONZERO", 1.0)
+    monkeypatch.setattr(plans, "QUICK_SECONDS", 1.0)
 
 
 @pytest.mark.parametrize("method", ["auto", "dual", "simplex"])

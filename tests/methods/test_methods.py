@@ -253,8 +253,9 @@ def test_a_sifting_with_no_progress_is_dropped(monkeypatch, threads):
 
     for name in ("sifting", "ipm", "pdhg"):
         monkeypatch.setitem(plans.TASKS, name, Task(name, stuck if name == "sifting" else lambda run: (x for x in ())))
-    monkeypatch.setattr(plans, "_SECONDS_PER_NONZERO", 0.0)
-    monkeypatch.setattr(plans, "_BRIEF_PDHG", Task("pdhg", idle))
+    monkeypatch.setattr(plans, "QUICK_SECONDS", 0.0)
+    for name in ("_BRIEF_PDHG", "_YIELDING_PDHG"):
+        monkeypatch.setattr(plans, name, Task("pdhg", idle))
     result = solve(crew(100, 4000), "auto", time_limit=300, threads=threads)
     assert (result.status, result.method) == ("gap_reached", "dual")
 
@@ -319,6 +320,6 @@ def test_the_other_methods_wait_during_the_head_start(monkeypatch):
         started.append(True)
         yield from ()
 
-    monkeypatch.setattr(plans, "_SECONDS_PER_NONZERO", 1.0)
+    monkeypatch.setattr(plans, "QUICK_SECONDS", 1.0)
     monkeypatch.setitem(plans.TASKS, "ipm", Task("ipm", other))
     assert solve(crew(100, 4000), "auto").method == "sifting" and not started

@@ -14,7 +14,7 @@ from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.kernels.polish import Polisher
 from jaxbound.kernels.scaling import Scaling, equilibrated
-from jaxbound.methods.pdhg import method
+from jaxbound.methods.pdhg import main_run
 from jaxbound.model.examples import crew, production
 from jaxbound.runtime.deadline import Deadline
 from tests.engine.plans import set_clock, stages_of
@@ -45,7 +45,7 @@ def test_it_hands_over_a_model_with_no_optimum(problem, status):
 
 
 def test_it_hands_over_when_it_stalls(monkeypatch):
-    monkeypatch.setattr(method._Method, "_feasible_point", lambda self, x, ceiling: (x, None))
+    monkeypatch.setattr(main_run, "polish_point", lambda run, reduction, polisher, x, *_: (x, None))
     result = jaxbound.solve(crew(60, 400), method="pdhg", gap=0.01)
     assert (result.status, result.method) == ("gap_reached", "dual")
 
@@ -154,9 +154,9 @@ def test_time_that_is_spent_waiting_for_a_device_counts_towards_the_limit(monkey
     steps, usual, affordable = [0], Pdhg.iterate, []
     monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
     set_clock(monkeypatch, lambda: steps[-1])
-    continuation = method._Method._continuation_steps
+    within = main_run.MainRun.steps_within
     monkeypatch.setattr(
-        method._Method, "_continuation_steps", lambda own: affordable.append(own._affordable_steps) or continuation(own)
+        main_run.MainRun, "steps_within", lambda *given: affordable.append(within(*given)) or affordable[-1]
     )
     jaxbound.solve(crew(60, 400), method="pdhg", gap=1e-9, time_limit=1500)
     assert affordable and max(affordable) <= 1500

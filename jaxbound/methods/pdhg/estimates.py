@@ -39,6 +39,11 @@ def dual_estimate(problem: Problem, x: Floats, duals: Floats) -> Estimate:
     return Estimate(objective + problem.offset, dot(np.abs(reduced) * infinite, np.abs(x)))
 
 
+def estimated_gap(problem: Problem, x: Floats, duals: Floats) -> float:
+    primal, dual = primal_estimate(problem, x, duals), dual_estimate(problem, x, duals)
+    return abs(primal.objective - dual.objective) + primal.error + dual.error
+
+
 @np.errstate(all="ignore")
 def diverges(problem: Problem, before: tuple[Floats, Floats], now: tuple[Floats, Floats]) -> bool:
     """Whether the move between two iterates looks like a Farkas certificate, or like a ray of an unbounded model."""

@@ -1,201 +1,137 @@
 """PDHG as a whole method: iterate on the presolved model, polish the duals and the point, and postsolve them.
 
-The iterations pace everything, and only a time limit brings in the clock. The method returns, and so hands over to
-HiGHS, if it stalls or if the model seems infeasible or unbounded.
+The iterations pace everything. A time limit changes nothing until its last part, which is kept for a last polishing.
+The method returns, and so hands over to HiGHS, if it stalls or if the model seems infeasible or unbounded.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from jaxbound.highs.solver import Outcome
-from jaxbound.kernels.pdhg import Pdhg, Scaled
-from jaxbound.kernels.polish import MOST_STEPS, Polisher
-from jaxbound.methods.iterates import Feedback, Iterate, Iterates, Kind, Run, SolverStatus
-from jaxbound.methods.pdhg.estimates import diverges, dual_estimate, primal_estimate
-from jaxbound.methods.pdhg.point_polishing import polish_point
-from jaxbound.methods.pdhg.working_set import WorkingSetPdhg, suits_a_working_set
-from jaxbound.model.arrays import Floats
-from jaxbound.runtime.deadline import Deadline, now
+from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
+from jaxbound.methods.pdhg.estimates import dual_estimate, primal_estimate
+from jaxbound.methods.pdhg.main_run import FIRST_STEPS, MainRun
+from jaxbound.runtime.deadline import Deadline
 
-_FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself takes some hundred iterations.
-_ESTIMATE_GROWTH = 1.15  # The gap is estimated each time that the iterations have grown by this factor.
-_NEAR = 4.0  # Polishing can close the gap once the estimated gap is within this many times its tolerance.
+_NEAR = 12.0  # Polishing can close the gap once the estimated gap is within this many times its tolerance.
+_FAR = 100.0  # The end is far at this many times the tolerance. A nearer run gets more iterations in proportion.
 _POLISH_GROWTH = 1.5  # Between two polishes, the iterations grow by at least this factor.
 _PROGRESS_GROWTH = 4.0  # A bound that only shows progress is proved whenever the iterations grow by this factor.
-# A continuation takes this share of the main iterations so far, without and with a point that needs one too.
-_CONTINUATION_SHARES = (0.5, 0.25)
-_POLISHING_FACTOR = 3  # The polishing after a continuation may take this many times the main iterations.
-_RESUMED_EPOCH = 0.2  # After a polish, the first artificial restart waits for this share of the main iterations.
-_STALL_GROWTH = 8.0  # The method has stalled if its gap has not halved while its iterations grew by this factor.
-_STALL_STEPS = 20_000  # Early gaps swing widely, so the method is not judged before this many iterations.
+_CONTINUATION_SHARE = 0.25  # The continuation of the point, and that of the duals, take this share of the iterations.
 _MOST_FAILURES = 6  # The method has stalled after this many polishes that fell short of a gap that seemed closed.
-_PRESOLVE_SHARE = 0.2  # Presolve gets this share of a time limit. If it needs more, the original model is used.
+_PRESOLVE_SHARE = 0.2  # For a bound, presolve gets this share of a time limit, since any time left gives some bound.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
-# A continuation takes at most one of this many parts of the time left, without and with a point to polish after it.
-_CLOSING_PARTS = (1.6, 6.0)
-_CLOSING_SHARE = 0.6  # Before a time limit, the last polish of each side gets this share of the main run's time.
+_CLOSING_SHARE = 0.22  # This share of a time limit is kept for the last polishing.
 
 
-def pdhg(run: Run, most_steps: float = math.inf) -> Iterates:
-    """Finds a point and duals, and gives up after about `most_steps` iterations."""
-    yield from _Method(run, wants_point=True).iterates(most_steps)
+def pdhg(run: Run, most_steps: float = math.inf, far_steps: float = math.inf) -> Iterates:
+    """Finds a point and duals. It gives up after about `most_steps` iterations, or `far_steps` if the end is far."""
+    search = partial(_close_the_gap, most_steps=most_steps, far_steps=far_steps)
+    yield from _with_presolve(run, search, _before_closing(run.deadline), for_bound=False)
 
 
 def pdhg_bound(run: Run) -> Iterates:
     """Finds only duals, and says when their bound seems within the gap."""
     if run.problem.matrix.nnz:
-        yield from _Method(run, wants_point=False).iterates(math.inf)
-
-
-class _Method:
-    def __init__(self, run: Run, *, wants_point: bool) -> None:
-        self._run, self._wants_point = run, wants_point
-        x, duals = run.start.x, run.start.duals
         patience = run.deadline.within(_PRESOLVE_SHARE * run.deadline.left)
-        has_time = patience.left > _PRESOLVE_SECONDS * run.problem.matrix.nnz
-        # A start cannot be carried into the presolved model, so it rules out presolve.
-        reduction = run.presolve.reduction(patience) if duals is None and x is None and has_time else None
-        self._reduction = reduction if reduction and reduction.problem.matrix.nnz else None
-        self._problem = problem = self._reduction.problem if self._reduction else run.problem
-        self._begun = now()
-        self._new_run = partial(Pdhg, problem, for_bound=not wants_point)
-        self._main: Pdhg | WorkingSetPdhg = (
-            WorkingSetPdhg(problem, duals, run.kernels, run.deadline)
-            if suits_a_working_set(problem) and not wants_point
-            else self._new_run(Scaled(problem.matrix, run.kernels, for_point=wants_point), duals, x=x)
-        )
-        self._polisher = Polisher(problem, run.kernels, self._main.scaled if isinstance(self._main, Pdhg) else None)
-        self._steps = 0  # These are the main run's iterations, without the polishing.
-        self._failures = 0
-        self._excess = math.inf  # This is the estimated gap as a multiple of its tolerance.
-        self._feedback, self._stride = Feedback(), run.stride
-        self._proved_duals: Floats | None = None  # These are the latest polished duals, in the original model.
-        self._proved_at = _FIRST_STEPS
+        yield from _with_presolve(run, _raise_the_bound, patience, for_bound=True)
 
-    def iterates(self, most_steps: float) -> Iterates:
-        run, polished_at, last = self._run, 0, None
-        # A gap above 100% can halve just because the objective drifts, which is no progress.
-        halved_at, halved_to = 0, 1 / run.criteria.gap if run.criteria.gap else math.inf
-        iterating = self._iterating_time()
-        while not run.deadline.passed and self._iterations < most_steps:
-            latest = self._iterate(iterating)
-            if run.deadline.cancelled or diverges(self._problem, last or latest, latest):
+
+def _with_presolve(
+    run: Run, search: Callable[[Run, MainRun, Deadline], Iterates], patience: Deadline, *, for_bound: bool
+) -> Iterates:
+    """Searches the presolved model if that is to be had in time, and the original if postsolve ruins the duals."""
+    iterating = _before_closing(run.deadline)
+    has_time = patience.left > _PRESOLVE_SECONDS * run.problem.matrix.nnz
+    is_cold = run.start.x is None and run.start.duals is None  # A start cannot be carried into the presolved model.
+    reduction = run.presolve.reduction(patience) if has_time and is_cold else None
+    main = MainRun(run, reduction if reduction and reduction.problem.matrix.nnz else None, 0, for_bound=for_bound)
+    yield from search(run, main, iterating)
+    if main.is_misled:
+        main = MainRun(run, None, main.iterations, for_bound=for_bound)
+        yield from search(run, main, _before_closing(run.deadline))
+    yield Iterate(Kind.APPROXIMATE, main.iterations)  # The last iterations count too.
+
+
+def _close_the_gap(run: Run, main: MainRun, iterating: Deadline, most_steps: float, far_steps: float) -> Iterates:
+    failures = 0
+    while main.goes_on and failures < _MOST_FAILURES:
+        if main.iterations >= min(most_steps, far_steps * max(1.0, _FAR / max(1.0, main.least_excess))):
+            return
+        if not (yield from main.advance(iterating)):
+            return
+        if iterating.passed:
+            yield from _last_polish(main, run.deadline)
+            iterating = _before_closing(run.deadline)
+        elif _is_near(main):
+            yield from _attempt(run, main, iterating)
+            failures += main.excess <= 1
+        elif _owes_a_bound(main):
+            yield from main.prove(main.continuation(_usual_steps(main), iterating, primal=False), iterating)
+
+
+def _attempt(run: Run, main: MainRun, deadline: Deadline) -> Iterates:
+    """Polishes the point, and first the duals if a better bound is both needed and likely to be enough."""
+    problem, steps = main.problem, _usual_steps(main)
+    # The bound will hardly be better than either objective of the iterate itself.
+    best_case = max(problem.objective(main.x), dual_estimate(problem, main.x, main.duals).objective)
+    x = main.continuation(steps, deadline, primal=True)
+    needs_a_bound = problem.objective(x) > _ceiling(run, main.bound)
+    if needs_a_bound and (problem.objective(x) <= _ceiling(run, best_case) or _owes_a_bound(main)):
+        yield from main.prove(main.continuation(steps, deadline, primal=False), deadline)
+    yield from main.offer(x, _ceiling(run, main.bound), deadline)
+
+
+def _last_polish(main: MainRun, deadline: Deadline) -> Iterates:
+    """Makes the best of the time that is left. The duals get a third, since a point is harder to polish."""
+    for_duals = deadline.within(deadline.left / 3)
+    yield from main.prove(main.continuation(_last_steps(main, for_duals), for_duals, primal=False), for_duals)
+    yield from main.offer(main.continuation(_last_steps(main, deadline), deadline, primal=True), math.inf, deadline)
+
+
+def _raise_the_bound(run: Run, main: MainRun, iterating: Deadline) -> Iterates:
+    failures = 0
+    while main.goes_on and failures < _MOST_FAILURES:
+        if not (yield from main.advance(iterating)):
+            return
+        is_first = not main.proved_at and main.steps >= FIRST_STEPS
+        if iterating.passed or is_first or _is_near(main) or _owes_a_bound(main):
+            objective, error = primal_estimate(main.problem, main.x, np.abs(main.duals) + np.abs(main.duals).mean())
+            # With no point to polish, the duals get both shares.
+            steps = min(2 * _usual_steps(main), main.steps_within(run.deadline.left / 2))
+            yield from main.prove(main.continuation(steps, run.deadline, primal=False), run.deadline)
+            if abs(objective - main.bound) + error <= run.criteria.gap_tolerance(objective):
+                yield SolverStatus(Outcome.OPTIMAL, main.iterations)
                 return
-            if self._stride:
-                yield from self._show(*latest)
-            last, self._excess = latest, self._estimate_excess(*latest)
-            may_polish = self._steps >= max(_FIRST_STEPS, _POLISH_GROWTH * polished_at)
-            is_due = may_polish and (self._excess <= _NEAR or self._owes_a_bound)
-            if iterating.passed or is_due:
-                polished_at, last = self._steps, None
-                yield from self._polish(*latest, for_time_limit=iterating.passed)
-                if not self._wants_point and self._seems_done(*latest):
-                    yield SolverStatus(Outcome.OPTIMAL, self._iterations)
-                    return
-                iterating = self._iterating_time() if iterating.passed else iterating
-            if self._excess < halved_to / 2:
-                halved_at, halved_to = self._steps, self._excess
-            if self._failures >= _MOST_FAILURES or self._steps > max(_STALL_STEPS, _STALL_GROWTH * halved_at):
-                break
-        yield self._report(None)  # The last iterations count too.
+            failures += main.excess <= 1
+            iterating = _before_closing(run.deadline) if iterating.passed else iterating
 
-    def _show(self, x: Floats, duals: Floats) -> Iterates:
-        """A schedule that counts iterations studies the line searches, so it gets the duals unpolished."""
-        original = self._reduction.original_duals(x, duals) if self._reduction else duals
-        self._stride = (yield Iterate(Kind.PASSING, self._iterations, original, rounds=None)).stride
 
-    def _iterating_time(self) -> Deadline:
-        deadline = self._run.deadline
-        return deadline.within(deadline.left / (1 + _CLOSING_SHARE * (2 if self._wants_point else 1)))
+def _is_near(main: MainRun) -> bool:
+    return main.excess <= _NEAR and main.steps >= max(FIRST_STEPS, _POLISH_GROWTH * main.polished_at)
 
-    def _iterate(self, deadline: Deadline) -> tuple[Floats, Floats]:
-        main, begun = self._main, self._main.steps
-        wanted = self._stride or max(_FIRST_STEPS, _ESTIMATE_GROWTH * self._steps) - self._steps
-        main.advance()
-        while main.steps - begun < wanted and not deadline.passed:
-            main.advance()
-        self._steps += main.steps - begun
-        return main.solution()
 
-    def _polish(self, x: Floats, duals: Floats, *, for_time_limit: bool) -> Iterates:
-        """Polishes whichever of the duals and the point could close the gap. The main run goes on from them."""
-        main, deadline, problem = self._main, self._run.deadline, self._problem
-        steps = self._continuation_steps()
+def _owes_a_bound(main: MainRun) -> bool:
+    return main.steps >= _PROGRESS_GROWTH * max(FIRST_STEPS, main.proved_at)
 
-        def continued(*, primal: bool) -> Floats:
-            if steps and isinstance(main, Pdhg):
-                return self._polisher.continuation(x, duals, main, steps, deadline, primal=primal)
-            return x if primal else duals
 
-        is_near = self._wants_point and self._excess <= _NEAR and not for_time_limit
-        new_x, new_duals = continued(primal=True) if is_near else x, duals
-        # The bound will hardly be better than either objective of the iterate itself.
-        best_case = max(problem.objective(x), dual_estimate(problem, x, duals).objective)
-        could_close = is_near and problem.objective(new_x) <= self._ceiling(best_case)
-        is_closed = is_near and problem.objective(new_x) <= self._ceiling(self._feedback.bound)
-        if for_time_limit or not self._wants_point or ((could_close or self._owes_a_bound) and not is_closed):
-            new_duals = self._polisher(continued(primal=False), deadline, self._polishing_steps)
-            if self._run.deadline.cancelled:
-                return
-            self._proved_at = self._steps
-            self._proved_duals = self._reduction.original_duals(x, new_duals) if self._reduction else new_duals
-            self._feedback = yield self._report(self._proved_duals)
-        if self._wants_point and (is_near or for_time_limit):
-            new_x = new_x if is_near else continued(primal=True)
-            new_x, point = self._feasible_point(new_x, self._ceiling(self._feedback.bound) if is_near else math.inf)
-            if point is not None:
-                yield Iterate(Kind.APPROXIMATE, self._iterations, self._proved_duals, point)
-        self._failures += self._excess <= 1
-        if isinstance(main, Pdhg):
-            epoch = int(_RESUMED_EPOCH * self._steps)
-            self._main = self._new_run(
-                main.scaled, new_duals, x=new_x, weight=main.weight, scaling=main.scaling, epoch=epoch
-            )
+def _usual_steps(main: MainRun) -> float:
+    return _CONTINUATION_SHARE * main.steps
 
-    @property
-    def _owes_a_bound(self) -> bool:
-        return self._steps >= _PROGRESS_GROWTH * self._proved_at or not (self._wants_point or self._polisher.steps)
 
-    def _continuation_steps(self) -> int:
-        """Returns a continuation's iterations, which are cut so that the polishing after them fits the time limit."""
-        affordable = self._affordable_steps / _CLOSING_PARTS[self._wants_point]
-        return int(min(_CONTINUATION_SHARES[self._wants_point] * self._steps, affordable))
+def _last_steps(main: MainRun, deadline: Deadline) -> float:
+    """A last continuation leaves half of the time to the polishing after it."""
+    return min(_usual_steps(main), main.steps_within(deadline.left / 2))
 
-    def _feasible_point(self, x: Floats, ceiling: float) -> tuple[Floats, Floats | None]:
-        most_steps = self._polishing_steps if ceiling < math.inf else MOST_STEPS + self._iterations
-        return polish_point(self._run, self._reduction, self._polisher, x, ceiling, most_steps)
 
-    def _estimate_excess(self, x: Floats, duals: Floats) -> float:
-        primal, dual = primal_estimate(self._problem, x, duals), dual_estimate(self._problem, x, duals)
-        gap = abs(primal.objective - dual.objective) + primal.error + dual.error
-        tolerance = self._run.criteria.gap_tolerance(primal.objective)
-        return gap / tolerance if gap < math.inf and tolerance else math.inf
+def _before_closing(deadline: Deadline) -> Deadline:
+    return deadline.within((1 - _CLOSING_SHARE) * deadline.left)
 
-    def _ceiling(self, bound: float) -> float:
-        """A point with an objective up to this would end the run, given that bound."""
-        criteria = self._run.criteria
-        within_gap = bound + criteria.gap_tolerance(bound) if math.isfinite(bound) else -math.inf
-        return within_gap if criteria.threshold is None else max(within_gap, criteria.threshold)
 
-    def _seems_done(self, x: Floats, duals: Floats) -> bool:
-        objective, error = primal_estimate(self._problem, x, np.abs(duals) + np.abs(duals).mean())
-        return abs(objective - self._feedback.bound) + error <= self._run.criteria.gap_tolerance(objective)
-
-    def _report(self, duals: Floats | None) -> Iterate:
-        return Iterate(Kind.APPROXIMATE, self._iterations, duals, rounds=0 if self._wants_point else 1)
-
-    @property
-    def _polishing_steps(self) -> int:
-        return _POLISHING_FACTOR * (_FIRST_STEPS + self._steps)
-
-    @property
-    def _iterations(self) -> int:
-        return self._steps + self._polisher.steps
-
-    @property
-    def _affordable_steps(self) -> float:
-        """The iterations that would fit into the time left. With no time limit, the clock plays no part."""
-        seconds = now() - self._begun
-        return self._run.deadline.left * self._iterations / seconds if seconds > 0 else math.inf
+def _ceiling(run: Run, bound: float) -> float:
+    """A point with an objective up to this would end the run, given that bound."""
+    within_gap = bound + run.criteria.gap_tolerance(bound) if math.isfinite(bound) else -math.inf
+    return within_gap if run.criteria.threshold is None else max(within_gap, run.criteria.threshold)

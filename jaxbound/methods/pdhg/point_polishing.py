@@ -6,12 +6,12 @@ from jaxbound.highs.presolve import Reduction
 from jaxbound.kernels.polish import Polisher
 from jaxbound.methods.iterates import Run
 from jaxbound.model.arrays import Floats
-from jaxbound.model.problem import derived
+from jaxbound.model.problem import FEASIBILITY_TOLERANCE, derived
 from jaxbound.model.residuals import accepted_point
 
 # Polishing spreads an infeasible model's violation over many rows, where a relative tolerance would hide it. So it aims
 # at absolute ones, as the simplex method does. Postsolve can magnify a violation, so tighter ones follow the first.
-ROW_TOLERANCES = (5e-7, 2e-8, 1e-10)
+ROW_TOLERANCES = (5e-7, 2e-8, 1e-10, 1e-12)
 _ACTIVITY_NOISE = 1e-14  # Rounding keeps a row from coming closer than this share of its terms.
 _NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
 
@@ -20,14 +20,20 @@ def polish_point(
     run: Run, reduction: Reduction | None, polisher: Polisher, x: Floats, ceiling: float, most_steps: int
 ) -> tuple[Floats, Floats | None]:
     """The polished point, and its form in the original model if that is feasible and not above the ceiling."""
-    sizes = derived(reduction.problem if reduction else run.problem).sizes
+    sizes, zeros = derived(reduction.problem if reduction else run.problem).sizes, np.zeros(len(x), dtype=bool)
     for tolerance in ROW_TOLERANCES:
         tolerances = np.maximum(tolerance, _ACTIVITY_NOISE * (sizes @ np.abs(x)))
-        polished = polisher.point(x, tolerances, ceiling, run.deadline, most_steps)
+        polished = polisher.point(x, tolerances, ceiling, run.deadline, most_steps, zeros)
         if polished is None or run.deadline.cancelled:
             break
         x, point = polished, reduction.original_point(polished) if reduction else polished
-        for candidate in () if point is None else (point, np.where(np.abs(point) < _NOISE, 0.0, point)):
+        if point is None:
+            break
+        for candidate in (point, np.where(np.abs(point) < _NOISE, 0.0, point)):
             if (accepted := accepted_point(run.problem, candidate, run.criteria.residual_tolerance)) is not None:
                 return x, accepted
+        # The rows that still fail hold only tiny values, which come in all sizes. Dropping some of them breaks the rows
+        # of the next larger ones, so the rest of the point has to be polished without them.
+        if run.problem.violation(point) <= FEASIBILITY_TOLERANCE:
+            zeros = np.abs(x) < _NOISE
     return x, None
