@@ -51,7 +51,7 @@ def _on_cpu(threads: int, nonzeros: int) -> Kernels:
         return _native("", threads)
     if nonzeros >= _NOTICEABLE_NONZEROS:
         _mention(f"this run uses the slower JAX kernels, since {native.MISSING}")
-    return _jax("cpu", threads)
+    return _jax("cpu", threads, is_last_resort=True)
 
 
 @cache
@@ -69,10 +69,10 @@ def _native(instruction_set: str, threads: int) -> Kernels:
     return NativeKernels(instruction_set or present[0], threads)
 
 
-def _jax(device: Any, threads: int) -> Kernels:
+def _jax(device: Any, threads: int, *, is_last_resort: bool = False) -> Kernels:
     jax_state.require_own_process()
     try:
         from jaxbound.kernels.jax import JaxKernels
     except (ImportError, RuntimeError, ValueError) as error:
         raise InputError(f"JAX cannot be imported: {error}") from None
-    return JaxKernels(device, threads)
+    return JaxKernels(device, threads, is_last_resort=is_last_resort)

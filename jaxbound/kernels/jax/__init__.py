@@ -12,7 +12,9 @@ from jaxbound.kernels.jax.batch import JaxBatch
 from jaxbound.kernels.jax.pool import best_of_pool
 from jaxbound.kernels.jax.product import Shapes, pack
 from jaxbound.kernels.jax.stepper import JaxStepper, Matrix
+from jaxbound.kernels.jax.tableau import JaxTableau, lay_out
 from jaxbound.kernels.pool import BestOfPool, DualPool
+from jaxbound.kernels.tableau import FactoredBasis
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem
 
@@ -28,11 +30,12 @@ class _PlacedMatrices(UserDict[int, tuple[Matrix, Any]]):
 class JaxKernels:
     """The `Kernels` protocol in JAX. On a CPU, that many host `threads` share a batch.
 
-    The device is looked up at once, since a `jax.default_device` holds only for the caller's thread.
+    The device is looked up at once, since a `jax.default_device` holds only for the caller's thread. Kernels that
+    are a last resort stand in for the native ones, and were not asked for.
     """
 
-    def __init__(self, device: Any, threads: int) -> None:
-        self.devices, self._threads = platform.find_devices(device), threads
+    def __init__(self, device: Any, threads: int, *, is_last_resort: bool = False) -> None:
+        self.devices, self._threads, self._is_last_resort = platform.find_devices(device), threads, is_last_resort
         platform.require_float64(self.devices[0])
         self._matrices = _PlacedMatrices()
         self._shapes: dict[tuple[int, ...], list[Shapes]] = {}  # These are the last ones used for each padded size.
@@ -64,6 +67,10 @@ class JaxKernels:
 
     def pool(self, pool: DualPool) -> BestOfPool:
         return best_of_pool(pool, self.devices[0])
+
+    def tableau(self, basis: FactoredBasis) -> JaxTableau | None:
+        """On a CPU warm HiGHS is faster than these pivots, so they run there only if that was asked for."""
+        return None if self._is_last_resort else lay_out(basis, self.devices[0])
 
     def with_threads(self, threads: int) -> "JaxKernels":
         other = copy.copy(self)

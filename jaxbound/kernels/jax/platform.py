@@ -24,11 +24,12 @@ class Tiling(NamedTuple):
     group: int  # This many lines are searched together.
     trials: int  # Each pass of a search has this many trial points.
     table: int  # Padding a table of the sparse product to this many entries costs less than starting another kernel.
+    terms: int  # The pivots of a tile of scenarios may take this many bytes.
 
 
 # A CPU keeps one line in its cache while it searches it. A GPU needs much work in each kernel, and few kernels.
-CPU_TILING = Tiling(widths=(2, 8), block=512, group=1, trials=1, table=1 << 12)
-GPU_TILING = Tiling(widths=(16, 64), block=0, group=64, trials=15, table=1 << 16)
+CPU_TILING = Tiling(widths=(2, 8), block=512, group=1, trials=1, table=1 << 12, terms=1 << 22)
+GPU_TILING = Tiling(widths=(16, 64), block=0, group=64, trials=15, table=1 << 16, terms=1 << 27)
 MOST_THREADS = 16  # More host threads would only wait for Python's interpreter lock.
 
 # By default XLA's CPU back end writes a masked sum out to memory and adds it up as a tree. Without that pass it is
