@@ -1,5 +1,6 @@
 """The host's share of the pivots: the solves with the sparse factors of a basis, before a tile's steps and after."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,11 +103,16 @@ class DenseBasis:
 
     def _basic_change(self, values: Floats) -> Floats:
         """What the variables of the shared basis must add to each line of `values`, for the rows to hold."""
-        return -self._basis.factors.solve(self._basis.matrix @ values[:, :-1].T).T
+        return self._solved(-self._basis.matrix.dot(line[:-1]) for line in values)
+
+    def _solved(self, lines: Iterable[Floats], trans: str = "N") -> Floats:
+        """Solves with B or B' for one line at a time, so that its rounding does not depend on the others."""
+        factors = self._basis.factors
+        return np.array([factors.solve(line, trans) for line in lines]).reshape(-1, factors.shape[0])
 
     def _reduced_costs(self, costs: Floats) -> Floats:
-        duals = self._basis.factors.solve(costs[:, self._basis.basic].T, trans="T")
-        return (costs - np.pad((self._basis.matrix.T @ duals).T, ((0, 0), (0, 1)))).take(self._columns, axis=1)
+        duals = self._solved(costs.take(self._basis.basic, axis=1), "T")
+        return (costs - np.pad(duals @ self._basis.matrix, ((0, 0), (0, 1)))).take(self._columns, axis=1)
 
     def _points(self, numbers: Floats, reached: Reached) -> Floats:
         """Refines the steps' values once. The variables that entered take up the errors of those that left."""
@@ -125,9 +131,7 @@ class DenseBasis:
             left, entered = np.flatnonzero(is_nonbasic[k, self._rows]), np.flatnonzero(has_entered[k])
             values[k, self._columns[entered]] -= self._solve_block(left, entered, errors[k, left])
         values[:, basic] += np.where(is_nonbasic[:, basic], 0, self._basic_change(values))
-        values[:, basic] = np.where(is_nonbasic[:, basic], values[:, basic], _without_noise(values[:, basic]))
-        values[each, reached.basic] = _without_noise(values[each, reached.basic])
-        return np.clip(values, numbers[LOWER], numbers[UPPER])
+        return np.clip(np.where(is_nonbasic, values, _without_noise(values)), numbers[LOWER], numbers[UPPER])
 
     def _solve_block(self, rows: Indices, columns: Indices, right: Floats) -> Floats:
         """Solves with a square block of the tableau. It is singular only if the pivots were inaccurate."""
@@ -146,7 +150,7 @@ class DenseBasis:
         stuck, value = reached.basic[each, reached.last_row], reached.basic_values[each, reached.last_row]
         reduced[each, stuck] = is_infeasible * np.where(value < numbers[LOWER, each, stuck], 1, -1)
         costs = np.where(is_infeasible[:, None], 0, numbers[COST])
-        duals = self._basis.factors.solve((costs - reduced)[:, self._basis.basic].T, trans="T").T
+        duals = self._solved((costs - reduced).take(self._basis.basic, axis=1), "T")
         activities = slice(-rows - 1, -1)
         return np.where(is_basic[:, activities], reduced[:, activities], _without_noise(duals))
 

@@ -46,7 +46,7 @@ class Scenarios(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """Scenarios with their terms, of the shapes (steps, scenarios, rows) and (steps, scenarios, columns)."""
+    """Scenarios with their terms, of the shapes (scenarios, steps, rows) and (scenarios, steps, columns)."""
 
     scenarios: Scenarios
     u: Any
@@ -58,17 +58,16 @@ def advance(shared: jax.Array, before: Tile, plan: jax.Array, room: int) -> Tile
 
     `plan` holds the most pivots of a scenario, and then for each place of the new tile a place of the old one, or -1.
     """
-    max_pivots, places, taken = plan[0], plan[1:], len(before.u)
-    scenarios = jax.tree.map(lambda part: part.take(places, axis=0, mode="clip"), before.scenarios)
+    max_pivots, places, taken = plan[0], plan[1:], before.u.shape[1]
+    scenarios, *terms = jax.tree.map(lambda part: part.take(places, axis=0, mode="clip"), before)
     scenarios = scenarios._replace(endings=jnp.where(places < 0, int(Ending.STOPPED), scenarios.endings))
-    added = (0, room - taken), (0, 0), (0, 0)
-    u, v = (jnp.pad(terms.take(places, axis=1, mode="clip"), added) for terms in (before.u, before.v))
-    step_all = jax.vmap(_step, in_axes=(None, 0, 1, 1, None))
+    u, v = (jnp.pad(each, ((0, 0), (0, room - taken), (0, 0))) for each in terms)
+    step_all = jax.vmap(_step, in_axes=(None, 0, 0, 0, None))
 
     def step(_: jax.Array, state: tuple[jax.Array, Tile]) -> tuple[jax.Array, Tile]:
         t, tile = state
         scenarios, new_u, new_v = lax.optimization_barrier(step_all(shared, *tile, max_pivots))
-        u, v = (lax.dynamic_update_index_in_dim(*pair, t, 0) for pair in ((tile.u, new_u), (tile.v, new_v)))
+        u, v = (lax.dynamic_update_index_in_dim(*pair, t, 1) for pair in ((tile.u, new_u), (tile.v, new_v)))
         return t + 1, Tile(scenarios, u, v)
 
     def goes_on(state: tuple[jax.Array, Tile]) -> jax.Array:
@@ -83,7 +82,7 @@ def _step(shared: jax.Array, old: Scenarios, u: jax.Array, v: jax.Array, max_piv
     basic, nonbasic = old.basic, old.nonbasic
 
     def row_at(r: jax.Array) -> jax.Array:
-        return shared[r] - (u[:, r, None] * v).sum(axis=0)
+        return shared[r] - u[:, r] @ v
 
     shortfalls = jnp.clip(basic.values, basic.lower, basic.upper) - basic.values
     worst, is_dual = _steepest(shortfalls, jnp.abs(shortfalls) > _allowance(basic), basic.weights)
@@ -93,7 +92,7 @@ def _step(shared: jax.Array, old: Scenarios, u: jax.Array, v: jax.Array, max_piv
     shortfall, allowance = jnp.abs(shortfalls[worst]), _allowance(basic)[worst]
     entering, flips, is_infeasible = _search_line(nonbasic, old.guide, rates, shortfall - allowance)
     q = jnp.where(is_dual, entering, best)
-    column = shared[:, q] - (v[:, q, None] * u).sum(axis=0)
+    column = shared[:, q] - v[:, q] @ u
 
     direction = -jnp.sign(old.reduced[q])
     leaving, length = _ratio_test(basic, direction * column)
@@ -116,7 +115,7 @@ def _step(shared: jax.Array, old: Scenarios, u: jax.Array, v: jax.Array, max_piv
     flips = moves & jnp.where(is_dual, flips, only_flips & (jnp.arange(len(flips)) == q))
     flipped = jnp.where(flips, _other_bound(nonbasic), nonbasic.values)
     shift = flipped - nonbasic.values
-    values = basic.values + shared @ shift - ((v * shift).sum(axis=1)[:, None] * u).sum(axis=0)
+    values = basic.values + shared @ shift - (v @ shift) @ u
     new = old._replace(
         basic=basic._replace(values=values),
         nonbasic=nonbasic._replace(values=flipped),

@@ -60,7 +60,7 @@ class JaxTableau:
         """Takes one tile through the stages."""
         count, width = len(start.reduced), self.tile_length
         reached = Reached(*(np.broadcast_to(part, (count, *part.shape[1:])).copy() for part in Reached.of(start)))
-        terms = (np.zeros((0, width, side)) for side in self._basis.tableau.shape)
+        terms = (np.zeros((width, 0, side)) for side in self._basis.tableau.shape)
         tile, everyone = Tile(_widened(start, width), *terms), np.arange(count)
         with platform.settings(), nullcontext() if self._device.platform == "cpu" else _CARD:
             try:
