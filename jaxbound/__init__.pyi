@@ -22,6 +22,8 @@ from .tasks.monitor.monitor import Monitor as Monitor
 from .tasks.monitor.replay import Recording as Recording
 from .tasks.prove import prove as prove
 from .tasks.prove import refute as refute
+from .tasks.ranges.ranging import ranges as ranges
+from .tasks.ranges.result import Ranges as Ranges
 from .tasks.scenarios.bounding import bound_scenarios as bound_scenarios
 from .tasks.scenarios.result import ScenarioBounds as ScenarioBounds
 from .tasks.scenarios.solving import solve_scenarios as solve_scenarios

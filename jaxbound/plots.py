@@ -1,4 +1,4 @@
-"""Pictures of a solve, of one line, of a sweep, and of scenarios."""
+"""Pictures of a solve, of one line, of a sweep, of scenarios and of ranges."""
 
 import io
 import itertools
@@ -18,12 +18,14 @@ from jaxbound.runtime.errors import InputError, import_extra, shorten
 from jaxbound.runtime.files import FilePath, write_atomically
 
 if TYPE_CHECKING:
+    from jaxbound.tasks.ranges.result import Ranges
     from jaxbound.tasks.scenarios.result import ScenarioBounds
 
-__all__ = ["plot_history", "plot_line", "plot_scenarios", "plot_sweep"]
+__all__ = ["plot_history", "plot_line", "plot_ranges", "plot_scenarios", "plot_sweep"]
 
 _FORMATS = (".png", ".svg", ".pdf")
 _BINS = 50
+_MOST_BARS = 60  # More names than this would not fit on a page.
 
 
 def plot_history(result: Result, *, title: str = "", optimum: float | None = None) -> Any:
@@ -186,6 +188,43 @@ def plot_scenarios(result: "ScenarioBounds", *, title: str = "", threshold: floa
     axes.set(xlabel=f"proved {'upper' if result.sense == 'max' else 'lower'} bound", ylabel="scenarios")
     axes.locator_params(axis="x", nbins=6)
     axes.legend(fontsize="small")
+    return figure
+
+
+def plot_ranges(result: "Ranges", *, title: str = "") -> Any:
+    """Draws each range as a bar, with a mark at the optimum. Of more than 60 ranges, it draws the widest.
+
+    Args:
+        result: The result of `ranges`.
+        title: The title of the figure.
+
+    Returns:
+        A matplotlib figure.
+    """
+    filled = np.flatnonzero(result.lower <= result.upper)
+    widths = result.upper[filled] / 2 - result.lower[filled] / 2
+    shown = np.sort(filled[np.argsort(-widths, kind="stable")[:_MOST_BARS]])
+    figure, (axes,) = _figure(1, title)
+    figure.set_size_inches(7.5, 1.8 + 0.2 * max(len(shown), 3))
+    places, lower, upper = np.arange(len(shown)), result.lower[shown], result.upper[shown]
+    known = np.concatenate([lower, upper, result.at_optimum[shown]])
+    known = known[np.isfinite(known)] if np.isfinite(known).any() else np.zeros(1)
+    margin = (known.max() / 16 - known.min() / 16) or max(abs(known.max()) / 16, 1.0)
+    edges = known.min() - margin, known.max() + margin
+    left, right = np.clip(lower, *edges), np.clip(upper, *edges)
+    # The outline keeps a range of one value visible.
+    axes.barh(places, right - left, 0.6, left, color="C0", edgecolor="C0", alpha=0.6, label="proved range")
+    for bounds, edge, marker in zip((lower, upper), edges, "<>"):
+        if len(endless := places[np.isinf(bounds)]):
+            axes.plot(np.full(len(endless), edge), endless, f"C0{marker}", clip_on=False, label="no limit")
+    if result.objective is not None:
+        axes.plot(result.at_optimum[shown], places, "kD", markersize=3.5, label="optimum")
+    axes.set_yticks(places, [_literal(result.names[k]) for k in shown], fontsize="small")
+    notes = ["value" if result.cutoff is None else f"value within the cutoff {result.cutoff:.7g}"]
+    notes += [f"the {len(shown)} widest of {len(filled):,}"] * (len(shown) < len(filled))
+    notes += [result.status] * (result.status != "finished")
+    axes.set(xlabel="; ".join(notes), xlim=edges, ylim=(max(len(shown), 1) - 0.5, -0.5))
+    figure.legend(loc="outside lower center", ncols=4, fontsize="small")
     return figure
 
 

@@ -16,6 +16,7 @@ from jaxbound.cli.check import check
 from jaxbound.cli.iis import iis
 from jaxbound.cli.inspect import inspect
 from jaxbound.cli.outputs import EXIT_CODES, EXIT_ERROR
+from jaxbound.cli.ranges import ranges
 from jaxbound.cli.scenarios import scenarios
 from jaxbound.cli.solve import solve
 from jaxbound.cli.sweep import sweep
@@ -42,6 +43,7 @@ def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> No
         check,
         bound,
         scenarios,
+        ranges,
         verify,
         inspect,
         iis,

@@ -1,10 +1,7 @@
 """`jaxbound scenarios`."""
 
 import math
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +10,7 @@ from click.core import ParameterSource
 
 from jaxbound.cli import options, outputs
 from jaxbound.cli.files import require_files
-from jaxbound.cli.terminal import live_line
+from jaxbound.cli.terminal import Bar, live_line, progress_bar
 from jaxbound.runtime.errors import listing, shorten
 
 if TYPE_CHECKING:
@@ -24,11 +21,7 @@ if TYPE_CHECKING:
     from jaxbound.tasks.scenarios.result import ScenarioBounds
     from jaxbound.tasks.scenarios.shown import Shown
 
-# A progress bar takes a function for the number that is done, the total and a text, and calls it only when it is due.
-_Bar = Callable[[Callable[[], tuple[int, int, str]]], None]
-
 _HEADINGS = ("name", "bound", "objective", "status")
-_REFRESH_SECONDS = 0.2
 _TABLE_HELP = (
     "TABLE is a CSV file or an .xlsx workbook with a line for each scenario. Its headings are rhs:ROW, row_lower:ROW, "
     "row_upper:ROW, lower:COLUMN, upper:COLUMN or cost:COLUMN, and one more column may hold names. A long table has "
@@ -89,7 +82,7 @@ def scenarios(
         shown = find_shown(problem, show, _HEADINGS)
         names, changes = read_scenarios(table, problem)
     with interruptible():
-        with _progress_bar() as bar:
+        with progress_bar() as bar:
             result = (_solve if solve else _bound)(problem, changes, chosen, bar)
         shown_names = names or list(map(str, range(len(result.bounds))))
         best_names = None if result.best is None else [shown_names[k] for k in result.best]
@@ -103,7 +96,7 @@ def scenarios(
         outputs.finish(files, report, outputs.EXIT_CODES.get(result.status, 0))
 
 
-def _bound(problem: "Problem", changes: dict[str, Any], chosen: dict[str, Any], bar: _Bar) -> "ScenarioBounds":
+def _bound(problem: "Problem", changes: dict[str, Any], chosen: dict[str, Any], bar: Bar) -> "ScenarioBounds":
     from jaxbound.tasks.scenarios.bounding import bound_changes
 
     def state(findings: "Findings", goal: "Goal") -> tuple[int, int, str]:
@@ -114,7 +107,7 @@ def _bound(problem: "Problem", changes: dict[str, Any], chosen: dict[str, Any], 
     return bound_changes(problem, changes, on_progress=lambda *so_far: bar(lambda: state(*so_far)), **chosen)
 
 
-def _solve(problem: "Problem", changes: dict[str, Any], chosen: dict[str, Any], bar: _Bar) -> "ScenarioBounds":
+def _solve(problem: "Problem", changes: dict[str, Any], chosen: dict[str, Any], bar: Bar) -> "ScenarioBounds":
     from jaxbound.tasks.scenarios.solving import solve_table
     from jaxbound.tasks.scenarios.table import ScenarioTable
 
@@ -133,7 +126,7 @@ def _csv(result: "ScenarioBounds", names: list[str], shown: list["Shown"]) -> st
 
     usual = names, result.bounds.tolist(), cells_of(result.objectives), result.statuses
     columns: dict[str, Any] = dict(zip(_HEADINGS, usual))
-    with _progress_bar() as bar:
+    with progress_bar() as bar:
         values = shown_values(result, shown, lambda done: bar(lambda: (done, len(names), "looked up for --show")))
     columns |= {heading: cells_of(own) for heading, own in values.items()}
     if result.beats_threshold is not None:
@@ -156,25 +149,3 @@ def _describe(summary: dict[str, Any], best_names: list[str] | None, solve: bool
         yield "best", (listing([shorten(name) for name in best_names]) or "none") + note
     if summary["beats_threshold"]:
         yield "threshold", f"beaten: {counts(summary['beats_threshold'])}"
-
-
-@contextmanager
-def _progress_bar() -> Iterator[_Bar]:
-    """Shows on a terminal how many scenarios are done."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = TimeElapsedColumn(), BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}")
-    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
-        task, shown_at = progress.add_task("", total=None), -math.inf
-
-        def update(state: Callable[[], tuple[int, int, str]]) -> None:
-            nonlocal shown_at
-            if time.perf_counter() - shown_at >= _REFRESH_SECONDS:
-                shown_at, (done, total, text) = time.perf_counter(), state()
-                progress.update(task, total=total, completed=done, description=text)
-
-        yield update

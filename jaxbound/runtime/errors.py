@@ -84,13 +84,13 @@ def real_or_nan(value: object) -> float:
     return math.nan
 
 
-def as_gap(gap: object) -> float:
+def as_gap(gap: object, what: str = "gap") -> float:
     """A relative gap, from a number or from text such as "0.01" or "1%"."""
     if isinstance(gap, str):
         text = gap.strip()
         with suppress(ValueError):
             gap = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    return as_amount(gap, "gap")
+    return as_amount(gap, what)
 
 
 def as_count(value: object, what: str, least: int = 1) -> int:

@@ -23,6 +23,7 @@ COMMANDS = {
     "bound": ["bound", "model.mps", "--certificate", "proof.json"],
     "check": ["check", "model.mps", "point.json"],
     "iis": ["iis", "infeasible.mps"],
+    "ranges": ["ranges", "model.mps", "--within", "5%", "--out", "out.csv"],
     "scenarios": ["scenarios", "model.mps", "table.csv", "--out", "out.csv"],
     "scenarios solved": ["scenarios", "model.mps", "table.csv", "--out", "out.csv", "--solve", "--show", "material_0"],
 }

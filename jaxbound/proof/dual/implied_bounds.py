@@ -243,18 +243,22 @@ def _slack(rhs: Any, total: Any, magnitude: Any, length: Any) -> Any:
     return rhs + total + (length + 4) * (EPSILON * (abs(rhs) + magnitude) + TINY)
 
 
-def redundant_rows(problem: Problem) -> Indices:
-    """Returns the rows that the declared bounds alone satisfy. Implied bounds may come from the row itself."""
-    positive, negative = problem.matrix.maximum(0), (-problem.matrix).maximum(0)
-    lengths = derived(problem).row_lengths
+def greatest_activities(problem: Problem, high: Floats, low: Floats) -> Floats:
+    """Returns at least the greatest activity of each row, over the columns between `low` and `high`.
 
-    def within(high: Floats, low: Floats, row_bound: Floats) -> Mask:
-        max_activity = positive @ high - negative @ low
-        error = (lengths + 2) * (EPSILON * (positive @ np.abs(high) + negative @ np.abs(low)) + TINY)
+    With the negated lower bounds as `high`, and the negated upper bounds as `low`, it is that of each negated row.
+    """
+    positive, negative = problem.matrix.maximum(0), (-problem.matrix).maximum(0)
+    with np.errstate(all="ignore"):
+        greatest = positive @ high - negative @ low
+        magnitudes = positive @ np.abs(high) + negative @ np.abs(low)
+        error = (derived(problem).row_lengths + 2) * (EPSILON * magnitudes + TINY)
         data = np.concatenate([problem.matrix.data, high[np.isfinite(high)], low[np.isfinite(low)]])
         exact = (error < 0.5) & bool(np.all(data == np.round(data)))  # Small integers add up with no error.
-        return (row_bound == np.inf) | (max_activity + np.where(exact, 0.0, error) <= row_bound)
+        return np.where(error < np.inf, greatest + np.where(exact, 0.0, error), np.inf)
 
-    with np.errstate(all="ignore"):
-        below = within(problem.upper, problem.lower, problem.row_upper)
-        return np.flatnonzero(below & within(-problem.lower, -problem.upper, -problem.row_lower))
+
+def redundant_rows(problem: Problem) -> Indices:
+    """Returns the rows that the declared bounds alone satisfy. Implied bounds may come from the row itself."""
+    below = greatest_activities(problem, problem.upper, problem.lower) <= problem.row_upper
+    return np.flatnonzero(below & (greatest_activities(problem, -problem.lower, -problem.upper) <= -problem.row_lower))

@@ -11,12 +11,13 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, wait
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from jaxbound.engine.result import Result
 from jaxbound.kernels.tableau import Ending, Pivoted, Tableau
-from jaxbound.model.arrays import Indices, Mask
+from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.basis import Basis
 from jaxbound.model.problem import minimized
 from jaxbound.runtime.deadline import INTERRUPTED, POLL_SECONDS, TIME_LIMIT, Deadline
@@ -37,6 +38,16 @@ _LONGEST_CHAIN = 256
 _CHAINS = 16
 
 
+class Watcher(Protocol):
+    """Sees answers, on any thread. It may close other scenarios in the findings, which are then passed over."""
+
+    def see_points(self, x: Floats) -> None:
+        """Takes points that are feasible up to rounding errors, in the shape (points, columns)."""
+
+    def see_result(self, result: Result) -> None:
+        """Takes the result of a scenario that was judged by itself."""
+
+
 class Waves:
     """One run of `solve_scenarios`, which adds to the findings.
 
@@ -50,6 +61,7 @@ class Waves:
         threads: The threads.
         deadline: The end of the run.
         on_progress: What to call after each tile and each chain.
+        watcher: What is shown the answers as they come, or None.
     """
 
     def __init__(
@@ -63,11 +75,13 @@ class Waves:
         threads: Executor,
         deadline: Deadline,
         on_progress: Callable[[], None],
+        watcher: Watcher | None = None,
     ) -> None:
         self._table, self._findings, self._tableaus = family.table, findings, tableaus
         self._judge = Judge(minimized(family.table.model), family, criteria_for(gap))
         self._new_solver = partial(ScenarioSolver, family, gap, device)
         self._max_pivots, self._threads, self._deadline, self._on_progress = max_pivots, threads, deadline, on_progress
+        self._watcher = watcher
         self._replays: dict[Any, int] = {}
 
     def solve(self, queue: Indices, basis: Basis | None) -> None:
@@ -124,7 +138,13 @@ class Waves:
         changes = self._table.changes(scenarios)
         pivoted = tableau.solve(changes, max_pivots, deadline)
         judged = self._judge.judge(changes, pivoted, deadline)
+        self._show_points(pivoted, judged)
         return scenarios, judged, judged.is_solved | self._is_spent(pivoted, judged)
+
+    def _show_points(self, proposed: Pivoted, judged: Judged) -> None:
+        if self._watcher:
+            has_point = judged.is_solved & (judged.bounds < np.inf)
+            self._watcher.see_points(proposed.x if has_point.all() else proposed.x[has_point])
 
     def _is_spent(self, proposed: Pivoted, judged: Judged) -> Mask:
         """Marks the scenarios that have had all the pivots that the user allows, and have a bound."""
@@ -145,8 +165,11 @@ class Waves:
         for k in scenarios.tolist():
             if deadline.passed:
                 break
+            if not self._findings.is_open[k]:
+                continue
             proposed, tile = solver.propose(k, deadline, self._max_pivots), np.array([k])
             judged = self._judge.judge(self._table.changes(tile), proposed, deadline)
+            self._show_points(proposed, judged)
             if judged.is_solved[0] or self._is_spent(proposed, judged)[0]:
                 implied = judged.uncut if judged.bounds[0] == np.inf else judged.implied
                 witness = self._findings.add_proof(Witness(proposed.duals[0], {}, implied))
@@ -160,11 +183,17 @@ class Waves:
         for k, solved in settled.items():
             if solved.result.status not in (TIME_LIMIT, INTERRUPTED):
                 self._findings.add_solve(k, Compared(solved))
+                if self._watcher:
+                    self._watcher.see_result(solved.result)
+
+    def _unless_needless(self, work: Callable[[Indices, Deadline], Any], part: Indices, deadline: Deadline) -> Any:
+        part = part[self._findings.is_open[part]]
+        return None if deadline.passed or not len(part) else work(part, deadline)
 
     def _each(self, work: Callable[[Indices, Deadline], Any], parts: list[Indices]) -> Iterator[Any]:
         """Yields in order what the threads make of these parts, and shows the progress while it waits for them."""
         deadline = self._deadline.within()
-        futures = deque(self._threads.submit(_unless_late, work, part, deadline) for part in parts)
+        futures = deque(self._threads.submit(self._unless_needless, work, part, deadline) for part in parts)
         try:
             while futures:
                 while not wait([futures[0]], POLL_SECONDS).done:
@@ -175,7 +204,3 @@ class Waves:
         finally:
             deadline.cancel()
             wait(futures)
-
-
-def _unless_late(work: Callable[[Indices, Deadline], Any], part: Indices, deadline: Deadline) -> Any:
-    return None if deadline.passed else work(part, deadline)
