@@ -37,7 +37,7 @@ class _Jaxbound(solvers.Solver):
     solver_name: Any = _Name.JAXBOUND
 
     @classmethod
-    def is_available(cls) -> bool:  # type: ignore[override]
+    def is_available(cls) -> bool:
         return True
 
 

@@ -31,7 +31,7 @@ _OPTIONS = frozenset(inspect.signature(solve).parameters) - {"problem"}
 class Outcome:
     """What an interface writes back. There are duals wherever there is a point, and a Farkas vector if infeasible.
 
-    `ending` is optimal, infeasible, unbounded, time_limit, interrupted, decided or unproved. The first three are proved.
+    `ending` is optimal, infeasible, unbounded, time_limit, interrupted, decided or unproved. Verdicts are proved.
     """
 
     ending: str

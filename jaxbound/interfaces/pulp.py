@@ -107,4 +107,4 @@ def _assign_status(lp: Any, outcome: Outcome) -> int:
 if IS_PULP_3:
     pulp.apis._all_solvers.append(Jaxbound)
 else:
-    pulp.addSolver(Jaxbound)
+    pulp.apis.addSolver(Jaxbound)

@@ -10,7 +10,7 @@ from jaxbound.interfaces.linopy import solve
 
 
 class _Built(Exception):
-    """Leaves PyPSA's own routine once it has checked the network and built the model: it knows only linopy's solvers."""
+    """Leaves PyPSA's routine once it has checked the network and built the model. It knows only linopy's solvers."""
 
 
 def optimize(
