@@ -26,6 +26,7 @@ __all__ = ["plot_history", "plot_line", "plot_ranges", "plot_scenarios", "plot_s
 _FORMATS = (".png", ".svg", ".pdf")
 _BINS = 50
 _MOST_BARS = 60  # More names than this would not fit on a page.
+_LEGEND_ROOM = 0.3  # This share of the highest bar stays free above it, so that the legend hides no bar.
 
 
 def plot_history(result: Result, *, title: str = "", optimum: float | None = None) -> Any:
@@ -162,7 +163,7 @@ def _draw_profiles(axes: Any, runs: dict[str, list[Mapping[str, Any]]], field: s
 
 
 def plot_scenarios(result: "ScenarioBounds", *, title: str = "", threshold: float | None = None) -> Any:
-    """Draws the distribution of the scenarios' bounds, with a mark at the objective of each solved scenario.
+    """Draws the distribution of the scenarios' bounds, and marks the solved scenarios if they are only some.
 
     Args:
         result: The result of `bound_scenarios` or `solve_scenarios`.
@@ -177,16 +178,21 @@ def plot_scenarios(result: "ScenarioBounds", *, title: str = "", threshold: floa
     low, high = (bounds.min(), bounds.max()) if len(bounds) else (0.0, 0.0)
     margin = 1e-6 * max(abs(low), abs(high)) or 0.5  # Bins need a width even where all bounds are equal.
     hidden = Counter(itertools.compress(result.statuses, ~np.isfinite(result.bounds)))
-    label = f"{len(bounds):,} bounds" + "".join(f"\nnot drawn: {count:,} {status}" for status, count in hidden.items())
+    is_all_solved = 0 < len(bounds) == len(solved)
+    label = f"{len(bounds):,} {'solved' if is_all_solved else 'bounds'}"
+    label += "".join(f"\nnot drawn: {count:,} {status}" for status, count in hidden.items())
     axes.hist(bounds, _BINS, range=(low - margin, high + margin), alpha=0.6, label=label)
     marks = {"markersize": 14, "clip_on": False, "rasterized": True}  # As vectors, many would make a file large.
-    axes.plot(np.sort(solved), np.zeros(len(solved)), "C1|", label=f"{len(solved):,} solved", **marks)
+    if not is_all_solved:
+        axes.plot(np.sort(solved), np.zeros(len(solved)), "C1|", label=f"{len(solved):,} solved", **marks)
     if result.best:
         axes.plot(result.objectives[result.best], np.zeros(len(result.best)), "C3*", clip_on=False, label="best")
     if threshold is not None:
         axes.axvline(threshold, color="k", linewidth=0.8, label="threshold")
     axes.set(xlabel=f"proved {'upper' if result.sense == 'max' else 'lower'} bound", ylabel="scenarios")
     axes.locator_params(axis="x", nbins=6)
+    axes.locator_params(axis="y", integer=True)
+    axes.margins(y=_LEGEND_ROOM)
     axes.legend(fontsize="small")
     return figure
 

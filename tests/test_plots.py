@@ -30,3 +30,9 @@ def test_the_histogram_holds_every_finite_bound_and_marks_the_solves(wood):
     (axes,) = plots.plot_scenarios(result).axes
     assert sum(bar.get_height() for bar in axes.patches) == np.isfinite(result.bounds).sum()
     assert axes.lines[0].get_xdata().tolist() == sorted(result.objectives[np.isfinite(result.objectives)])
+
+
+def test_the_histogram_of_solved_scenarios_counts_those_that_it_cannot_draw():
+    (axes,) = plots.plot_scenarios(jaxbound.solve_scenarios(plan(), rhs={"wood": [-2, -1, 10, 20, 30]})).axes
+    assert sum(bar.get_height() for bar in axes.patches) == 3 and not axes.lines
+    assert [text.get_text() for text in axes.get_legend().texts] == ["3 solved\nnot drawn: 2 infeasible"]
