@@ -6,7 +6,7 @@ finite bound that is not yet tight. Its share is the part of that distance which
 
 import numpy as np
 
-from experiments.support.changes import drawn
+from experiments.support.changes import Drawn, drawn
 from experiments.support.common import arguments, heading, row, run_highs, shortfall
 from jaxbound import solve, solve_scenarios
 
@@ -27,9 +27,14 @@ CHECKED = 3  # HiGHS solves this many scenarios of each family anew, as a check.
 TIGHT = 1e-5  # A bound this near to the optimum, relatively, leaves the searches nothing to gain.
 
 
-def study(name: str, count: int) -> None:
+def small_family() -> Drawn:
+    """Returns a family that needs no data, and whose scenarios are far enough from the base to need pivots."""
+    family = drawn("production/rhs", QUICK_SCENARIOS)
+    return family._replace(values=family.values * np.random.default_rng(0).uniform(0.5, 1.5, family.values.shape))
+
+
+def study(name: str, family: Drawn) -> None:
     """Prints one family's line."""
-    family = drawn(name, count)
     options = family.arguments() | {"start": solve(family.problem, method="dual", gap=1e-9)}
     solved = solve_scenarios(family.problem, **options)
     first, *later = (solve_scenarios(family.problem, **options, max_pivots=most).bounds for most in (0, *SEARCHES))
@@ -48,8 +53,8 @@ def main() -> None:
     chosen = arguments(__doc__)
     columns = ["family", "scenarios that count", *(f"after {most}" for most in SEARCHES)]
     heading("Mean share of the way from the base's duals to the optimum, by the number of line searches", columns)
-    for name in ["production/rhs"] if chosen.quick else chosen.models or FAMILIES:
-        study(name, QUICK_SCENARIOS if chosen.quick else SCENARIOS)
+    for name in ["production"] if chosen.quick else chosen.models or FAMILIES:
+        study(name, small_family() if chosen.quick else drawn(name, SCENARIOS))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxbound import InputError, Problem, bound_scenarios, solve_scenarios
+from jaxbound import Evaluator, InputError, Problem, bound_scenarios, native, solve, solve_scenarios
 from jaxbound.formats.scenarios import read_scenarios
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.model.problem import minimized
@@ -167,8 +167,10 @@ def test_both_forms_at_once_are_refused(function):
         function(plan(), changes=[{}], cost={"chairs": [1]})
 
 
-@pytest.mark.parametrize("function", [bound_scenarios])
+@BOTH
 def test_a_screen_never_makes_a_square_table(function, tmp_path):
+    if function is solve_scenarios and not native.instruction_sets():
+        pytest.skip("the points that HiGHS finds are kept")
     size = 4000
     problem = Problem(np.ones(size), sp.csr_array(np.ones((1, size))), -INF, 2 * size, 0, 1, maximize=True)
     lines = [f"without {name},upper:{name},0\nwithout {name},cost:{name},2\n" for name in problem.column_names]
@@ -182,3 +184,12 @@ def test_a_screen_never_makes_a_square_table(function, tmp_path):
         tracemalloc.stop()
     assert result.bounds == pytest.approx([size - 1] * size)
     assert peak < size * size * 8 / 2
+
+
+@pytest.mark.parametrize("wood", [80, 45, 10])
+def test_one_pivot_is_the_modified_bound_along_a_row_of_the_basis_inverse(wood):
+    """At the optimum, chairs and the activity of wood are basic. The direction keeps the reduced cost of chairs."""
+    base = solve(plan(), method="dual")
+    result = solve_scenarios(plan(), changes=[{"rhs:wood": wood}], start=base, max_pivots=1)
+    line = Evaluator(result.problem(0)).lines(base.duals, [[3, -2]])
+    assert result.bounds[0] == pytest.approx(line.values[0])
