@@ -80,12 +80,14 @@ class Slices {
     Doubles next_sum(const double* vector) {
       const Sum terms = *sum++;
       Doubles result{};
-      for (const Consecutive* end = consecutive + terms.consecutive; consecutive != end; consecutive++) {
-        result += values[consecutive->values] * load(vector + consecutive->first_place);
+      for (size_t k = 0; k < terms.consecutive; k++) {
+        result += values[consecutive[k].values] * load(vector + consecutive[k].first_place);
       }
-      for (const Scattered* end = scattered + terms.scattered; scattered != end; scattered++) {
-        result += values[scattered->values] * gather(vector, [&](int lane) { return scattered->place(lane); });
+      for (size_t k = 0; k < terms.scattered; k++) {
+        result += values[scattered[k].values] * gather(vector, [&](int lane) { return scattered[k].place(lane); });
       }
+      consecutive += terms.consecutive;
+      scattered += terms.scattered;
       return result;
     }
   };
