@@ -83,43 +83,26 @@ class NativeStepper:
     """The `Stepper` protocol in C++."""
 
     def __init__(self, kernels: NativeKernels, matrix: Any) -> None:
-        self._matrix = matrix
+        self._shape = matrix.shape
         self._compiled = native.kernels(kernels.instruction_set).Stepper(
             *_compressed(matrix), *_compressed(matrix.tocsr()), kernels.threads
         )
 
     def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:
-        self._vectors, self._weights = vectors, weights
         self._compiled.start(*_packed(*vectors, x, y, *preconditioner))
+        self._compiled.weigh(*_packed(*(np.empty(0) if each is None else each for each in weights)))
 
     def advance(self, steps: int, age: int, primal_step: float, dual_step: float) -> IterationStats:
-        return IterationStats._make(
-            [*self._compiled.advance(steps, age, primal_step, dual_step), self._infeasibility()]
-        )
+        distances = self._compiled.advance(steps, age, primal_step, dual_step)
+        return IterationStats._make([*distances, self._compiled.infeasibility()])
 
     def restart(self) -> None:
         self._compiled.restart()
 
     def image(self) -> tuple[Floats, Floats]:
-        y, x = map(np.empty, self._matrix.shape)
+        y, x = map(np.empty, self._shape)
         self._compiled.image(x, y)
         return x, y
-
-    @np.errstate(all="ignore")
-    def _infeasibility(self) -> float:
-        (rows, columns), vectors, largest = self._weights, self._vectors, [0.0]
-        if rows is None and columns is None:
-            return 0.0
-        x, y = self.image()
-        if rows is not None:
-            activities = self._matrix @ x
-            excess = np.maximum(vectors.row_lower - activities, activities - vectors.row_upper)
-            largest.append((excess * rows).max(initial=0.0))
-        if columns is not None:
-            reduced = vectors.cost - self._matrix.T @ y
-            unbounded = np.isinf(np.where(reduced > 0, vectors.lower, vectors.upper))
-            largest.append((np.abs(reduced) * unbounded * columns).max(initial=0.0))
-        return float(np.max(largest))
 
 
 class NativeTableau:

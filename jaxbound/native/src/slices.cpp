@@ -67,7 +67,8 @@ void Slices::begin_slice() {
 
 // Adds a term to the last sum.
 void Slices::add_term(const std::array<uint32_t, kWidth>& places, Doubles values) {
-  bool are_consecutive = true;
+  // Two places are so often consecutive by chance that mispredicted branches would cost more than the load saves.
+  bool are_consecutive = kWidth > 2;
   for (int lane = 1; lane < kWidth; lane++) are_consecutive &= places[lane] == places[0] + lane;
   if (are_consecutive) {
     consecutive_.push_back({values_.add(values), places[0]});
