@@ -18,11 +18,13 @@ from experiments.support.common import QUICK, arguments, geometric_mean, heading
 from jaxbound import native
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.pdhg import STEPS, Pdhg, Scaled
+from jaxbound.kernels.protocol import Weights
 from jaxbound.model.problem import minimized
 
 MODELS = ("80bau3b", "pilot87", "dfl001", "rail507", "osa-30", "ken-18", "pds-30")
 PAIRS, FEW, POINTS = 256, 8, 23
 AGREEMENT = 1e-8
+RUN_STEPS = 1000  # A run this long has its usual share of restarts and rescalings.
 SETTLING = 0.05  # The threads of the previous call get this many seconds to stop spinning.
 
 
@@ -66,6 +68,19 @@ def step_seconds(problem: jaxbound.Problem, device: str) -> float:
     return fastest(lambda: [pdhg.iterate(STEPS) for _ in range(5)]) / (5 * STEPS)
 
 
+def run_costs(problem: jaxbound.Problem) -> list[float]:
+    """What a run pays on the best native kernels, in ns for each nonzero, and the speed-up from a second thread."""
+    kernels, each = choose_kernels("native", 1), 1e9 / problem.matrix.nnz
+    alone, shared = (Scaled(problem.matrix, kernels.with_threads(threads)) for threads in (1, 2))
+
+    def seconds_per_step(scaled: Scaled, weights: Weights | None = None) -> float:
+        return fastest(lambda: Pdhg(problem, scaled, weights=weights).run(RUN_STEPS // STEPS)) / RUN_STEPS
+
+    layout, step = fastest(partial(kernels.stepper, problem.matrix)), seconds_per_step(alone)
+    polishing = seconds_per_step(alone, Weights(rows=np.ones(problem.shape[0])))
+    return [layout * each, step * each, polishing * each, step / seconds_per_step(shared)]
+
+
 def main() -> None:
     usual = [f"native:{each}" for each in native.instruction_sets()] + ["cpu"]
     chosen = arguments(__doc__, devices={"nargs": "+", "default": usual})
@@ -89,6 +104,11 @@ def main() -> None:
     heading("A PDHG step, in ns for each nonzero", ["model", *chosen.devices])
     for name, problem in problems.items():
         row(name, *(step_seconds(problem, device) * 1e9 / problem.matrix.nnz for device in chosen.devices))
+    if native.instruction_sets():
+        columns = ["model", "layout", "step", "polishing step", "speed-up on two threads"]
+        heading("PDHG on one thread with its restarts and rescalings, in ns for each nonzero", columns)
+        for name, problem in problems.items():
+            row(name, *run_costs(problem))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import jaxbound
 from experiments.support.baselines import by_sorting
 from jaxbound.kernels.jax import JaxKernels, batch, platform
 from jaxbound.kernels.jax.line import breakpoints
-from jaxbound.kernels.jax.product import pack, product
+from jaxbound.kernels.jax.product import narrowed, pack, product
 from jaxbound.kernels.jax.search import best_point
 from jaxbound.kernels.protocol import Preconditioner, Vectors, Weights
 from jaxbound.model.examples import crew
@@ -62,6 +62,21 @@ def test_one_very_long_column_adds_little_padding(tiling):
     assert sum(map(np.prod, packed.shapes)) < 2 * matrix.nnz + len(packed.shapes) * tiling.table
     with platform.settings():
         assert np.asarray(jax.jit(product)(packed, vectors))[:8002] == pytest.approx(matrix.T @ vectors)
+
+
+@pytest.mark.parametrize(
+    ("odd_one", "dtype"),
+    [(-128, np.int8), (128, np.float32), (0.5, np.float32), (0.1, float), (2**24 + 1, float), (1e300, float)],
+)
+def test_a_large_matrix_is_narrowed_only_as_far_as_changes_no_product(odd_one, dtype):
+    rng = np.random.default_rng(0)
+    matrix = with_lengths([17_000, *[1000] * 500], 20_000, rng).sign()
+    matrix.data[-1], vectors = odd_one, rng.normal(size=(20_000, 1))
+    packed = pack(matrix.indptr, matrix.indices, narrowed(matrix.data), platform.GPU_TILING.table)
+    assert packed.head.values.dtype == packed.segments.values.dtype == dtype
+    with platform.settings():
+        found = np.asarray(jax.jit(product)(packed, vectors))[:501]
+    np.testing.assert_allclose(found, matrix.T @ vectors, rtol=1e-12, atol=1e-10)
 
 
 def exact_maximum(reduced, rates, lower, upper):

@@ -10,7 +10,7 @@ import jax
 from jaxbound.kernels.jax import platform
 from jaxbound.kernels.jax.batch import JaxBatch
 from jaxbound.kernels.jax.pool import best_of_pool
-from jaxbound.kernels.jax.product import Shapes, pack
+from jaxbound.kernels.jax.product import Shapes, narrowed, pack
 from jaxbound.kernels.jax.stepper import JaxStepper, Matrix
 from jaxbound.kernels.jax.tableau import JaxTableau, lay_out
 from jaxbound.kernels.pool import BestOfPool, DualPool
@@ -59,7 +59,9 @@ class JaxKernels:
         if id(matrix) not in self._matrices:
             forms = zip((matrix, matrix.tocsr()), self._shapes.get(size, [(), ()]))
             least = platform.tiling(device).table
-            packed = Matrix(*(pack(form.indptr, form.indices, form.data, least, like) for form, like in forms))
+            packed = Matrix(
+                *(pack(each.indptr, each.indices, narrowed(each.data), least, like) for each, like in forms)
+            )
             self._shapes[size] = [each.shapes for each in packed]
             with platform.settings():
                 self._matrices.add(matrix, jax.device_put(packed, device))

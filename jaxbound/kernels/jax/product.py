@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from numpy.typing import NDArray
 
 from jaxbound.kernels.jax.platform import padded
 from jaxbound.model.arrays import Floats, Indices
@@ -19,6 +20,8 @@ from jaxbound.model.arrays import Floats, Indices
 _WIDTHS = np.sort(np.outer([2, 3], 2 ** np.arange(30)), axis=None)  # Few widths make few shapes to compile.
 _SEGMENT_COST = 4  # Storing a segment's sum and adding it to its column costs about as much as this many entries.
 _HEADROOM = 1.5  # A table that has been outgrown gets this much room, so that it is seldom outgrown again.
+# With fewer entries, a GPU spends most of a product on launches, and a narrower type would not repay its own program.
+_NARROW_ENTRIES = 500_000
 
 Shapes = tuple[tuple[int, int], ...]  # The shapes of all the tables of a matrix, outermost first.
 
@@ -71,13 +74,22 @@ def product_by_blocks(matrix: Packed, vectors: jax.Array, block: int) -> jax.Arr
     return lax.fori_loop(0, size // block, write, jnp.zeros((vectors.shape[1], size)))
 
 
-def pack(starts: Indices, indices: Indices, values: Floats, least: int, like: Shapes = ()) -> Packed:
+@np.errstate(all="ignore")
+def narrowed(values: Floats) -> NDArray[Any]:
+    """Returns a large matrix's values in the narrowest type that holds them exactly. Products are still in float64."""
+    for narrow in (np.int8, np.float32) if len(values) >= _NARROW_ENTRIES else ():
+        if np.array_equal(converted := values.astype(narrow), values):
+            return converted
+    return values
+
+
+def pack(starts: Indices, indices: Indices, values: NDArray[Any], least: int, like: Shapes = ()) -> Packed:
     """Lays out the arrays of a CSC matrix for `product`, in tables of at least `least` entries.
 
     The shapes `like`, of a similar matrix, are kept wherever this one fits them.
     """
     lengths = np.diff(starts)
-    indices, values = np.append(indices, 0).astype(np.int32), np.append(values, 0.0)
+    indices, values = np.append(indices, 0).astype(np.int32), np.pad(values, (0, 1))
 
     def table(firsts: Indices, ends: Indices, shape: tuple[int, int]) -> _Table:
         positions = np.full(shape, -1)
@@ -104,7 +116,7 @@ def pack(starts: Indices, indices: Indices, values: Floats, least: int, like: Sh
     segments = table(firsts, starts[long + 1][owners], (height(len(each), 1, least // width), width))
     places = np.full(columns, len(long), dtype=np.int32)
     places[long] = np.arange(len(long))
-    totals = pack(np.append(first_segments, len(each)), each, np.ones(len(each)), least, like[2:])
+    totals = pack(np.append(first_segments, len(each)), each, np.ones(len(each), values.dtype), least, like[2:])
     return Packed(head, segments, totals, places)
 
 
@@ -120,7 +132,7 @@ def _totals(matrix: Packed, vectors: jax.Array) -> jax.Array | None:
 
 
 def _sums(table: _Table, vectors: jax.Array) -> jax.Array:
-    return (_gather(vectors, table.indices) * table.values[:, :, None]).sum(axis=1)
+    return (_gather(vectors, table.indices) * table.values[:, :, None].astype(vectors.dtype)).sum(axis=1)
 
 
 def _gather(array: jax.Array, indices: jax.Array) -> jax.Array:
