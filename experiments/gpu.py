@@ -4,6 +4,7 @@ With a card, every kernel is compared and timed. With none, the values are compa
 is installed, launches, waits and bytes are counted for an A100. The times that follow from them are only modelled.
 """
 
+import itertools
 import os
 import subprocess
 import sys
@@ -11,20 +12,26 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 import jaxbound
 from experiments.support import cuda, workloads
-from experiments.support.common import QUICK, arguments, geometric_mean, heading, load, present, row, timed
+from experiments.support.common import QUICK, arguments, data, geometric_mean, heading, load, present, row, timed
+from experiments.support.families import family
 from experiments.support.gpu_model import GpuModel
+from experiments.support.pivots import as_tile
 from jaxbound.kernels.choice import GPU_NONZEROS, choose_kernels
 from jaxbound.kernels.pdhg import STEPS, Scaled
 from jaxbound.kernels.pool import DualPool, ScenarioTile
 from jaxbound.kernels.protocol import Kernels, Vectors, Weights
+from jaxbound.kernels.tableau import Ending, Pivoted
 from jaxbound.model.problem import minimized
+from jaxbound.tasks.scenarios.waves import MOST_PIVOTS
 
 MODELS = ("dfl001", "pds-30", "rail507")
+FAMILIES = {"20term": 512, "grid-1354": 256}  # These numbers of scenarios fill one tile of a GPU.
 LINES, POINTS, POOL, SCENARIOS = 64, 11, 128, 4096
 AGREEMENT = 1e-8  # Values may differ by this share of the largest one, since sums are taken in another order.
 USUAL_STEPS = 4000  # A run is taken to have this many PDHG steps: a few thousand for the bound, and then polishing.
@@ -114,6 +121,65 @@ def first_evaluation(name: str, problem: jaxbound.Problem) -> float:
     return seconds
 
 
+class Pivots:
+    """The scenarios of a family, with what one native core finds for them and its seconds for each."""
+
+    def __init__(self, name: str, count: int) -> None:
+        drawn = family(name, count)
+        self.name, self.count, self._cost = name, count, drawn.problem.cost
+        self.basis, self._changes = as_tile(drawn.problem, [drawn.scenario(k) for k in range(count)])
+        self.native_seconds, self._expected = self.timed_on(choose_kernels("native", 1).tableau(self.basis))
+
+    def solve(self, tableau: Any) -> Pivoted:
+        return tableau.solve(self._changes, MOST_PIVOTS)
+
+    def timed_on(self, tableau: Any) -> tuple[float, Pivoted]:
+        """The seconds for each scenario, once the tableau's entries and programs are there."""
+        seconds, found = timed(partial(self.solve, tableau), 3)
+        return seconds / self.count, found
+
+    def difference(self, found: Pivoted) -> float:
+        """How far the optima are from the native ones. Every scenario of these families has one."""
+        if np.any([found.endings != Ending.OPTIMAL, self._expected.endings != Ending.OPTIMAL]):
+            sys.exit(f"the pivots left a scenario of {self.name} unsolved")
+        return difference(found.x @ self._cost, self._expected.x @ self._cost)
+
+
+def measured_pivots(families: list[Pivots], kernels: Kernels) -> None:
+    """Prints the time of a scenario's pivots, beside one core's."""
+    columns = ["family", "difference", "pivots", "set-up and first call, s", "µs", "one core, µs"]
+    heading(f"The pivots of each scenario, measured on {kernels.name}", columns)
+    for each in families:
+        building, tableau = timed(partial(kernels.tableau, each.basis))
+        first, (seconds, found) = timed(partial(each.solve, tableau))[0], each.timed_on(tableau)
+        times = building + first, 1e6 * seconds, 1e6 * each.native_seconds
+        row(each.name, each.difference(found), found.pivots.mean(), *times)
+
+
+def modelled_pivots(families: list[Pivots]) -> None:
+    """Prints what a scenario's pivots ask of a card, and the measured time of the solves that stay on the host."""
+    columns = ["family", "difference", "pivots", "programs", "launches", "waits", "modelled µs"]
+    heading(
+        "The pivots of each scenario, modelled for an A100", [*columns, "host, measured µs", "one core, measured µs"]
+    )
+    for each in families:
+        model, reached = GpuModel(), []
+        tableau = model.measure(partial(choose_kernels("cpu", 1).tableau, each.basis))[1]
+
+        def recorded(*given: Any, step: Any = tableau.step, reached: list[Any] = reached) -> Any:
+            reached.append(step(*given))
+            return reached[-1]
+
+        with patch.object(tableau, "step", recorded):
+            cost, found = model.measure(partial(each.solve, tableau))
+        with patch.object(tableau, "step", side_effect=itertools.cycle(reached)):
+            on_host = each.timed_on(tableau)[0]
+        cost *= 1 / each.count
+        times = (1e6 * seconds for seconds in (cost.seconds, on_host, each.native_seconds))
+        counts = found.pivots.mean(), len(model.programs), cost.launches, cost.waits
+        row(each.name, each.difference(found), *counts, *times)
+
+
 def main() -> None:
     chosen = arguments(__doc__, device={"default": "gpu", "help": "the JAX device to compare and time"})
     names = ["crew"] if chosen.quick else chosen.models or present(MODELS)
@@ -124,15 +190,19 @@ def main() -> None:
         native = choose_kernels("native")
     except jaxbound.InputError as error:
         sys.exit(f"the comparison needs the native kernels, but {error}")
+    sizes = {"production": 64} if chosen.quick or not (data() / "families").is_dir() else FAMILIES
+    families = [Pivots(name, count) for name, count in sizes.items()]
     try:
         kernels = choose_kernels(chosen.device)
     except jaxbound.InputError as error:
         print(f"Nothing is timed on a GPU, since {error}.")
         if cuda.is_installed():
-            return modelled(problems, native)
+            modelled(problems, native)
+            return modelled_pivots(families)
         print(f"Nothing is modelled either, since that needs {cuda.REQUIREMENTS}.")
         kernels = choose_kernels("cpu")
-    return measured(problems, kernels, native)
+    measured(problems, kernels, native)
+    return measured_pivots(families, kernels)
 
 
 if __name__ == "__main__":

@@ -13,10 +13,13 @@ from jax import lax
 from experiments import gpu
 from experiments.support import cuda
 from experiments.support.gpu_model import GpuModel
+from experiments.support.pivots import as_tile
 from jaxbound import Problem, functional
 from jaxbound.kernels.choice import choose_kernels
-from jaxbound.kernels.jax import batch, platform
+from jaxbound.kernels.jax import batch, platform, tableau
 from jaxbound.kernels.pdhg import STEPS
+from jaxbound.kernels.tableau import Ending
+from tests.kernels.test_jax_pivots import far_apart
 from tests.models import needs_native, plan
 
 pytestmark = pytest.mark.skipif(not cuda.is_installed(), reason=f"compiling for CUDA needs {cuda.REQUIREMENTS}")
@@ -40,6 +43,17 @@ def test_launches_and_waits_with_a_very_long_row_and_a_very_long_column():
     assert len(model.programs) == 7  # These are PDHG, the pool, the simple bound, and a product and a search twice.
     largest = max(program.peak_bytes for program in model.programs.values())
     assert largest < 8 * batch._COPIES * gpu.LINES * 3 * size
+
+
+def test_the_pivots_of_a_tile_take_three_programs_and_few_waits():
+    (basis, changes), model = as_tile(*far_apart(24)), GpuModel()
+    laid_out = model.measure(partial(choose_kernels("cpu", 1).tableau, basis))[1]
+    cost, found = model.measure(partial(laid_out.solve, changes, 1000))
+    assert (found.endings == Ending.OPTIMAL).all() and len(model.programs) == 3 and not cost.eager
+    steps = found.pivots.max()
+    assert cost.launches <= 80 * steps and cost.waits <= 30 + steps / 3
+    terms = 8 * laid_out.tile_length * tableau.ROOMS[0] * 2 * tableau._LEAST_SIDE
+    assert 2 * max(program.peak_bytes for program in model.programs.values()) < tableau._COPIES * terms
 
 
 def test_the_functional_bounds_and_their_gradients_compile():

@@ -17,9 +17,10 @@ from jaxbound.kernels.tableau import Ending
 from jaxbound.model.basis import Basis, ranges
 from jaxbound.model.problem import minimized
 from jaxbound.runtime.deadline import Deadline
-from tests.models import INF, SEEDS, optimum, random_problem, sides_around
+from tests.models import INF, SEEDS, needs_native, optimum, random_problem, sides_around
 
 ENOUGH = 1000  # No scenario here needs so many pivots.
+DEVICES = pytest.mark.parametrize("device", ["cpu", pytest.param("native", marks=needs_native)])
 
 
 def solved(problem, scenarios, basis=None, device="cpu", max_pivots=ENOUGH):
@@ -79,7 +80,7 @@ def test_every_kind_of_change_ends_as_in_highs_from_a_basis_that_suits_nothing(s
     assert_right(scenarios, solved(problem, scenarios, slack_basis(problem)))
 
 
-@pytest.mark.parametrize("device", ["cpu"])
+@DEVICES
 def test_the_same_optima_from_an_optimal_basis_with_a_gpus_sizes(device, monkeypatch):
     monkeypatch.setenv("JAXBOUND_TILES", "gpu")
     endings = set()
@@ -92,11 +93,12 @@ def test_the_same_optima_from_an_optimal_basis_with_a_gpus_sizes(device, monkeyp
     assert endings == {Ending.OPTIMAL, Ending.INFEASIBLE, Ending.UNBOUNDED}
 
 
-def test_a_public_family_with_a_gpus_sizes(data, monkeypatch):
+@DEVICES
+def test_a_public_family_with_a_gpus_sizes(device, data, monkeypatch):
     monkeypatch.setenv("JAXBOUND_TILES", "gpu")
     drawn = family("grid-1354", 4)
     scenarios = [drawn.scenario(k) for k in range(1, 4)]
-    assert_right(scenarios, solved(drawn.problem, scenarios))
+    assert_right(scenarios, solved(drawn.problem, scenarios, device=device))
 
 
 def test_one_line_search_flips_many_bounds():

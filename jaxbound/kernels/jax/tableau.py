@@ -52,12 +52,12 @@ class JaxTableau:
         with np.errstate(all="ignore"):
             for first in range(0, max(changes.length, 1), self.tile_length):
                 numbers = self._basis.numbers(changes, first, min(first + self.tile_length, changes.length))
-                reached = self._step(self._basis.start(numbers), min(max_pivots, ROOMS[-1]), deadline or Deadline())
+                reached = self.step(self._basis.start(numbers), min(max_pivots, ROOMS[-1]), deadline or Deadline())
                 tiles.append(self._basis.finish(numbers, reached))
         return Pivoted(*map(np.concatenate, zip(*tiles)))
 
-    def _step(self, start: Scenarios, max_pivots: int, deadline: Deadline) -> Reached:
-        """Takes one tile through the stages."""
+    def step(self, start: Scenarios, max_pivots: int, deadline: Deadline) -> Reached:
+        """Takes one tile through the stages. This is the device's whole share of the work."""
         count, width = len(start.reduced), self.tile_length
         reached = Reached(*(np.broadcast_to(part, (count, *part.shape[1:])).copy() for part in Reached.of(start)))
         terms = (np.zeros((width, 0, side)) for side in self._basis.tableau.shape)
