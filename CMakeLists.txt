@@ -55,7 +55,7 @@ set_source_files_properties(jaxbound/native/src/base_module.cpp
 # inline function. The kernels prove nothing, so they may fuse multiplications with additions.
 foreach(name IN LISTS kernels)
   add_extension(_${name} kernels_module.cpp batch.cpp breakpoints.cpp model.cpp slices.cpp stepper.cpp thread_pool.cpp
-                tableau_module.cpp lockstep.cpp simplex.cpp tableau.cpp updates.cpp)
+                tableau_module.cpp lockstep.cpp refinement.cpp simplex.cpp tableau.cpp updates.cpp)
   target_compile_definitions(_${name} PRIVATE JAXBOUND_NAME=_${name})
   target_compile_options(_${name} PRIVATE -ffp-contract=fast ${flags_${name}})
 endforeach()

@@ -110,13 +110,13 @@ class NativeTableau:
 
     def __init__(self, kernels: NativeKernels, basis: FactoredBasis) -> None:
         self._rows, variables = basis.matrix.shape
-        self._columns, factors = variables - self._rows, basis.factors
+        self._columns, (lower, upper, *places) = variables - self._rows, basis.factors.parts()
         self.tile_length = _LANES * int(np.clip(_TILE_ENTRIES // (_LANES * variables), 2, 128))
         basic, entering = basis.basic.astype(np.int32), basis.entering.astype(np.int32)
         self._compiled = native.kernels(kernels.instruction_set).Tableau(
             *(*_compressed(basis.matrix), basis.scales, basis.numbers),
             *(basic, basis.leaving, entering, basis.at_upper.astype(np.uint8)),
-            *(*_compressed(factors.L), *_compressed(factors.U), factors.perm_r, factors.perm_c),
+            *(*_compressed(lower), *_compressed(upper), *places),
             *(CACHE_BYTES, _PIVOT_BYTES),
         )
 

@@ -65,6 +65,39 @@ class Tableau(Protocol):
         """
 
 
+class Factors:
+    """The sparse factors of a square matrix. A singular one raises RuntimeError.
+
+    A matching first puts entries all along the diagonal, so that an ordering by minimum degree applies. Where a few
+    rows are long, SuperLU's usual ordering gives up to ten times the fill.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        from scipy.sparse.csgraph import maximum_bipartite_matching  # These imports are slow, and few runs need them.
+        from scipy.sparse.linalg import splu
+
+        by_rows, self.shape = matrix.tocsr(), matrix.shape
+        self._rows = maximum_bipartite_matching(by_rows, perm_type="row")
+        if (self._rows < 0).any():
+            raise RuntimeError("the matrix is singular")
+        options = {"SymmetricMode": True, "Relax": 1, "PanelSize": 1}
+        self._lu = splu(by_rows[self._rows].tocsc(), "MMD_AT_PLUS_A", _PIVOT_THRESHOLD, options=options)
+
+    def solve(self, sides: Floats, trans: str = "N") -> Floats:
+        """Solves with the matrix, or with its transpose if `trans` is "T", for a vector or for each column."""
+        if trans == "N":
+            return self._lu.solve(sides[self._rows])
+        solved = np.empty(sides.shape)
+        solved[self._rows] = self._lu.solve(sides, trans)
+        return solved
+
+    def parts(self) -> tuple[Any, Any, Any, Any]:
+        """Returns L and U, and the places in their product of the matrix's rows and of its columns."""
+        row_places = np.empty_like(self._lu.perm_r)
+        row_places[self._rows] = self._lu.perm_r
+        return self._lu.L, self._lu.U, row_places, self._lu.perm_c
+
+
 class FactoredBasis(NamedTuple):
     """A scaled minimisation and a basis of it, from which kernels build a `Tableau`.
 
@@ -77,7 +110,7 @@ class FactoredBasis(NamedTuple):
         leaving: The number of basic variables that may leave.
         entering: The nonbasic variables that may enter, which have the columns of T.
         at_upper: For each variable, whether it is at its upper bound if it is nonbasic and has two bounds.
-        factors: SciPy's `SuperLU` of B.
+        factors: The factors of B.
     """
 
     matrix: Any
@@ -87,7 +120,7 @@ class FactoredBasis(NamedTuple):
     leaving: int
     entering: Indices
     at_upper: Mask
-    factors: Any
+    factors: Factors
 
 
 def factorise(problem: Problem, basis: Basis, fixed: Mask, free: Mask) -> FactoredBasis | None:
@@ -95,8 +128,6 @@ def factorise(problem: Problem, basis: Basis, fixed: Mask, free: Mask) -> Factor
 
     `fixed` and `free` mark the variables that are so in every scenario. A fixed one's value may change.
     """
-    from scipy.sparse.linalg import splu  # This import is slow, and few runs need it.
-
     rows = problem.shape[0]
     if not problem.matrix.nnz or np.count_nonzero(basis.basic) != rows:
         return None
@@ -110,7 +141,7 @@ def factorise(problem: Problem, basis: Basis, fixed: Mask, free: Mask) -> Factor
     leaving = np.flatnonzero(basis.basic & ~free)
     basic = np.append(leaving, np.flatnonzero(basis.basic & free))
     try:
-        factors = splu(matrix[:, basic], diag_pivot_thresh=_PIVOT_THRESHOLD, relax=1, panel_size=1)
+        factors = Factors(matrix[:, basic])
     except RuntimeError:
         return None
     entering = np.flatnonzero(~basis.basic & ~fixed)

@@ -62,7 +62,8 @@ def scenario_of(problem: Problem, changes: Changes, k: int) -> Problem:
 def compiled_tiles(problem: Problem) -> Any:
     """Returns the native object that measures and proves tiles of a minimisation, or None if there is none."""
     compiled, matrix = native.base(), problem.matrix
-    if not hasattr(compiled, "Tiles") or compiled is None or matrix.indices.dtype != np.int32:
+    if compiled is None or not hasattr(compiled, "Tiles") or matrix.nnz > np.iinfo(np.int32).max:
         return None
-    shared = compiled.Matrix(matrix.indptr, matrix.indices, matrix.data, problem.shape[0])
+    starts, indices = np.asarray(matrix.indptr, np.int32), np.asarray(matrix.indices, np.int32)
+    shared = compiled.Matrix(starts, indices, matrix.data, problem.shape[0])
     return compiled.Tiles(shared, numbers_of(problem), problem.offset)

@@ -62,9 +62,9 @@ struct Tiles {
         model{matrix.view, sized(numbers, 3 * (rows + columns)), offset} {}
 
   void prove(const Indices& starts, const Indices& slots, const Vector& values, const Vector& limits, bool has_costs,
-             const Array<double, 2>& duals, const Output& bounds, const Output& sizes) const {
+             double wide, const Array<double, 2>& duals, const Output& bounds, const Output& sizes) const {
     const Changes changes = as_changes(starts, slots, values, static_cast<int32_t>(rows + columns));
-    prove_tile(model, changes, sized(limits, 2 * columns), has_costs, sized(duals, changes.count * rows),
+    prove_tile(model, changes, sized(limits, 2 * columns), has_costs, wide, sized(duals, changes.count * rows),
                sized(bounds, changes.count), sized(sizes, changes.count));
   }
 

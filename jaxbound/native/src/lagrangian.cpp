@@ -18,9 +18,6 @@ constexpr double kTiny = 0x1p-1021;
 constexpr double kSafeProduct = 1e-280;
 constexpr double kNearlyZero = 2e-5;
 constexpr double kSolverTolerance = 2e-7;
-// If a column's bounds are further apart than this, a reduced cost of uncertain sign weakens the bound enough to be
-// worth computing exactly.
-constexpr double kWide = 1e6;
 
 // A Sum adds products and bounds their error. Each product and each addition errs by at most half an epsilon of `size`,
 // or by an underflow.
@@ -54,8 +51,9 @@ void add_exactly(std::vector<double>& parts, double term) {
 
 // Returns a reduced cost as a sum of terms that no longer cancel, with no terms if it is exactly zero. Returns `rough`
 // instead if the rounding error of a product could underflow.
-Sum without_cancellation(const Sparse& matrix, int32_t column, double cost, const double* duals, Sum rough) {
-  std::vector<double> parts;
+Sum without_cancellation(const Sparse& matrix, int32_t column, double cost, const double* duals, Sum rough,
+                         std::vector<double>& parts) {
+  parts.clear();
   add_exactly(parts, cost);
   for (int32_t k = matrix.starts[column]; k < matrix.starts[column + 1]; k++) {
     const double entry = -matrix.values[k], dual = duals[matrix.indices[k]], product = entry * dual;
@@ -72,7 +70,8 @@ Sum without_cancellation(const Sparse& matrix, int32_t column, double cost, cons
 }  // namespace
 
 DualBound prove_lagrangian(const Sparse& matrix, const double* costs, Bounds bounds, const double* limits,
-                           Bounds row_bounds, double offset, double* duals, double* reduced, double* errors) {
+                           Bounds row_bounds, double offset, double* duals, double* reduced, double* errors,
+                           double wide) {
   Sum objective;
   objective.add(offset);
   for (int32_t row = 0; row < matrix.inner_size; row++) {
@@ -81,6 +80,7 @@ DualBound prove_lagrangian(const Sparse& matrix, const double* costs, Bounds bou
     if (duals[row] != 0) objective.add(duals[row] * row_bound);
   }
   double losses = 0, avoidable_loss = 0;
+  std::vector<double> parts;
   for (int32_t column = 0; column < matrix.outer_size; column++) {
     Sum cost;
     cost.add(costs[column]);
@@ -90,8 +90,8 @@ DualBound prove_lagrangian(const Sparse& matrix, const double* costs, Bounds bou
     const double lower = std::max(bounds.lower[column], -limits[matrix.outer_size + column]);
     const double upper = std::min(bounds.upper[column], limits[column]);
     const double size = cost.size;
-    if (std::abs(cost.total) < cost.error() && upper - lower > kWide) {
-      cost = without_cancellation(matrix, column, costs[column], duals, cost);
+    if (std::abs(cost.total) < cost.error() && upper - lower > wide) {
+      cost = without_cancellation(matrix, column, costs[column], duals, cost, parts);
     }
     const double z = reduced[column] = cost.total;
     const double error = errors[column] = cost.terms ? cost.error() : 0;

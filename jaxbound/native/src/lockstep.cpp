@@ -3,12 +3,6 @@
 namespace jaxbound {
 namespace {
 
-// A row is refined until it is off by no more than this share of its terms, which is well within what a point may be.
-constexpr double kResidual = 2e-13;
-constexpr double kLargestResidual = 2e-10;  // Where the terms are large, it must be as accurate as doubles allow.
-constexpr double kRounding = 0x1p-50;
-// Rounding errors can be all that a row holds, so each round takes the values below one of these sizes for zeros.
-constexpr double kNegligibleValues[] = {1e-11, 1e-11, 1e-14, 1e-17};
 constexpr double kNegligibleDual = 1e-3;  // This is a share of the dual tolerance.
 
 }  // namespace
@@ -16,6 +10,7 @@ constexpr double kNegligibleDual = 1e-3;  // This is a share of the dual toleran
 Lockstep::Lockstep(const Tableau& tableau, int64_t bytes)
     : tableau_(tableau),
       simplex_(tableau),
+      refinement_(tableau),
       numbers_(tableau.numbers.data(), tableau.variables),
       most_pivots_(static_cast<int32_t>(bytes / (sizeof(double) * tableau.variables))),
       first_values_(tableau.variables),
@@ -23,7 +18,6 @@ Lockstep::Lockstep(const Tableau& tableau, int64_t bytes)
       costs_(tableau.variables),
       reduced_(tableau.entering.size()),
       duals_(tableau.rows),
-      residuals_(tableau.rows),
       work_(tableau.rows) {
   for (int32_t j = 0; j < tableau.variables; j++) {
     first_values_[j] = nonbasic_value(numbers_.lower()[j], numbers_.upper()[j], tableau.at_upper[j]);
@@ -34,18 +28,16 @@ void Lockstep::solve(const Changes& changes, int32_t max_pivots, const Pivoted& 
   for (int32_t first = 0; first < changes.count; first += kWidth) {
     const int count = std::min(kWidth, changes.count - first);
     start(changes, first, count);
-    Mask is_rough{};
+    Mask is_optimal{};
     for (int lane = 0; lane < count; lane++) {
       numbers_.load(changes, first + lane, tableau_.slot_factors.data());
       found.endings[first + lane] = pivot(lane, std::min(max_pivots, most_pivots_));
       found.pivots[first + lane] = simplex_.updates.count();
-      is_rough[lane] = found.endings[first + lane] == kOptimal ? -1 : 0;
-    }
-    for (const double negligible : kNegligibleValues) {
-      if (bits(is_rough)) is_rough = measure(is_rough, negligible);
-      if (bits(is_rough)) refine(is_rough);
+      is_optimal[lane] = found.endings[first + lane] == kOptimal ? -1 : 0;
     }
     tableau_.factors.solve_transposed(duals_.data());
+    refinement_.refine_points(lanes_, is_optimal, values_);
+    refinement_.refine_duals(lanes_, is_optimal, costs_, kNegligibleDual * simplex_.dual_tolerance, duals_);
     write(found, first, count);
   }
   numbers_.unload();
@@ -114,59 +106,6 @@ Ending Lockstep::pivot(int lane, int32_t max_pivots) {
   }
   simplex_.updates.finish(basic.names, lanes_[lane].substitution);
   return ending;
-}
-
-// Drops the negligible values of these lanes, finds the rows' residuals, and returns the lanes that need refining.
-Mask Lockstep::measure(Mask lanes, double negligible) {
-  std::fill(residuals_.begin(), residuals_.end(), Doubles{});
-  std::fill(work_.begin(), work_.end(), Doubles{});
-  for (int32_t j = 0; j < tableau_.variables; j++) {
-    const Doubles value = values_[j] = masked(~lanes | (magnitude(values_[j]) > negligible), values_[j]);
-    if (!bits(value != 0)) continue;
-    for (int32_t k = tableau_.starts[j]; k < tableau_.starts[j + 1]; k++) {
-      residuals_[tableau_.indices[k]] -= tableau_.entries[k] * value;
-      work_[tableau_.indices[k]] += std::abs(tableau_.entries[k]) * magnitude(value);
-    }
-  }
-  Mask is_rough{};
-  const double* row_factors = tableau_.slot_factors.data() + tableau_.variables - tableau_.rows;
-  for (int32_t i = 0; i < tableau_.rows; i++) {
-    const Doubles terms = work_[tableau_.row_order[i]], largest = splat(kLargestResidual * row_factors[i]);
-    is_rough |= magnitude(residuals_[tableau_.row_order[i]]) > clamped(largest, kRounding * terms, kResidual * terms);
-  }
-  return is_rough & lanes;
-}
-
-// Takes a step of iterative refinement in each lane's last basis. This also moves the free variables, which T lacks.
-void Lockstep::refine(Mask lanes) {
-  work_ = residuals_;
-  tableau_.factors.solve(work_.data());
-  for (int lane = 0; lane < kWidth; lane++) {
-    if (!lanes[lane]) continue;
-    const auto& [steps, terms, entered] = lanes_[lane].substitution;
-    substituted_.clear();
-    int32_t k = 0;
-    for (const auto [row, end] : steps) {
-      double sum = row < 0 ? 0 : work_[tableau_.column_order[row]][lane];
-      for (; k < end; k++) sum += terms[k].factor * substituted_[terms[k].step];
-      substituted_.push_back(sum);
-    }
-    for (size_t e = 0; e < entered.size(); e++) {
-      const double correction = substituted_[steps.size() - entered.size() + e];
-      values_[entered[e]][lane] += correction;
-      for (k = tableau_.starts[entered[e]]; k < tableau_.starts[entered[e] + 1]; k++) {
-        residuals_[tableau_.indices[k]][lane] -= tableau_.entries[k] * correction;
-      }
-    }
-  }
-  tableau_.factors.solve(residuals_.data());
-  for (int32_t i = 0; i < tableau_.rows; i++) {
-    values_[tableau_.basic[i]] += masked(lanes, residuals_[tableau_.column_order[i]]);
-  }
-  for (int lane = 0; lane < kWidth; lane++) {
-    if (!lanes[lane]) continue;
-    for (const auto& [j, bound] : lanes_[lane].left) values_[j][lane] = bound;
-  }
 }
 
 void Lockstep::write(const Pivoted& found, int32_t first, int count) {

@@ -2,8 +2,7 @@
 // pivots, serve all lanes at once. No lane's numbers depend on another's.
 #pragma once
 
-#include <array>
-
+#include "refinement.hpp"
 #include "simplex.hpp"
 
 namespace jaxbound {
@@ -25,29 +24,21 @@ class Lockstep {
   void solve(const Changes& changes, int32_t max_pivots, const Pivoted& found);
 
  private:
-  // What is kept of a scenario's pivots until its point is refined.
-  struct Lane {
-    Substitution substitution;
-    std::vector<std::pair<int32_t, double>> left;  // These variables have left the shared basis, at these bounds.
-  };
-
   void start(const Changes& changes, int32_t first, int count);
   void price();
   Ending pivot(int lane, int32_t max_pivots);
-  Mask measure(Mask lanes, double negligible);
-  void refine(Mask lanes);
   void write(const Pivoted& found, int32_t first, int count);
 
   const Tableau& tableau_;
   Simplex simplex_;
+  Refinement refinement_;
   ScenarioNumbers numbers_;
   int32_t most_pivots_;
   std::vector<double> first_values_;
   bool has_own_costs_ = true;  // This says that `costs_` and `reduced_` are not those of the model.
   std::vector<Doubles> values_, costs_, reduced_;
-  std::vector<Doubles> duals_, residuals_, work_;  // These are in the order of the factors.
-  std::array<Lane, kWidth> lanes_;
-  std::vector<double> substituted_;
+  std::vector<Doubles> duals_, work_;  // These are in the order of the factors.
+  LastBases lanes_;
 };
 
 }  // namespace jaxbound

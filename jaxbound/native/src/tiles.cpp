@@ -6,8 +6,8 @@
 
 namespace jaxbound {
 
-void prove_tile(const TileModel& model, const Changes& changes, const double* limits, bool has_costs, double* duals,
-                double* values, double* sizes) {
+void prove_tile(const TileModel& model, const Changes& changes, const double* limits, bool has_costs, double wide,
+                double* duals, double* values, double* sizes) {
   const int32_t columns = model.matrix.outer_size, rows = model.matrix.inner_size;
   ScenarioNumbers numbers(model.numbers, columns + rows);
   std::vector<double> zeros(columns), reduced(columns), errors(columns);
@@ -16,7 +16,7 @@ void prove_tile(const TileModel& model, const Changes& changes, const double* li
     const Bounds bounds{numbers.lower(), numbers.upper()}, row_bounds{bounds.lower + columns, bounds.upper + columns};
     const DualBound bound =
         prove_lagrangian(model.matrix, has_costs ? numbers.costs() : zeros.data(), bounds, limits, row_bounds,
-                         has_costs ? model.offset : 0, duals, reduced.data(), errors.data());
+                         has_costs ? model.offset : 0, duals, reduced.data(), errors.data(), wide);
     values[k] = bound.value;
     sizes[k] = bound.size;
   }

@@ -13,9 +13,9 @@ struct TileModel {
 };
 
 // Writes a safe value of each scenario's Lagrangian, with or without its costs, and the sum of the sizes of its terms.
-// `limits` and `duals` are as for `prove_lagrangian`.
-void prove_tile(const TileModel& model, const Changes& changes, const double* limits, bool has_costs, double* duals,
-                double* values, double* sizes);
+// `limits`, `wide` and `duals` are as for `prove_lagrangian`.
+void prove_tile(const TileModel& model, const Changes& changes, const double* limits, bool has_costs, double wide,
+                double* duals, double* values, double* sizes);
 
 // A row may be off by the share `rounding` of its terms, or by the share `small_share` up to `small`, but never by more
 // than `largest`.

@@ -102,7 +102,7 @@ class Replay:
     implied: ColumnBounds
 
     def repeat(self, k: int, bound: float, objective: float) -> Repeated | None:
-        """Returns the answer that had this bound and objective, or None if other kernels or another machine find another."""
+        """Returns the answer that had this bound and objective, or None if other kernels find another."""
         for _, x, duals in self.repeat_all(np.array([k]), np.array([bound]), np.array([objective])):
             return Repeated(x[0], duals[0]) if len(x) else None
         return None
@@ -125,5 +125,8 @@ class Replay:
             pivoted = tableau.solve(changes, self.max_pivots)
             # The same objective to the last bit marks the point that has passed its tests.
             is_same = (test.measure(changes, pivoted.x).objectives == objectives[tile]) | ~np.isfinite(objectives[tile])
-            is_same &= prove(changes, pivoted.duals, self.implied) == bounds[tile]
+            is_proved = prove(changes, pivoted.duals, self.implied) >= bounds[tile]
+            if not is_proved.all() and bounds[0] < np.inf:
+                is_proved |= prover.prove(changes, pivoted.duals, self.implied, closely=True) >= bounds[tile]
+            is_same &= is_proved
             yield scenarios[tile][is_same], pivoted.x[is_same], pivoted.duals[is_same]

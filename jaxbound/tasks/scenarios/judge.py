@@ -59,6 +59,9 @@ class Judge:
             # Where all costs are small, so is the absolute gap.
             absolute = self._criteria.abs_gap * np.where(largest_costs > 0, np.minimum(1.0, largest_costs), 1.0)
             tolerances = np.maximum(absolute, self._criteria.gap * np.abs(objectives))
+            if (is_short := is_optimal & (objectives - bounds > tolerances)).any():
+                duals = proposed.duals[is_short]
+                bounds[is_short] = self._prover.prove(changes.of(is_short), duals, implied, closely=True)
             is_close = is_optimal & np.isfinite(objectives) & (np.abs(objectives - bounds) <= tolerances)
         for k in np.flatnonzero(is_close & ~passes).tolist():
             room = tolerances[k] - max(0.0, objectives[k] - bounds[k])
