@@ -86,7 +86,8 @@ def as_listed(changes: Any, problem: Problem) -> Listed:
     if isinstance(changes, str | bytes) or not isinstance(changes, Iterable):
         raise InputError(f"changes must be a list or a dict of scenarios, not {type(changes).__name__}")
     names = [str(name) for name, _ in changes.items()] if hasattr(changes, "items") else None
-    finder, targets, numbered = Targets(problem), [], {}
+    finder, targets = Targets(problem), []
+    numbered: dict[Any, int] = {}
     chosen, values, lengths = array("q"), array("d"), array("q")
     for name, scenario in changes.items() if hasattr(changes, "items") else enumerate(changes):
         if not hasattr(scenario, "items"):

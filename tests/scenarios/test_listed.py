@@ -112,6 +112,17 @@ def test_a_function_gives_what_it_gives_in_a_dense_tile(seed):
             assert sparse.prove(tiles(chosen))[0] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize("usual", [1e15, INF])
+def test_replacing_a_huge_or_infinite_term_gives_no_false_bound(usual):
+    """The optimum is the upper bound of x, which the last scenario alone leaves as the model has it."""
+    problem = Problem([1, 0], [[0, 1]], 0, 1, 0, [usual, 1], maximize=True, column_names=["x", "y"])
+    limits = np.arange(1, 100) / 7
+    changes = [*({"upper:x": limit} for limit in limits), {"upper:y": 0.5}]
+    result = bound_scenarios(problem, changes=changes, gap=WIDE, threads=1)
+    assert "bounded" in result.statuses and np.isfinite(result.bounds[:-1]).all()
+    assert (result.bounds >= np.append(limits, usual)).all()
+
+
 NAMED = {"as planned": {}, "less wood": {"rhs:wood": 45}, "no tables": {"upper:tables": 0, "Cost: chairs": 4}}
 
 

@@ -53,7 +53,7 @@ def usual_terms(function: DualFunction, usual: Scenarios, margin: float = 0.0) -
         columns = repriced_terms(function.costs, function.reduced, function.errors, usual)
         terms = np.append(row_terms(function.slopes, usual.row_bounds), columns)
         finite = np.append(terms[np.isfinite(terms)], function.constant)
-        total = less_errors(finite.sum(), np.abs(finite).sum(), np.count_nonzero(finite), margin)
+        total = less_errors(finite.sum(), np.abs(finite).sum(), int(np.count_nonzero(finite)), margin)
     return UsualTerms(terms, total, np.array(np.count_nonzero(~np.isfinite(terms))))
 
 

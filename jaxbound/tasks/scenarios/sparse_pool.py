@@ -1,5 +1,7 @@
 """The pool of a table whose scenarios each make few of its changes. A pass costs in proportion to those made."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxbound.model.arrays import Floats, Indices
@@ -87,6 +89,6 @@ def _as_vectors(one: Scenarios) -> Scenarios:
     return Scenarios(*(part[:, 0] for part in one))
 
 
-def _stack(members: tuple[tuple[Floats, ...], ...]) -> list[Floats]:
+def _stack(members: tuple[tuple[Any, ...], ...]) -> list[Any]:
     """Gives each field a first axis, laid out so that all members' values for one change lie side by side."""
     return [np.array(field, order="F") for field in zip(*members)]
