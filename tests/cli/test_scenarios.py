@@ -2,7 +2,6 @@
 
 import csv
 import json
-import sys
 from unittest import mock
 
 import numpy as np
@@ -93,9 +92,8 @@ def test_no_time_leaves_every_line_and_no_value(run):
 
 @pytest.mark.parametrize(("words", "text"), [([], "bounded"), (["--solve", "--show", "wood"], "solved")])
 def test_a_terminal_sees_the_progress(run, monkeypatch, words, text):
-    module = sys.modules["jaxbound.cli.scenarios"]
-    monkeypatch.setattr(module, "_REFRESH_SECONDS", 0)
-    monkeypatch.setattr(module, "sys", mock.Mock(**{"stderr.isatty.return_value": True}))
+    monkeypatch.setattr("jaxbound.cli.terminal._REFRESH_SECONDS", 0)
+    monkeypatch.setattr("jaxbound.cli.terminal.sys", mock.Mock(**{"stderr.isatty.return_value": True}))
     with mock.patch("rich.progress.Progress.update") as update:
         assert run(*words)[0].returncode == 0
     states = [call.kwargs for call in update.call_args_list]
