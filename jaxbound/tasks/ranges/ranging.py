@@ -138,10 +138,8 @@ class _Search:
             bounds = np.maximum(bounds, solved.bounds)
             reached.see_objectives(solved.objectives)
         # Where rounding has left no exactly feasible point, the proofs may pass the points. A weaker bound holds too.
-        bounds = np.minimum(bounds, reached.values)
-        is_unbounded = np.isin(np.arange(len(sides)), list(reached.rays))
-        reached.values[is_unbounded] = np.inf
-        is_finished = (is_unbounded | reached.is_near(bounds)).all() and (len(sides) or first.proved)
+        bounds = np.fmin(bounds, reached.values)
+        is_finished = reached.confirms(bounds) and (len(sides) or first.proved)
         status = "finished" if is_finished else self._deadline.ending or "unproved"
         return _ranges(region, sides, bounds, reached, status, solved)
 
@@ -187,7 +185,7 @@ def _ranges(
     first, points, variables = region.first, region.points, sides.variables.tolist()
     names, x = [*points.column_names, *points.row_names], first.x if first.status == "gap_reached" else None
     lower, upper = bounds.reshape(2, -1)
-    reached_lower, reached_upper = np.where(reached.values < np.inf, reached.values, np.nan).reshape(2, -1)
+    reached_lower, reached_upper = reached.values.reshape(2, -1)
     return Ranges(
         names=[names[variable] for variable in variables],
         kinds=["column" if variable < points.shape[1] else "row" for variable in variables],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxbound.engine.result import Result
-from jaxbound.model.arrays import Floats, Mask
+from jaxbound.model.arrays import Floats
 from jaxbound.tasks.ranges.sides import Sides
 
 
@@ -14,22 +14,30 @@ class Reached:
     """Watches the solves, and closes each side that a point shows at its implied bound, or that a ray shows unbounded.
 
     Attributes:
-        values: The least objective of each side over the points, which is inf before the first.
         rays: For each unbounded side, a certificate with a ray along which its objective falls.
         is_open: Whether each side still needs a solve. The solves share this array.
     """
 
     def __init__(self, sides: Sides, gap: float) -> None:
-        self.values, self.is_open = np.full(len(sides), np.inf), np.ones(len(sides), dtype=bool)
+        self._least, self.is_open = np.full(len(sides), np.nan), np.ones(len(sides), dtype=bool)
         self.rays: dict[int, dict[str, Any]] = {}
         self._sides, self._gap, self._lock = sides, gap, threading.Lock()
+        self._near_implied = self._beside(sides.implied)
+
+    @property
+    def values(self) -> Floats:
+        """The least objective of each side over the points. It is NaN before the first, and for an unbounded side."""
+        declared = self._sides.declared  # A row's activity may pass its bound by the point's rounding errors.
+        values = np.clip(self._least, declared, _opposite(declared))
+        values[list(self.rays)] = np.nan
+        return values
 
     def see_points(self, x: Floats) -> None:
         """Takes in points that are feasible up to rounding errors, in the shape (points, columns)."""
         if len(x):
             values = self._sides.values(x)
-            self._add(np.append(values.min(axis=0), -values.max(axis=0)))
-            self.is_open[self.is_near(self._sides.implied)] = False
+            self._add(least := np.append(values.min(axis=0), -values.max(axis=0)))
+            self.is_open[least <= self._near_implied] = False
 
     def see_result(self, result: Result) -> None:
         """Takes in a result's ray. Its point is only known to be accurate for its own objective."""
@@ -42,17 +50,18 @@ class Reached:
         """Takes in the objective of each side's own point, or NaN. It also counts for the opposite side."""
         self._add(np.fmin(objectives, _opposite(objectives)))
 
-    def is_near(self, bounds: Floats) -> Mask:
-        """Marks the sides that have come within the gap of these bounds, relative to the larger of 1 and their size."""
-        values = self.values
+    def confirms(self, bounds: Floats) -> bool:
+        """Whether every side is unbounded, or has come within the gap of its bound."""
+        return np.count_nonzero(self.values <= self._beside(bounds)) + len(self.rays) == len(bounds)
+
+    def _beside(self, bounds: Floats) -> Floats:
+        """Returns each bound plus the gap, relative to the larger of 1 and its size. It is NaN for -inf."""
         with np.errstate(all="ignore"):
-            distances = values - bounds
-            return np.isfinite(distances) & (distances <= self._gap * np.maximum(1.0, np.abs(values)))
+            return bounds + self._gap * np.maximum(1.0, np.abs(bounds))
 
     def _add(self, values: Floats) -> None:
-        declared = self._sides.declared  # A row's activity may pass its bound by the point's rounding errors.
         with self._lock:
-            self.values = np.fmin(self.values, np.clip(values, declared, _opposite(declared)))
+            np.fmin(self._least, values, out=self._least)
 
 
 def _opposite(values: Floats) -> Floats:

@@ -19,8 +19,9 @@ from jaxbound.model.arrays import dot
 from jaxbound.model.basis import Basis
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, minimized, sign, with_cost
-from jaxbound.model.residuals import ROUNDING
+from jaxbound.model.residuals import row_residuals
 from jaxbound.proof.arithmetic.rounding import exact, rounded_down
+from jaxbound.proof.certificates.rounded_data import ROUNDING_ERROR
 from jaxbound.repair.worth import violations_worth
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.scenarios.solver import LEAST_GAP
@@ -76,8 +77,10 @@ def _cutoff_near(problem: Problem, first: Result, share: float) -> float:
     wanted = objective + share * abs(objective) if objective else objective
     if first.primal_bound == first.objective:  # The point is proved feasible, and its objective is rounded up.
         return wanted
-    rounding = ROUNDING * dot(np.abs(own.cost), np.abs(first.x))
     duals = np.zeros(own.shape[0]) if first.duals is None else flip * first.duals
+    # More room than the rounding errors take would fill the points with tiny values, which are slow to judge.
+    rounding = ROUNDING_ERROR * dot(np.abs(own.cost), np.abs(first.x))
+    rounding += dot(np.abs(duals), np.abs(row_residuals(own, first.x).lacks))
     mended = objective + violations_worth(own, first.x, duals, rounding)
     least = max(mended if mended < math.inf else objective, flip * first.bound)
     return max(wanted, math.nextafter(least + rounding, math.inf) if rounding else least)

@@ -107,8 +107,8 @@ class Waves:
         if basis is None or not len(queue) or (tableau := self._tableaus.of(basis)) is None:
             return queue
         size, failed = _PROBE, []
-        while len(queue) and not self._deadline.passed:
-            wave, queue = queue[:size], queue[size:]
+        while self._findings.is_open[queue].any() and not self._deadline.passed:
+            wave, queue = np.split(queue[self._findings.is_open[queue]], [size])
             left = self._pivot(wave, basis, tableau, MOST_PIVOTS)
             if 2 * len(left) > len(wave):
                 return np.concatenate([left, queue, *failed])
