@@ -19,7 +19,7 @@ _HIGHS_STATUS = {
 
 @click.command(epilog=options.MODEL_HELP)
 @options.model
-@options.gap(help="Stop at this proved relative gap, such as 0.01 or 1%.")
+@options.gap(help="Stop at this proved relative gap, such as 0.01 or 1%. It limits the objective only.")
 @click.option(
     "--abs-gap",
     type=float,

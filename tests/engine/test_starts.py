@@ -42,6 +42,16 @@ def test_pdhg_goes_on_from_a_point_and_duals():
     assert (warm.status, warm.iterations) == ("gap_reached", 0) and cold.iterations > 0
 
 
+@pytest.mark.parametrize("problem", [crew(200, 1500), production(20, 6, 5)], ids=["min", "max"])
+def test_a_rough_result_leads_to_an_optimal_vertex_in_few_pivots(problem):
+    rough = jaxbound.solve(problem, method="pdhg", threads=1)
+    cold, warm = jaxbound.solve(problem, method="dual", gap=1e-9), jaxbound.solve(problem, start=rough, gap=1e-9)
+    assert rough.gap > 1e-9 and (warm.status, warm.method) == ("gap_reached", "simplex")
+    assert warm.iterations < cold.iterations / 2 and warm.bound == pytest.approx(optimum(problem), rel=1e-9)
+    inside = (warm.x > problem.lower + 1e-9) & (warm.x < problem.upper - 1e-9)
+    assert inside.sum() <= problem.shape[0] and warm.reduced_costs[inside] == pytest.approx(0, abs=1e-6)
+
+
 @pytest.mark.parametrize("method", plans.METHODS)
 @given(seed=SEEDS)
 def test_any_start_gives_the_same_verdict(method, seed):

@@ -1,6 +1,7 @@
 """What is particular to PDHG as a whole method. test_methods.py holds it to the same tests as the others."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,14 +11,20 @@ import jaxbound
 from jaxbound import Problem
 from jaxbound.engine import plans
 from jaxbound.engine.race import Task
+from jaxbound.engine.run import run
+from jaxbound.highs.presolve import Reduction
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.pdhg import Pdhg, Scaled
 from jaxbound.kernels.polish import Polisher
 from jaxbound.kernels.scaling import Scaling, equilibrated
 from jaxbound.methods.pdhg import main_run
+from jaxbound.methods.pdhg.method import pdhg
+from jaxbound.methods.pdhg.point_polishing import polish_point
+from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.examples import crew, production
+from jaxbound.model.residuals import relative_residual
 from jaxbound.runtime.deadline import Deadline
-from tests.engine.plans import set_clock, stages_of
+from tests.engine.plans import run_of, set_clock, stages_of
 from tests.models import INF, SEEDS, optimum, random_problem, sense
 
 
@@ -50,11 +57,53 @@ def test_it_hands_over_when_it_stalls(monkeypatch):
     assert (result.status, result.method) == ("gap_reached", "dual")
 
 
-def test_a_time_limit_returns_a_feasible_point(monkeypatch):
-    """The clock is the count of iterations, so the limit falls at the same place on any machine."""
-    steps, usual = [0], Pdhg.iterate
-    monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
-    set_clock(monkeypatch, lambda: steps[-1])
+@pytest.fixture
+def steps(monkeypatch):
+    """The clock is the count of iterations, so a limit falls at the same place on any machine."""
+    counts, usual = [0], Pdhg.iterate
+    monkeypatch.setattr(Pdhg, "iterate", lambda self, count: counts.append(counts[-1] + count) or usual(self, count))
+    set_clock(monkeypatch, lambda: counts[-1])
+    return counts
+
+
+@pytest.mark.parametrize("problem", [crew(200, 1500), production(20, 6, 5)], ids=["min", "max"])
+def test_a_time_limit_a_little_above_the_time_taken_changes_nothing(steps, problem):
+    free = jaxbound.solve(problem, method="pdhg", threads=1, time_limit=1e9)
+    limited = jaxbound.solve(problem, method="pdhg", threads=1, time_limit=1.3 * steps[-1])
+    assert (limited.status, limited.method, limited.iterations) == ("gap_reached", "pdhg", free.iterations)
+
+
+@pytest.mark.parametrize("task", [partial(jaxbound.solve, method="pdhg"), jaxbound.bound], ids=["solve", "bound"])
+def test_it_goes_on_with_the_original_model_if_postsolve_ruins_the_duals(monkeypatch, task):
+    calls, problem = [], crew(100, 800)
+    monkeypatch.setattr(plans, "_LARGE", 0)
+    monkeypatch.setattr(Reduction, "original_duals", lambda *_: calls.append(1) or np.full(problem.shape[0], 1e30))
+    result = task(problem, gap=0.01, threads=1)
+    assert result.method in ("pdhg", "ascent") and len(calls) == 1
+    assert 0.98 * optimum(problem) <= result.bound <= optimum(problem)
+
+
+def test_a_point_with_tiny_values_of_all_sizes_is_accepted():
+    """The rows say x[i] = 3 x[i + 1], so dropping the values below any size breaks the row of the next larger one."""
+    count = 30
+    problem = Problem(np.ones(count), np.eye(count - 1, count) - 3 * np.eye(count - 1, count, 1), 0, 0, 0, 1)
+    x = 1e-4 * 3.0 ** -np.arange(count) + 1e-8 * np.random.default_rng(0).random(count)
+    inputs = run_of(problem)
+    point = polish_point(inputs, None, Polisher(problem, choose_kernels(None, 1)), x, INF, 4000)[1]
+    assert problem.violation(point) <= 1e-7 and relative_residual(problem, point) <= inputs.criteria.residual_tolerance
+
+
+def test_it_gives_up_its_core_only_if_the_end_is_far():
+    def result(gap):
+        task, problem = Task("pdhg", partial(pdhg, far_steps=300), on_kernels=True), crew(200, 1500)
+        return run(problem, TerminationCriteria(gap, 0), Deadline(), plan=plans.only(task))
+
+    near, far = result(1e-3), result(1e-8)
+    assert near.method == "pdhg" and near.iterations > 300
+    assert far.method != "pdhg" and far.status == "gap_reached" and far.checks <= 2
+
+
+def test_a_time_limit_returns_a_feasible_point(steps):
     problem = crew(200, 1500)
     result = jaxbound.solve(problem, method="pdhg", gap=1e-12, time_limit=1500)
     assert result.status == "time_limit" and problem.violation(result.x) <= 1e-7
@@ -149,12 +198,9 @@ def test_auto_does_not_wait_for_pdhg_once_highs_has_ended(monkeypatch):
     assert result.status in ("gap_reached", "unproved") and result.bound == pytest.approx(optimum(problem))
 
 
-def test_time_that_is_spent_waiting_for_a_device_counts_towards_the_limit(monkeypatch):
+def test_time_that_is_spent_waiting_for_a_device_counts_towards_the_limit(monkeypatch, steps):
     """The clock runs only while the kernels are waited for, so a count of this thread's own time would stay at zero."""
-    steps, usual, affordable = [0], Pdhg.iterate, []
-    monkeypatch.setattr(Pdhg, "iterate", lambda self, count: steps.append(steps[-1] + count) or usual(self, count))
-    set_clock(monkeypatch, lambda: steps[-1])
-    within = main_run.MainRun.steps_within
+    within, affordable = main_run.MainRun.steps_within, []
     monkeypatch.setattr(
         main_run.MainRun, "steps_within", lambda *given: affordable.append(within(*given)) or affordable[-1]
     )

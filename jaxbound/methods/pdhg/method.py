@@ -82,7 +82,8 @@ def _attempt(run: Run, main: MainRun, deadline: Deadline) -> Iterates:
     needs_a_bound = problem.objective(x) > _ceiling(run, main.bound)
     if needs_a_bound and (problem.objective(x) <= _ceiling(run, best_case) or _owes_a_bound(main)):
         yield from main.prove(main.continuation(steps, deadline, primal=False), deadline)
-    yield from main.offer(x, _ceiling(run, main.bound), deadline)
+    # Where postsolve ruins the duals, its points are still good, and this is the last chance of one.
+    yield from main.offer(x, math.inf if main.is_misled else _ceiling(run, main.bound), deadline)
 
 
 def _last_polish(main: MainRun, deadline: Deadline) -> Iterates:

@@ -7,13 +7,15 @@ from jaxbound.kernels.polish import Polisher
 from jaxbound.methods.iterates import Run
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, derived
-from jaxbound.model.residuals import accepted_point
+from jaxbound.model.residuals import ROUNDING, accepted_point
 
 # Polishing spreads an infeasible model's violation over many rows, where a relative tolerance would hide it. So it aims
 # at absolute ones, as the simplex method does. Postsolve can magnify a violation, so tighter ones follow the first.
-ROW_TOLERANCES = (5e-7, 2e-8, 1e-10, 1e-12)
+ROW_TOLERANCES = (5e-7, 2e-8, 1e-10, ROUNDING)
 _ACTIVITY_NOISE = 1e-14  # Rounding keeps a row from coming closer than this share of its terms.
 _NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
+# The engine prices a point's violations by an LP, unless they are mere rounding. That costs more than these iterations.
+_REFINING_STEPS = 400
 
 
 def polish_point(
@@ -21,19 +23,33 @@ def polish_point(
 ) -> tuple[Floats, Floats | None]:
     """The polished point, and its form in the original model if that is feasible and not above the ceiling."""
     sizes, zeros = derived(reduction.problem if reduction else run.problem).sizes, np.zeros(len(x), dtype=bool)
-    for tolerance in ROW_TOLERANCES:
+
+    def polished(tolerance: float, steps: int) -> tuple[Floats, Floats] | None:
+        """The point x within that tolerance, in the presolved and in the original model."""
         tolerances = np.maximum(tolerance, _ACTIVITY_NOISE * (sizes @ np.abs(x)))
-        polished = polisher.point(x, tolerances, ceiling, run.deadline, most_steps, zeros)
-        if polished is None or run.deadline.cancelled:
+        near = polisher.point(x, tolerances, ceiling, run.deadline, steps, zeros)
+        if near is None or run.deadline.cancelled:
+            return None
+        point = reduction.original_point(near) if reduction else near
+        return None if point is None else (near, point)
+
+    for tolerance in ROW_TOLERANCES:
+        if not (found := polished(tolerance, most_steps)):
             break
-        x, point = polished, reduction.original_point(polished) if reduction else polished
-        if point is None:
-            break
-        for candidate in (point, np.where(np.abs(point) < _NOISE, 0.0, point)):
-            if (accepted := accepted_point(run.problem, candidate, run.criteria.residual_tolerance)) is not None:
-                return x, accepted
+        x, point = found
+        if (accepted := _accepted(run, point)) is not None:
+            finer = polished(_ACTIVITY_NOISE, _REFINING_STEPS)
+            refined = _accepted(run, finer[1]) if finer else None
+            return x, accepted if refined is None else refined
         # The rows that still fail hold only tiny values, which come in all sizes. Dropping some of them breaks the rows
         # of the next larger ones, so the rest of the point has to be polished without them.
         if run.problem.violation(point) <= FEASIBILITY_TOLERANCE:
             zeros = np.abs(x) < _NOISE
     return x, None
+
+
+def _accepted(run: Run, point: Floats) -> Floats | None:
+    for candidate in (point, np.where(np.abs(point) < _NOISE, 0.0, point)):
+        if (accepted := accepted_point(run.problem, candidate, run.criteria.residual_tolerance)) is not None:
+            return accepted
+    return None
