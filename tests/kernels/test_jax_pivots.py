@@ -11,12 +11,14 @@ import jaxbound
 from experiments.support.families import family
 from experiments.support.pivots import as_tile
 from jaxbound import Problem, native
+from jaxbound.kernels import jax_state
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.jax import pivots, platform, tableau
 from jaxbound.kernels.tableau import Ending
 from jaxbound.model.basis import Basis, ranges
 from jaxbound.model.problem import minimized
 from jaxbound.runtime.deadline import Deadline
+from jaxbound.tasks.scenarios import bases
 from tests.models import INF, SEEDS, needs_native, optimum, random_problem, sides_around
 
 ENOUGH = 1000  # No scenario here needs so many pivots.
@@ -186,6 +188,14 @@ def test_with_no_compiler_highs_is_the_default(monkeypatch):
     monkeypatch.setattr(native, "instruction_sets", tuple)
     kernels = choose_kernels(None)
     assert kernels.name == "jax (cpu)" and kernels.tableau(as_tile(*far_apart(2))[0]) is None
+
+
+@needs_native
+def test_no_number_of_scenarios_takes_the_pivots_from_the_native_kernels(monkeypatch):
+    drawn, asked = family("production", 20), []
+    monkeypatch.setattr(bases, "_SCENARIOS_PER_RUN", 1e-9)
+    monkeypatch.setattr(jax_state, "may_have_gpu", lambda: asked.append("gpu"))
+    assert jaxbound.solve_scenarios(drawn.problem, rhs=drawn.rhs).status == "finished" and not asked
 
 
 def test_solve_scenarios_proves_what_these_pivots_find(monkeypatch):

@@ -83,8 +83,8 @@ class DenseBasis:
         values = numbers[LOWER].copy()  # This is the value of a variable that is fixed in every scenario.
         values[:, columns], values[:, basis.basic] = nonbasic.values, 0
         values[:, basis.basic] = self._basic_change(values)
-        parts = (each.take(self._rows, axis=1) for each in (values, numbers[LOWER], numbers[UPPER]))
-        basic = Variables(self._rows[None], *parts, self._weights[0])
+        values, lower, upper = (each.take(self._rows, axis=1) for each in (values, numbers[LOWER], numbers[UPPER]))
+        basic = Variables(self._rows[None], values, lower, upper, self._weights[0])
 
         reduced, repriced = np.repeat(self._reduced, count, axis=0), (numbers[COST] != self._numbers[COST]).any(axis=1)
         reduced[repriced] = self._reduced_costs(numbers[COST, repriced])
@@ -133,7 +133,7 @@ class DenseBasis:
         values[:, basic] += np.where(is_nonbasic[:, basic], 0, self._basic_change(values))
         return np.clip(np.where(is_nonbasic, values, _without_noise(values)), numbers[LOWER], numbers[UPPER])
 
-    def _solve_block(self, rows: Indices, columns: Indices, right: Floats) -> Floats:
+    def _solve_block(self, rows: Indices, columns: Indices, right: Floats) -> Any:
         """Solves with a square block of the tableau. It is singular only if the pivots were inaccurate."""
         try:
             return np.linalg.solve(self.tableau[rows[:, None], columns], right)

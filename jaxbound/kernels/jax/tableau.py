@@ -75,7 +75,7 @@ class JaxTableau:
 class _Stages:
     """Runs the programs of one tile, and writes what each scenario has reached."""
 
-    def __init__(self, shared: jax.Array, max_pivots: int, deadline: Deadline, reached: Reached) -> None:
+    def __init__(self, shared: Any, max_pivots: int, deadline: Deadline, reached: Reached) -> None:
         self._shared, self._max_pivots, self._deadline, self._reached = shared, max_pivots, deadline, reached
         self._advance = platform.compiled(advance, shared.device.platform, static="room")
 

@@ -26,7 +26,8 @@ _SCENARIOS_PER_RUN = 2000  # This many scenarios are about as much work as a run
 
 def kernels_for(table: ScenarioTable, device: Any) -> Kernels | None:
     """Returns the kernels that pivot, or None where they could only be JAX's on a CPU, which HiGHS outruns."""
-    nonzeros = len(table) * table.model.matrix.nnz // _SCENARIOS_PER_RUN
+    # The host's share of a GPU's pivots takes longer than all of the native ones, so no size calls for a GPU then.
+    nonzeros = 0 if native.instruction_sets() else len(table) * table.model.matrix.nnz // _SCENARIOS_PER_RUN
     may_use_gpu = jax_state.has_default_device() or (nonzeros >= GPU_NONZEROS and jax_state.may_have_gpu())
     if device is None and not native.instruction_sets() and not may_use_gpu:
         return None
