@@ -118,11 +118,11 @@ class _Legacy(LegacySolverWrapper, Jaxbound):
         passed = {**(options.pop("options", None) or {}), **options.pop("solver_options", {})}
         config, saved = self._as_config(options | {"solver_options": passed}), self.config
         chosen = saved.solver_options.value() | config.pop("solver_options")
-        vars(self)["config"] = saved(value=config, preserve_implicit=True)
+        self.__dict__["config"] = saved(value=config, preserve_implicit=True)  # Assigning would change `saved`.
         try:
             return super().solve(model, options=chosen, **wrapped)
         finally:
-            vars(self)["config"] = saved
+            self.__dict__["config"] = saved
 
     def warm_start_capable(self) -> bool:
         """Returns True."""

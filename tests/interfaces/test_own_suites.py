@@ -32,6 +32,16 @@ def test_pulps_solver_tests(name, tmp_path, monkeypatch):
     class Case(PULP_SUITE.BaseSolverTest.PuLPTest):
         solveInst = for_pulp.Jaxbound
 
+    if not for_pulp.IS_PULP_3:  # These are the settings of PuLP's HiGHS interface, and two tests that it skips.
+        config = PULP_SUITE.PulpTestConfig
+        Case.pulp_test_overrides = {
+            "test_repeated_name": PULP_SUITE.ALLOW_REPEATED_VAR_NAMES,
+            "test_initial_value": config(warm_start=True),
+            "test_logPath": config(skip=False, check_log_path=True),
+            "test_dual_variables_reduced_costs": config(skip=False),
+            "test_sequential_solve": config(skip=False),
+        }
+
     monkeypatch.chdir(tmp_path)
     try:
         Case(name).debug()

@@ -80,9 +80,12 @@ def point_of(model: Any) -> tuple[dict[str, float], str]:
 def translate(model: Any, data: dict[str, Any]) -> Translation:
     """Makes the problem from the `data` that `LinearForm` was given for the model."""
     form, width = data[settings.PARAM_PROB], len(data[settings.C])
-    column_names = []
+    column_names, shapes = [], {(each.name(), each.shape) for each in model.variables()}
+    own_names = {name for name, _ in shapes}
     for variable in sorted(form.variables, key=lambda each: form.var_id_to_col[each.id]):
-        column_names += _names(variable.name(), variable.shape)
+        name = variable.name()  # CVXPY packs the entries of a sparse variable, so their indices are not the user's.
+        is_packed = name in own_names and (name, variable.shape) not in shapes
+        column_names += _names(f"{name}.entries" if is_packed else name, variable.shape)
 
     written = {each.id: (place, each) for place, each in enumerate(model.constraints)}
     row_names, turned = [], []

@@ -43,7 +43,8 @@ def translate(model: Any) -> Translation:
         rows = model.constraints()
         row_names = [each.name for each in rows]
     places, terms = {_identity(each): place for place, each in enumerate(columns)}, Terms()
-    for expression in ({} if objective is None else objective, *rows):
+    expressions: list[Any] = [{} if objective is None else objective, *rows]
+    for expression in expressions:
         pairs = expression.items()
         terms.add([places[_identity(variable)] for variable, _ in pairs], [entry for _, entry in pairs])
     problem = Problem(

@@ -84,7 +84,8 @@ def _unfixed(model: Any) -> Iterator[None]:
 
 def _linear_terms(expressions: list[tuple[Any, Any]]) -> tuple[list[Any], Terms, list[float]]:
     """The variables in order of first use, and the terms and the constant of each owner's expression."""
-    columns, terms, constants = [], Terms(), []
+    terms, constants = Terms(), []
+    columns: list[Any] = []
     places: dict[int, int] = {}
     for owner, expression in expressions:
         form = generate_standard_repn(expression, quadratic=False)
