@@ -31,11 +31,12 @@ def test_a_model_that_highs_solved_is_checked_in_its_own_terms(name, maximize):
 
 
 @each_library
-def test_scenarios_change_a_model_by_its_names(name):
+def test_scenarios_and_ranges_go_by_the_users_names(name):
     lp, library = plan(True), LIBRARIES[name]
     changed = lp._replace(columns=lp.columns | {"étagères": (5.5, 0, 3)})
     found = jaxbound.solve_scenarios(library.build(lp), changes=[{"upper:étagères": 3}])
     assert found.bounds[0] == pytest.approx(library.solve(library.build(changed), False).objective)
+    assert jaxbound.ranges(library.build(lp), columns=["chaises"]).upper == pytest.approx([20])
 
 
 @each_library
