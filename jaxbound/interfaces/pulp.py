@@ -7,8 +7,8 @@ import numpy as np
 import pulp
 
 from jaxbound.engine.result import Result
-from jaxbound.formats.libraries.parts import NotLinear
-from jaxbound.formats.libraries.pulp import IS_PULP_3, Translation, translate
+from jaxbound.formats.libraries.parts import NotLinear, Translation
+from jaxbound.formats.libraries.pulp import IS_PULP_3, translate
 from jaxbound.interfaces.outcome import Outcome, given, log_streams, require_continuous, solve_for_library, start_at
 from jaxbound.model.requirements import crossed_bounds_allowed
 

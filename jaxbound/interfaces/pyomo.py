@@ -19,8 +19,8 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.staleflag import StaleFlagManager
 
 from jaxbound.engine.result import Result
-from jaxbound.formats.libraries.parts import NotLinear
-from jaxbound.formats.libraries.pyomo import Translation, translate
+from jaxbound.formats.libraries.parts import NotLinear, Translation
+from jaxbound.formats.libraries.pyomo import translate
 from jaxbound.interfaces.outcome import Outcome, given, log_streams, require_continuous, solve_for_library, start_at
 from jaxbound.model.arrays import Floats
 from jaxbound.model.requirements import crossed_bounds_allowed

@@ -1,12 +1,13 @@
 """What the adapters share: rows that come term by term, names with indices, and the refusal of what is not linear."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from jaxbound.model.arrays import Floats
+from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError
 
 
@@ -17,6 +18,14 @@ class NotLinear(InputError):
 def not_linear(cause: str) -> NotLinear:
     """Returns the error for a model with such a part."""
     return NotLinear(f"{cause}; jaxbound takes linear programs only")
+
+
+class Translation(NamedTuple):
+    """A model as a problem, with the variable of each column and the constraint of each row."""
+
+    problem: Problem
+    columns: list[Any]
+    rows: list[Any]
 
 
 class Terms:

@@ -1,23 +1,15 @@
 """PuLP's problems, of version 3 and of version 4."""
 
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import pulp
 
-from jaxbound.formats.libraries.parts import Terms, cost_and_matrix, limits, not_linear
+from jaxbound.formats.libraries.parts import Terms, Translation, cost_and_matrix, limits, not_linear
 from jaxbound.model.problem import Problem
 
 IS_PULP_3 = not hasattr(pulp, "LpSolveStats")
 _identity = id if IS_PULP_3 else attrgetter("id")  # PuLP 4 makes a new object each time that it shows a variable.
-
-
-class Translation(NamedTuple):
-    """A model as a problem, with the variable of each column and the constraint of each row."""
-
-    problem: Problem
-    columns: list[Any]
-    rows: list[Any]
 
 
 def problem_of(model: Any) -> Problem:

@@ -2,23 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 from pyomo.core import Block, Constraint, Objective, Suffix, Var, maximize
 from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 
-from jaxbound.formats.libraries.parts import NotLinear, Terms, cost_and_matrix, limits, not_linear
+from jaxbound.formats.libraries.parts import NotLinear, Terms, Translation, cost_and_matrix, limits, not_linear
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.errors import InputError, shorten
-
-
-class Translation(NamedTuple):
-    """A model as a problem, with the variable of each column and the constraint of each row."""
-
-    problem: Problem
-    columns: list[Any]
-    rows: list[Any]
 
 
 def problem_of(model: Any) -> Problem:
