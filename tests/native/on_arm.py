@@ -18,7 +18,7 @@ from tests.models import INF, ROOT, random_problem, restricted_dual
 from tests.proof.test_range import anywhere
 
 SOURCES = ROOT / "jaxbound/native/src"
-BINDINGS = {"base_module.cpp", "kernels_module.cpp", "interpreter.cpp"}
+BINDINGS = {"base_module.cpp", "kernels_module.cpp", "tableau_module.cpp", "interpreter.cpp"}
 COMPILER = ["aarch64-linux-gnu-g++", "-std=c++17", "-Wall", "-Wextra", "-Werror", "-Wno-psabi", f"-I{SOURCES}"]
 
 
