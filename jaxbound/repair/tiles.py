@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxbound.model.arrays import NOISE, Floats, Mask
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem
-from jaxbound.model.residuals import ROUNDING, row_residuals
+from jaxbound.model.residuals import ROUNDING, TRUSTED, accepted_point, row_residuals
 from jaxbound.model.tiles import Changes, compiled_tiles, scenario_of
 from jaxbound.proof.certificates.rounded_data import ROUNDING_ERROR
 
@@ -38,6 +38,13 @@ class PointTest:
             for k in range(changes.length):
                 found[:, k] = _one(scenario_of(self._problem, changes, k), x[k])
         return Measured(found[0], found[1], (found[2] == 1) & np.isfinite(found[0]))
+
+
+def clean_in_place(scenario: Problem, x: Floats) -> bool:
+    """Whether a doubtful point is accepted. It loses its tiniest values if it is accepted only without them."""
+    if (clean := accepted_point(scenario, x, TRUSTED)) is not None:
+        x[:] = clean
+    return clean is not None
 
 
 @np.errstate(all="ignore")

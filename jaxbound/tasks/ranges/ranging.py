@@ -144,7 +144,7 @@ class _Search:
         return _ranges(region, sides, bounds, reached, status, solved)
 
     def _solve(self, region: Region, sides: Sides, reached: Reached) -> ScenarioBounds:
-        """Solves the sides as scenarios: all lower ones first, since the way to the opposite side is the longest."""
+        """Solves the sides as scenarios, but for those that the points and rays on the way settle."""
         table, deadline = sides.table(), self._deadline.within()
         findings, tableaus = Findings(table.crossed), Tableaus(table, kernels_for(table, self._device))
         findings.is_open = reached.is_open

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxbound.engine.result import Result
-from jaxbound.model.arrays import Floats
+from jaxbound.model.arrays import Floats, Indices
 from jaxbound.tasks.ranges.sides import Sides
 
 
@@ -45,6 +45,15 @@ class Reached:
             unbounded = self._sides.falling_along(result._point.ray)
             self.rays.update(dict.fromkeys(unbounded.tolist(), certificate))
             self.is_open[unbounded] = False
+
+    def nearest(self, scenarios: Indices, x: Floats) -> int:
+        """Returns the side whose best value so far is nearest to its value at x, as a share of the range so far."""
+        here = self._sides.values(x[None])[0]
+        here = np.append(here, -here)
+        least = np.fmin(self._least, here)
+        with np.errstate(all="ignore"):
+            shares = ((here - least) / (_opposite(least) - least))[scenarios]
+        return int(scenarios[np.nan_to_num(shares).argmin()])
 
     def see_objectives(self, objectives: Floats) -> None:
         """Takes in the objective of each side's own point, or NaN. It also counts for the opposite side."""

@@ -14,10 +14,10 @@ from jaxbound.kernels.tableau import Tableau, factorise
 from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.model.basis import Basis, ranges
 from jaxbound.model.problem import Problem, minimized
-from jaxbound.model.tiles import numbers_of, with_numbers
+from jaxbound.model.tiles import numbers_of, scenario_of, with_numbers
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.tiles import TileProver
-from jaxbound.repair.tiles import PointTest
+from jaxbound.repair.tiles import PointTest, clean_in_place
 from jaxbound.tasks.scenarios.table import ScenarioTable
 
 _CENTRE_SAMPLE = 33  # The median of this many scenarios is near enough to that of all.
@@ -125,7 +125,10 @@ class Replay:
             changes = self.tableaus.table.changes(scenarios[tile])
             pivoted = tableau.solve(changes, self.max_pivots)
             # The same objective to the last bit marks the point that has passed its tests.
-            is_same = (test.measure(changes, pivoted.x).objectives == objectives[tile]) | ~np.isfinite(objectives[tile])
+            measured, has_point = test.measure(changes, pivoted.x), np.isfinite(objectives[tile])
+            is_same = (measured.objectives == objectives[tile]) | ~has_point
+            for k in np.flatnonzero(has_point & ~measured.passes).tolist():
+                clean_in_place(scenario_of(own, changes, k), pivoted.x[k])
             is_proved = prove(changes, pivoted.duals, self.implied) >= bounds[tile]
             if not is_proved.all() and bounds[0] < np.inf:
                 is_proved |= prover.prove(changes, pivoted.duals, self.implied, closely=True) >= bounds[tile]

@@ -8,11 +8,10 @@ from jaxbound.kernels.tableau import Ending, Pivoted
 from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem
-from jaxbound.model.residuals import accepted_point
 from jaxbound.model.tiles import Changes, scenario_of
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.tiles import TileProver
-from jaxbound.repair.tiles import PointTest
+from jaxbound.repair.tiles import PointTest, clean_in_place
 from jaxbound.repair.worth import violations_worth
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
@@ -26,6 +25,7 @@ class Judged(NamedTuple):
         bounds: The proved bound of each minimisation, which is inf if it is infeasible.
         objectives: The objective of each point.
         is_solved: Whether each is infeasible, or has a point that passes its test and is within the gap of the bound.
+        is_accurate: Whether each has a point that is feasible up to rounding errors, and so serves any objective.
         implied: The column bounds behind the finite bounds.
         uncut: Those behind the proofs of infeasibility, which have no cutoff.
     """
@@ -33,6 +33,7 @@ class Judged(NamedTuple):
     bounds: Floats
     objectives: Floats
     is_solved: Mask
+    is_accurate: Mask
     implied: ColumnBounds
     uncut: ColumnBounds
 
@@ -63,14 +64,16 @@ class Judge:
                 duals = proposed.duals[is_short]
                 bounds[is_short] = self._prover.prove(changes.of(is_short), duals, implied, closely=True)
             is_close = is_optimal & np.isfinite(objectives) & (np.abs(objectives - bounds) <= tolerances)
+        is_accurate = is_optimal & passes
         for k in np.flatnonzero(is_close & ~passes).tolist():
             room = tolerances[k] - max(0.0, objectives[k] - bounds[k])
             passes[k] = not deadline.passed and self._worth(changes, proposed, k, tolerances[k]) <= room
-        return Judged(bounds, objectives, (is_close & passes) | (bounds == np.inf), implied, uncut)
+        return Judged(bounds, objectives, (is_close & passes) | (bounds == np.inf), is_accurate, implied, uncut)
 
     def _worth(self, changes: Changes, proposed: Pivoted, k: int, tolerance: float) -> float:
-        """Returns what a doubtful point gains by its violations, which is inf if it is not accepted as it is."""
+        """Returns what a doubtful point gains by its violations, which is inf if it is not accepted."""
         scenario, x = scenario_of(self._own, changes, k), proposed.x[k]
-        if accepted_point(scenario, x, self._criteria.residual_tolerance) is not x:
+        before = scenario.objective(x)
+        if not clean_in_place(scenario, x):
             return np.inf
-        return violations_worth(scenario, x, proposed.duals[k], tolerance)
+        return abs(scenario.objective(x) - before) + violations_worth(scenario, x, proposed.duals[k], tolerance)

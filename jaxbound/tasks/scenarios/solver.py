@@ -92,6 +92,7 @@ class ScenarioSolver:
         highs, (rows, columns) = self._holding(own), own.shape
         if self._start is not None and (max_pivots is not None or not highs.iterations):
             highs.start_from(own, self._start)
+            highs.set(simplex_strategy=FITTING_SIMPLEX)
         before, outcome = highs.iterations, highs.run(deadline, max_pivots)
         # Presolve helps only the first solve, and leaves no Farkas vector. New costs are for the primal simplex method.
         highs.set(presolve="off", simplex_strategy=FITTING_SIMPLEX)

@@ -31,7 +31,7 @@ from jaxbound.tasks.scenarios.solver import ScenarioSolver, Solved, criteria_for
 
 MOST_PIVOTS = 400  # The cost of a scenario grows as the square of its pivots, and beyond this HiGHS is faster.
 _PROBE = 4  # A basis is first tried on this many scenarios.
-_GROWTH = 16  # A wave is this many times the last one. So is HiGHS's share after another basis has failed.
+_GROWTH = 16  # After no failure, a wave is this many times the last. So is HiGHS's share after another basis has failed.
 _LONGEST_WAVE = 64  # A wave has at most this many tiles, so that a basis is given up soon after it stops paying.
 _CHAIN = 32  # HiGHS goes through at least this many scenarios in a row, which repays loading the model.
 _LONGEST_CHAIN = 256
@@ -46,6 +46,9 @@ class Watcher(Protocol):
 
     def see_result(self, result: Result) -> None:
         """Takes the result of a scenario that was judged by itself."""
+
+    def nearest(self, scenarios: Indices, x: Floats) -> int:
+        """Returns the one of these scenarios that seems to be the fewest pivots from a point."""
 
 
 class Waves:
@@ -113,7 +116,7 @@ class Waves:
             if 2 * len(left) > len(wave):
                 return np.concatenate([left, queue, *failed])
             failed.append(left)
-            size = min(_GROWTH * size, _LONGEST_WAVE * tableau.tile_length)
+            size = min((2 if len(left) else _GROWTH) * size, _LONGEST_WAVE * tableau.tile_length)
         return np.concatenate([queue, *failed])
 
     def _pivot(self, wave: Indices, basis: Basis, tableau: Tableau, max_pivots: int) -> Indices:
@@ -143,8 +146,7 @@ class Waves:
 
     def _show_points(self, proposed: Pivoted, judged: Judged) -> None:
         if self._watcher:
-            has_point = judged.is_solved & (judged.bounds < np.inf)
-            self._watcher.see_points(proposed.x if has_point.all() else proposed.x[has_point])
+            self._watcher.see_points(proposed.x if judged.is_accurate.all() else proposed.x[judged.is_accurate])
 
     def _is_spent(self, proposed: Pivoted, judged: Judged) -> Mask:
         """Marks the scenarios that have had all the pivots that the user allows, and have a bound."""
@@ -161,13 +163,11 @@ class Waves:
 
     @soundly
     def _chain(self, basis: Basis | None, scenarios: Indices, deadline: Deadline) -> ScenarioSolver:
-        solver = self._new_solver(basis)
-        for k in scenarios.tolist():
-            if deadline.passed:
-                break
-            if not self._findings.is_open[k]:
-                continue
+        solver, x = self._new_solver(basis), None
+        while len(scenarios := scenarios[self._findings.is_open[scenarios]]) and not deadline.passed:
+            k = self._watcher.nearest(scenarios, x) if self._watcher and x is not None else int(scenarios[0])
             proposed, tile = solver.propose(k, deadline, self._max_pivots), np.array([k])
+            scenarios, x = scenarios[scenarios != k], proposed.x[0]
             judged = self._judge.judge(self._table.changes(tile), proposed, deadline)
             self._show_points(proposed, judged)
             if judged.is_solved[0] or self._is_spent(proposed, judged)[0]:
