@@ -197,7 +197,7 @@ def _ranges(
         objective=None if x is None else first.objective,
         cutoff=region.cutoff,
         status=status,
-        solves=solved.solves if solved else 0,
+        solves=int(np.count_nonzero(solved.bounds > -np.inf)) if solved else 0,
         seconds=0.0,
         _sides=sides,
         _bounds=bounds,

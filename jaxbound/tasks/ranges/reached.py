@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxbound.engine.result import Result
-from jaxbound.model.arrays import Floats, Indices
+from jaxbound.model.arrays import Floats, Indices, Mask
 from jaxbound.tasks.ranges.sides import Sides
 
 
@@ -31,6 +31,13 @@ class Reached:
         values = np.clip(self._least, declared, _opposite(declared))
         values[list(self.rays)] = np.nan
         return values
+
+    def see(self, scenarios: Indices, bounds: Floats, x: Floats) -> Mask:
+        """Takes in a tile's points, and closes and marks its sides whose new bounds any point has come near."""
+        self.see_points(x)
+        is_near = self._least[scenarios] <= self._beside(bounds)
+        self.is_open[scenarios[is_near]] = False
+        return is_near
 
     def see_points(self, x: Floats) -> None:
         """Takes in points that are feasible up to rounding errors, in the shape (points, columns)."""

@@ -37,7 +37,7 @@ class Ranges:
         status: finished means that each bound is within the gap of the value reached, or that its side is proved
             unbounded. infeasible means that no point is within the cutoff, and unbounded that `within` has no optimum
             to refer to. The others are time_limit, interrupted and unproved. The bounds always hold.
-        solves: The number of sides that needed a solve.
+        solves: The number of sides whose bounds took a solve.
         seconds: The duration of the run.
     """
 

@@ -1,5 +1,6 @@
 """Judges what was proposed for a tile of scenarios, with no Python for any but the doubtful ones."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
 from jaxbound.tasks.scenarios.family import Family
 
+# This is given the bounds and the points that are feasible up to rounding, and marks the scenarios that need no point.
+Watch = Callable[[Floats, Floats], Mask]
+
 
 class Judged(NamedTuple):
     """What holds for the scenarios of a tile.
@@ -25,7 +29,7 @@ class Judged(NamedTuple):
         bounds: The proved bound of each minimisation, which is inf if it is infeasible.
         objectives: The objective of each point.
         is_solved: Whether each is infeasible, or has a point that passes its test and is within the gap of the bound.
-        is_accurate: Whether each has a point that is feasible up to rounding errors, and so serves any objective.
+        is_done: Whether each is solved, or needs no point of its own.
         implied: The column bounds behind the finite bounds.
         uncut: Those behind the proofs of infeasibility, which have no cutoff.
     """
@@ -33,7 +37,7 @@ class Judged(NamedTuple):
     bounds: Floats
     objectives: Floats
     is_solved: Mask
-    is_accurate: Mask
+    is_done: Mask
     implied: ColumnBounds
     uncut: ColumnBounds
 
@@ -46,7 +50,7 @@ class Judge:
         self._own, self._family, self._criteria = own, family, criteria
 
     @soundly
-    def judge(self, changes: Changes, proposed: Pivoted, deadline: Deadline) -> Judged:
+    def judge(self, changes: Changes, proposed: Pivoted, deadline: Deadline, watch: Watch | None = None) -> Judged:
         """Judges a tile. Its points are put within their bounds, and its duals are given feasible signs."""
         objectives, largest_costs, passes = self._test.measure(changes, proposed.x)
         is_optimal, is_infeasible = proposed.endings == Ending.OPTIMAL, proposed.endings == Ending.INFEASIBLE
@@ -64,11 +68,12 @@ class Judge:
                 duals = proposed.duals[is_short]
                 bounds[is_short] = self._prover.prove(changes.of(is_short), duals, implied, closely=True)
             is_close = is_optimal & np.isfinite(objectives) & (np.abs(objectives - bounds) <= tolerances)
-        is_accurate = is_optimal & passes
-        for k in np.flatnonzero(is_close & ~passes).tolist():
+        is_spared = watch(bounds, proposed.x[is_optimal & passes]) if watch else np.zeros(len(bounds), dtype=bool)
+        for k in np.flatnonzero(is_close & ~passes & ~is_spared).tolist():
             room = tolerances[k] - max(0.0, objectives[k] - bounds[k])
             passes[k] = not deadline.passed and self._worth(changes, proposed, k, tolerances[k]) <= room
-        return Judged(bounds, objectives, (is_close & passes) | (bounds == np.inf), is_accurate, implied, uncut)
+        is_solved = (is_close & passes) | (bounds == np.inf)
+        return Judged(bounds, objectives, is_solved, is_solved | is_spared, implied, uncut)
 
     def _worth(self, changes: Changes, proposed: Pivoted, k: int, tolerance: float) -> float:
         """Returns what a doubtful point gains by its violations, which is inf if it is not accepted."""

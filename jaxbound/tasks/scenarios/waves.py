@@ -31,7 +31,7 @@ from jaxbound.tasks.scenarios.solver import ScenarioSolver, Solved, criteria_for
 
 MOST_PIVOTS = 400  # The cost of a scenario grows as the square of its pivots, and beyond this HiGHS is faster.
 _PROBE = 4  # A basis is first tried on this many scenarios.
-_GROWTH = 16  # After no failure, a wave is this many times the last. So is HiGHS's share after another basis has failed.
+_GROWTH = 16  # A wave is this many times the last one. So is HiGHS's share after another basis has failed.
 _LONGEST_WAVE = 64  # A wave has at most this many tiles, so that a basis is given up soon after it stops paying.
 _CHAIN = 32  # HiGHS goes through at least this many scenarios in a row, which repays loading the model.
 _LONGEST_CHAIN = 256
@@ -41,8 +41,8 @@ _CHAINS = 16
 class Watcher(Protocol):
     """Sees answers, on any thread. It may close other scenarios in the findings, which are then passed over."""
 
-    def see_points(self, x: Floats) -> None:
-        """Takes points that are feasible up to rounding errors, in the shape (points, columns)."""
+    def see(self, scenarios: Indices, bounds: Floats, x: Floats) -> Mask:
+        """Takes a tile's bounds and its points that are feasible up to rounding. Closes those whose bound is enough."""
 
     def see_result(self, result: Result) -> None:
         """Takes the result of a scenario that was judged by itself."""
@@ -116,7 +116,7 @@ class Waves:
             if 2 * len(left) > len(wave):
                 return np.concatenate([left, queue, *failed])
             failed.append(left)
-            size = min((2 if len(left) else _GROWTH) * size, _LONGEST_WAVE * tableau.tile_length)
+            size = min(_GROWTH * size, _LONGEST_WAVE * tableau.tile_length)
         return np.concatenate([queue, *failed])
 
     def _pivot(self, wave: Indices, basis: Basis, tableau: Tableau, max_pivots: int) -> Indices:
@@ -140,13 +140,8 @@ class Waves:
         """Returns the scenarios, what holds for them, and which of them need nothing more."""
         changes = self._table.changes(scenarios)
         pivoted = tableau.solve(changes, max_pivots, deadline)
-        judged = self._judge.judge(changes, pivoted, deadline)
-        self._show_points(pivoted, judged)
-        return scenarios, judged, judged.is_solved | self._is_spent(pivoted, judged)
-
-    def _show_points(self, proposed: Pivoted, judged: Judged) -> None:
-        if self._watcher:
-            self._watcher.see_points(proposed.x if judged.is_accurate.all() else proposed.x[judged.is_accurate])
+        judged = self._judge.judge(changes, pivoted, deadline, self._watcher and partial(self._watcher.see, scenarios))
+        return scenarios, judged, judged.is_done | self._is_spent(pivoted, judged)
 
     def _is_spent(self, proposed: Pivoted, judged: Judged) -> Mask:
         """Marks the scenarios that have had all the pivots that the user allows, and have a bound."""
@@ -168,9 +163,9 @@ class Waves:
             k = self._watcher.nearest(scenarios, x) if self._watcher and x is not None else int(scenarios[0])
             proposed, tile = solver.propose(k, deadline, self._max_pivots), np.array([k])
             scenarios, x = scenarios[scenarios != k], proposed.x[0]
-            judged = self._judge.judge(self._table.changes(tile), proposed, deadline)
-            self._show_points(proposed, judged)
-            if judged.is_solved[0] or self._is_spent(proposed, judged)[0]:
+            watch = self._watcher and partial(self._watcher.see, tile)
+            judged = self._judge.judge(self._table.changes(tile), proposed, deadline, watch)
+            if judged.is_done[0] or self._is_spent(proposed, judged)[0]:
                 implied = judged.uncut if judged.bounds[0] == np.inf else judged.implied
                 witness = self._findings.add_proof(Witness(proposed.duals[0], {}, implied))
                 self._findings.points[k] = proposed.x[0], proposed.duals[0]
