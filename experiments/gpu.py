@@ -28,7 +28,7 @@ from jaxbound.kernels.pool import DualPool, ScenarioTile
 from jaxbound.kernels.protocol import Kernels, Vectors, Weights
 from jaxbound.kernels.tableau import Ending, Pivoted
 from jaxbound.model.problem import minimized
-from jaxbound.tasks.scenarios.waves import MOST_PIVOTS
+from jaxbound.tasks.scenarios.bases import worthwhile_pivots
 
 MODELS = ("dfl001", "pds-30", "rail507")
 FAMILIES = {"20term": 512, "grid-1354": 256}  # These numbers of scenarios fill one tile of a GPU.
@@ -127,11 +127,12 @@ class Pivots:
     def __init__(self, name: str, count: int) -> None:
         drawn = family(name, count)
         self.name, self.count, self._cost = name, count, drawn.problem.cost
+        self._most_pivots = worthwhile_pivots(drawn.problem)
         self.basis, self._changes = as_tile(drawn.problem, [drawn.scenario(k) for k in range(count)])
         self.native_seconds, self._expected = self.timed_on(choose_kernels("native", 1).tableau(self.basis))
 
     def solve(self, tableau: Any) -> Pivoted:
-        return tableau.solve(self._changes, MOST_PIVOTS)
+        return tableau.solve(self._changes, self._most_pivots)
 
     def timed_on(self, tableau: Any) -> tuple[float, Pivoted]:
         """The seconds for each scenario, once the tableau's entries and programs are there."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbound.model.arrays import NOISE, Floats, Mask
+from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, Problem
-from jaxbound.model.residuals import ROUNDING, TRUSTED, accepted_point, row_residuals
+from jaxbound.model.residuals import TRUSTED, accepted_point, row_residuals
 from jaxbound.model.tiles import Changes, compiled_tiles, scenario_of
 from jaxbound.proof.certificates.rounded_data import ROUNDING_ERROR
 
@@ -33,7 +33,7 @@ class PointTest:
         """Puts each point of `x`, in the shape (scenarios, columns), within its column bounds, and measures it."""
         found = np.empty((3, changes.length))
         if self._compiled:
-            self._compiled.measure(*changes, ROUNDING_ERROR, ROUNDING, NOISE, FEASIBILITY_TOLERANCE, x, *found)
+            self._compiled.measure(*changes, ROUNDING_ERROR, FEASIBILITY_TOLERANCE, x, *found)
         else:
             for k in range(changes.length):
                 found[:, k] = _one(scenario_of(self._problem, changes, k), x[k])
@@ -51,6 +51,5 @@ def clean_in_place(scenario: Problem, x: Floats) -> bool:
 def _one(scenario: Problem, x: Floats) -> tuple[float, float, bool]:
     """Does for one scenario what the compiled code does."""
     x[:], lacks, terms, _ = row_residuals(scenario, x)
-    rounding = np.maximum(ROUNDING_ERROR * terms, np.minimum(ROUNDING * terms, NOISE))
-    passes = bool((np.abs(lacks) <= np.minimum(rounding, FEASIBILITY_TOLERANCE)).all())
+    passes = bool((np.abs(lacks) <= np.minimum(ROUNDING_ERROR * terms, FEASIBILITY_TOLERANCE)).all())
     return float((scenario.cost * x).sum()) + scenario.offset, float(np.abs(scenario.cost).max(initial=0.0)), passes

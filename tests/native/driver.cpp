@@ -8,7 +8,9 @@
 
 #include "batch.hpp"
 #include "lagrangian.hpp"
+#include "lockstep.hpp"
 #include "stepper.hpp"
+#include "tiles.hpp"
 #include "words.hpp"
 
 using namespace jaxbound;
@@ -98,6 +100,32 @@ void prove(int) {
   }
 }
 
+void pivots(int) {
+  const Matrix scaled;
+  const Array scales = read_array(), scaled_numbers = read_array();
+  const auto basic = read_array<int32_t>(), entering = read_array<int32_t>();
+  const auto at_upper = read_array<uint8_t>();
+  const Matrix lower, upper;
+  const auto row_order = read_array<int32_t>(), column_order = read_array<int32_t>();
+  const Matrix tile, matrix;
+  const Array numbers = read_array();
+  const int32_t rows = basic.size(), columns = scales.size() - rows, count = tile.starts.size() - 1, bytes = 1 << 20;
+  const Tableau tableau({scaled.view(rows), scales.data(), scaled_numbers.data(), basic.data(), rows, entering.data(),
+                         static_cast<int32_t>(entering.size()), at_upper.data(), lower.view(rows), upper.view(rows),
+                         row_order.data(), column_order.data()},
+                        bytes);
+  const Changes changes{count, tile.starts.data(), tile.indices.data(), tile.values.data()};
+  std::vector<int32_t> endings(count), counts(count);
+  Array x(count * columns), duals(count * rows), objectives(count), passes(count), bounds(count), unused(count);
+  Lockstep(tableau, bytes).solve(changes, 400, {endings.data(), counts.data(), x.data(), duals.data()});
+  const TileModel model{matrix.view(rows), numbers.data(), 0};
+  const Array limits(2 * columns, INFINITY);
+  measure_tile(model, changes, {0x1p-48, 1e-7}, x.data(), objectives.data(), unused.data(), passes.data());
+  prove_tile(model, changes, limits.data(), true, 0, duals.data(), bounds.data(), unused.data());
+  write_array(endings);
+  for (const Array& each : {objectives, passes, bounds}) write_array(each);
+}
+
 void words(int) {
   const auto bytes = read_array<uint8_t>();
   const std::string text(bytes.begin(), bytes.end());
@@ -110,7 +138,7 @@ void words(int) {
 
 int main(int count, char** arguments) {
   const std::map<std::string, void (*)(int)> functions{
-      {"batch", batch}, {"pdhg", pdhg}, {"prove", prove}, {"words", words}};
+      {"batch", batch}, {"pdhg", pdhg}, {"pivots", pivots}, {"prove", prove}, {"words", words}};
   if (count != 3) return EXIT_FAILURE;
   functions.at(arguments[1])(std::atoi(arguments[2]));
 }

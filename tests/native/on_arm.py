@@ -12,10 +12,16 @@ import pytest
 import scipy.sparse as sp
 
 from experiments.support.baselines import by_sorting
-from jaxbound import Problem
+from jaxbound import Problem, solve
+from jaxbound.kernels.tableau import Ending, factorise
 from jaxbound.model.problem import minimized
+from jaxbound.model.tiles import numbers_of
+from jaxbound.runtime.deadline import Deadline
+from jaxbound.tasks.scenarios.bases import optimal_basis
+from jaxbound.tasks.scenarios.table import ScenarioTable
 from tests.models import INF, ROOT, random_problem, restricted_dual
 from tests.proof.test_range import anywhere
+from tests.scenarios.test_solving import transport
 
 SOURCES = ROOT / "jaxbound/native/src"
 BINDINGS = {"base_module.cpp", "kernels_module.cpp", "tableau_module.cpp", "interpreter.cpp"}
@@ -28,7 +34,7 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("arm")
     for source in SOURCES.glob("*.cpp"):
         if source.name not in BINDINGS:
-            contraction = "off" if source.name == "lagrangian.cpp" else "fast"
+            contraction = "off" if source.name in ("lagrangian.cpp", "tiles.cpp") else "fast"
             subprocess.run([*COMPILER, "-O3", f"-ffp-contract={contraction}", "-c", source], cwd=folder, check=True)
     inputs = ROOT / "tests/native/driver.cpp", *folder.glob("*.o")
     subprocess.run([*COMPILER, "-static", "-pthread", *inputs, "-o", folder / "driver"], check=True)
@@ -144,6 +150,24 @@ def test_proofs_are_tight_where_reduced_costs_cancel(run):
         cases.append((Problem(duals @ matrix, matrix, -1, 1, -1e12, 1e12), duals))
     for bound, case in zip(prove(run, cases), cases, strict=True):
         assert 0 <= exact_dual_function(*case) - Fraction(bound) < 1e-12
+
+
+def test_pivots_reach_the_optima_with_points_that_pass_and_bounds_that_hold(run):
+    model, changes = transport(11)
+    table = ScenarioTable(model, changes)
+    basis = optimal_basis(model, None, Deadline())
+    factored = factorise(model, basis, *np.zeros((2, sum(model.shape)), dtype=bool))
+    lower, upper, *places = factored.factors.parts()
+    scaled = *compressed(factored.matrix), factored.scales, factored.numbers, factored.basic, factored.entering
+    factors = factored.at_upper, *compressed(lower), *compressed(upper), *places
+    tile = *table.changes(np.arange(11)), *compressed(model.matrix), numbers_of(model)
+    endings, objectives, passes, bounds = run("pivots", *scaled, *factors, *tile)
+    optima = np.array([solve(table.problem(k), exact=True, gap=1e-12).primal_bound for k in range(11)])
+    assert (endings == Ending.OPTIMAL).all()
+    assert passes.all()
+    assert objectives == pytest.approx(optima, rel=1e-9)
+    assert bounds == pytest.approx(optima, rel=1e-9)
+    assert (bounds <= optima).all()
 
 
 def test_words_agree_with_python(run):

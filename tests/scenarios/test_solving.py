@@ -52,7 +52,8 @@ def check_scenario(result, k):
     scenario, status = result.problem(k), result.statuses[k]
     verdict = verify(scenario, result.certificate(k))
     if status != "gap_reached":
-        assert verdict.claim == status
+        assert (verdict.infeasible, verdict.unbounded) == (status == "infeasible", status == "unbounded")
+        assert verdict.valid
         assert result.x(k) is None
         assert result.duals(k) is None
         return
@@ -88,7 +89,7 @@ def transport(count, seed=0):
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.integers(0, 2**32))
-def test_every_kind_of_change_ends_at_the_exact_optimum(seed):
+def test_native_pivots_end_every_kind_of_change_at_the_exact_optimum(seed):
     model, changes = random_family(seed)
     result = solve_scenarios(model, changes=changes)
     assert result.status == "finished"
@@ -140,7 +141,7 @@ def test_highs_and_python_alone_find_the_same_optima(monkeypatch, highs_solves):
 def test_a_family_in_which_most_fail_soon_stops_trying(monkeypatch):
     model, changes = transport(120)
     tried, pivot = [], native_kernels.NativeTableau.solve
-    monkeypatch.setattr(waves, "MOST_PIVOTS", 0)
+    monkeypatch.setattr(waves, "worthwhile_pivots", lambda _: 0)
     monkeypatch.setattr(
         native_kernels.NativeTableau, "solve", lambda *given: tried.append(given[1].length) or pivot(*given)
     )
@@ -152,7 +153,7 @@ def test_a_family_in_which_most_fail_soon_stops_trying(monkeypatch):
 def test_scenarios_far_from_the_base_get_a_basis_of_their_own(monkeypatch, highs_solves):
     model, changes = transport(3)
     clusters = {kind: {key: np.repeat(each, 30) for key, each in own.items()} for kind, own in changes.items()}
-    monkeypatch.setattr(waves, "MOST_PIVOTS", 1)
+    monkeypatch.setattr(waves, "worthwhile_pivots", lambda _: 1)
     assert solve_scenarios(model, **clusters).summary()["statuses"] == {"gap_reached": 90}
     assert 0 < len(highs_solves) <= 3
 
@@ -208,6 +209,14 @@ def test_a_row_of_tiny_numbers_is_not_taken_as_met():
     assert solve_scenarios(model, rhs={0: [0, 0, 0, 3e-12]}).objectives == pytest.approx([1, 1, 1, 4])
 
 
+@pytest.mark.parametrize("excess", [1e-13, 1e-12, 1e-10, 1e-8])
+def test_a_scenario_that_is_infeasible_by_a_hair_ends_as_solve_ends_it(excess):
+    model = Problem([1, 1], [[1, 1]], 1, INF, 0, 1)
+    result = solve_scenarios(model, rhs={0: [1.5, 2, 2, 2 + excess]})
+    assert result.statuses == [solve(result.problem(k)).status for k in range(4)]
+    check_scenario(result, 3)
+
+
 def test_a_run_with_no_time_says_so():
     drawn = family("production", 5)
     result = solve_scenarios(drawn.problem, rhs=drawn.rhs, time_limit=1e-9)
@@ -217,4 +226,4 @@ def test_a_run_with_no_time_says_so():
 
 def test_a_negative_limit_on_pivots_is_refused():
     with pytest.raises(InputError, match="max_pivots"):
-        solve_scenarios(Problem([1], [[1]], 0, 1, 0, 1), rhs={}, cost={0: [1]}, max_pivots=-1)
+        solve_scenarios(Problem([1], [[1]], 0, 1, 0, 1), cost={0: [1]}, max_pivots=-1)

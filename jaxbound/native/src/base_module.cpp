@@ -68,12 +68,12 @@ struct Tiles {
                sized(bounds, changes.count), sized(sizes, changes.count));
   }
 
-  void measure(const Indices& starts, const Indices& slots, const Vector& values, double rounding, double small_share,
-               double small, double largest, const Array<double, 2>& x, const Output& objectives,
-               const Output& largest_costs, const Output& passes) const {
+  void measure(const Indices& starts, const Indices& slots, const Vector& values, double share, double largest,
+               const Array<double, 2>& x, const Output& objectives, const Output& largest_costs,
+               const Output& passes) const {
     const Changes changes = as_changes(starts, slots, values, static_cast<int32_t>(rows + columns));
-    measure_tile(model, changes, {rounding, small_share, small, largest}, sized(x, changes.count * columns),
-                 sized(objectives, changes.count), sized(largest_costs, changes.count), sized(passes, changes.count));
+    measure_tile(model, changes, {share, largest}, sized(x, changes.count * columns), sized(objectives, changes.count),
+                 sized(largest_costs, changes.count), sized(passes, changes.count));
   }
 
   Matrix matrix;

@@ -5,12 +5,10 @@
 namespace jaxbound {
 namespace {
 
-// A row is refined until it is off by no more than this share of its terms, which is within what a point may be.
-constexpr double kResidual = 5e-13;
-constexpr double kLargestResidual = 5e-10;  // Where the terms are large, it must be as accurate as doubles allow.
-constexpr double kRounding = 0x1p-50;
+// A row is refined until it is off by no more than this share of its terms, which is half of what a point may be.
+constexpr double kResidual = 0x1p-49;
 // Rounding errors can be all that a row holds, so each round takes the values below one of these sizes for zeros.
-constexpr double kNegligibleValues[] = {1e-11, 1e-11, 1e-15, 1e-13};
+constexpr double kNegligibleValues[] = {1e-11, 1e-11, 1e-13, 1e-15, 1e-18};
 // The coarse part of a number is a multiple of a power of two, and has so few bits that products of coarse parts add
 // up exactly. Adding and subtracting a large number cuts off the rest. For entries, which are scaled, this leaves
 // twelve bits behind the point. Vectors keep 26 bits of their largest value.
@@ -59,11 +57,7 @@ Mask Refinement::drop_noise(Mask lanes, double negligible, std::vector<Doubles>&
     }
   }
   Mask is_off{};
-  const double* row_factors = tableau_.slot_factors.data() + tableau_.variables - tableau_.rows;
-  for (int32_t i = 0; i < tableau_.rows; i++) {
-    const Doubles terms = work_[tableau_.row_order[i]], largest = splat(kLargestResidual * row_factors[i]);
-    is_off |= magnitude(residuals_[tableau_.row_order[i]]) > clamped(largest, kRounding * terms, kResidual * terms);
-  }
+  for (int32_t i = 0; i < tableau_.rows; i++) is_off |= magnitude(residuals_[i]) > kResidual * work_[i];
   return is_off & lanes;
 }
 

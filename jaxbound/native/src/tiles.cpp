@@ -51,9 +51,7 @@ void measure_tile(const TileModel& model, const Changes& changes, RowTolerance t
       const double activity = sums[i].activity;
       const double nearest = std::min(std::max(activity, numbers.lower()[columns + i]), numbers.upper()[columns + i]);
       const double terms = sums[i].terms + std::abs(nearest);
-      const double room =
-          std::max(tolerance.rounding * terms, std::min(tolerance.small_share * terms, tolerance.small));
-      all_pass &= std::abs(nearest - activity) <= std::min(room, tolerance.largest);
+      all_pass &= std::abs(nearest - activity) <= std::min(tolerance.share * terms, tolerance.largest);
     }
     objectives[k] = objective + model.offset;
     largest_costs[k] = largest_cost;

@@ -17,10 +17,9 @@ struct TileModel {
 void prove_tile(const TileModel& model, const Changes& changes, const double* limits, bool has_costs, double wide,
                 double* duals, double* values, double* sizes);
 
-// A row may be off by the share `rounding` of its terms, or by the share `small_share` up to `small`, but never by more
-// than `largest`.
+// A row may be off by this share of its terms, but never by more than `largest`.
 struct RowTolerance {
-  double rounding, small_share, small, largest;
+  double share, largest;
 };
 
 // Puts each point within its bounds. Writes its objective, its largest cost, and 1 if all its rows pass or else 0.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxbound import native
+from jaxbound.highs.solver import Outcome, Solver
 from jaxbound.kernels import jax_state
 from jaxbound.kernels.choice import GPU_NONZEROS, choose_kernels
 from jaxbound.kernels.protocol import Kernels
@@ -18,8 +19,12 @@ from jaxbound.model.tiles import numbers_of, scenario_of, with_numbers
 from jaxbound.proof.dual.implied_bounds import ColumnBounds
 from jaxbound.proof.dual.tiles import TileProver
 from jaxbound.repair.tiles import PointTest, clean_in_place
+from jaxbound.runtime.deadline import Deadline
 from jaxbound.tasks.scenarios.table import ScenarioTable
 
+# The cost of a scenario grows as the square of its pivots, and far faster once they outgrow the processor's caches.
+_PIVOT_LIMITS = (100, 400)
+_CACHED_ENTRIES = 1 << 21
 _CENTRE_SAMPLE = 33  # The median of this many scenarios is near enough to that of all.
 _SCENARIOS_PER_RUN = 2000  # This many scenarios are about as much work as a run of PDHG on their model.
 
@@ -43,6 +48,22 @@ def centre(table: ScenarioTable, scenarios: Indices) -> Problem:
     sample[np.repeat(np.arange(count), np.diff(changes.starts)), places] = changes.values
     numbers[slots] = np.sort(sample, axis=0)[count // 2]
     return with_numbers(own, numbers)
+
+
+def optimal_basis(own: Problem, start: Basis | None, deadline: Deadline) -> Basis | None:
+    """Returns HiGHS's optimal basis. Without an optimum, the basis that the simplex method ends on will do."""
+    highs = Solver(own)
+    if start is not None:
+        highs.start_from(own, start)
+    if highs.run(deadline) is not Outcome.OPTIMAL and highs.basis() is None:
+        highs.set(presolve="off")
+        highs.run(deadline)
+    return highs.basis()
+
+
+def worthwhile_pivots(model: Problem) -> int:
+    """Returns the pivots after which a scenario is better left to another basis or to HiGHS."""
+    return int(np.clip(_CACHED_ENTRIES // max(1, sum(model.shape)), *_PIVOT_LIMITS))
 
 
 def _fixed_and_free(table: ScenarioTable) -> tuple[Mask, Mask]:

@@ -1,6 +1,7 @@
 """`bound_scenarios`: its arguments, its threads, and how a run ends."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from jaxbound.runtime.errors import as_count, notice
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 from jaxbound.runtime.threads import ThreadPool
+from jaxbound.tasks.scenarios.bases import Tableaus, centre, kernels_for, optimal_basis
 from jaxbound.tasks.scenarios.comparisons import solve_and_compare
 from jaxbound.tasks.scenarios.family import Family
 from jaxbound.tasks.scenarios.findings import Findings
@@ -25,6 +27,7 @@ from jaxbound.tasks.scenarios.result import ScenarioBounds, result_of
 from jaxbound.tasks.scenarios.solver import ScenarioSolver
 from jaxbound.tasks.scenarios.survey import Solve, Survey
 from jaxbound.tasks.scenarios.table import ScenarioTable
+from jaxbound.tasks.scenarios.waves import Waves
 
 _GRACE_SECONDS = 0.5  # The last pass of the pool may end this long after the time limit.
 
@@ -105,7 +108,8 @@ def bound_changes(
             family = Family(table, deadline)
             solvers = [_solver_for(goal, family, device) for _ in range(threads)]
             report = partial(on_progress, findings, goal)
-            survey = Survey(family, findings, kernels, solvers, thread_pool, deadline, report)
+            finish = partial(_solve_all, family, findings, goal.gap, device, thread_pool, report)
+            survey = Survey(family, findings, kernels, solvers, finish, thread_pool, deadline, report)
             try:
                 goal.pursue(survey)
             except KeyboardInterrupt:  # A user's own signal handler may raise it.
@@ -122,6 +126,28 @@ def bound_changes(
         return result_of(table, findings, goal, status, now() - start)
 
 
+def _solve_all(
+    family: Family,
+    findings: Findings,
+    gap: float,
+    device: Any,
+    threads: Executor,
+    report: Callable[[], None],
+    deadline: Deadline,
+) -> None:
+    """Solves the open scenarios in tiles, for as long as the pivots pay."""
+    table, queue = family.table, np.flatnonzero(findings.is_open)
+    if len(queue) and (kernels := kernels_for(table, device)):
+        tableaus, basis = Tableaus(table, kernels), optimal_basis(centre(table, queue), None, deadline)
+        waves = Waves(family, findings, tableaus, gap, None, device, threads, deadline, report)
+        waves.while_it_pays(queue, basis)
+        tableaus.forget()
+
+
 def _solver_for(goal: Goal, family: Family, device: Any) -> Solve:
     ranking_gap = None if goal.best is None else goal.gap
-    return partial(solve_and_compare, ScenarioSolver(family, goal.gap, device), goal.threshold, ranking_gap)
+    kernels = kernels_for(family.table, device)
+    # One scenario at a time would leave a GPU idle.
+    tableaus = Tableaus(family.table, kernels if kernels and kernels.uses_host_cores else None)
+    solver = ScenarioSolver(family, goal.gap, device, tableaus=tableaus)
+    return partial(solve_and_compare, solver, goal.threshold, ranking_gap)

@@ -16,6 +16,8 @@ _SEED = 0
 # table is at most 0.9^72 + 0.9^81 + ..., which is below 0.0008.
 _LEAST_SAMPLE = 72
 _SAMPLE_GROWTH = 1.25
+_PATIENCE = 4 * _LEAST_SAMPLE  # A pool that suits a family has nearly always reached the gap after this many solves.
+_TILE_GAIN = 16  # One solve for the pool takes about as long as this many in tiles, which add nothing to it.
 _CHEAP_SOLVES = 32  # Up to this many solves beyond twice the number asked for, `best` settles near ties too.
 
 
@@ -85,17 +87,24 @@ class Goal:
         return feasible[np.argsort(findings.objectives[feasible], kind="stable")[: self.best]]
 
     def _sample(self, survey: Survey, order: Indices) -> None:
-        """Solves scenarios in this order until the estimate passes one of its tests."""
-        findings, next_test = survey.findings, float(_LEAST_SAMPLE)
+        """Solves scenarios in this order until the estimate passes one of its tests, or it is as quick to solve all."""
+        findings, next_test, has_passed = survey.findings, float(_LEAST_SAMPLE), False
 
         def passes() -> bool:
-            nonlocal next_test
+            nonlocal next_test, has_passed
             if len(findings.shortfalls) < next_test:
                 return False
             next_test = _SAMPLE_GROWTH * len(findings.shortfalls)
-            return self.estimated_gap(findings) <= self.gap
+            has_passed = self.estimated_gap(findings) <= self.gap
+            return has_passed
 
-        survey.solve_where(order, lambda bounds: bounds < np.inf, passes)
+        def is_time_to_solve_all() -> bool:
+            return findings.solves >= _PATIENCE and findings.is_open.sum() <= _TILE_GAIN * findings.solves
+
+        survey.solve_where(order, lambda bounds: bounds < np.inf, lambda: passes() or is_time_to_solve_all())
+        if not has_passed:
+            survey.solve_all(survey.deadline)
+            survey.solve_where(order[findings.is_open[order]], lambda bounds: bounds < np.inf, passes)
 
     def _find_best(self, survey: Survey, order: Indices, count: int) -> None:
         """Solves in the order of the bounds, which is renewed whenever the number of solves has doubled."""

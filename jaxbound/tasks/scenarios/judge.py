@@ -10,7 +10,7 @@ from jaxbound.model.arrays import Floats, Mask
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem
 from jaxbound.model.tiles import Changes, scenario_of
-from jaxbound.proof.dual.implied_bounds import ColumnBounds
+from jaxbound.proof.dual.implied_bounds import ColumnBounds, tighten
 from jaxbound.proof.dual.tiles import TileProver
 from jaxbound.repair.tiles import PointTest, clean_in_place
 from jaxbound.repair.worth import violations_worth
@@ -50,8 +50,19 @@ class Judge:
         self._own, self._family, self._criteria = own, family, criteria
 
     @soundly
-    def judge(self, changes: Changes, proposed: Pivoted, deadline: Deadline, watch: Watch | None = None) -> Judged:
-        """Judges a tile. Its points are put within their bounds, and its duals are given feasible signs."""
+    def judge(
+        self,
+        changes: Changes,
+        proposed: Pivoted,
+        deadline: Deadline,
+        watch: Watch | None = None,
+        *,
+        may_cross: bool = True,
+    ) -> Judged:
+        """Judges a tile. Its points are put within their bounds, and its duals are given feasible signs.
+
+        A doubtful point may hide crossed implied bounds, unless the caller knows that its vertex is beyond no bound.
+        """
         objectives, largest_costs, passes = self._test.measure(changes, proposed.x)
         is_optimal, is_infeasible = proposed.endings == Ending.OPTIMAL, proposed.endings == Ending.INFEASIBLE
         largest = float(np.abs(objectives[~is_infeasible & np.isfinite(objectives)]).max(initial=0.0))
@@ -71,14 +82,16 @@ class Judge:
         is_spared = watch(bounds, proposed.x[is_optimal & passes]) if watch else np.zeros(len(bounds), dtype=bool)
         for k in np.flatnonzero(is_close & ~passes & ~is_spared).tolist():
             room = tolerances[k] - max(0.0, objectives[k] - bounds[k])
-            passes[k] = not deadline.passed and self._worth(changes, proposed, k, tolerances[k]) <= room
+            scenario = scenario_of(self._own, changes, k)
+            if not deadline.passed and not (may_cross and len(tighten(scenario, deadline=deadline).crossed)):
+                passes[k] = _worth(scenario, proposed.x[k], proposed.duals[k], tolerances[k]) <= room
         is_solved = (is_close & passes) | (bounds == np.inf)
         return Judged(bounds, objectives, is_solved, is_solved | is_spared, implied, uncut)
 
-    def _worth(self, changes: Changes, proposed: Pivoted, k: int, tolerance: float) -> float:
-        """Returns what a doubtful point gains by its violations, which is inf if it is not accepted."""
-        scenario, x = scenario_of(self._own, changes, k), proposed.x[k]
-        before = scenario.objective(x)
-        if not clean_in_place(scenario, x):
-            return np.inf
-        return abs(scenario.objective(x) - before) + violations_worth(scenario, x, proposed.duals[k], tolerance)
+
+def _worth(scenario: Problem, x: Floats, duals: Floats, tolerance: float) -> float:
+    """Returns what a doubtful point gains by its violations, which is inf if it is not accepted."""
+    before = scenario.objective(x)
+    if not clean_in_place(scenario, x):
+        return np.inf
+    return abs(scenario.objective(x) - before) + violations_worth(scenario, x, duals, tolerance)

@@ -1,6 +1,6 @@
-"""Solves one scenario after another: warm in HiGHS, and by the engine where that does not end in a proof.
+"""Solves one scenario after another: by pivots, warm in HiGHS, and by the engine where neither ends in a proof.
 
-HiGHS only proposes. Its point and the proof from its duals are judged by the engine's incumbents, as any method's are.
+The first two only propose. Their points and proofs are judged by the engine's incumbents, as any method's are.
 """
 
 import math
@@ -17,20 +17,23 @@ from jaxbound.engine.run import run
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.highs.editable import EditableSolver
 from jaxbound.highs.solver import FITTING_SIMPLEX, Outcome
-from jaxbound.kernels.tableau import Ending, Pivoted
+from jaxbound.kernels.tableau import Ending, Pivoted, Tableau
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.basis import Basis
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, minimized, sign
 from jaxbound.proof.certificates.rounded_data import is_narrow
 from jaxbound.proof.dual.implied_bounds import tighten
+from jaxbound.repair.tiles import PointTest
 from jaxbound.runtime.deadline import Deadline
 from jaxbound.runtime.floating import soundly
+from jaxbound.tasks.scenarios.bases import Tableaus, worthwhile_pivots
 from jaxbound.tasks.scenarios.family import Evidence, Family, Shared, Witness
 from jaxbound.tasks.scenarios.table import ScenarioTable
 
 LEAST_GAP = 1e-9  # A solve in doubles proves no smaller gap, so a smaller one counts as this.
 _EXACT = TerminationCriteria(gap=1e-14, abs_gap=0.0, exact=True)  # An exact solve closes the gap to a few roundings.
+_SPARE_FAILURES = 2  # The pivots are given up once their failures exceed their successes by more than this.
 _ENDINGS = {Outcome.OPTIMAL: Ending.OPTIMAL, Outcome.INFEASIBLE: Ending.INFEASIBLE}
 
 
@@ -75,16 +78,44 @@ class ScenarioSolver:
         gap: The relative gap at which a scenario counts as solved.
         device: The device of the kernels, for scenarios that need the engine.
         start: The basis that HiGHS starts from, or None.
+        tableaus: The source of tableaus for `solve`, or None.
     """
 
-    def __init__(self, family: Family, gap: float, device: Any, start: Basis | None = None) -> None:
+    def __init__(
+        self, family: Family, gap: float, device: Any, start: Basis | None = None, tableaus: Tableaus | None = None
+    ) -> None:
+        self._tableaus, self._lead = tableaus, 0
+        self._tableau: Tableau | None = None
         self._family, self._device, self._start, self._criteria = family, device, start, criteria_for(gap)
         self._highs: EditableSolver | None = None
 
     @soundly
     def solve(self, k: int, deadline: Deadline) -> Solved:
         """Solves scenario `k`. The result's status says whether the deadline came first."""
-        return self.conclude(k, self.propose(k, deadline), deadline)
+        if solved := self._by_pivots(k, deadline):
+            return solved
+        solved = self.conclude(k, self.propose(k, deadline), deadline)
+        if self._tableaus and math.isfinite(solved.objective):
+            self._tableau, self._tableaus = self._tableaus.of(self.basis()), None
+        return solved
+
+    def _by_pivots(self, k: int, deadline: Deadline) -> Solved | None:
+        """Solves from the basis of the first optimum, until that has failed more often than it has succeeded."""
+        if self._tableau is None or self._lead < -_SPARE_FAILURES:
+            return None
+        table = self._family.table
+        changes = table.changes(np.array([k]))
+        proposed = self._tableau.solve(changes, worthwhile_pivots(table.model), deadline)
+        is_clear = proposed.endings[0] != Ending.OPTIMAL or self._test.measure(changes, proposed.x).passes[0]
+        solved = self._proved(table.problem(k), proposed, deadline) if is_clear else None
+        self._lead += 1 if solved else -1
+        return solved
+
+    def _proved(self, scenario: Problem, proposed: Pivoted, deadline: Deadline) -> Solved | None:
+        ending, x, duals = proposed.endings[0], proposed.x[0], proposed.duals[0]
+        if ending == Ending.OPTIMAL and np.isfinite(x).all():
+            return self._as_optimal(scenario, x, duals, deadline)
+        return self._as_infeasible(scenario, duals, deadline) if ending == Ending.INFEASIBLE else None
 
     def propose(self, k: int, deadline: Deadline, max_pivots: int | None = None) -> Pivoted:
         """Returns what HiGHS finds, as a tile of one scenario. Limited pivots are counted from the first basis."""
@@ -107,21 +138,22 @@ class ScenarioSolver:
         """Proves what HiGHS has just proposed, or else solves the scenario by the engine."""
         highs, scenario = self._highs, self._family.table.problem(k)
         assert highs is not None
-        ending, x, duals, solved = proposed.endings[0], proposed.x[0], proposed.duals[0], None
+        ending = proposed.endings[0]
         # A vertex that is beyond a bound may hide crossed implied bounds.
-        if ending == Ending.OPTIMAL and not (
-            highs.largest_infeasibility and len(tighten(minimized(scenario), deadline=deadline).crossed)
-        ):
-            solved = self._as_optimal(scenario, x, duals, deadline)
-        elif ending == Ending.INFEASIBLE:
-            solved = self._as_infeasible(scenario, duals, deadline)
-        if solved:
+        is_beyond = ending == Ending.OPTIMAL and self.is_beyond_a_bound
+        is_crossed = is_beyond and len(tighten(minimized(scenario), deadline=deadline).crossed)
+        if not is_crossed and (solved := self._proved(scenario, proposed, deadline)):
             return solved._replace(result=replace(solved.result, _basis=highs.frozen_basis()))
         if ending == Ending.STOPPED:
             self._highs = None  # HiGHS may have refused these numbers, so the next scenario is loaded anew.
         highs.refactorise()
         start = Answer("HiGHS", "basis", basis=highs.basis())
         return self._by_engine(scenario, self._criteria_of(scenario), start, deadline)
+
+    @property
+    def is_beyond_a_bound(self) -> bool:
+        """Whether HiGHS's last vertex is infeasible, even within its tolerance."""
+        return bool(self._highs and self._highs.largest_infeasibility)
 
     def basis(self) -> Basis | None:
         """Returns the basis of the last scenario."""
@@ -138,6 +170,10 @@ class ScenarioSolver:
         """Where all costs are small, so is the absolute gap."""
         largest_cost = float(np.abs(scenario.cost).max(initial=0.0))
         return replace(self._criteria, abs_gap=self._criteria.abs_gap * min(1.0, largest_cost or 1.0))
+
+    @cached_property
+    def _test(self) -> PointTest:
+        return PointTest(minimized(self._family.table.model))
 
     @cached_property
     def _rows(self) -> Indices:

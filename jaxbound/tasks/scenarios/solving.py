@@ -9,16 +9,14 @@ import numpy as np
 from jaxbound.engine.options import as_criteria
 from jaxbound.engine.starts import as_start
 from jaxbound.formats.models import as_problem
-from jaxbound.highs.solver import Outcome, Solver
-from jaxbound.model.basis import Basis
 from jaxbound.model.problem import Problem
 from jaxbound.runtime.cores import cores
-from jaxbound.runtime.deadline import Deadline, interruptible, now
+from jaxbound.runtime.deadline import interruptible, now
 from jaxbound.runtime.errors import as_count, notice
 from jaxbound.runtime.files import FilePath
 from jaxbound.runtime.floating import soundly
 from jaxbound.runtime.threads import ThreadPool
-from jaxbound.tasks.scenarios.bases import Tableaus, centre, kernels_for
+from jaxbound.tasks.scenarios.bases import Tableaus, centre, kernels_for, optimal_basis
 from jaxbound.tasks.scenarios.family import Family
 from jaxbound.tasks.scenarios.findings import Findings
 from jaxbound.tasks.scenarios.goals import Goal
@@ -104,7 +102,7 @@ def solve_table(
                 basis = answer and answer.basis
                 if basis is None or np.count_nonzero(basis.basic) != table.model.shape[0]:
                     pool.submit(family.for_tiles, 0.0, deadline)
-                    basis = pool.submit(_optimal_basis, centre(table, queue), basis, deadline).result()
+                    basis = pool.submit(optimal_basis, centre(table, queue), basis, deadline).result()
                 waves = Waves(family, findings, tableaus, goal.gap, max_pivots, device, pool, deadline, report)
                 waves.solve(queue, basis)
         except KeyboardInterrupt:  # A user's own signal handler may raise it.
@@ -121,14 +119,3 @@ def solve_table(
     if status == "unproved":
         notice("a scenario could not be solved with a proof, so the result is incomplete; see its statuses")
     return result_of(table, findings, goal, status, now() - began)
-
-
-def _optimal_basis(own: Problem, start: Basis | None, deadline: Deadline) -> Basis | None:
-    """Returns HiGHS's optimal basis. Without an optimum, the basis that the simplex method ends on will do."""
-    highs = Solver(own)
-    if start is not None:
-        highs.start_from(own, start)
-    if highs.run(deadline) is not Outcome.OPTIMAL and highs.basis() is None:
-        highs.set(presolve="off")
-        highs.run(deadline)
-    return highs.basis()

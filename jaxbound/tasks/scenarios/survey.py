@@ -29,6 +29,7 @@ class Survey:
         findings: Where the results go.
         kernels: Where the best vector of the pool is chosen.
         solvers: For each thread, the function that solves a scenario.
+        solve_all: The function that solves all open scenarios in tiles, as far as that is quick.
         threads: The threads.
         deadline: The end of the solves.
         on_progress: What to call after each step.
@@ -40,12 +41,13 @@ class Survey:
         findings: Findings,
         kernels: Kernels,
         solvers: list[Solve],
+        solve_all: Callable[[Deadline], None],
         threads: Executor,
         deadline: Deadline,
         on_progress: Callable[[], None],
     ) -> None:
         self.findings, self._family, self._on_progress = findings, family, on_progress
-        self._solvers, self._threads = solvers, threads
+        self._solvers, self.solve_all, self._threads = solvers, solve_all, threads
         self._tile, self._duals, self._farkas = _pools(family, kernels)
         self._size_met = np.zeros(len(family.table), dtype=np.int32)
         self.deadline = deadline
@@ -93,13 +95,13 @@ class Survey:
         """Gives each solver a fixed share, in the table's order, so that no result depends on which is faster."""
         deadline = self.deadline.within()
 
-        def solve_all(solve: Solve, share: Indices) -> dict[int, Compared]:
+        def solve_share(solve: Solve, share: Indices) -> dict[int, Compared]:
             return {k: solve(k, deadline) for k in share.tolist() if not deadline.passed}
 
         try:
             shares = np.array_split(np.sort(scenarios), len(self._solvers))
             found = {
-                k: each for part in self._threads.map(solve_all, self._solvers, shares) for k, each in part.items()
+                k: each for part in self._threads.map(solve_share, self._solvers, shares) for k, each in part.items()
             }
         finally:
             deadline.cancel()

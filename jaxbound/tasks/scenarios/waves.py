@@ -1,7 +1,7 @@
 """Solves all scenarios in growing waves of pivots from one basis, and by warm HiGHS where those do not pay.
 
-A wave in which most scenarios need too many pivots or fail their tests ends the use of its basis. HiGHS then solves some
-scenarios, and the last of them gives the next basis. It solves many more after each basis that fails at once, so
+A wave in which most scenarios need too many pivots or fail their tests ends the use of its basis. HiGHS then solves
+some scenarios, and the last of them gives the next basis. It solves many more after each basis that has not paid, so
 hopeless tries soon end.
 
 Nothing here depends on the number of threads or on a clock: the threads only share out tiles and chains of fixed sizes.
@@ -22,16 +22,17 @@ from jaxbound.model.basis import Basis
 from jaxbound.model.problem import minimized
 from jaxbound.runtime.deadline import INTERRUPTED, POLL_SECONDS, TIME_LIMIT, Deadline
 from jaxbound.runtime.floating import soundly
-from jaxbound.tasks.scenarios.bases import Replay, Tableaus
+from jaxbound.tasks.scenarios.bases import Replay, Tableaus, worthwhile_pivots
 from jaxbound.tasks.scenarios.comparisons import Compared
 from jaxbound.tasks.scenarios.family import Family, Witness
 from jaxbound.tasks.scenarios.findings import Findings
 from jaxbound.tasks.scenarios.judge import Judge, Judged
 from jaxbound.tasks.scenarios.solver import ScenarioSolver, Solved, criteria_for
 
-MOST_PIVOTS = 400  # The cost of a scenario grows as the square of its pivots, and beyond this HiGHS is faster.
 _PROBE = 4  # A basis is first tried on this many scenarios.
-_GROWTH = 16  # A wave is this many times the last one. So is HiGHS's share after another basis has failed.
+_GROWTH = 4  # A wave is this many times the last one.
+_FAILURE_COST = 0.4  # A try that fails costs about this share of a solve by HiGHS.
+_BACKING_OFF = 32  # HiGHS's share grows by this factor after each basis that has not paid.
 _LONGEST_WAVE = 64  # A wave has at most this many tiles, so that a basis is given up soon after it stops paying.
 _CHAIN = 32  # HiGHS goes through at least this many scenarios in a row, which repays loading the model.
 _LONGEST_CHAIN = 256
@@ -96,28 +97,29 @@ class Waves:
             return
         share = 1
         while len(queue) and not self._deadline.passed:
-            before = len(queue)
-            queue = self._while_it_pays(queue, basis)
-            share = 1 if before - len(queue) > _PROBE else share
+            queue, has_paid = self.while_it_pays(queue, basis)
+            share = 1 if has_paid else share
             basis = self._by_highs(queue[:share], basis) or basis
-            queue, share = queue[share:], _GROWTH * share
+            queue, share = queue[share:], _BACKING_OFF * share
 
     def _is_left(self, scenarios: Indices) -> Mask:
-        return self._findings.is_open[scenarios] & (self._findings.bounds[scenarios] == -np.inf)
+        is_open = self._findings.is_open[scenarios]
+        return is_open if self._max_pivots is None else is_open & (self._findings.bounds[scenarios] == -np.inf)
 
-    def _while_it_pays(self, queue: Indices, basis: Basis | None) -> Indices:
-        """Pivots waves until most of one fail, and returns the scenarios that are left."""
+    def while_it_pays(self, queue: Indices, basis: Basis | None) -> tuple[Indices, bool]:
+        """Pivots waves until most of one fail. Returns the scenarios that are left, and whether the basis paid."""
         if basis is None or not len(queue) or (tableau := self._tableaus.of(basis)) is None:
-            return queue
-        size, failed = _PROBE, []
+            return queue, False
+        size, failed, balance = _PROBE, [], 0.0
         while self._findings.is_open[queue].any() and not self._deadline.passed:
             wave, queue = np.split(queue[self._findings.is_open[queue]], [size])
-            left = self._pivot(wave, basis, tableau, MOST_PIVOTS)
+            left = self._pivot(wave, basis, tableau, worthwhile_pivots(self._table.model))
+            balance += len(wave) - len(left) - _FAILURE_COST * len(left)
             if 2 * len(left) > len(wave):
-                return np.concatenate([left, queue, *failed])
+                return np.concatenate([left, queue, *failed]), balance > 0
             failed.append(left)
             size = min(_GROWTH * size, _LONGEST_WAVE * tableau.tile_length)
-        return np.concatenate([queue, *failed])
+        return np.concatenate([queue, *failed]), balance > 0
 
     def _pivot(self, wave: Indices, basis: Basis, tableau: Tableau, max_pivots: int) -> Indices:
         """Keeps what the pivots find for a wave, and returns the scenarios that they leave."""
@@ -164,7 +166,8 @@ class Waves:
             proposed, tile = solver.propose(k, deadline, self._max_pivots), np.array([k])
             scenarios, x = scenarios[scenarios != k], proposed.x[0]
             watch = self._watcher and partial(self._watcher.see, tile)
-            judged = self._judge.judge(self._table.changes(tile), proposed, deadline, watch)
+            changes = self._table.changes(tile)
+            judged = self._judge.judge(changes, proposed, deadline, watch, may_cross=solver.is_beyond_a_bound)
             if judged.is_done[0] or self._is_spent(proposed, judged)[0]:
                 implied = judged.uncut if judged.bounds[0] == np.inf else judged.implied
                 witness = self._findings.add_proof(Witness(proposed.duals[0], {}, implied))
