@@ -7,7 +7,7 @@ from functools import partial
 
 from jaxbound.highs.presolve import Reduction
 from jaxbound.kernels.pdhg import Pdhg, Scaled
-from jaxbound.kernels.polish import Polisher
+from jaxbound.kernels.polish import MOST_STEPS, Polisher
 from jaxbound.methods.iterates import Feedback, Iterate, Iterates, Kind, Run
 from jaxbound.methods.pdhg.estimates import diverges, dual_estimate, estimated_gap
 from jaxbound.methods.pdhg.point_polishing import polish_point
@@ -17,7 +17,7 @@ from jaxbound.runtime.deadline import Deadline, now
 
 FIRST_STEPS = 200  # Earlier iterates are not worth polishing, which itself takes some hundred iterations.
 _ESTIMATE_GROWTH = 1.15  # The gap is estimated each time that the iterations have grown by this factor.
-_POLISHING_FACTOR = 3  # The polishing after a continuation may take this many times the main iterations.
+_SPARE_STEPS = 1200  # A polishing that will succeed seldom takes this many iterations more than the main run has.
 _RESUMED_EPOCH = 0.2  # After a polish, the first artificial restart waits for this share of the main iterations.
 _STALL_GROWTH = 8.0  # The run has stalled if its gap has not halved while its iterations grew by this factor.
 _STALL_STEPS = 20_000  # Early gaps swing widely, so the run is not judged before this many iterations.
@@ -69,8 +69,10 @@ class MainRun:
         """Iterates until the next estimate of the gap is due. It returns whether the iterate is of any use."""
         was_polished = self.polished_at == self.steps
         if was_polished and self.steps and isinstance(old := self._pdhg, Pdhg):
-            kept = {"weight": old.weight, "scaling": old.scaling, "epoch": int(_RESUMED_EPOCH * self.steps)}
-            self._pdhg = self._new_run(old.scaled, self.duals, x=self.x, **kept)
+            epoch = int(_RESUMED_EPOCH * self.steps)
+            self._pdhg = self._new_run(
+                old.scaled, self.duals, x=self.x, weight=old.weight, scaling=old.scaling, epoch=epoch
+            )
         pdhg, begun = self._pdhg, self._pdhg.steps
         wanted = self._stride or max(FIRST_STEPS, _ESTIMATE_GROWTH * self.steps) - self.steps
         pdhg.advance()
@@ -106,7 +108,8 @@ class MainRun:
     def offer(self, x: Floats, ceiling: float, deadline: Deadline) -> Iterates:
         """Polishes this point and takes it as its own. The engine gets it if it is feasible and under the ceiling."""
         run = replace(self._run, deadline=deadline)
-        self.x, point = polish_point(run, self._reduction, self._polisher, x, ceiling, self._polishing_steps)
+        most_steps = self._polishing_steps if ceiling < math.inf else MOST_STEPS + self.iterations
+        self.x, point = polish_point(run, self._reduction, self._polisher, x, ceiling, most_steps)
         if point is not None:
             yield Iterate(Kind.APPROXIMATE, self.iterations, self._proved_duals, point)
 
@@ -133,4 +136,4 @@ class MainRun:
 
     @property
     def _polishing_steps(self) -> int:
-        return _POLISHING_FACTOR * (FIRST_STEPS + self.steps)
+        return _SPARE_STEPS + self.steps

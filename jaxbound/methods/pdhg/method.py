@@ -1,17 +1,18 @@
 """PDHG as a whole method: iterate on the presolved model, polish the duals and the point, and postsolve them.
 
-The iterations pace everything. A time limit changes nothing until its last part, which is kept for a last polishing.
+The iterations pace everything. A time limit changes nothing until it is time for a last polishing.
 The method returns, and so hands over to HiGHS, if it stalls or if the model seems infeasible or unbounded.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Generator
 
 import numpy as np
 
+from jaxbound.highs.presolve import Reduction
 from jaxbound.highs.solver import Outcome
-from jaxbound.methods.iterates import Iterate, Iterates, Kind, Run, SolverStatus
+from jaxbound.methods.iterates import Feedback, Iterate, Iterates, Kind, Run, SolverStatus
+from jaxbound.methods.pdhg.closing import Closing
 from jaxbound.methods.pdhg.estimates import dual_estimate, primal_estimate
 from jaxbound.methods.pdhg.main_run import FIRST_STEPS, MainRun
 from jaxbound.runtime.deadline import Deadline
@@ -24,53 +25,53 @@ _CONTINUATION_SHARE = 0.25  # The continuation of the point, and that of the dua
 _MOST_FAILURES = 6  # The method has stalled after this many polishes that fell short of a gap that seemed closed.
 _PRESOLVE_SHARE = 0.2  # For a bound, presolve gets this share of a time limit, since any time left gives some bound.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
-_CLOSING_SHARE = 0.22  # This share of a time limit is kept for the last polishing.
 
 
 def pdhg(run: Run, most_steps: float = math.inf, far_steps: float = math.inf) -> Iterates:
     """Finds a point and duals. It gives up after about `most_steps` iterations, or `far_steps` if the end is far."""
-    search = partial(_close_the_gap, most_steps=most_steps, far_steps=far_steps)
-    yield from _with_presolve(run, search, _before_closing(run.deadline), for_bound=False)
+    main = MainRun(run, _reduction(run, Closing(run.deadline).latest), 0, for_bound=False)
+    yield from _close_the_gap(run, main, most_steps, far_steps)
+    # Duals that postsolve makes huge mean that tiny violations are worth much. So only the bound is sought without it.
+    if main.is_misled and not run.deadline.passed:
+        yield from _raise_the_bound(run, main := MainRun(run, None, main.iterations, for_bound=True))
+    yield Iterate(Kind.APPROXIMATE, main.iterations)  # The last iterations count too.
 
 
 def pdhg_bound(run: Run) -> Iterates:
     """Finds only duals, and says when their bound seems within the gap."""
-    if run.problem.matrix.nnz:
-        patience = run.deadline.within(_PRESOLVE_SHARE * run.deadline.left)
-        yield from _with_presolve(run, _raise_the_bound, patience, for_bound=True)
+    if not run.problem.matrix.nnz:
+        return
+    main = MainRun(run, _reduction(run, run.deadline.within(_PRESOLVE_SHARE * run.deadline.left)), 0, for_bound=True)
+    seems_done = yield from _raise_the_bound(run, main)
+    if main.is_misled and not run.deadline.passed:
+        seems_done = yield from _raise_the_bound(run, main := MainRun(run, None, main.iterations, for_bound=True))
+    yield SolverStatus(Outcome.OPTIMAL, main.iterations) if seems_done else Iterate(Kind.APPROXIMATE, main.iterations)
 
 
-def _with_presolve(
-    run: Run, search: Callable[[Run, MainRun, Deadline], Iterates], patience: Deadline, *, for_bound: bool
-) -> Iterates:
-    """Searches the presolved model if that is to be had in time, and the original if postsolve ruins the duals."""
-    iterating = _before_closing(run.deadline)
+def _reduction(run: Run, patience: Deadline) -> Reduction | None:
+    """The presolved model, if it is to be had in time and has anything left to iterate on."""
     has_time = patience.left > _PRESOLVE_SECONDS * run.problem.matrix.nnz
     is_cold = run.start.x is None and run.start.duals is None  # A start cannot be carried into the presolved model.
     reduction = run.presolve.reduction(patience) if has_time and is_cold else None
-    main = MainRun(run, reduction if reduction and reduction.problem.matrix.nnz else None, 0, for_bound=for_bound)
-    yield from search(run, main, iterating)
-    if main.is_misled:
-        main = MainRun(run, None, main.iterations, for_bound=for_bound)
-        yield from search(run, main, _before_closing(run.deadline))
-    yield Iterate(Kind.APPROXIMATE, main.iterations)  # The last iterations count too.
+    return reduction if reduction and reduction.problem.matrix.nnz else None
 
 
-def _close_the_gap(run: Run, main: MainRun, iterating: Deadline, most_steps: float, far_steps: float) -> Iterates:
-    failures = 0
+def _close_the_gap(run: Run, main: MainRun, most_steps: float, far_steps: float) -> Iterates:
+    failures, closing = 0, Closing(run.deadline)
     while main.goes_on and failures < _MOST_FAILURES:
         if main.iterations >= min(most_steps, far_steps * max(1.0, _FAR / max(1.0, main.least_excess))):
             return
-        if not (yield from main.advance(iterating)):
+        if not (yield from main.advance(closing.latest)):
             return
-        if iterating.passed:
+        if _must_close(main, closing):
             yield from _last_polish(main, run.deadline)
-            iterating = _before_closing(run.deadline)
+            closing = Closing(run.deadline)
         elif _is_near(main):
-            yield from _attempt(run, main, iterating)
+            yield from _attempt(run, main, closing.latest)
             failures += main.excess <= 1
         elif _owes_a_bound(main):
-            yield from main.prove(main.continuation(_usual_steps(main), iterating, primal=False), iterating)
+            duals = main.continuation(_usual_steps(main), closing.latest, primal=False)
+            yield from main.prove(duals, closing.latest)
 
 
 def _attempt(run: Run, main: MainRun, deadline: Deadline) -> Iterates:
@@ -93,22 +94,24 @@ def _last_polish(main: MainRun, deadline: Deadline) -> Iterates:
     yield from main.offer(main.continuation(_last_steps(main, deadline), deadline, primal=True), math.inf, deadline)
 
 
-def _raise_the_bound(run: Run, main: MainRun, iterating: Deadline) -> Iterates:
-    failures = 0
+def _raise_the_bound(run: Run, main: MainRun) -> Generator[Iterate | SolverStatus, Feedback, bool]:
+    """Returns whether the bound seems within the gap."""
+    failures, closing = 0, Closing(run.deadline)
     while main.goes_on and failures < _MOST_FAILURES:
-        if not (yield from main.advance(iterating)):
-            return
+        if not (yield from main.advance(closing.latest)):
+            break
         is_first = not main.proved_at and main.steps >= FIRST_STEPS
-        if iterating.passed or is_first or _is_near(main) or _owes_a_bound(main):
+        must_close = _must_close(main, closing)
+        if must_close or is_first or _is_near(main) or _owes_a_bound(main):
             objective, error = primal_estimate(main.problem, main.x, np.abs(main.duals) + np.abs(main.duals).mean())
             # With no point to polish, the duals get both shares.
             steps = min(2 * _usual_steps(main), main.steps_within(run.deadline.left / 2))
             yield from main.prove(main.continuation(steps, run.deadline, primal=False), run.deadline)
             if abs(objective - main.bound) + error <= run.criteria.gap_tolerance(objective):
-                yield SolverStatus(Outcome.OPTIMAL, main.iterations)
-                return
+                return True
             failures += main.excess <= 1
-            iterating = _before_closing(run.deadline) if iterating.passed else iterating
+            closing = Closing(run.deadline) if must_close else closing
+    return False
 
 
 def _is_near(main: MainRun) -> bool:
@@ -128,8 +131,8 @@ def _last_steps(main: MainRun, deadline: Deadline) -> float:
     return min(_usual_steps(main), main.steps_within(deadline.left / 2))
 
 
-def _before_closing(deadline: Deadline) -> Deadline:
-    return deadline.within((1 - _CLOSING_SHARE) * deadline.left)
+def _must_close(main: MainRun, closing: Closing) -> bool:
+    return closing.is_due(is_near=min(main.excess, main.least_excess) <= _NEAR)
 
 
 def _ceiling(run: Run, bound: float) -> float:
