@@ -48,7 +48,7 @@ def numbers_of(problem: Problem) -> Floats:
 def with_numbers(problem: Problem, numbers: Floats) -> Problem:
     """Returns the model with these numbers in its slots."""
     (lower, upper, cost), columns = numbers.reshape(3, -1), problem.shape[1]
-    rows = {"row_lower": lower[columns:], "row_upper": upper[columns:]}
+    rows: dict[str, Any] = {"row_lower": lower[columns:], "row_upper": upper[columns:]}
     return problem.replace(lower=lower[:columns], upper=upper[:columns], cost=cost[:columns], **rows)
 
 

@@ -157,7 +157,7 @@ class ScenarioSolver:
 
     def basis(self) -> Basis | None:
         """Returns the basis of the last scenario."""
-        return self._highs and self._highs.basis()
+        return self._highs.basis() if self._highs else None
 
     @soundly
     def solve_exactly(self, solved: Solved, deadline: Deadline) -> Solved:

@@ -99,7 +99,7 @@ def solve_table(
         try:
             if len(queue):
                 family, report = Family(table, deadline), partial(on_progress, findings)
-                basis = answer and answer.basis
+                basis = answer.basis if answer else None
                 if basis is None or np.count_nonzero(basis.basic) != table.model.shape[0]:
                     pool.submit(family.for_tiles, 0.0, deadline)
                     basis = pool.submit(optimal_basis, centre(table, queue), basis, deadline).result()

@@ -32,6 +32,7 @@ from jaxbound.tasks.scenarios.solver import ScenarioSolver, Solved, criteria_for
 _PROBE = 4  # A basis is first tried on this many scenarios.
 _GROWTH = 4  # A wave is this many times the last one.
 _FAILURE_COST = 0.4  # A try that fails costs about this share of a solve by HiGHS.
+_BASIS_COST = 4.0  # Finding and factorising a basis costs about this many solves.
 _BACKING_OFF = 32  # HiGHS's share grows by this factor after each basis that has not paid.
 _LONGEST_WAVE = 64  # A wave has at most this many tiles, so that a basis is given up soon after it stops paying.
 _CHAIN = 32  # HiGHS goes through at least this many scenarios in a row, which repays loading the model.
@@ -92,7 +93,7 @@ class Waves:
         """Solves these scenarios, starting from a basis if there is one."""
         if self._max_pivots is not None:
             if basis is not None and (tableau := self._tableaus.of(basis)):
-                self._pivot(queue, basis, tableau, self._max_pivots)
+                self._pivot(queue, basis, tableau, min(self._max_pivots, worthwhile_pivots(self._table.model)))
             self._by_highs(queue[self._is_left(queue)], basis)
             return
         share = 1
@@ -110,7 +111,8 @@ class Waves:
         """Pivots waves until most of one fail. Returns the scenarios that are left, and whether the basis paid."""
         if basis is None or not len(queue) or (tableau := self._tableaus.of(basis)) is None:
             return queue, False
-        size, failed, balance = _PROBE, [], 0.0
+        size, balance = _PROBE, -_BASIS_COST
+        failed: list[Indices] = []
         while self._findings.is_open[queue].any() and not self._deadline.passed:
             wave, queue = np.split(queue[self._findings.is_open[queue]], [size])
             left = self._pivot(wave, basis, tableau, worthwhile_pivots(self._table.model))
@@ -142,7 +144,9 @@ class Waves:
         """Returns the scenarios, what holds for them, and which of them need nothing more."""
         changes = self._table.changes(scenarios)
         pivoted = tableau.solve(changes, max_pivots, deadline)
-        judged = self._judge.judge(changes, pivoted, deadline, self._watcher and partial(self._watcher.see, scenarios))
+        judged = self._judge.judge(
+            changes, pivoted, deadline, partial(self._watcher.see, scenarios) if self._watcher else None
+        )
         return scenarios, judged, judged.is_done | self._is_spent(pivoted, judged)
 
     def _is_spent(self, proposed: Pivoted, judged: Judged) -> Mask:
@@ -165,7 +169,7 @@ class Waves:
             k = self._watcher.nearest(scenarios, x) if self._watcher and x is not None else int(scenarios[0])
             proposed, tile = solver.propose(k, deadline, self._max_pivots), np.array([k])
             scenarios, x = scenarios[scenarios != k], proposed.x[0]
-            watch = self._watcher and partial(self._watcher.see, tile)
+            watch = partial(self._watcher.see, tile) if self._watcher else None
             changes = self._table.changes(tile)
             judged = self._judge.judge(changes, proposed, deadline, watch, may_cross=solver.is_beyond_a_bound)
             if judged.is_done[0] or self._is_spent(proposed, judged)[0]:
