@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 import jaxbound
 from jaxbound import InputError, Problem, verify
 from jaxbound.model.examples import production
+from jaxbound.tasks.ranges import region
 from jaxbound.tasks.ranges.ranging import find_ranges
+from jaxbound.tasks.scenarios.bases import Tableaus
 from jaxbound.tasks.scenarios.solver import ScenarioSolver
 from tests.models import INF, SEEDS, optimum, plan, random_problem, sense
 
@@ -226,3 +228,35 @@ def test_bad_arguments(options, message):
 def test_a_side_that_does_not_exist(asked):
     with pytest.raises(InputError):
         jaxbound.ranges(plan()).certificate(*asked)
+
+
+def test_a_cutoff_that_falls_short_of_the_optimum_is_set_again(monkeypatch):
+    errors, cutoff_near = iter([1e-6, 0.0]), region._cutoff_near
+    monkeypatch.setattr(region, "_cutoff_near", lambda *given: cutoff_near(*given) - next(errors))
+    found = everything(plan(), within=0)
+    assert (found.status, found.cutoff) == ("finished", 112.5)
+    assert_exact(plan(), found)
+
+
+def test_a_point_that_is_feasible_only_within_the_tolerance_widens_no_other_range(monkeypatch):
+    def propose(solver, k, *given):
+        proposed = by_highs(solver, k, *given)
+        proposed.x[0, 1] += 0.05 * (k % 2 == 0)  # This breaks the first row by only 5e-8.
+        return proposed
+
+    by_highs = ScenarioSolver.propose
+    monkeypatch.setattr(ScenarioSolver, "propose", propose)
+    monkeypatch.setattr(Tableaus, "of", lambda *_: None)
+    problem = Problem([0, 0, 0], [[0, 1e-6, 1], [1, 1, 0], [1, -1, 0]], [1, 1, -INF], [1, INF, 3], [0, 0, 1], [9, 9, 1])
+    found = jaxbound.ranges(problem, columns=[0, 1], threads=1)
+    assert found.status == "finished" and found.upper == pytest.approx([3, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("within", [0, 0.1])
+def test_flux_variability_agrees_with_cobra(within):
+    cobra = pytest.importorskip("cobra")
+    model = cobra.io.load_model("textbook")  # This one comes with the package.
+    theirs = cobra.flux_analysis.flux_variability_analysis(model, fraction_of_optimum=1 - within, processes=1)
+    found = jaxbound.ranges(model, within=within)
+    assert found.status == "finished" and found.names == theirs.index.tolist()
+    assert np.column_stack([found.lower, found.upper]) == pytest.approx(theirs.to_numpy(), rel=1e-6, abs=1e-6)

@@ -169,6 +169,7 @@ class _Search:
             finally:
                 deadline.cancel()
         tableaus.forget()
+        findings.points.clear()  # No certificate needs them.
         return result_of(table, findings, Goal(self._gap, None, None), "finished", 0.0)
 
 
