@@ -152,7 +152,7 @@ class _Search:
         def on_progress() -> None:
             if (findings.bounds == np.inf).any():  # There is no point, so the other sides need no solve.
                 deadline.cancel()
-            self._on_progress(len(sides) - np.count_nonzero(findings.is_open), len(sides))
+            self._on_progress(len(sides) - int(findings.is_open.sum()), len(sides))
 
         if region.first.x is not None:
             x = region.first.x[None].copy()

@@ -145,7 +145,7 @@ class Ranges:
 
 def restated(certificate: dict[str, Any], problem: Problem, *, flips: bool) -> dict[str, Any]:
     """Rewrites a certificate for a model with the same points, whose objective is the negated one if it `flips`."""
-    made = copy.deepcopy(certificate) | {"fingerprint": problem.fingerprint}
+    made: dict[str, Any] = copy.deepcopy(certificate) | {"fingerprint": problem.fingerprint}
     if flips:
         made["duals"] = [_negated(dual) for dual in made["duals"]]
         made |= {name: 0.0 - made[name] for name in ("bound", "cutoff", "primal_bound") if made.get(name) is not None}
