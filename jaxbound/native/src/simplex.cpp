@@ -29,7 +29,7 @@ void for_each_lane(Mask mask, int32_t block, Visit visit) {
 
 // Returns the place with the largest squared violation for its weight, or -1 if none exceeds the tolerance.
 template <class Violation>
-int32_t most_violated(const Line& weights, double tolerance, Violation violation) {
+int32_t most_violated(const Dense& weights, double tolerance, Violation violation) {
   Doubles best{}, best_blocks{};
   for (int32_t b = 0; b < weights.blocks(); b++) {
     const Doubles amount = violation(b), score = amount * amount / weights.block(b);
@@ -42,7 +42,7 @@ int32_t most_violated(const Line& weights, double tolerance, Violation violation
   return best[chosen] > 0 ? static_cast<int32_t>(best_blocks[chosen]) * kWidth + chosen : -1;
 }
 
-void update_weights(Line& weights, const Line& line, int32_t place) {
+void update_weights(Dense& weights, const Dense& line, int32_t place) {
   const double weight = weights[place] / (line[place] * line[place]);
   for (int32_t b = 0; b < line.blocks(); b++) {
     weights.block(b) = maximum(weights.block(b), line.block(b) * line.block(b) * weight);
@@ -51,14 +51,14 @@ void update_weights(Line& weights, const Line& line, int32_t place) {
 }
 
 // Makes the variable of column q basic in a row of reduced costs.
-void eliminate(Line& reduced, const Line& row, int32_t q) {
+void eliminate(Dense& reduced, const Dense& row, int32_t q) {
   const double step = reduced[q] / row[q];
   if (step == 0) return;
   for (int32_t b = 0; b < row.blocks(); b++) reduced.block(b) -= step * row.block(b);
   reduced[q] = step;
 }
 
-void add_multiple(Line& values, const Line& column, double factor) {
+void add_multiple(Dense& values, const Dense& column, double factor) {
   for (int32_t b = 0; b < column.blocks(); b++) values.block(b) += factor * column.block(b);
 }
 
@@ -146,7 +146,7 @@ Ending Simplex::dual_pivots(int32_t max_pivots) {
   for (; r >= 0; r = leaving_row()) {
     if (updates.count() >= max_pivots) return kStopped;
     const double sign = basic.values[r] < basic.lower[r] ? 1 : -1, bound = sign > 0 ? basic.lower[r] : basic.upper[r];
-    const Line& row = updates.row(r);
+    const Dense& row = updates.row(r);
     const int32_t q = line_search(row, sign, sign * (bound - basic.values[r]));
     if (q < 0) {
       for (int32_t b = 0; b < row.blocks(); b++) reduced.block(b) = -sign * row.block(b);
@@ -158,7 +158,7 @@ Ending Simplex::dual_pivots(int32_t max_pivots) {
     for (const auto [j, distance] : moves_) nonbasic.values[j] = distance > 0 ? nonbasic.upper[j] : nonbasic.lower[j];
     if (sign * row[q] * working_[q] < 0) working_[q] = 0;
     eliminate(working_, row, q);
-    const Line& column = updates.column(q);
+    const Dense& column = updates.column(q);
     update_weights(basic.weights, column, r);
     if (!exchange(r, q, row, column, bound)) return kStopped;
   }
@@ -167,7 +167,7 @@ Ending Simplex::dual_pivots(int32_t max_pivots) {
 
 // Returns the column at whose breakpoint the slope of the dual function ends, and lists those that are passed in
 // `moves_`. It returns -1 if the function rises for ever.
-int32_t Simplex::line_search(const Line& row, double sign, double slope) {
+int32_t Simplex::line_search(const Dense& row, double sign, double slope) {
   const Doubles never = splat(INFINITY);
   Doubles reach = never;
   for (int32_t b = 0; b < row.blocks(); b++) {
@@ -216,7 +216,7 @@ Ending Simplex::primal_pivots(int32_t max_pivots) {
   int64_t flips = 0;
   for (int32_t q = entering_column(); q >= 0; q = entering_column()) {
     const double sign = reduced[q] < 0 ? 1 : -1, range = nonbasic.upper[q] - nonbasic.lower[q];
-    const Line& column = updates.column(q);
+    const Dense& column = updates.column(q);
     const int32_t r = ratio_test(column, sign, range);
     if (r < 0 && range == INFINITY) return kUnbounded;
     if (r < 0) {
@@ -226,7 +226,7 @@ Ending Simplex::primal_pivots(int32_t max_pivots) {
       continue;
     }
     if (updates.count() >= max_pivots) return kStopped;
-    const Line& row = updates.row(r);
+    const Dense& row = updates.row(r);
     update_weights(nonbasic.weights, row, q);
     if (!exchange(r, q, row, column, sign * column[r] > 0 ? basic.upper[r] : basic.lower[r])) return kStopped;
   }
@@ -234,7 +234,7 @@ Ending Simplex::primal_pivots(int32_t max_pivots) {
 }
 
 // Returns the row with the largest pivot among those that block first, or -1 if none does within the range.
-int32_t Simplex::ratio_test(const Line& column, double sign, double range) {
+int32_t Simplex::ratio_test(const Dense& column, double sign, double range) {
   const Doubles never = splat(INFINITY);
   Doubles reach = never;
   for (int32_t b = 0; b < column.blocks(); b++) {
@@ -256,7 +256,7 @@ int32_t Simplex::ratio_test(const Line& column, double sign, double range) {
 }
 
 // Makes the variable of row r leave at `bound`, unless the pivot cannot be trusted.
-bool Simplex::exchange(int32_t r, int32_t q, const Line& row, const Line& column, double bound) {
+bool Simplex::exchange(int32_t r, int32_t q, const Dense& row, const Dense& column, double bound) {
   if (!(std::abs(row[q] - column[r]) < kDisagreement * std::abs(row[q]))) return false;
   const double step = (bound - basic.values[r]) / column[r];
   add_multiple(basic.values, column, step);

@@ -25,7 +25,7 @@ struct Variables {
 
   int32_t size;
   std::vector<int32_t> names;
-  Line values, lower, upper, weights;
+  Dense values, lower, upper, weights;
 };
 
 class Simplex {
@@ -38,7 +38,7 @@ class Simplex {
 
   Updates updates;
   Variables basic, nonbasic;
-  Line reduced;  // For an infeasible scenario, these are the reduced costs of the Farkas vector.
+  Dense reduced;  // For an infeasible scenario, these are the reduced costs of the Farkas vector.
   // There the variable of this row cannot reach its bounds, and has this reduced cost.
   int32_t infeasible_row = 0;
   double infeasible_sign = 0;
@@ -56,15 +56,15 @@ class Simplex {
   Ending primal_pivots(int32_t max_pivots);
   void perturb();
   int32_t leaving_row() const;
-  int32_t line_search(const Line& row, double sign, double slope);
+  int32_t line_search(const Dense& row, double sign, double slope);
   int32_t entering_column() const;
-  int32_t ratio_test(const Line& column, double sign, double range);
-  bool exchange(int32_t r, int32_t q, const Line& row, const Line& column, double bound);
+  int32_t ratio_test(const Dense& column, double sign, double range);
+  bool exchange(int32_t r, int32_t q, const Dense& row, const Dense& column, double bound);
 
   const Tableau& tableau_;
-  Line noise_;    // These random numbers break ties between reduced costs.
-  Line working_;  // The dual pivots keep these reduced costs feasible.
-  Line ratios_, loose_ratios_;
+  Dense noise_;    // These random numbers break ties between reduced costs.
+  Dense working_;  // The dual pivots keep these reduced costs feasible.
+  Dense ratios_, loose_ratios_;
   std::vector<Move> moves_;
   std::vector<Group> groups_;
   double primal_tolerance_ = 0, cost_size_ = 0;

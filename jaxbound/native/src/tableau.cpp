@@ -50,31 +50,31 @@ Tableau::~Tableau() {
   for (const auto& slot : cache_) delete slot.load();
 }
 
-const Line& Tableau::row(int32_t r, Spare& spare) const {
-  if (const Line* cached = cache_[r].load(std::memory_order_acquire)) return *cached;
+const Dense& Tableau::row(int32_t r, Spare& spare) const {
+  if (const Dense* cached = cache_[r].load(std::memory_order_acquire)) return *cached;
   std::vector<double> inverse_row(rows);
   inverse_row[column_order[r]] = -1;
   factors.solve_transposed(inverse_row.data());
   const auto count = static_cast<int32_t>(entering.size());
-  auto line = std::make_unique<Line>(count);
+  auto line = std::make_unique<Dense>(count);
   for (int32_t q = 0; q < count; q++) (*line)[q] = dot(entering[q], inverse_row.data());
   return keep(std::move(line), cache_[r], spare);
 }
 
-const Line& Tableau::column(int32_t q, Spare& spare) const {
-  if (const Line* cached = cache_[leaving + q].load(std::memory_order_acquire)) return *cached;
+const Dense& Tableau::column(int32_t q, Spare& spare) const {
+  if (const Dense* cached = cache_[leaving + q].load(std::memory_order_acquire)) return *cached;
   std::vector<double> solved(rows);
   subtract(entering[q], 1.0, solved.data());
   factors.solve(solved.data());
-  auto line = std::make_unique<Line>(leaving);
+  auto line = std::make_unique<Dense>(leaving);
   for (int32_t r = 0; r < leaving; r++) (*line)[r] = solved[column_order[r]];
   return keep(std::move(line), cache_[leaving + q], spare);
 }
 
 // A line has the same numbers whether or not it is cached, so no result depends on which thread came first.
-const Line& Tableau::keep(std::unique_ptr<Line> line, std::atomic<Line*>& slot, Spare& spare) const {
+const Dense& Tableau::keep(std::unique_ptr<Dense> line, std::atomic<Dense*>& slot, Spare& spare) const {
   const auto bytes = static_cast<int64_t>(line->blocks() * sizeof(Doubles));
-  Line* none = nullptr;
+  Dense* none = nullptr;
   if (room_.fetch_sub(bytes) >= bytes && slot.compare_exchange_strong(none, line.get())) return *line.release();
   room_ += bytes;
   return *spare.emplace_back(std::move(line));

@@ -10,10 +10,10 @@
 
 namespace jaxbound {
 
-// A dense vector that is padded to whole blocks of lanes.
-class Line {
+// A vector that is padded to whole blocks of lanes.
+class Dense {
  public:
-  explicit Line(int32_t size = 0) : blocks_((size + kWidth - 1) / kWidth) {}
+  explicit Dense(int32_t size = 0) : blocks_((size + kWidth - 1) / kWidth) {}
 
   int32_t blocks() const { return static_cast<int32_t>(blocks_.size()); }
   Doubles& block(int32_t b) { return blocks_[b]; }
@@ -77,9 +77,9 @@ class Tableau {
   ~Tableau();
 
   // Each of these returns a line of T from the cache. If that is full, the line is kept in `spare`.
-  using Spare = std::vector<std::unique_ptr<Line>>;
-  const Line& row(int32_t r, Spare& spare) const;
-  const Line& column(int32_t q, Spare& spare) const;
+  using Spare = std::vector<std::unique_ptr<Dense>>;
+  const Dense& row(int32_t r, Spare& spare) const;
+  const Dense& column(int32_t q, Spare& spare) const;
 
   // Subtracts a multiple of a variable's column from a right-hand side of the factors.
   template <class Value>
@@ -104,9 +104,9 @@ class Tableau {
   Factors factors;
 
  private:
-  const Line& keep(std::unique_ptr<Line> line, std::atomic<Line*>& slot, Spare& spare) const;
+  const Dense& keep(std::unique_ptr<Dense> line, std::atomic<Dense*>& slot, Spare& spare) const;
 
-  mutable std::vector<std::atomic<Line*>> cache_;  // The rows come first.
+  mutable std::vector<std::atomic<Dense*>> cache_;  // The rows come first.
   mutable std::atomic<int64_t> room_;
 };
 

@@ -30,26 +30,26 @@ void Updates::make_room() {
   v_.emplace_back(static_cast<int32_t>(tableau_.entering.size()));
 }
 
-const Line& Updates::row(int32_t r) {
+const Dense& Updates::row(int32_t r) {
   const int32_t last = last_in_row_[r];
   terms_.push_back(last < 0 ? Term{tableau_.row(r, spare_).data(), 1}
                             : Term{v_[last].data(), -1 / pivots_[last].entry});
   for (int32_t k = last + 1; k < count(); k++) {
     if (std::abs(u_[k][r]) > kNegligible) terms_.push_back({v_[k].data(), -u_[k][r]});
   }
-  Line& sum = v_[count()];
+  Dense& sum = v_[count()];
   sum_terms(sum);
   if (last >= 0) sum[pivots_[last].column] += 1;
   return sum;
 }
 
-const Line& Updates::column(int32_t q) {
+const Dense& Updates::column(int32_t q) {
   const int32_t last = last_in_column_[q];
   terms_.push_back({(last < 0 ? tableau_.column(q, spare_) : u_[last]).data(), 1});
   for (int32_t k = last + 1; k < count(); k++) {
     if (std::abs(v_[k][q]) > kNegligible) terms_.push_back({u_[k].data(), -v_[k][q]});
   }
-  Line& sum = u_[count()];
+  Dense& sum = u_[count()];
   sum_terms(sum);
   if (last >= 0) sum[pivots_[last].row] -= 1;
   return sum;
@@ -57,7 +57,7 @@ const Line& Updates::column(int32_t q) {
 
 void Updates::pivot(int32_t r, int32_t q) {
   add_step(r);
-  Line& u = u_[count()];
+  Dense& u = u_[count()];
   const double entry = u[r], reciprocal = 1 / entry;
   u[r] += 1;
   for (int32_t b = 0; b < u.blocks(); b++) u.block(b) *= reciprocal;
@@ -67,7 +67,7 @@ void Updates::pivot(int32_t r, int32_t q) {
   make_room();
 }
 
-void Updates::add_moves(const std::vector<Move>& moves, Line& values) {
+void Updates::add_moves(const std::vector<Move>& moves, Dense& values) {
   factors_.assign(count(), 0);
   for (const auto [q, distance] : moves) {
     const int32_t last = last_in_column_[q];
@@ -113,7 +113,7 @@ void Updates::finish(const std::vector<int32_t>& basic, Substitution& substituti
   std::swap(substitution, substitution_);
 }
 
-void Updates::sum_terms(Line& sum) {
+void Updates::sum_terms(Dense& sum) {
   const int32_t blocks = sum.blocks();
   int32_t b = 0;
   for (; b + kBlocksAtOnce <= blocks; b += kBlocksAtOnce) {

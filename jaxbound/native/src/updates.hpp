@@ -38,12 +38,12 @@ class Updates {
   int64_t work() const { return work_; }
 
   // The row and the column stay valid until the next pivot, which must be the one where they meet.
-  const Line& row(int32_t r);
-  const Line& column(int32_t q);
+  const Dense& row(int32_t r);
+  const Dense& column(int32_t q);
   void pivot(int32_t r, int32_t q);
 
   // Adds to `values` what these moves of nonbasic variables do to the basic ones.
-  void add_moves(const std::vector<Move>& moves, Line& values);
+  void add_moves(const std::vector<Move>& moves, Dense& values);
 
   // Describes the last basis, in which row r has the variable `basic[r]`.
   void finish(const std::vector<int32_t>& basic, Substitution& substitution);
@@ -60,11 +60,11 @@ class Updates {
 
   void make_room();
   void add_step(int32_t r);
-  void sum_terms(Line& sum);
+  void sum_terms(Dense& sum);
 
   const Tableau& tableau_;
   std::vector<Pivot> pivots_;
-  std::vector<Line> u_, v_;
+  std::vector<Dense> u_, v_;
   std::vector<int32_t> last_in_row_, last_in_column_;  // A line that has had a pivot owes nothing to earlier ones.
   std::vector<Term> terms_;
   std::vector<double> factors_;
