@@ -163,7 +163,7 @@ def test_a_device_without_memory_costs_only_its_method(monkeypatch):
     def fail(*_, **__):
         raise RuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 8 bytes")
 
-    monkeypatch.setattr("jaxbound.methods.pdhg.method.Scaled", fail)
+    monkeypatch.setattr("jaxbound.methods.pdhg.main_run.Scaled", fail)
     result = jaxbound.solve(production(4, 4, 3), method="pdhg")
     assert (result.status, result.method) == ("gap_reached", "dual")
 
