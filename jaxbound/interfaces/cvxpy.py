@@ -6,13 +6,16 @@ from typing import Any
 import cvxpy
 import numpy as np
 from cvxpy import settings
+from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
 from jaxbound.engine.result import Result
 from jaxbound.formats.answers.answer import Answer
 from jaxbound.formats.libraries.cvxpy import LinearForm, Translation, translate
-from jaxbound.interfaces.outcome import Outcome, given, log_streams, solve_for_library
+from jaxbound.formats.libraries.parts import NotLinear, not_linear
+from jaxbound.interfaces.outcome import Outcome, given, log_streams, require_continuous, solve_for_library
 from jaxbound.model.problem import Problem, sign
 from jaxbound.model.requirements import crossed_bounds_allowed
 
@@ -49,8 +52,12 @@ class Jaxbound(LinearForm):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> tuple[Translation, Outcome]:
         """Solves the conic form. A warm start is the model's last result with this solver."""
-        with crossed_bounds_allowed():
-            translation = translate(_model_being_solved(), data)
+        try:
+            with crossed_bounds_allowed():
+                translation = translate(_model_behind(data), data)
+            require_continuous(translation.problem)  # CVXPY does not look at the integers that it adds itself.
+        except NotLinear as error:
+            raise cvxpy.SolverError(str(error)) from None
         cache = {} if solver_cache is None else solver_cache
         options = (
             given(start=_start(translation.problem, cache.get(self.name())) if warm_start else None) | self.options
@@ -89,16 +96,18 @@ def _start(problem: Problem, last: Result | None) -> Answer | None:
     return Answer("the last result", "result", last.duals, last.x, basis=last._basis() if last._basis else None)
 
 
-def _model_being_solved() -> Any:
-    """The user's problem, from the nearest call of CVXPY's that has it.
+def _model_behind(data: Any) -> Any:
+    """The user's problem, from the call of CVXPY's solving chain that handed over this very data.
 
-    CVXPY tells a solver neither the sense nor the constraints' labels, and the `Result` is to be in the user's terms.
-    Where the data is solved by hand, with no problem in reach, the result is that of the minimisation in the data.
+    The data holds neither the sense nor the constraints' labels, and the `Result` is to be in the user's terms. With no
+    such call the run is refused, since a bound on the data's objective might be read as one on the user's.
     """
     frame = inspect.currentframe()
     while frame is not None:
-        is_cvxpys = frame.f_globals.get("__name__", "").startswith("cvxpy.")
-        if is_cvxpys and isinstance(model := frame.f_locals.get("problem"), cvxpy.Problem):
+        chain, model, handed = map(frame.f_locals.get, ("self", "problem", "data"))
+        if isinstance(chain, SolvingChain) and isinstance(model, cvxpy.Problem) and handed is data:
+            if any(isinstance(each, Dgp2Dcp) for each in chain.reductions):
+                raise not_linear("the problem is a geometric program")
             return model
         frame = frame.f_back
-    return cvxpy.Problem(cvxpy.Minimize(0))
+    raise cvxpy.SolverError("jaxbound needs the problem with its data: call chain.solve_via_data(problem, data)")

@@ -66,8 +66,13 @@ def linprog(
     if np.any(integrality):
         raise not_linear("integrality marks some variables as integer or semi-continuous")
     with crossed_bounds_allowed():
-        problem = Problem.from_linprog(c, A_ub, b_ub, A_eq, b_eq, bounds)
-    chosen = {"method": _METHODS.get(method, method), **given(start=x0), **(options or {}), **options_of_solve}
+        problem = Problem.from_linprog(c, A_ub, b_ub, A_eq, b_eq, _nan_as_none(bounds))
+    chosen = {
+        "method": _METHODS.get(str(method).lower(), method),
+        **given(start=x0),
+        **(options or {}),
+        **options_of_solve,
+    }
     with log_streams(chosen.pop("disp", False)) as log:
         outcome = solve_for_library(problem, chosen, log)
     result = outcome.result
@@ -86,6 +91,15 @@ def linprog(
         certificate=result.certificate,
         result=result,
     )
+
+
+def _nan_as_none(bounds: Any) -> Any:
+    """SciPy reads NaN as no bound, since that is what None becomes in an array of floats."""
+    try:
+        pairs = np.array(bounds, dtype=float)
+    except (TypeError, ValueError):
+        return bounds
+    return np.where(np.isnan(pairs), [-np.inf, np.inf], pairs) if pairs.shape[-1:] == (2,) else bounds
 
 
 def _parts(problem: Problem, outcome: Outcome, inequalities: int) -> dict[str, OptimizeResult]:

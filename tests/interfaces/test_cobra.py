@@ -42,8 +42,9 @@ def test_added_constraints_and_variables_count(cell, solver):
     ]
     cell.add_cons_vars([spare, *rows])
     optimum = cell.slim_optimize()
-    assert jaxbound.solve(cell, gap=1e-8).bound == pytest.approx(optimum) and optimum < 0.99 * free
-    assert jaxbound.check(cell, cell).passed
+    with pytest.warns(jaxbound.Notice, match="must change theirs too"):
+        assert jaxbound.solve(cell, gap=1e-8).bound == pytest.approx(optimum) and optimum < 0.99 * free
+        assert jaxbound.check(cell, cell).passed
 
 
 def test_a_starved_cell_shows_what_it_must_maintain(cell):

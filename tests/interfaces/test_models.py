@@ -86,6 +86,78 @@ def test_cvxpy_arrays_parameters_and_piecewise_linear_functions(capsys):
         curved.solve(solver=solver)
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_cvxpy_refuses_what_is_an_lp_only_after_its_own_rewriting():
+    import cvxpy as cp
+
+    from jaxbound.interfaces.cvxpy import Jaxbound
+
+    x, size = cp.Variable(), cp.Variable(pos=True)
+    with pytest.raises(cp.SolverError, match="integer"):
+        cp.Problem(cp.Maximize(x), [cp.FiniteSet(x, [1, 2, 3]), x <= 2.5]).solve(solver=Jaxbound())
+    with pytest.raises(cp.SolverError, match="geometric"):
+        cp.Problem(cp.Maximize(size), [size <= 6]).solve(solver=Jaxbound(), gp=True)
+    assert x.value is None and size.value is None
+
+
+def test_cvxpy_data_is_solved_only_with_its_problem():
+    import cvxpy as cp
+
+    from jaxbound.interfaces.cvxpy import Jaxbound
+
+    model, solver = cp.Problem(cp.Maximize(cp.Variable(bounds=[0, 3]) + 1)), Jaxbound()
+    data, chain, inverse = model.get_problem_data(solver)
+    with pytest.raises(cp.SolverError, match="needs the problem"):
+        solver.solve_via_data(data, False, False, {})
+    model.unpack_results(chain.solve_via_data(model, data), chain, inverse)
+    assert model.value == pytest.approx(4) and solver.result.bound == pytest.approx(4)
+
+
+def test_a_cvxpy_equation_reads_the_same_from_either_side():
+    import cvxpy as cp
+
+    from jaxbound.interfaces.cvxpy import Jaxbound
+
+    x, demand = cp.Variable(), cp.Parameter(value=3.0)
+    for row in (demand == x, x == demand):
+        model = cp.Problem(cp.Minimize(2 * x), [row])
+        assert jaxbound.solve_scenarios(model, changes=[{"rhs:constraint0": 5}]).bounds == pytest.approx([10])
+        model.solve(solver="HIGHS")
+        price = float(row.dual_value)
+        assert model.solve(solver=Jaxbound()) == pytest.approx(6) and row.dual_value == pytest.approx(price)
+
+
+@pytest.mark.filterwarnings("ignore:Reading from a sparse CVXPY expression")
+@pytest.mark.parametrize("form", [{"diag": True}, {"symmetric": True}, {"sparsity": ([0, 1], [0, 1])}])
+def test_a_packed_cvxpy_variable_is_no_answer(form):
+    import cvxpy as cp
+
+    x = cp.Variable((2, 2), name="x", **form)
+    model = cp.Problem(cp.Maximize(cp.sum(x)), [x <= 1])
+    with pytest.raises(jaxbound.InputError, match="packs variable x"):
+        jaxbound.check(model, model)
+
+
+def test_a_pyomo_variable_whose_terms_vanish_keeps_its_bounds():
+    import pyomo.environ as pyo
+
+    import jaxbound.interfaces.pyomo
+
+    model = pyo.ConcreteModel()
+    model.gas, model.panels, model.unused = pyo.Var(bounds=(0, 9)), pyo.Var(bounds=(2, 3)), pyo.Var()
+    model.sun = pyo.Param(initialize=0, mutable=True)
+    model.need = pyo.Constraint(expr=model.gas + model.sun * model.panels >= 1)
+    pyo.SolverFactory("jaxbound").solve(model)
+    assert 2 <= model.panels.value <= 3 and model.unused.value is None
+    model.panels.setlb(4)
+    results = pyo.SolverFactory("jaxbound").solve(model, load_solutions=False)
+    assert results.solver.termination_condition == "infeasible"
+    model.sosno = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.sosno[model.gas] = 1
+    with pytest.raises(jaxbound.InputError, match="special ordered sets"):
+        jaxbound.solve(model)
+
+
 def test_pyomo_fixed_variables_and_what_is_not_linear():
     import pyomo.environ as pyo
 

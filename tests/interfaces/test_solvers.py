@@ -130,6 +130,11 @@ def test_linprog_takes_scipys_words(capsys):
     assert found.success and found.result.method == "ipm" and "proved lower bound" in capsys.readouterr().out
 
 
+def test_linprog_reads_nan_as_no_bound():
+    model = [1, -2], [[-1, 1]], [6], None, None, np.array([(None, 1), (0, None)], dtype=float)
+    assert jaxbound.linprog(*model, method="HiGHS").fun == pytest.approx(scipy.optimize.linprog(*model).fun)
+
+
 def test_jaxbound_imports_no_modelling_library():
     code = """import sys, jaxbound
 jaxbound.linprog([1]), jaxbound.iis, jaxbound.check

@@ -12,11 +12,22 @@ import scipy.sparse as sp
 
 from jaxbound.formats.libraries.parts import Terms, cost_and_matrix, limits, not_linear
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.errors import shorten
+from jaxbound.runtime.errors import counted, notice, shorten
 
 
 def problem_of(model: Any) -> Problem:
     """Returns the LP relaxation of a `cobra.Model`. Its first columns are the reactions, in their order."""
+    problem, split = _translate(model)
+    if split:
+        notice(
+            f"forward[ID] and reverse[ID] also hold the bounds of {counted(split, 'reaction')}: "
+            "a scenario that changes such a reaction's bounds must change theirs too"
+        )
+    return problem
+
+
+def _translate(model: Any) -> tuple[Problem, int]:
+    """The problem, and the number of reactions whose two directions are columns."""
     solver = model.solver
     solver.update()
     variables, constraints = list(solver.variables), list(solver.constraints)
@@ -49,7 +60,7 @@ def problem_of(model: Any) -> Problem:
     others = np.concatenate([added, forward[split], reverse[split]])
     names = [*reactions, *(variables[j].name for j in added)]
     names += [f"{side}[{reactions[j]}]" for side in ("forward", "reverse") for j in split]
-    return Problem(
+    problem = Problem(
         *cost_and_matrix(whole),
         *limits([(each.lb, each.ub) for each in constraints] + [(0, 0)] * len(split)),
         np.append(lower[forward] - upper[reverse], lower[others]),
@@ -60,6 +71,7 @@ def problem_of(model: Any) -> Problem:
         column_names=names,
         integer=[False] * len(reactions) + [variables[j].type != "continuous" for j in others],
     )
+    return problem, len(split)
 
 
 def point_of(given: Any) -> tuple[dict[str, float], str]:
@@ -72,7 +84,7 @@ def point_of(given: Any) -> tuple[dict[str, float], str]:
     for each in given.reactions:
         ahead, back = values[each.id], values[each.reverse_id]
         values |= {each.id: ahead - back, f"forward[{each.id}]": ahead, f"reverse[{each.id}]": back}
-    return {name: values[name] for name in problem_of(given).column_names}, given.solver.status
+    return {name: values[name] for name in _translate(given)[0].column_names}, given.solver.status
 
 
 def _linear(owner: Any, what: str, places: dict[str, int]) -> tuple[list[int], list[float], float]:

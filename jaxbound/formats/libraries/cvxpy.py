@@ -10,7 +10,7 @@ import cvxpy
 import numpy as np
 import scipy.sparse as sp
 from cvxpy import settings
-from cvxpy.constraints import Inequality, NonNeg
+from cvxpy.constraints import Equality, Inequality, NonNeg
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from jaxbound.formats.libraries.parts import indexed, not_linear
@@ -72,6 +72,8 @@ def point_of(model: Any) -> tuple[dict[str, float], str]:
     """Returns the variables' values by column name, and the status."""
     values: dict[str, float] = {}
     for variable in model.variables():
+        if _is_packed(variable):
+            raise InputError(f"CVXPY packs variable {shorten(variable.name())}: give the values by column name")
         if variable.value is not None:
             values.update(zip(_names(variable.name(), variable.shape), np.ravel(variable.value, order="F").tolist()))
     return values, model.status or "not solved"
@@ -118,9 +120,15 @@ def translate(model: Any, data: dict[str, Any]) -> Translation:
     return Translation(problem, signs)
 
 
+def _is_packed(variable: Any) -> bool:
+    """Whether the variable's columns are other than its entries."""
+    is_patterned = variable.attributes["diag"] or variable.attributes["symmetric"] or variable.sparse_idx is not None
+    return bool(is_patterned or variable.is_complex())
+
+
 def _is_turned(constraint: Any) -> bool:
-    """Whether the conic form has the negative of what the user wrote, as it has for `x >= 1`."""
-    if isinstance(constraint, Inequality):
+    """Whether the conic form has the negative of what the user wrote, as for `x >= 1` and `demand == x`."""
+    if isinstance(constraint, Equality | Inequality):
         return bool(constraint.args[0].is_constant())
     return isinstance(constraint, NonNeg)
 

@@ -5,7 +5,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from pyomo.core import Block, Constraint, Objective, Suffix, Var, maximize
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from jaxbound.formats.libraries.parts import NotLinear, Terms, Translation, cost_and_matrix, limits, not_linear
@@ -38,6 +40,7 @@ def translate(model: Any) -> Translation:
             columns, terms, constants = _linear_terms(expressions)
     except NotLinear:
         columns, terms, constants = _linear_terms(expressions)
+    columns += _without_coefficients(model, expressions, columns)
     row_lower, row_upper = limits([(lower, upper) for lower, _, upper in bounded])
     problem = Problem(
         *cost_and_matrix(terms.stacked(len(columns))),
@@ -55,11 +58,16 @@ def translate(model: Any) -> Translation:
 
 def _require_known_parts(model: Any) -> None:
     """Refuses what would constrain the model and is no plain row, such as a disjunction or a special ordered set."""
+    if not isinstance(model, BlockData):
+        raise InputError(f"expected a model of pyomo.environ, not {type(model).__name__}")
     if not model.parent_component().is_constructed():
         raise InputError("the Pyomo model is abstract: give the instance that create_instance() returns")
     for kind in model.collect_ctypes(active=True) - {Block, Constraint, Objective, Suffix}:
         for part in model.component_data_objects(kind, active=True) if issubclass(kind, ActiveComponent) else ():
             raise not_linear(f"{shorten(part.name)} is a {kind.__name__}")
+    for suffix in model.component_objects(Suffix, active=True):
+        if suffix.local_name == "sosno" and len(suffix):
+            raise not_linear(f"{shorten(suffix.name)} declares special ordered sets")
 
 
 @contextmanager
@@ -90,6 +98,15 @@ def _linear_terms(expressions: list[tuple[Any, Any]]) -> tuple[list[Any], Terms,
         terms.add([places[id(each)] for each in form.linear_vars], form.linear_coefs)
         constants.append(float(form.constant))
     return columns, terms, constants
+
+
+def _without_coefficients(model: Any, expressions: list[tuple[Any, Any]], columns: list[Any]) -> list[Any]:
+    """The variables whose terms all vanish, as where a parameter is 0. They still have bounds, and need values."""
+    known = set(map(id, columns))
+    if all(each.fixed or id(each) in known for each in model.component_data_objects(Var)):
+        return []
+    used = {id(each): each for _, body in expressions for each in identify_variables(body, include_fixed=False)}
+    return [each for key, each in used.items() if key not in known]
 
 
 def _bounds(variable: Any) -> tuple[float | None, float | None]:
