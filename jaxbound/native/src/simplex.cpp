@@ -11,6 +11,9 @@ constexpr double kPrimalTolerance = 1e-10;
 constexpr double kPrimalRounding = 1e-13;  // No tolerance is below this share of the largest value.
 constexpr double kDualTolerance = 1e-11;   // This and the next are shares of a typical cost.
 constexpr double kPerturbation = 1e-7;
+// A smaller violation that no pivot can mend is taken for an error of the updates, which refinement removes. If it is
+// real, the point fails its test.
+constexpr double kDrift = 1e-6;
 constexpr double kLeastPivot = 1e-7;
 constexpr double kGoodPivot = 0.1;      // A line search stops early rather than take a smaller share of its best pivot.
 constexpr double kDisagreement = 1e-6;  // If a pivot's row and column differ by this share, the updates are spoilt.
@@ -141,13 +144,18 @@ int32_t Simplex::leaving_row() const {
 }
 
 Ending Simplex::dual_pivots(int32_t max_pivots) {
-  int32_t r = leaving_row();
+  int32_t r = leaving_row(), drifts = 0;
   if (r >= 0) perturb();
   for (; r >= 0; r = leaving_row()) {
     if (updates.count() >= max_pivots) return kStopped;
     const double sign = basic.values[r] < basic.lower[r] ? 1 : -1, bound = sign > 0 ? basic.lower[r] : basic.upper[r];
     const Dense& row = updates.row(r);
-    const int32_t q = line_search(row, sign, sign * (bound - basic.values[r]));
+    double slope = sign * (bound - basic.values[r]);
+    const int32_t q = line_search(row, sign, slope);
+    if (q < 0 && slope < kDrift && drifts++ < max_pivots) {
+      basic.values[r] = groups_.empty() ? bound : basic.values[r] + sign * slope;
+      continue;
+    }
     if (q < 0) {
       for (int32_t b = 0; b < row.blocks(); b++) reduced.block(b) = -sign * row.block(b);
       infeasible_row = r;
@@ -166,8 +174,8 @@ Ending Simplex::dual_pivots(int32_t max_pivots) {
 }
 
 // Returns the column at whose breakpoint the slope of the dual function ends, and lists those that are passed in
-// `moves_`. It returns -1 if the function rises for ever.
-int32_t Simplex::line_search(const Dense& row, double sign, double slope) {
+// `moves_`. It returns -1 if the function rises for ever, at the `slope` that is then left.
+int32_t Simplex::line_search(const Dense& row, double sign, double& slope) {
   const Doubles never = splat(INFINITY);
   Doubles reach = never;
   for (int32_t b = 0; b < row.blocks(); b++) {

@@ -56,7 +56,7 @@ class Simplex {
   Ending primal_pivots(int32_t max_pivots);
   void perturb();
   int32_t leaving_row() const;
-  int32_t line_search(const Dense& row, double sign, double slope);
+  int32_t line_search(const Dense& row, double sign, double& slope);
   int32_t entering_column() const;
   int32_t ratio_test(const Dense& column, double sign, double range);
   bool exchange(int32_t r, int32_t q, const Dense& row, const Dense& column, double bound);
