@@ -75,7 +75,8 @@ def _cutoff_near(problem: Problem, first: Result, share: float) -> float:
     own, flip = minimized(problem), sign(problem)
     objective = flip * first.objective
     wanted = objective + share * abs(objective) if objective else objective
-    if first.primal_bound == first.objective:  # The point is proved feasible, and its objective is rounded up.
+    is_proved = first.primal_bound == first.objective  # The point is feasible, and its objective is rounded up.
+    if is_proved or wanted - objective > _criteria(problem).gap_tolerance(objective):
         return wanted
     duals = np.zeros(own.shape[0]) if first.duals is None else flip * first.duals
     # More room than the rounding errors take would fill the points with tiny values, which are slow to judge.

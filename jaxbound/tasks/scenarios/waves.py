@@ -35,6 +35,7 @@ _FAILURE_COST = 0.4  # A try that fails costs about this share of a solve by HiG
 _BASIS_COST = 4.0  # Finding and factorising a basis costs about this many solves.
 _BACKING_OFF = 32  # HiGHS's share grows by this factor after each basis that has not paid.
 _LONGEST_WAVE = 64  # A wave has at most this many tiles, so that a basis is given up soon after it stops paying.
+_WATCHED_TILE = 3  # A watcher has work for each tile, so its tiles are this many times as long.
 _CHAIN = 32  # HiGHS goes through at least this many scenarios in a row, which repays loading the model.
 _LONGEST_CHAIN = 256
 _CHAINS = 16
@@ -125,7 +126,8 @@ class Waves:
 
     def _pivot(self, wave: Indices, basis: Basis, tableau: Tableau, max_pivots: int) -> Indices:
         """Keeps what the pivots find for a wave, and returns the scenarios that they leave."""
-        tiles = np.array_split(wave, -(-len(wave) // tableau.tile_length))
+        length = tableau.tile_length * (_WATCHED_TILE if self._watcher else 1)
+        tiles = np.array_split(wave, -(-len(wave) // length))
         for scenarios, judged, is_kept in self._each(partial(self._tile, tableau, max_pivots), tiles):
             is_infeasible = judged.bounds == np.inf
             for chosen, implied in ((is_kept & ~is_infeasible, judged.implied), (is_infeasible, judged.uncut)):
