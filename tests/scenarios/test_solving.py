@@ -217,6 +217,14 @@ def test_a_scenario_that_is_infeasible_by_a_hair_ends_as_solve_ends_it(excess):
     check_scenario(result, 3)
 
 
+@needs_kernels
+@pytest.mark.parametrize(("capacity", "excess"), [(1e3, 9e-10), (1e6, 3e-9), (1e12, 0.01), (1e15, 1)])
+def test_a_shortage_in_the_last_digits_pays_its_penalty(capacity, excess):
+    model = Problem([1 / capacity, 1e9], [[1, 1], [1, 0]], [0, -INF], [INF, capacity], 0, INF)
+    result = solve_scenarios(model, rhs={0: [capacity / 2] * 3 + [capacity + excess]})
+    assert result.objectives[3] == pytest.approx(1 + 1e9 * ((capacity + excess) - capacity))
+
+
 def test_a_run_with_no_time_says_so():
     drawn = family("production", 5)
     result = solve_scenarios(drawn.problem, rhs=drawn.rhs, time_limit=1e-9)

@@ -9,7 +9,8 @@ namespace {
 // reduced cost of the wrong sign is multiplied by its column's whole range in the proof.
 constexpr double kPrimalTolerance = 1e-10;
 constexpr double kPrimalRounding = 1e-13;  // No tolerance is below this share of the largest value.
-constexpr double kDualTolerance = 1e-11;   // This and the next are shares of a typical cost.
+constexpr double kLastDigit = 0x1p-51;
+constexpr double kDualTolerance = 1e-11;  // This and the next are shares of a typical cost.
 constexpr double kPerturbation = 1e-7;
 // A smaller violation that no pivot can mend is taken for an error of the updates, which refinement removes. If it is
 // real, the point fails its test.
@@ -137,9 +138,12 @@ void Simplex::perturb() {
   }
 }
 
+// A large penalty can make the last digits beyond a bound matter, so only a bound of zero has the whole tolerance.
 int32_t Simplex::leaving_row() const {
-  return most_violated(basic.weights, primal_tolerance_, [&](int32_t b) {
-    return maximum(basic.lower.block(b) - basic.values.block(b), basic.values.block(b) - basic.upper.block(b));
+  return most_violated(basic.weights, 0, [&](int32_t b) {
+    const Doubles value = basic.values.block(b), nearest = clamped(value, basic.lower.block(b), basic.upper.block(b));
+    const Doubles excess = magnitude(value - nearest), tolerance = splat(primal_tolerance_);
+    return masked(excess > (nearest == 0 ? tolerance : minimum(kLastDigit * magnitude(nearest), tolerance)), excess);
   });
 }
 
