@@ -53,12 +53,20 @@ def violations_worth(problem: Problem, x: Floats, duals: Floats, tolerance: floa
         unit = max(tolerance, least) or 1.0
         # A row is excused only the error that it has, since room in each row of a chain would add up to a real lack.
         rounding = np.minimum(np.abs(lacks), np.minimum(ROUNDING * sizes, _SMALLEST_VIOLATION))
+        if _highest_price(problem) * rounding.sum() > unit:  # Beside a big M, even such errors can outweigh the gap.
+            rounding = np.zeros(len(lacks))
         # Rows of a real model may conflict in the last digits that its file prints. If they do, that much is let pass.
         for share in (ROUNDING_ERROR, NOISE):
             mending = _cost_of_mending(problem, inside, duals, lacks, np.maximum(share * terms, rounding), unit)
             if (worth := dot(problem.cost, inside - x) + mending) < math.inf:
                 return worth if worth > least else 0.0
     return math.inf
+
+
+def _highest_price(problem: Problem) -> float:
+    """Returns the most that one column charges for a unit of one of its rows."""
+    shared = derived(problem)
+    return float((np.repeat(np.abs(problem.cost), shared.column_lengths) / shared.sizes.data).max(initial=0.0))
 
 
 def _cost_of_mending(problem: Problem, x: Floats, duals: Floats, lacks: Floats, noise: Floats, unit: float) -> float:

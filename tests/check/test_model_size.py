@@ -163,3 +163,10 @@ def test_a_long_chain_hides_none_of_the_worth_at_any_tolerance(tolerance):
     problem = Problem(np.eye(links + 2)[-1], matrix, [0] * links + [1 + 5e-8], INF, 0, [1] + [INF] * (links + 1))
     worth = violations_worth(problem, np.append(np.ones(links + 1), 0), np.zeros(links + 1), tolerance)
     assert worth == pytest.approx(0.05, rel=1e-3)
+
+
+@pytest.mark.parametrize(("shortage", "price"), [(2.0**-33, 1e9), (2.0**-31, 1e6)])
+def test_a_trillionth_of_a_row_is_priced_beside_a_big_m(shortage, price):
+    problem = Problem([0.001, price], [[1, 1], [1, 0]], [1000 + shortage, -INF], [INF, 1000], 0, INF)
+    worth = violations_worth(problem, np.array([1000 + shortage, 0]), np.array([0.001, 0]), 1e-6)
+    assert worth == pytest.approx(shortage * price, rel=0.15)

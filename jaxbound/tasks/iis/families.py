@@ -83,9 +83,15 @@ def _examples(family: str, group: Sequence[Weighed], room: int) -> str:
     """The heaviest member, and as many of the next as fit, each by what follows the family in its name."""
     shown: list[str] = []
     for each in group:
-        index, relation = printable(shorten(each.name.removeprefix(family))), ">=" if each.side == "lower" else "<="
+        index, relation = printable(shorten(_index_in(each.name, family))), ">=" if each.side == "lower" else "<="
         example = f"{index} {relation} {each.limit:g}".lstrip()
         if shown and len(", ".join([*shown, example, "..."])) > room:
             return ", ".join([*shown, "..."])
         shown.append(example)
     return ", ".join(shown)
+
+
+def _index_in(name: str, family: str) -> str:
+    """A bare number would read as a constant, so it keeps its family."""
+    index = name.removeprefix(family)
+    return name if index.isdigit() else index

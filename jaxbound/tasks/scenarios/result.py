@@ -66,11 +66,11 @@ class ScenarioBounds:
         return self._table.names
 
     @soundly
-    def problem(self, k: int) -> Problem:
+    def problem(self, k: int | str) -> Problem:
         """Builds one scenario as a model of its own.
 
         Args:
-            k: The index of the scenario.
+            k: The index or the name of the scenario.
 
         Returns:
             The model with that scenario's changes.
@@ -81,11 +81,11 @@ class ScenarioBounds:
         return self._table.problem(self._index(k))
 
     @soundly
-    def certificate(self, k: int) -> dict[str, Any] | None:
+    def certificate(self, k: int | str) -> dict[str, Any] | None:
         """Writes the proof for one scenario.
 
         Args:
-            k: The index of the scenario.
+            k: The index or the name of the scenario.
 
         Returns:
             A JSON object that `verify(self.problem(k), ...)` accepts. It claims `bounds[k]`, or that the scenario is
@@ -102,11 +102,11 @@ class ScenarioBounds:
             return prove_again(self._table, self._index(k), bound)
         return proof.certificate(scenario, bound) if isinstance(proof, Witness) else copy.deepcopy(proof)
 
-    def x(self, k: int) -> Floats | None:
+    def x(self, k: int | str) -> Floats | None:
         """Finds the point of one scenario.
 
         Args:
-            k: The index of the scenario.
+            k: The index or the name of the scenario.
 
         Returns:
             The point whose objective is `objectives[k]`, or None if the scenario has no objective.
@@ -117,11 +117,11 @@ class ScenarioBounds:
         answer = self._answer(self._index(k))
         return answer and answer[0] + 0.0
 
-    def duals(self, k: int) -> Floats | None:
+    def duals(self, k: int | str) -> Floats | None:
         """Finds the duals of one scenario.
 
         Args:
-            k: The index of the scenario.
+            k: The index or the name of the scenario.
 
         Returns:
             A dual for each row, with the signs of `Result.duals`, or None if the scenario has no objective.
@@ -133,7 +133,7 @@ class ScenarioBounds:
         return answer and sign(self._table.model) * answer[1] + 0.0
 
     @soundly
-    def _answer(self, k: int) -> tuple[Floats, Floats] | None:
+    def _answer(self, k: int | str) -> tuple[Floats, Floats] | None:
         """Returns the point and the duals of a solved scenario's minimisation, which may have to be found again."""
         if np.isnan(self.objectives[k]):
             return None
@@ -179,10 +179,12 @@ class ScenarioBounds:
         shown = f"{len(self.bounds):,} scenarios, {self.solves:,} solved, estimated gap {self.estimated_gap:.3g}"
         return f"<ScenarioBounds: {self.status}, {shown}>"
 
-    def _index(self, k: int) -> int:
-        count = len(self._table)
+    def _index(self, k: int | str) -> int:
+        count, names = len(self._table), self._table.names
+        if isinstance(k, str) and names and names.count(k) == 1:
+            return names.index(k)
         try:
-            return range(count)[operator.index(k)]
+            return range(count)[operator.index(k)]  # type: ignore[arg-type]
         except (IndexError, TypeError):
             raise InputError(f"there is no scenario {shorten(k)}: the indices are 0 to {count - 1:,}") from None
 
