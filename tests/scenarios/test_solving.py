@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments.support.families import family
-from jaxbound import InputError, Problem, native, solve, solve_scenarios, verify
+from jaxbound import InputError, Problem, bound_scenarios, native, solve, solve_scenarios, verify
 from jaxbound.kernels import native as native_kernels
 from jaxbound.model.problem import sign
 from jaxbound.model.residuals import accepted_point
@@ -223,6 +223,9 @@ def test_a_shortage_in_the_last_digits_pays_its_penalty(capacity, excess):
     model = Problem([1 / capacity, 1e9], [[1, 1], [1, 0]], [0, -INF], [INF, capacity], 0, INF)
     result = solve_scenarios(model, rhs={0: [capacity / 2] * 3 + [capacity + excess]})
     assert result.objectives[3] == pytest.approx(1 + 1e9 * ((capacity + excess) - capacity))
+    assert not bound_scenarios(
+        model, rhs={0: [capacity / 2, capacity + excess]}, threshold=1.5, threads=1
+    ).beats_threshold[1]
 
 
 def test_a_run_with_no_time_says_so():

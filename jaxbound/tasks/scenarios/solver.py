@@ -92,24 +92,40 @@ class ScenarioSolver:
     @soundly
     def solve(self, k: int, deadline: Deadline) -> Solved:
         """Solves scenario `k`. The result's status says whether the deadline came first."""
-        if solved := self._by_pivots(k, deadline):
+        solved, reached = self._by_pivots(k, deadline)
+        if solved:
             return solved
         solved = self.conclude(k, self.propose(k, deadline), deadline)
+        if self.undercuts(solved.objective, reached):
+            solved = self.solve_afresh(k, deadline)
         if self._tableaus and math.isfinite(solved.objective):
             self._tableau, self._tableaus = self._tableaus.of(self.basis()), None
         return solved
 
-    def _by_pivots(self, k: int, deadline: Deadline) -> Solved | None:
-        """Solves from the basis of the first optimum, until that has failed more often than it has succeeded."""
+    def undercuts(self, objective: float, reached: float) -> bool:
+        """Whether HiGHS's objective is so far below what the pivots reached that it must owe that to its tolerance."""
+        return math.isfinite(objective) and objective + self._criteria.gap_tolerance(objective) < reached
+
+    def solve_afresh(self, k: int, deadline: Deadline) -> Solved:
+        """Solves a scenario by the engine, with no start."""
+        scenario = self._family.table.problem(k)
+        return self._by_engine(scenario, self._criteria_of(scenario), None, deadline)
+
+    def _by_pivots(self, k: int, deadline: Deadline) -> tuple[Solved | None, float]:
+        """Solves from the basis of the first optimum, until that has failed more often than it has succeeded.
+
+        Also returns the objective at which the pivots claim the optimum, or -inf.
+        """
         if self._tableau is None or self._lead < -_SPARE_FAILURES:
-            return None
+            return None, -math.inf
         table = self._family.table
         changes = table.changes(np.array([k]))
         proposed = self._tableau.solve(changes, worthwhile_pivots(table.model), deadline)
-        is_clear = proposed.endings[0] != Ending.OPTIMAL or self._test.measure(changes, proposed.x).passes[0]
+        is_optimal, measured = proposed.endings[0] == Ending.OPTIMAL, self._test.measure(changes, proposed.x)
+        is_clear = not is_optimal or measured.passes[0]
         solved = self._proved(table.problem(k), proposed, deadline) if is_clear else None
         self._lead += 1 if solved else -1
-        return solved
+        return solved, float(measured.objectives[0]) if is_optimal else -math.inf
 
     def _proved(self, scenario: Problem, proposed: Pivoted, deadline: Deadline) -> Solved | None:
         ending, x, duals = proposed.endings[0], proposed.x[0], proposed.duals[0]
@@ -205,7 +221,9 @@ class ScenarioSolver:
         incumbents = Incumbents(scenario, self._criteria_of(scenario), evidence.proof)
         return None if is_narrow(scenario, incumbents.bound._conflict) else _warm(incumbents, evidence)
 
-    def _by_engine(self, scenario: Problem, criteria: TerminationCriteria, start: Answer, deadline: Deadline) -> Solved:
+    def _by_engine(
+        self, scenario: Problem, criteria: TerminationCriteria, start: Answer | None, deadline: Deadline
+    ) -> Solved:
         result = run(scenario, criteria, deadline, start, options=as_options(scenario, device=self._device, threads=1))
         solved, evidence = Solved(scenario, result, None, None), None
         duals = None if result.duals is None else sign(scenario) * result.duals

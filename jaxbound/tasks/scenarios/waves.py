@@ -89,6 +89,7 @@ class Waves:
         self._max_pivots, self._threads, self._deadline, self._on_progress = max_pivots, threads, deadline, on_progress
         self._watcher = watcher
         self._replays: dict[Any, int] = {}
+        self._reached: dict[int, float] = {}  # These optima, which the pivots could not prove, are a check on HiGHS.
 
     def solve(self, queue: Indices, basis: Basis | None) -> None:
         """Solves these scenarios, starting from a basis if there is one."""
@@ -149,6 +150,8 @@ class Waves:
         judged = self._judge.judge(
             changes, pivoted, deadline, partial(self._watcher.see, scenarios) if self._watcher else None
         )
+        is_unproved = (pivoted.endings == Ending.OPTIMAL) & ~judged.is_done
+        self._reached.update(zip(scenarios[is_unproved].tolist(), judged.objectives[is_unproved].tolist()))
         return scenarios, judged, judged.is_done | self._is_spent(pivoted, judged)
 
     def _is_spent(self, proposed: Pivoted, judged: Judged) -> Mask:
@@ -174,7 +177,10 @@ class Waves:
             watch = partial(self._watcher.see, tile) if self._watcher else None
             changes = self._table.changes(tile)
             judged = self._judge.judge(changes, proposed, deadline, watch, may_cross=solver.is_beyond_a_bound)
-            if judged.is_done[0] or self._is_spent(proposed, judged)[0]:
+            reached = self._reached.pop(k, -np.inf)
+            if proposed.endings[0] == Ending.OPTIMAL and solver.undercuts(judged.objectives[0], reached):
+                self._keep({k: solver.solve_afresh(k, deadline)})
+            elif judged.is_done[0] or self._is_spent(proposed, judged)[0]:
                 implied = judged.uncut if judged.bounds[0] == np.inf else judged.implied
                 witness = self._findings.add_proof(Witness(proposed.duals[0], {}, implied))
                 self._findings.points[k] = proposed.x[0], proposed.duals[0]
