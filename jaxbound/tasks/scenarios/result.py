@@ -95,7 +95,7 @@ class ScenarioBounds:
             InputError: If there is no such scenario, or if its bounds cross.
         """
         scenario, proof = self.problem(k), self._findings.proof(self._index(k))
-        bound = float(self._findings.bounds[k])
+        bound = float(self._findings.bounds[self._index(k)])
         if isinstance(proof, Replay) and (repeated := proof.repeat(self._index(k), bound, np.nan)):
             proof = Witness(repeated.duals, {}, proof.implied)
         if isinstance(proof, Replay):
@@ -133,7 +133,7 @@ class ScenarioBounds:
         return answer and sign(self._table.model) * answer[1] + 0.0
 
     @soundly
-    def _answer(self, k: int | str) -> tuple[Floats, Floats] | None:
+    def _answer(self, k: int) -> tuple[Floats, Floats] | None:
         """Returns the point and the duals of a solved scenario's minimisation, which may have to be found again."""
         if np.isnan(self.objectives[k]):
             return None
