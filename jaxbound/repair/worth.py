@@ -18,7 +18,7 @@ from jaxbound.highs.solver import DUAL_SIMPLEX, TIGHT_TOLERANCE, Outcome, Solver
 from jaxbound.model.arrays import NOISE, Floats, dot
 from jaxbound.model.basis import ranges
 from jaxbound.model.problem import Problem, derived
-from jaxbound.model.residuals import ROUNDING, row_residuals
+from jaxbound.model.residuals import ROUNDING, TRUSTED, row_residuals
 from jaxbound.model.rows import clip_duals
 from jaxbound.proof.certificates.rounded_data import ROUNDING_ERROR
 from jaxbound.runtime.deadline import Deadline
@@ -29,6 +29,9 @@ _PIVOTS_TIMES_NONZEROS = 50_000_000
 _FEWEST_PIVOTS = 500
 # Where most violated rows have no dual, only pivots can price them, so those go on. This is time for tens of thousands.
 _UNPRICED_SECONDS = 3.0
+# A first-order method leaves tiny violations in many rows, which take many pivots. Where even the dearest column would
+# mend them all for this share of the gap, only so many pivots are spent, which go to the largest violations.
+_CHEAP, _FEW_PIVOTS = 0.01, 30
 _SMALLEST_VIOLATION = 1e-9  # A larger violation counts even where it is a mere trillionth of its row.
 _LARGEST_COST = 1e9  # A scaled cost only has to be large beyond this, and would harm HiGHS's accuracy.
 _SAFE_COST = 1e4  # HiGHS may give up on scaled costs that are larger, and is then asked again in a larger unit.
@@ -53,11 +56,18 @@ def violations_worth(problem: Problem, x: Floats, duals: Floats, tolerance: floa
         unit = max(tolerance, least) or 1.0
         # A row is excused only the error that it has, since room in each row of a chain would add up to a real lack.
         rounding = np.minimum(np.abs(lacks), np.minimum(ROUNDING * sizes, _SMALLEST_VIOLATION))
-        if _highest_price(problem) * rounding.sum() > unit:  # Beside a big M, even such errors can outweigh the gap.
+        price = _highest_price(problem) / unit
+        if price * rounding.sum() > 1:  # Beside a big M, even such errors can outweigh the gap.
             rounding = np.zeros(len(lacks))
+        share_of_gap = price * np.abs(lacks).sum()
+        is_spread = np.count_nonzero(np.abs(lacks) > np.maximum(ROUNDING_ERROR * terms, rounding)) > _FEW_PIVOTS
+        pivots = _FEW_PIVOTS if is_spread and share_of_gap <= _CHEAP else None
+        if share_of_gap <= TRUSTED and (is_spread or (np.abs(lacks) <= NOISE * sizes).all()):
+            pivots = 0  # The model would have to magnify them a million times.
         # Rows of a real model may conflict in the last digits that its file prints. If they do, that much is let pass.
         for share in (ROUNDING_ERROR, NOISE):
-            mending = _cost_of_mending(problem, inside, duals, lacks, np.maximum(share * terms, rounding), unit)
+            noise = np.maximum(share * terms, rounding)
+            mending = _cost_of_mending(problem, inside, duals, lacks, noise, unit, pivots)
             if (worth := dot(problem.cost, inside - x) + mending) < math.inf:
                 return worth if worth > least else 0.0
     return math.inf
@@ -69,16 +79,22 @@ def _highest_price(problem: Problem) -> float:
     return float((np.repeat(np.abs(problem.cost), shared.column_lengths) / shared.sizes.data).max(initial=0.0))
 
 
-def _cost_of_mending(problem: Problem, x: Floats, duals: Floats, lacks: Floats, noise: Floats, unit: float) -> float:
+def _cost_of_mending(
+    problem: Problem, x: Floats, duals: Floats, lacks: Floats, noise: Floats, unit: float, pivots: int | None
+) -> float:
     """Returns y'v and the cost of the moves, if each row may stay violated by its `noise`."""
     if not (np.abs(lacks) > noise).any():
         return 0.0
     duals = clip_duals(duals, problem.row_lower, problem.row_upper)
     at_the_duals = dot(duals, lacks - np.clip(lacks, -noise, noise))
-    return at_the_duals + _cost_of_moves(problem, x, duals, (lacks - noise, lacks + noise), unit)
+    if pivots == 0:
+        return at_the_duals
+    return at_the_duals + _cost_of_moves(problem, x, duals, (lacks - noise, lacks + noise), unit, pivots)
 
 
-def _cost_of_moves(problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floats, Floats], unit: float) -> float:
+def _cost_of_moves(
+    problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floats, Floats], unit: float, pivots: int | None
+) -> float:
     """Solves the LP, with a column for each way in which a variable can move, and with the largest violation near 1."""
     (lower, upper), (row_scales, column_scales) = ranges(problem), _scales(problem)
     largest = (row_scales * np.maximum(lacks[0], -lacks[1])).max()
@@ -98,12 +114,14 @@ def _cost_of_moves(problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floa
     mending = Problem(costs, matrix, *limits, 0.0, room[moves] / np.abs(steps))
     solver = Solver(mending, solver="simplex", simplex_strategy=DUAL_SIMPLEX, presolve="off", simplex_scale_strategy=0)
     solver.set_tolerance(TIGHT_TOLERANCE)
-    outcome = solver.run(Deadline(), max(_FEWEST_PIVOTS, _PIVOTS_TIMES_NONZEROS // max(1, problem.matrix.nnz)))
+    outcome = solver.run(
+        Deadline(), pivots or max(_FEWEST_PIVOTS, _PIVOTS_TIMES_NONZEROS // max(1, problem.matrix.nnz))
+    )
     is_unpriced = np.median(np.abs(duals[(lacks[0] > 0) | (lacks[1] < 0)])) == 0
-    if outcome is Outcome.PAUSED and is_unpriced and costs.any():
+    if outcome is Outcome.PAUSED and is_unpriced and costs.any() and not pivots:
         outcome = solver.run(Deadline().within(_UNPRICED_SECONDS))
     if outcome is Outcome.FAILED and costs.max() > _SAFE_COST:
-        return _cost_of_moves(problem, x, duals, lacks, unit * costs.max() / (_SAFE_COST / 2))
+        return _cost_of_moves(problem, x, duals, lacks, unit * costs.max() / (_SAFE_COST / 2), pivots)
     # Otherwise HiGHS fails where only a tiny pivot is left, so that the moves would dwarf the violations.
     is_priced = outcome in (Outcome.OPTIMAL, Outcome.PAUSED, Outcome.STOPPED)
     return unit * max(0.0, solver.objective) if is_priced else math.inf
