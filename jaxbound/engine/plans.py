@@ -66,7 +66,7 @@ def auto(run: Run, tracker: BoundTracker, decomposition: Task | None = None) -> 
         yield _after_a_head_start(run, general[0], general[1:])
     elif run.threads - run.kernels.uses_host_cores < 2:
         # HiGHS's methods share a core. The simplex method may give it up, and then starts again on the next free one.
-        yield _with_pdhg(run, [Task("dual", simplex_on_trial), TASKS["ipm"], _PRESOLVED])
+        yield _with_pdhg(run, [Task("dual", simplex_on_trial), *_general_methods()])
     else:
         yield general
     yield from _last_resort(tracker)
@@ -116,10 +116,15 @@ def _with_pdhg(run: Run, highs: list[Task]) -> list[Task]:
     return [_BRIEF_PDHG] * is_likely + highs
 
 
+def _general_methods() -> list[Task]:
+    """The methods that suit any model and need a core of their own."""
+    return [TASKS["ipm"], _PRESOLVED]
+
+
 def _highs_methods(problem: Problem) -> list[Task]:
     """The dual simplex and the interior-point method, with the likelier winner by the model's size first."""
     suits_ipm = problem.matrix.nnz >= _LARGE and problem.shape[0] < TALL
-    return [TASKS["ipm"], _PRESOLVED] if suits_ipm else [_PRESOLVED, TASKS["ipm"]]
+    return _general_methods() if suits_ipm else _general_methods()[::-1]
 
 
 def _last_resort(tracker: BoundTracker) -> Steps:
