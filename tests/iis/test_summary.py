@@ -27,7 +27,7 @@ def shortage(name, count=30, scale=1.0):
 )
 def test_families_come_in_order_of_weight_whatever_the_scaling(name, family, scale):
     heading, _, first, second = str(jaxbound.iis(shortage(name, scale=scale))).splitlines()
-    assert heading == "An irreducible conflict of 31 rows"
+    assert heading == "<Conflict: 31 members, irreducible=True>"
     assert first.split()[:4] == ["75.0%", "30", "rows", family] and first.count(">= 2") > 1
     assert second.split() == ["25.0%", "1", "row", "cap", "<=", f"{20 * scale:g}"]
 

@@ -14,7 +14,7 @@ from jaxbound.proof.arithmetic.rounding import nearest
 from jaxbound.proof.certificates.bound import farkas_certificate
 from jaxbound.proof.certificates.multipliers import Member, described
 from jaxbound.runtime.errors import counted
-from jaxbound.tasks.iis.families import Weighed, size_of, summary
+from jaxbound.tasks.iis.families import Weighed, summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,8 +43,7 @@ class Conflict:
         return f"<Conflict: {counted(len(self.members), 'member')}, irreducible={self.irreducible}>"
 
     def __str__(self) -> str:
-        size = size_of([each["kind"] for each in self.members])
-        heading = f"{'An irreducible' if self.irreducible else 'A'} conflict of {size}"
+        heading = repr(self)
         return "\n".join([heading, *summary(self._weighed)]) if self._weighed else heading  # Older pickles have none.
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
