@@ -54,7 +54,8 @@ set_source_files_properties(jaxbound/native/src/base_module.cpp
 # Each instruction set has its own module. In a shared one, the linker could give all of them the widest copy of an
 # inline function. The kernels prove nothing, so they may fuse multiplications with additions.
 foreach(name IN LISTS kernels)
-  add_extension(_${name} kernels_module.cpp batch.cpp breakpoints.cpp model.cpp slices.cpp stepper.cpp thread_pool.cpp
+  add_extension(_${name} kernels_module.cpp batch.cpp breakpoints.cpp model.cpp thread_pool.cpp
+                iteration.cpp slices.cpp stepper.cpp watch.cpp working_set.cpp
                 tableau_module.cpp lockstep.cpp refinement.cpp simplex.cpp tableau.cpp updates.cpp)
   target_compile_definitions(_${name} PRIVATE JAXBOUND_NAME=_${name})
   target_compile_options(_${name} PRIVATE -ffp-contract=fast ${flags_${name}})

@@ -96,6 +96,11 @@ class NativeStepper:
         distances = self._compiled.advance(steps, age, primal_step, dual_step)
         return IterationStats._make([*distances, self._compiled.infeasibility()])
 
+    @property
+    def working_share(self) -> float:
+        """The work of the next step, as a share of that on the whole model."""
+        return self._compiled.working_share()
+
     def restart(self) -> None:
         self._compiled.restart()
 

@@ -67,6 +67,7 @@ class Stepper(Protocol):
         x' = clip(x - s (c - A'y), l, u),    y' = max(p + t L, 0) + min(p + t U, 0),    p = y - t A (2x' - x).
 
     The next z lies between 2z' - z and the anchor, whose weight is 1 / (age + 2), `age` steps after a restart.
+    A stepper may leave out variables that rest at a bound, and notice some steps late that they should move.
     """
 
     def start(self, vectors: Vectors, x: Floats, y: Floats, preconditioner: Preconditioner, weights: Weights) -> None:

@@ -95,6 +95,8 @@ void weigh(BoundStepper& stepper, const Vector& row_weights, const Vector& colum
 
 double infeasibility(BoundStepper& stepper) { return stepper.infeasibility(); }
 
+double working_share(BoundStepper& stepper) { return stepper.working_share(); }
+
 void restart(BoundStepper& stepper) { stepper.restart(); }
 
 void image(BoundStepper& stepper, const Output& x, const Output& y) {
@@ -119,6 +121,7 @@ JAXBOUND_MODULE(JAXBOUND_NAME, module) {
       .def("advance", advance)
       .def("weigh", weigh, WithoutGil())
       .def("infeasibility", infeasibility, WithoutGil())
+      .def("working_share", working_share, WithoutGil())
       .def("restart", restart, WithoutGil())
       .def("image", image, WithoutGil());
 }

@@ -19,6 +19,7 @@ constexpr int kWidth = 4;
 #else
 constexpr int kWidth = 2;
 #endif
+constexpr unsigned kAllLanes = (1u << kWidth) - 1;  // These are the `bits` of a full mask.
 
 using Doubles = double __attribute__((vector_size(8 * kWidth)));
 using Floats = float __attribute__((vector_size(8 * kWidth)));

@@ -7,8 +7,6 @@ namespace {
 
 // Rows are sorted by length within windows of this many.
 constexpr size_t kWindow = 2048;
-// Updating the variable of one row or column costs about as much as this many matrix entries.
-constexpr int64_t kUpdateWork = 3;
 // A term with consecutive places costs about as much as this many scattered entries.
 constexpr int64_t kConsecutiveWork = 2;
 
@@ -23,10 +21,7 @@ std::vector<int32_t> order_by_length(const Sparse& matrix) {
 }
 
 Slices::Slices(const Sparse& matrix, const std::vector<int32_t>& order, const std::vector<int32_t>& gathered) {
-  std::vector<int32_t> places(matrix.inner_size);
-  for (size_t place = 0; place < gathered.size(); place++) {
-    if (gathered[place] >= 0) places[gathered[place]] = static_cast<int32_t>(place);
-  }
+  const std::vector<int32_t> places = inverse(gathered, matrix.inner_size);
   const auto length = [&](size_t place) { return order[place] < 0 ? 0 : matrix.length(order[place]); };
   const auto entry = [&](size_t place, int32_t k) { return k < length(place) ? matrix.starts[order[place]] + k : -1; };
   const auto add_entries = [&](auto entry_of_lane) {

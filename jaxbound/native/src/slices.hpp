@@ -15,6 +15,9 @@
 
 namespace jaxbound {
 
+// Updating the variable of one row or column costs about as much as this many matrix entries.
+constexpr int64_t kUpdateWork = 3;
+
 // Returns the order of the rows in a product, padded with -1 to whole SIMD vectors.
 std::vector<int32_t> order_by_length(const Sparse& matrix);
 

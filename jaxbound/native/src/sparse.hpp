@@ -19,6 +19,29 @@ struct Sparse {
   int32_t length(int32_t outer) const { return starts[outer + 1] - starts[outer]; }
 };
 
+// This is a compressed matrix that owns its arrays, which start as zeros.
+struct OwnedSparse {
+  OwnedSparse(size_t outer_size, size_t inner_size, size_t entries)
+      : inner_size(static_cast<int32_t>(inner_size)), starts(outer_size + 1), indices(entries), values(entries) {}
+
+  Sparse view() const {
+    return {static_cast<int32_t>(starts.size()) - 1, inner_size, starts.data(), indices.data(), values.data()};
+  }
+
+  int32_t inner_size;
+  std::vector<int32_t> starts, indices;
+  std::vector<double> values;
+};
+
+// Returns the position in `order` of each number below `size`, or -1. Negative entries of `order` are padding.
+inline std::vector<int32_t> inverse(const std::vector<int32_t>& order, int32_t size) {
+  std::vector<int32_t> positions(size, -1);
+  for (size_t position = 0; position < order.size(); position++) {
+    if (order[position] >= 0) positions[order[position]] = static_cast<int32_t>(position);
+  }
+  return positions;
+}
+
 // Rows or columns with at least this many entries count as long.
 constexpr int32_t kLong = 63;
 

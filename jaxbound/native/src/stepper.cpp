@@ -1,70 +1,46 @@
 #include "stepper.hpp"
 
-#include <cmath>
-#include <numeric>
-
-#include "thread_pool.hpp"
+#include <utility>
 
 namespace jaxbound {
 namespace {
 
-// A thread must get at least this many matrix entries in each product. With fewer, moving the vectors between processor
-// cores costs more than the thread saves.
-constexpr int64_t kLeastWork = 15'000;
+// A step on a model with less work than this takes a few microseconds, and a working set would not be noticed.
+constexpr int64_t kLeastWork = 10'000;
+// Laying out a working set costs about this many of its steps.
+constexpr double kLayoutSteps = 22;
+// A new working set must leave less than this share of the work, since its entries lie less regularly.
+constexpr double kWorthwhile = 0.75;
+// A variable must have rested for this many steps before it is dropped.
+constexpr int64_t kLeastRest = 60;
+// The working set grows when the squared step that it misses is this share of its own.
+constexpr double kNoticeable = 0.01;
+// A look costs a step on the whole model. Iterates move more slowly as they age, so looks are this share of it apart.
+constexpr double kLookSpacing = 0.1;
 
-// This is one slice of the iterate before a step, and of its image under the PDHG operator.
-struct Move {
-  Doubles point, image;
-};
-
-Doubles towards(Doubles anchor, double weight, Doubles reflection) {
-  return (1 - weight) * reflection + weight * anchor;
+Selection either(Selection some, const Selection& others) {
+  for (size_t slice = 0; slice < some.columns.size(); slice++) some.columns[slice] |= others.columns[slice];
+  for (size_t slice = 0; slice < some.rows.size(); slice++) some.rows[slice] |= others.rows[slice];
+  return some;
 }
 
-// Returns the larger violation, or NaN if either is, so that a run that has overflowed never counts as feasible.
-template <class Number>
-Number worse(Number a, Number b) {
-  return a > b || a != a ? a : b;
+double count(const Members& members) {
+  int64_t sum = 0;
+  for (uint8_t each : members) sum += __builtin_popcount(each);
+  return static_cast<double>(sum);
 }
 
 }  // namespace
 
-Doubles Stepper::Variables::block(const double* values, size_t slice, double padding) const {
-  const int32_t* sources = order.data() + slice * kWidth;
-  return by_lane([&](int lane) { return sources[lane] < 0 ? padding : values[sources[lane]]; });
-}
-
-void Stepper::Variables::arrange(std::vector<Doubles>& target, const double* values, double padding) const {
-  target.resize(values ? order.size() / kWidth : 0);
-  for (size_t slice = 0; slice < target.size(); slice++) target[slice] = block(values, slice, padding);
-}
-
-void Stepper::Variables::start(const double* costs, Bounds bounds, const double* values, const double* preconditioner) {
-  arrange(factors, preconditioner, 1);
-  arrange(image, values);
-  current = anchor = image;
-  constants.clear();
-  numbers.resize(image.size());
-  for (size_t slice = 0; slice < numbers.size(); slice++) {
-    const auto add = [&](const double* source) { return constants.add(block(source, slice)); };
-    numbers[slice] = {add(bounds.lower), add(bounds.upper), costs ? add(costs) : 0};
-  }
-}
-
-void Stepper::Variables::write_image(double* target) const {
-  for (size_t place = 0; place < order.size(); place++) {
-    if (order[place] >= 0) target[order[place]] = image[place / kWidth][place % kWidth];
-  }
-}
-
 Stepper::Stepper(const Sparse& by_columns, const Sparse& by_rows, int threads)
     : columns_(by_columns.outer_size),
       rows_(by_rows.outer_size),
-      x_(by_columns),
-      y_(by_rows),
-      by_columns_(by_columns, x_.order, y_.order),
-      by_rows_(by_rows, y_.order, x_.order),
-      parts_(static_cast<int>(std::clamp<int64_t>(by_columns_.work() / kLeastWork, 1, std::max(1, threads)))) {
+      threads_(threads),
+      whole_(by_columns, by_rows, threads),
+      by_places_(by_places(by_columns, whole_)),
+      watch_(whole_),
+      all_(watch_.restless()),
+      working_(all_) {
   const std::vector<double> zeros(std::max(columns_, rows_)), ones(zeros.size(), 1);
   const Bounds none{zeros.data(), zeros.data()};
   start(zeros.data(), none, none, zeros.data(), zeros.data(), ones.data(), ones.data());
@@ -73,118 +49,102 @@ Stepper::Stepper(const Sparse& by_columns, const Sparse& by_rows, int threads)
 void Stepper::start(const double* costs, Bounds bounds, Bounds row_bounds, const double* x, const double* y,
                     const double* column_factors, const double* row_factors) {
   std::lock_guard lock(in_use_);
-  x_.start(costs, bounds, x, column_factors);
-  y_.start(nullptr, row_bounds, y, row_factors);
+  part_.reset();
+  whole_.x.start(costs, bounds, x, column_factors);
+  whole_.y.start(nullptr, row_bounds, y, row_factors);
   last_anchor_weight_ = 0;
+  is_new_run_ = is_at_anchor_ = true;
 }
 
-// Updates the primal or the dual variables, where `step(slice, product)` makes the move of one slice. Only the last
-// iteration of a call stores the image and measures the distances to it.
-template <bool Last, class Step>
-SquaredDistances Stepper::update(Variables& variables, const Slices& matrix, const Variables& other, Step step) {
-  std::vector<SquaredDistances> parts(Last ? parts_ : 0);
-  parallel_for(parts_, parts_, [&](int64_t part, int) {
-    Doubles steps{}, from_anchor{};
-    const auto visit = [&, step](int64_t slice, Doubles product) {
-      [[maybe_unused]] const auto [point, image] = step(slice, product);
-      if constexpr (Last) {
-        const Doubles travel = image - variables.anchor[slice], scale = 1 / variables.factors[slice];
-        variables.image[slice] = image;
-        steps += (image - point) * (image - point) * scale;
-        from_anchor += travel * travel * scale;
-      }
-    };
-    matrix.multiply(other.current.data(), matrix.cut(part, parts_), matrix.cut(part + 1, parts_), visit);
-    if constexpr (Last) parts[part] = {total(steps), total(from_anchor)};
-  });
-  SquaredDistances sum;
-  for (const SquaredDistances& part : parts) sum = {sum.step + part.step, sum.from_anchor + part.from_anchor};
-  return sum;
+// Estimates the work of a step on a selection as a share of the whole, as if the entries were spread evenly.
+double Stepper::estimated_share(const Selection& selection) const {
+  const double columns = count(selection.columns), all_columns = static_cast<double>(whole_.x.order.size());
+  const double rows = count(selection.rows), all_rows = static_cast<double>(whole_.y.order.size());
+  const double entries = 2 * static_cast<double>(by_places_.values.size());
+  return (entries * columns / all_columns * rows / all_rows + kUpdateWork * (columns + rows)) /
+         (entries + kUpdateWork * (all_columns + all_rows));
 }
 
-template <bool Last>
-std::array<SquaredDistances, 2> Stepper::step(double anchor_weight, double primal_step, double dual_step) {
-  const auto primal = [this, primal_step, last_weight = last_anchor_weight_](int64_t slice, Doubles product) {
-    const auto [lower, upper, cost] = x_.numbers[slice];
-    const Doubles x = towards(x_.anchor[slice], last_weight, x_.current[slice]);
-    const Doubles moved = x - primal_step * x_.factors[slice] * (x_.constants[cost] - product);
-    const Doubles image = clamped(moved, x_.constants[lower], x_.constants[upper]);
-    x_.current[slice] = 2 * image - x;
-    return Move{x, image};
-  };
-  const auto dual = [this, dual_step, anchor_weight](int64_t slice, Doubles activity) {
-    const Constants numbers = y_.numbers[slice];
-    const Doubles y = y_.current[slice], sizes = dual_step * y_.factors[slice];
-    const Doubles unprojected = y - sizes * activity;
-    const Doubles image = maximum(unprojected + sizes * y_.constants[numbers.lower], Doubles{}) +
-                          minimum(unprojected + sizes * y_.constants[numbers.upper], Doubles{});
-    y_.current[slice] = towards(y_.anchor[slice], anchor_weight, 2 * image - y);
-    return Move{y, image};
-  };
-  const SquaredDistances in_x = update<Last>(x_, by_columns_, y_, primal);
-  last_anchor_weight_ = anchor_weight;
-  return {in_x, update<Last>(y_, by_rows_, x_, dual)};
+// The new working set is expected to last as long as the present one has.
+void Stepper::work_on(const Selection& selection) {
+  if (part_) {
+    for (auto vector : {&Variables::current, &Variables::anchor}) part_->give(whole_, vector);
+    part_.reset();
+  }
+  working_ = all_;
+  const double lifetime = static_cast<double>(std::exchange(steps_since_layout_, 0));
+  if (whole_.work() >= kLeastWork && estimated_share(selection) * (lifetime + kLayoutSteps) < kWorthwhile * lifetime) {
+    part_.emplace(by_places_.view(), whole_, selection, threads_);
+    working_ = selection;
+  }
+}
+
+// Chooses the working set at an anchor. Elsewhere a variable may be at its bound and still be drawn away from it.
+void Stepper::review(StepSizes sizes) {
+  const bool may_drop = steps_since_review_ >= kLeastRest;
+  if (!may_drop && !is_new_run_) return;
+  const Selection kept = may_drop ? watch_.restless() : either(watch_.restless(), working_);
+  watch_.look(whole_, working_, sizes, true);
+  const Selection wanted = either(kept, watch_.restless());
+  if (is_new_run_ || estimated_share(wanted) < kWorthwhile * estimated_share(working_)) work_on(wanted);
+  steps_since_look_ = steps_since_review_ = 0;
 }
 
 std::array<SquaredDistances, 2> Stepper::advance(int steps, int64_t age, double primal_step, double dual_step,
                                                  Interrupts& interrupts) {
   const auto lock = interrupts.lock(in_use_);
-  const auto anchor_weight = [&](int iteration) { return 1.0 / static_cast<double>(age + iteration + 2); };
-  const int64_t work = by_columns_.work() + by_rows_.work();
-  for (int iteration = 0; iteration < steps - 1; iteration++) {
-    step<false>(anchor_weight(iteration), primal_step, dual_step);
-    interrupts.count(work);
+  const StepSizes sizes{primal_step, dual_step};
+  if (is_at_anchor_) review(sizes);
+  is_new_run_ = is_at_anchor_ = false;
+  std::array<SquaredDistances, 2> distances;
+  for (int step = 0; step < steps; step++) {
+    interrupts.count(active().work());
+    const double weight = 1.0 / static_cast<double>(age + step + 2);
+    const double last_weight = std::exchange(last_anchor_weight_, weight);
+    distances = step + 1 < steps ? active().step<false>(last_weight, weight, sizes)
+                                 : active().step<true>(last_weight, weight, sizes);
   }
-  return step<true>(anchor_weight(steps - 1), primal_step, dual_step);
+  if (part_) part_->give(whole_, &Variables::image);
+  steps_since_review_ += steps;
+  steps_since_look_ += steps;
+  steps_since_layout_ += steps;
+  if (watch_.has_weights() || steps_since_look_ >= kLookSpacing * static_cast<double>(age + steps)) {
+    const Sight sight = watch_.look(whole_, working_, sizes, false);
+    steps_since_look_ = 0;
+    infeasibility_ = sight.infeasibility;
+    const double own_step = distances[0].step / primal_step + distances[1].step / dual_step;
+    if (sight.missed_step > kNoticeable * own_step) work_on(either(working_, watch_.restless()));
+  }
+  return distances;
 }
 
 void Stepper::restart() {
   std::lock_guard lock(in_use_);
-  for (Variables* variables : {&x_, &y_}) variables->current = variables->anchor = variables->image;
+  active().restart();
   last_anchor_weight_ = 0;
+  is_at_anchor_ = true;
 }
 
 void Stepper::image(double* x, double* y) {
   std::lock_guard lock(in_use_);
-  x_.write_image(x);
-  y_.write_image(y);
+  whole_.x.scatter(whole_.x.image, x);
+  whole_.y.scatter(whole_.y.image, y);
 }
 
 void Stepper::weigh(const double* row_weights, const double* column_weights) {
   std::lock_guard lock(in_use_);
-  x_.arrange(x_.weights, column_weights);
-  y_.arrange(y_.weights, row_weights);
-}
-
-// Returns the largest weighted `violation(numbers, product)` at the image.
-template <class Violation>
-double Stepper::largest(const Variables& variables, const Slices& matrix, const Variables& other,
-                        Violation violation) const {
-  if (variables.weights.empty()) return 0;
-  std::vector<double> parts(parts_);
-  parallel_for(parts_, parts_, [&](int64_t part, int) {
-    Doubles most{};
-    const auto visit = [&](int64_t slice, Doubles product) {
-      const Doubles weighted = variables.weights[slice] * violation(variables.numbers[slice], product);
-      most = worse(most, weighted);
-    };
-    matrix.multiply(other.image.data(), matrix.cut(part, parts_), matrix.cut(part + 1, parts_), visit);
-    for (int lane = 0; lane < kWidth; lane++) parts[part] = worse<double>(parts[part], most[lane]);
-  });
-  return std::accumulate(parts.begin(), parts.end(), 0.0, worse<double>);
+  watch_.weigh(whole_, row_weights, column_weights);
+  infeasibility_ = 0;
 }
 
 double Stepper::infeasibility() {
   std::lock_guard lock(in_use_);
-  const auto of_column = [this](Constants numbers, Doubles product) {
-    const Doubles reduced = x_.constants[numbers.cost] - product;
-    const Doubles bound = reduced > 0 ? x_.constants[numbers.lower] : x_.constants[numbers.upper];
-    return magnitude(reduced) * masked(magnitude(bound) == splat(INFINITY), splat(1));
-  };
-  const auto of_row = [this](Constants numbers, Doubles activity) {
-    return magnitude(activity - clamped(activity, y_.constants[numbers.lower], y_.constants[numbers.upper]));
-  };
-  return worse(largest(x_, by_columns_, y_, of_column), largest(y_, by_rows_, x_, of_row));
+  return infeasibility_;
+}
+
+double Stepper::working_share() {
+  std::lock_guard lock(in_use_);
+  return part_ ? static_cast<double>(active().work()) / static_cast<double>(whole_.work()) : 1.0;
 }
 
 }  // namespace jaxbound

@@ -1,18 +1,13 @@
-// A Stepper runs iterations of Halpern PDHG with reflection. The formulas are in kernels/protocol.py.
+// A Stepper runs Halpern PDHG with reflection, as in kernels/protocol.py, on a working set of the variables.
+//
+// In most models, most columns soon rest on a bound, or most rows have a zero dual. A restart drops the variables that
+// have rested since the one before. They are taken in again when the step that they miss becomes noticeable.
 #pragma once
 
 #include "interrupts.hpp"
-#include "model.hpp"
-#include "slices.hpp"
+#include "watch.hpp"
 
 namespace jaxbound {
-
-// These are the squared distances to the last image from the last iterate and from the anchor, in x or in y. Each
-// variable's term is divided by its factor in the preconditioner.
-struct SquaredDistances {
-  double step = 0;
-  double from_anchor = 0;
-};
 
 class Stepper {
  public:
@@ -29,45 +24,28 @@ class Stepper {
 
   // Sets the weights of the infeasibilities, as in kernels/protocol.py. A null pointer stands for zeros.
   void weigh(const double* row_weights, const double* column_weights);
-  // Returns the largest weighted infeasibility at the last image.
+  // Returns the largest weighted infeasibility at the image of the last `advance`.
   double infeasibility();
+  // Returns the work of a step, as a share of that on the whole model.
+  double working_share();
 
  private:
-  // These are the numbers of a slice's blocks in `constants`. Rows have no costs.
-  struct Constants {
-    uint32_t lower, upper, cost;
-  };
-
-  // The primal or the dual variables are stored in the order of the product that updates them, in a block for each of
-  // its slices.
-  struct Variables {
-    explicit Variables(const Sparse& matrix) : order(order_by_length(matrix)) {}
-
-    Doubles block(const double* values, size_t slice, double padding = 0) const;
-    void arrange(std::vector<Doubles>& target, const double* values, double padding = 0) const;
-    void start(const double* costs, Bounds bounds, const double* values, const double* preconditioner);
-    void write_image(double* target) const;
-
-    std::vector<int32_t> order;
-    // The product of the other side reads `current`. For y that is the iterate. For x it is the reflection 2x' - x,
-    // from which the next step works out the iterate, since that is cheaper than storing both.
-    std::vector<Doubles> current, anchor, image, factors, weights;
-    std::vector<Constants> numbers;
-    SharedBlocks constants;
-  };
-
-  template <bool Last, class Step>
-  SquaredDistances update(Variables& variables, const Slices& matrix, const Variables& other, Step step);
-  template <bool Last>
-  std::array<SquaredDistances, 2> step(double anchor_weight, double primal_step, double dual_step);
-  template <class Violation>
-  double largest(const Variables& variables, const Slices& matrix, const Variables& other, Violation violation) const;
+  Iteration& active() { return part_ ? part_->iteration() : whole_; }
+  double estimated_share(const Selection& selection) const;
+  void work_on(const Selection& selection);
+  void review(StepSizes sizes);
 
   int32_t columns_, rows_;
-  Variables x_, y_;
-  Slices by_columns_, by_rows_;
-  double last_anchor_weight_ = 0;
-  int parts_;
+  int threads_;
+  Iteration whole_;  // Its image is always the latest. The rest of the state is in `part_`, if there is one.
+  OwnedSparse by_places_;
+  Watch watch_;
+  const Selection all_;
+  Selection working_;
+  std::optional<WorkingSet> part_;
+  double last_anchor_weight_ = 0, infeasibility_ = 0;
+  bool is_new_run_ = true, is_at_anchor_ = true;
+  int64_t steps_since_look_ = 0, steps_since_review_ = 0, steps_since_layout_ = 0;
   Mutex in_use_;
 };
 
