@@ -31,6 +31,7 @@ class Allowance(NamedTuple):
     resolve: bool = False  # The proof may solve the model again for interior duals.
     last: bool = False  # Repair is worth trying even if it cannot close the gap.
     solve_seconds: float = math.inf  # Another solve is known to take about this long.
+    in_passing: bool = False  # Implied bounds are only worth computing if the proof needs them.
 
 
 class Budget:
@@ -89,7 +90,7 @@ class Budget:
         if kind is Kind.FINAL:
             return Allowance(deadline, rounds, math.inf, polish=True, resolve=True, last=True)
         if kind is Kind.APPROXIMATE:
-            return Allowance(deadline, rounds, share)
+            return Allowance(deadline, rounds, share, in_passing=not rounds)
         seconds = max(2 * BRIEF_SECONDS, share)
         if kind is Kind.PASSING:
             return Allowance(deadline, rounds, seconds if self._spent["repair"] <= share else 0.0)

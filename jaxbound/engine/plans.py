@@ -46,7 +46,8 @@ _LARGE = 20_000  # HiGHS's simplex usually solves a model with fewer nonzeros be
 _NARROW_GAP = 1e-5  # PDHG seldom reaches a narrower gap before HiGHS has ended.
 _USUAL_STEPS = 16_000  # HiGHS seldom ends before PDHG has made this many iterations.
 _BRIEF_PDHG = Task("pdhg", partial(pdhg, most_steps=_USUAL_STEPS), on_kernels=True)
-_YIELDING_PDHG = Task("pdhg", partial(pdhg, far_steps=_USUAL_STEPS), on_kernels=True)
+_RACING_PDHG = Task("pdhg", partial(pdhg, at_once=True), on_kernels=True)
+_YIELDING_PDHG = Task("pdhg", partial(pdhg, far_steps=_USUAL_STEPS, at_once=True), on_kernels=True)
 
 
 def auto(run: Run, tracker: BoundTracker, decomposition: Task | None = None) -> Steps:
@@ -61,7 +62,8 @@ def auto(run: Run, tracker: BoundTracker, decomposition: Task | None = None) -> 
         first, *others = _with_pdhg(run, [Task("simplex", crossover), *_highs_methods(run.problem)])
         yield _after_a_head_start(run, first, others)
     elif decomposition is None and _suits_sifting(run.problem):
-        yield _after_a_head_start(run, _with(TASKS["sifting"], until_stalled), general)
+        pdhg_first = sorted(general, key=lambda task: not task.on_kernels)  # PDHG too works only on the columns in use.
+        yield _after_a_head_start(run, _with(TASKS["sifting"], until_stalled), pdhg_first)
     elif run.problem.matrix.nnz < _LARGE:
         yield _after_a_head_start(run, general[0], general[1:])
     elif run.threads - run.kernels.uses_host_cores < 2:
@@ -110,7 +112,7 @@ def _with_pdhg(run: Run, highs: list[Task]) -> list[Task]:
     nonzeros, shares_a_core = run.problem.matrix.nnz, run.threads == 1 and run.kernels.uses_host_cores
     if nonzeros >= _TINY and not shares_a_core:
         keeps_one_waiting = run.threads == 2 and run.kernels.uses_host_cores and nonzeros >= _LARGE
-        return [highs[0], _YIELDING_PDHG if keeps_one_waiting else TASKS["pdhg"], *highs[1:]]
+        return [highs[0], _YIELDING_PDHG if keeps_one_waiting else _RACING_PDHG, *highs[1:]]
     # On one core, PDHG goes first where it is likely to win, but not for ever. Elsewhere it is left out.
     is_likely = nonzeros >= _LARGE and run.criteria.gap >= _NARROW_GAP
     return [_BRIEF_PDHG] * is_likely + highs

@@ -37,19 +37,15 @@ class Race:
     def tasks_left(self) -> list[Task]:
         return [each.task for each in self._running] + self._waiting
 
-    def events(
-        self, feedback: Callable[[], Feedback], meanwhile: Callable[[], None]
-    ) -> Generator[tuple[str, Event | None, int], None, None]:
+    def events(self, feedback: Callable[[], Feedback]) -> Generator[tuple[str, Event | None, int], None, None]:
         """Yields a method's name, its event or None if it has ended, and its iterations since its last event.
 
-        The method then waits until the next event is asked for, and goes on with the `feedback`. `meanwhile` is called
-        once the first methods have begun. Closing this generator cancels all methods, and waits for their threads.
+        The method then waits until the next event is asked for, and goes on with the `feedback`. Closing this generator
+        cancels all methods, and waits for their threads.
         """
         with ExitStack() as threads:
             try:
                 self._fill_cores(threads)
-                if self._running:
-                    meanwhile()
                 while self._running:
                     done = wait([each.step for each in self._running], POLL_SECONDS, FIRST_COMPLETED).done
                     for entrant in [each for each in self._running if each.step in done]:

@@ -118,7 +118,7 @@ class _Loop:
     def race(self, stage: plans.Stage, is_enough: Callable[[], bool], deadline: Deadline | None = None) -> None:
         """Runs the methods of a stage side by side, and takes in what they yield, until that is enough."""
         race = Race(stage, replace(self.inputs, deadline=deadline or self.inputs.deadline))
-        with closing(race.events(self._feedback, meanwhile=self._prepare_proofs)) as events:
+        with closing(race.events(self._feedback)) as events:
             for name, event, iterations in events:
                 self._iterations += iterations
                 self._budget.count_iterations(iterations)
@@ -141,10 +141,6 @@ class _Loop:
     def _only_pdhg_is_left(self, tasks: list[Task]) -> bool:
         """Where HiGHS's last point leaves the gap open, the exact method is surer than PDHG."""
         return self.incumbents.has_point and all(task.on_kernels for task in tasks) and not self.inputs.deadline.passed
-
-    def _prepare_proofs(self) -> None:
-        if self.inputs.threads > 1:  # A second core is idle during presolve.
-            self.tracker.prover.prepare(self.inputs.deadline)
 
     def _feedback(self) -> Feedback:
         best = self.incumbents.best

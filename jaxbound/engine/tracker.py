@@ -49,7 +49,7 @@ class BoundTracker:
         other = incumbents.best  # Lines are drawn towards these duals, which are the best so far.
         with self.budget.spending("evaluation"):
             duals = self.prover.lagrangian.clip(duals)
-            proof = self._prove_with_tightening(duals, allowance.deadline)
+            proof = self._prove_with_tightening(duals, allowance.deadline, in_passing=allowance.in_passing)
             if allowance.repair and not incumbents.done:
                 polished = self._polish(duals, allowance) if allowance.polish else None
                 if polished is None:
@@ -135,9 +135,12 @@ class BoundTracker:
         objective = self.incumbents.objective
         return self.incumbents.criteria.rounding(estimate if objective is None else objective)
 
-    def _prove_with_tightening(self, duals: Floats, deadline: Deadline) -> Proof:
+    def _prove_with_tightening(self, duals: Floats, deadline: Deadline, *, in_passing: bool = False) -> Proof:
         lagrangian, incumbents = self.prover.lagrangian, self.incumbents
         proof = incumbents.keep(lagrangian.evaluate(duals, self._column_bounds))
+        tolerance = self._tolerance(proof.dual_objective)
+        if in_passing and incumbents.goal is None and proof.value >= proof.dual_objective - tolerance:
+            return proof  # The bound is what these duals are worth, and no point waits for a better one.
         for _ in range(_MOST_TIGHTENINGS):
             if incumbents.done:
                 break

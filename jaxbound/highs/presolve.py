@@ -28,6 +28,11 @@ class Presolve:
         self._reduction: Reduction | None = None
         self._has_run = False
 
+    @property
+    def finished(self) -> "Reduction | None":
+        """The reduction if it is there already. This neither begins presolve nor waits for it."""
+        return self._reduction
+
     def reduction(self, deadline: Deadline) -> "Reduction | None":
         """Returns the reduction, or None if presolve ran out of time, or found the model infeasible or unbounded."""
         with self._lock:

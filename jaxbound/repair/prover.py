@@ -60,11 +60,6 @@ class Prover:
                 self._implied = tighten(self.problem, deadline=deadline)
             return self._implied
 
-    def prepare(self, deadline: Deadline) -> None:
-        """Computes the implied bounds ahead of the first proof, if proofs are likely to need them."""
-        if not self.unit_bounds:
-            self.implied(deadline)
-
     def with_cutoff(self, cutoff: float, deadline: Deadline | None = None) -> ColumnBounds:
         """Returns the implied bounds of the points whose objective is at most `cutoff`."""
         column_bounds = self.implied(deadline)

@@ -51,26 +51,42 @@ def violations_worth(problem: Problem, x: Floats, duals: Floats, tolerance: floa
         The rise, which is not negative. It is infinite if no way to mend the point was found.
     """
     with np.errstate(all="ignore"):
-        inside, lacks, terms, sizes = row_residuals(problem, x)
-        least = ROUNDING * dot(np.abs(problem.cost), np.abs(x))
-        unit = max(tolerance, least) or 1.0
-        # A row is excused only the error that it has, since room in each row of a chain would add up to a real lack.
-        rounding = np.minimum(np.abs(lacks), np.minimum(ROUNDING * sizes, _SMALLEST_VIOLATION))
-        price = _highest_price(problem) / unit
-        if price * rounding.sum() > 1:  # Beside a big M, even such errors can outweigh the gap.
-            rounding = np.zeros(len(lacks))
-        share_of_gap = price * np.abs(lacks).sum()
-        is_spread = np.count_nonzero(np.abs(lacks) > np.maximum(ROUNDING_ERROR * terms, rounding)) > _FEW_PIVOTS
-        pivots = _FEW_PIVOTS if is_spread and share_of_gap <= _CHEAP else None
-        if share_of_gap <= TRUSTED and (is_spread or (np.abs(lacks) <= NOISE * sizes).all()):
-            pivots = 0  # The model would have to magnify them a million times.
+        violations = _Violations(problem, x, tolerance)
+        inside, lacks, terms, _ = violations.residuals
         # Rows of a real model may conflict in the last digits that its file prints. If they do, that much is let pass.
         for share in (ROUNDING_ERROR, NOISE):
-            noise = np.maximum(share * terms, rounding)
-            mending = _cost_of_mending(problem, inside, duals, lacks, noise, unit, pivots)
+            noise = np.maximum(share * terms, violations.rounding)
+            mending = _cost_of_mending(problem, inside, duals, lacks, noise, violations.unit, violations.pivots)
             if (worth := dot(problem.cost, inside - x) + mending) < math.inf:
-                return worth if worth > least else 0.0
+                return worth if worth > violations.least_worth else 0.0
     return math.inf
+
+
+@np.errstate(all="ignore")
+def tightening_needed(problem: Problem, x: Floats, tolerance: float) -> float:
+    """Returns the factor by which the violations of x must shrink for `violations_worth` to need no pivots."""
+    return _Violations(problem, x, tolerance).excess
+
+
+class _Violations:
+    """A first look at a point's violations, which decides how many pivots they get."""
+
+    def __init__(self, problem: Problem, x: Floats, tolerance: float) -> None:
+        self.residuals = row_residuals(problem, x)
+        _, lacks, terms, sizes = self.residuals
+        self.least_worth = ROUNDING * dot(np.abs(problem.cost), np.abs(x))
+        self.unit = max(tolerance, self.least_worth) or 1.0
+        # A row is excused only the error that it has, since room in each row of a chain would add up to a real lack.
+        self.rounding = np.minimum(np.abs(lacks), np.minimum(ROUNDING * sizes, _SMALLEST_VIOLATION))
+        price = _highest_price(problem) / self.unit
+        if price * self.rounding.sum() > 1:  # Beside a big M, even such errors can outweigh the gap.
+            self.rounding = np.zeros(len(lacks))
+        share_of_gap = price * np.abs(lacks).sum()
+        is_spread = np.count_nonzero(np.abs(lacks) > np.maximum(ROUNDING_ERROR * terms, self.rounding)) > _FEW_PIVOTS
+        # With an excess of 1 or less, the model would have to magnify the violations a million times.
+        relative = 0.0 if is_spread else (np.abs(lacks) / sizes)[lacks != 0].max(initial=0.0)
+        self.excess = float(np.maximum(share_of_gap / TRUSTED, relative / NOISE))
+        self.pivots = 0 if self.excess <= 1 else _FEW_PIVOTS if is_spread and share_of_gap <= _CHEAP else None
 
 
 def _highest_price(problem: Problem) -> float:

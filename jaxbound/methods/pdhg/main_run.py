@@ -79,14 +79,16 @@ class MainRun:
         while pdhg.steps - begun < wanted and not deadline.passed:
             pdhg.advance()
         self.steps += pdhg.steps - begun
-        latest = pdhg.solution()
-        self._diverges = diverges(self.problem, latest if was_polished else (self.x, self.duals), latest)
+        latest, gap_before = pdhg.solution(), self._gap
+        before = latest if was_polished else (self.x, self.duals)
         self.x, self.duals = latest
+        self._estimate_gap()
+        # The test for divergence costs several iterations, and a run whose gap falls needs none.
+        self._diverges = not self._gap < gap_before and diverges(self.problem, before, latest)
         if self._diverges or self._run.deadline.cancelled:
             return False
         if self._stride:  # A schedule that counts iterations studies the line searches, so it gets unpolished duals.
             self._stride = (yield Iterate(Kind.PASSING, self.iterations, self._original_duals(), rounds=None)).stride
-        self._estimate_gap()
         return True
 
     def continuation(self, steps: float, deadline: Deadline, *, primal: bool) -> Floats:

@@ -5,7 +5,7 @@ The method returns, and so hands over to HiGHS, if it stalls or if the model see
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -25,12 +25,28 @@ _CONTINUATION_SHARE = 0.25  # The continuation of the point, and that of the dua
 _MOST_FAILURES = 6  # The method has stalled after this many polishes that fell short of a gap that seemed closed.
 _PRESOLVE_SHARE = 0.2  # For a bound, presolve gets this share of a time limit, since any time left gives some bound.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
+_REDUCED = 0.9  # Presolve pays if it leaves less than this share of the rows, the columns or the nonzeros.
+# A run on the original model that is within this many tolerances when presolve ends is likely to beat a new start.
+_PROMISING = 30.0
+_GRACE = 6  # Such a run goes on until its iterations have grown by this factor.
 
 
-def pdhg(run: Run, most_steps: float = math.inf, far_steps: float = math.inf) -> Iterates:
-    """Finds a point and duals. It gives up after about `most_steps` iterations, or `far_steps` if the end is far."""
-    main = MainRun(run, _reduction(run, Closing(run.deadline).latest), 0, for_bound=False)
-    yield from _close_the_gap(run, main, most_steps, far_steps)
+def pdhg(run: Run, most_steps: float = math.inf, far_steps: float = math.inf, *, at_once: bool = False) -> Iterates:
+    """Finds a point and duals. It gives up after about `most_steps` iterations, or `far_steps` if the end is far.
+
+    With `at_once`, it begins on the original model while another method presolves, and starts again if that pays.
+    """
+
+    def is_spent(main: MainRun) -> bool:
+        return main.iterations >= min(most_steps, far_steps * max(1.0, _FAR / max(1.0, main.least_excess)))
+
+    iterations = 0
+    if at_once and _is_cold(run) and not _presolve_pays(run):
+        iterations = yield from _ahead_of_presolve(run, is_spent)
+        if run.deadline.passed or not _presolve_pays(run):
+            return
+    main = MainRun(run, _reduction(run, Closing(run.deadline).latest), iterations, for_bound=False)
+    yield from _close_the_gap(run, main, is_spent)
     # Duals that postsolve makes huge mean that tiny violations are worth much. So only the bound is sought without it.
     if main.is_misled and not run.deadline.passed:
         yield from _raise_the_bound(run, main := MainRun(run, None, main.iterations, for_bound=True))
@@ -48,19 +64,47 @@ def pdhg_bound(run: Run) -> Iterates:
     yield SolverStatus(Outcome.OPTIMAL, main.iterations) if seems_done else Iterate(Kind.APPROXIMATE, main.iterations)
 
 
+def _ahead_of_presolve(
+    run: Run, is_spent: Callable[[MainRun], bool]
+) -> Generator[Iterate | SolverStatus, Feedback, int]:
+    """Works on the original model until the presolved one is the better choice, and returns its iterations."""
+    main, last_step = MainRun(run, None, 0, for_bound=False), math.inf
+
+    def gives_way(main: MainRun) -> bool:
+        nonlocal last_step
+        if last_step == math.inf and _presolve_pays(run):
+            last_step = main.steps * (_GRACE if main.excess <= _PROMISING else 1)
+        return main.steps >= last_step or is_spent(main)
+
+    yield from _close_the_gap(run, main, gives_way)
+    yield Iterate(Kind.APPROXIMATE, main.iterations)
+    return main.iterations
+
+
 def _reduction(run: Run, patience: Deadline) -> Reduction | None:
     """The presolved model, if it is to be had in time and has anything left to iterate on."""
     has_time = patience.left > _PRESOLVE_SECONDS * run.problem.matrix.nnz
-    is_cold = run.start.x is None and run.start.duals is None  # A start cannot be carried into the presolved model.
-    reduction = run.presolve.reduction(patience) if has_time and is_cold else None
+    reduction = run.presolve.reduction(patience) if has_time and _is_cold(run) else None
     return reduction if reduction and reduction.problem.matrix.nnz else None
 
 
-def _close_the_gap(run: Run, main: MainRun, most_steps: float, far_steps: float) -> Iterates:
+def _is_cold(run: Run) -> bool:
+    """A start cannot be carried into the presolved model."""
+    return run.start.x is None and run.start.duals is None
+
+
+def _presolve_pays(run: Run) -> bool:
+    """Whether presolve has ended, and has removed enough to be worth a new start and the postsolving."""
+    reduction = run.presolve.finished
+    if reduction is None:
+        return False
+    before, after = (np.array([*each.shape, each.matrix.nnz]) for each in (run.problem, reduction.problem))
+    return bool((after < _REDUCED * before).any())
+
+
+def _close_the_gap(run: Run, main: MainRun, gives_up: Callable[[MainRun], bool]) -> Iterates:
     failures, closing = 0, Closing(run.deadline)
-    while main.goes_on and failures < _MOST_FAILURES:
-        if main.iterations >= min(most_steps, far_steps * max(1.0, _FAR / max(1.0, main.least_excess))):
-            return
+    while main.goes_on and failures < _MOST_FAILURES and not gives_up(main):
         if not (yield from main.advance(closing.latest)):
             return
         if _must_close(main, closing):

@@ -8,13 +8,14 @@ from jaxbound.methods.iterates import Run
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import FEASIBILITY_TOLERANCE, derived
 from jaxbound.model.residuals import ROUNDING, accepted_point
+from jaxbound.repair.worth import tightening_needed
 
 # Polishing spreads an infeasible model's violation over many rows, where a relative tolerance would hide it. So it aims
 # at absolute ones, as the simplex method does. Postsolve can magnify a violation, so tighter ones follow the first.
 ROW_TOLERANCES = (5e-7, 2e-8, 1e-10, ROUNDING)
 _ACTIVITY_NOISE = 1e-14  # Rounding keeps a row from coming closer than this share of its terms.
 _NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
-# The engine prices a point's violations by an LP, unless they are mere rounding. That costs more than these iterations.
+# The engine prices a point's violations by an LP, unless they are negligible. That costs more than these iterations.
 _REFINING_STEPS = 400
 
 
@@ -38,7 +39,8 @@ def polish_point(
             break
         x, point = found
         if (accepted := _accepted(run, point)) is not None:
-            finer = polished(_ACTIVITY_NOISE, _REFINING_STEPS)
+            factor = tightening_needed(run.problem, accepted, run.criteria.gap_tolerance(run.problem.objective(point)))
+            finer = polished(max(tolerance / (2 * factor), _ACTIVITY_NOISE), _REFINING_STEPS) if factor > 1 else None
             refined = _accepted(run, finer[1]) if finer else None
             return x, accepted if refined is None else refined
         # The rows that still fail hold only tiny values, which come in all sizes. Dropping some of them breaks the rows

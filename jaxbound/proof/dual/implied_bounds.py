@@ -180,9 +180,10 @@ def _round(system: Inequalities, rhs: Floats, limits: Floats, active: Indices) -
     sums = np.add.reduceat(slack_terms, firsts), np.add.reduceat(np.abs(slack_terms), firsts)
     total = _slack(rhs[active], *sums, lengths)
 
-    usable = np.flatnonzero(np.add.reduceat(infinite, firsts, dtype=np.int64)[owners] == infinite)
-    values = up((total[owners[usable]] - slack_terms[usable]) / sizes[usable])
-    slots, opposite = system.implied_slots[entries[usable]], opposite_bounds[usable]
+    others_are_finite = np.repeat(np.add.reduceat(infinite, firsts, dtype=np.int32), lengths) == infinite
+    quotients, slots = (np.repeat(total, lengths) - slack_terms) / sizes, system.implied_slots[entries]
+    usable = np.flatnonzero(others_are_finite & (quotients < limits[slots]))
+    values, slots, opposite = up(quotients[usable]), slots[usable], opposite_bounds[usable]
     old = limits[slots]
     scale = np.where(np.isinf(opposite), np.maximum(np.abs(old), np.abs(values)), old + opposite)
     gains = np.isinf(old) | (old - values > _MIN_GAIN * scale + 1e-9 * np.abs(old)) | (values < -opposite)
