@@ -14,7 +14,7 @@ from jaxbound.kernels.choice import choose_kernels
 from jaxbound.kernels.protocol import Kernels
 from jaxbound.model.criteria import TerminationCriteria
 from jaxbound.model.problem import Problem, sign
-from jaxbound.runtime.cores import cores
+from jaxbound.runtime.cores import as_threads
 from jaxbound.runtime.errors import InputError, as_count, as_flag, real_or_nan, shorten
 
 DEFAULT_ROUNDS = 3
@@ -63,5 +63,5 @@ def as_options(
     if on_check is not None and not callable(on_check):
         raise InputError(f"on_check must be a function, not {shorten(repr(on_check))}")
     checked = as_strategies(directions), as_count(rounds, "rounds"), as_schedule(schedule)
-    count = cores() if threads is None else min(as_count(threads, "threads"), cores())
+    count = as_threads(threads)
     return Options(*checked, count, choose_kernels(device, count, problem.matrix.nnz), on_check)

@@ -69,13 +69,9 @@ def run(
         inner.follow(plans.auto, "point")
         return inner.result()
 
-    try:
+    with loop.inputs.deadline.catching_interrupt():
         loop.follow(plan, insists_on)
         look_past_rounding(loop.incumbents, solve_relaxation)  # Rounding to doubles alone makes no model infeasible.
-    except KeyboardInterrupt:  # A user's own signal handler or function may raise it.
-        if loop.inputs.deadline.interrupted:
-            raise
-        loop.inputs.deadline.interrupt()
     return loop.result()
 
 

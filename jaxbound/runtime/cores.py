@@ -1,4 +1,4 @@
-"""The number of usable cores. loky's count misses the quota of a nested control group, as Slurm and systemd set."""
+"""The number of usable cores, also under the quota of a nested control group, as Slurm and systemd set."""
 
 import math
 import os
@@ -6,11 +6,18 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from jaxbound.runtime.errors import as_count
+
 
 def cores() -> int:
     """The cores that this process may use, given its CPU affinity and the CPU quota of its container."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(min(allowed, _cpu_quota()))
+
+
+def as_threads(threads: int | None) -> int:
+    """The number of threads for a user's `threads`, which is all the cores by default and never more."""
+    return cores() if threads is None else min(as_count(threads, "threads"), cores())
 
 
 @cache

@@ -110,6 +110,16 @@ class Deadline:
         finally:
             self._watchers.remove((self, stop))
 
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Takes the first KeyboardInterrupt, which a user's own signal handler or function may raise, as Ctrl-C."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.interrupt()
+
     def _tell_watchers(self) -> None:
         for watched, stop in list(self._watchers):
             if watched.passed:

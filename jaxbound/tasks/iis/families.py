@@ -42,7 +42,7 @@ def summary(members: Sequence[Weighed]) -> list[str]:
     def cells(name: str, group: Sequence[Weighed]) -> tuple[str, str, str]:
         weight = _rank(group)[0]
         share = f"{weight / total:.1%}" if weight and math.isfinite(total) else "-"
-        return share, size_of([each.kind for each in group]), printable(shorten(name))
+        return share, _size_of([each.kind for each in group]), printable(shorten(name))
 
     table = [("weight", "members", "family"), *(cells(name, group) for name, group in families[:shown])]
     if rest := [each for _, group in families[shown:] for each in group]:
@@ -53,7 +53,7 @@ def summary(members: Sequence[Weighed]) -> list[str]:
     return [("".join(map(str.ljust, line, widths)) + text).rstrip() for line, text in zip(table, examples)]
 
 
-def size_of(kinds: Sequence[str]) -> str:
+def _size_of(kinds: Sequence[str]) -> str:
     """Counts members in words, as in "3 rows, 1 bound"."""
     counts = Counter(kinds)
     return ", ".join(

@@ -70,12 +70,9 @@ def iis(problem: Problem | FilePath, *, time_limit: float | None = None) -> Conf
 def _best_conflict(problem: Problem, certificate: dict[str, Any], deadline: Deadline) -> Conflict:
     conflicts = _conflicts(problem, certificate, deadline)
     best = next(conflicts)
-    try:
-        with suppress(OutOfTime):
-            for conflict in conflicts:
-                best = conflict
-    except KeyboardInterrupt:  # A signal handler of the user's own may raise it.
-        deadline.interrupt()
+    with deadline.catching_interrupt(), suppress(OutOfTime):
+        for conflict in conflicts:
+            best = conflict
     return replace(best, _interrupted=deadline.interrupted)
 
 

@@ -159,13 +159,10 @@ class _Search:
             reached.see_points(x[PointTest(region.points).measure(table.changes(np.array([0])), x).passes])
         with ThreadPool("jaxbound-solves", self._threads) as pool:
             try:
-                work = None, self._device, pool, deadline, on_progress, reached
-                waves = Waves(Family(table, deadline), findings, tableaus, self._gap, *work)
-                waves.solve(np.flatnonzero(findings.is_open), region.basis)
-            except KeyboardInterrupt:  # A user's own signal handler may raise it.
-                if self._deadline.interrupted:
-                    raise
-                self._deadline.interrupt()
+                with self._deadline.catching_interrupt():
+                    work = None, self._device, pool, deadline, on_progress, reached
+                    waves = Waves(Family(table, deadline), findings, tableaus, self._gap, *work)
+                    waves.solve(np.flatnonzero(findings.is_open), region.basis)
             finally:
                 deadline.cancel()
         tableaus.forget()

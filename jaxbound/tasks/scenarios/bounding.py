@@ -11,7 +11,7 @@ from jaxbound.engine.options import as_criteria
 from jaxbound.formats.models import as_problem
 from jaxbound.kernels.choice import choose_kernels
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.cores import cores
+from jaxbound.runtime.cores import as_threads
 from jaxbound.runtime.deadline import INTERRUPTED, Deadline, interruptible, now
 from jaxbound.runtime.errors import as_count, notice
 from jaxbound.runtime.files import FilePath
@@ -98,7 +98,7 @@ def bound_changes(
     """Does the work of `bound_scenarios`, and reports its progress after each batch of solves and each tile."""
     start, criteria = now(), as_criteria(problem, gap, threshold=threshold)
     goal = Goal(criteria.gap, None if best is None else as_count(best, "best"), criteria.threshold)
-    threads = cores() if threads is None else min(as_count(threads, "threads"), cores())
+    threads = as_threads(threads)
     with interruptible(time_limit) as deadline, ThreadPool("jaxbound-solves", threads) as thread_pool:
         # The last pass turns the solves so far into bounds, so the first Ctrl-C does not stop it.
         last_pass = Deadline(deadline.left + _GRACE_SECONDS)
@@ -110,12 +110,8 @@ def bound_changes(
             report = partial(on_progress, findings, goal)
             finish = partial(_solve_all, family, findings, goal.gap, device, thread_pool, report)
             survey = Survey(family, findings, kernels, solvers, finish, thread_pool, deadline, report)
-            try:
+            with deadline.catching_interrupt():
                 goal.pursue(survey)
-            except KeyboardInterrupt:  # A user's own signal handler may raise it.
-                if deadline.interrupted:
-                    raise
-                deadline.interrupt()
             survey.bound(np.arange(len(table)), last_pass)
             deadline = survey.deadline
         status = deadline.ending or "unproved"

@@ -10,7 +10,7 @@ from jaxbound.engine.options import as_criteria
 from jaxbound.engine.starts import as_start
 from jaxbound.formats.models import as_problem
 from jaxbound.model.problem import Problem
-from jaxbound.runtime.cores import cores
+from jaxbound.runtime.cores import as_threads
 from jaxbound.runtime.deadline import interruptible, now
 from jaxbound.runtime.errors import as_count, notice
 from jaxbound.runtime.files import FilePath
@@ -91,24 +91,21 @@ def solve_table(
 ) -> ScenarioBounds:
     """Does the work of `solve_scenarios`, and reports its progress after each tile and while it waits."""
     began, goal = now(), Goal(as_criteria(table.model, gap).gap, None, None)
-    threads = cores() if threads is None else min(as_count(threads, "threads"), cores())
+    threads = as_threads(threads)
     max_pivots = None if max_pivots is None else as_count(max_pivots, "max_pivots", least=0)
     answer, findings = as_start(table.model, start), Findings(table.crossed)
     tableaus, queue = Tableaus(table, kernels_for(table, device)), np.flatnonzero(findings.is_open)
     with interruptible(time_limit) as deadline, ThreadPool("jaxbound-solves", threads) as pool:
         try:
-            if len(queue):
-                family, report = Family(table, deadline), partial(on_progress, findings)
-                basis = answer.basis if answer else None
-                if basis is None or np.count_nonzero(basis.basic) != table.model.shape[0]:
-                    pool.submit(family.for_tiles, 0.0, deadline)
-                    basis = pool.submit(optimal_basis, centre(table, queue), basis, deadline).result()
-                waves = Waves(family, findings, tableaus, goal.gap, max_pivots, device, pool, deadline, report)
-                waves.solve(queue, basis)
-        except KeyboardInterrupt:  # A user's own signal handler may raise it.
-            if deadline.interrupted:
-                raise
-            deadline.interrupt()
+            with deadline.catching_interrupt():
+                if len(queue):
+                    family, report = Family(table, deadline), partial(on_progress, findings)
+                    basis = answer.basis if answer else None
+                    if basis is None or np.count_nonzero(basis.basic) != table.model.shape[0]:
+                        pool.submit(family.for_tiles, 0.0, deadline)
+                        basis = pool.submit(optimal_basis, centre(table, queue), basis, deadline).result()
+                    waves = Waves(family, findings, tableaus, goal.gap, max_pivots, device, pool, deadline, report)
+                    waves.solve(queue, basis)
         finally:
             ending = deadline.ending
             deadline.cancel()
