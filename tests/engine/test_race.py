@@ -31,7 +31,7 @@ def brief(run):
 def running_at_each_event(methods, **run):
     stage = [Task(name, method, on_kernels=name == "pdhg") for name, method in methods.items()]
     race, threads, seen = Race(stage, run_of(plan(), **run)), set(threading.enumerate()), []
-    with closing(race.events(Feedback, lambda: None)) as events:
+    with closing(race.events(Feedback)) as events:
         for name, event, _ in events:
             if event is not None:
                 seen.append([each.task.name for each in race._running])

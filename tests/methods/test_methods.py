@@ -189,7 +189,8 @@ def test_auto_does_not_wait_for_a_sifting_that_stalls(monkeypatch):
         yield from ()
 
     monkeypatch.setitem(plans.TASKS, "sifting", Task("sifting", stalling))
-    monkeypatch.setitem(plans.TASKS, "pdhg", Task("pdhg", idle))
+    for name in ("_RACING_PDHG", "_YIELDING_PDHG"):
+        monkeypatch.setattr(plans, name, Task("pdhg", idle))
     monkeypatch.setattr(plans, "_PRESOLVED", Task("dual", idle))
     result = solve(crew(100, 4000), "auto", time_limit=300)
     assert (result.status, result.method) == ("gap_reached", "ipm")

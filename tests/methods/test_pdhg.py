@@ -103,6 +103,35 @@ def test_it_gives_up_its_core_only_if_the_end_is_far():
     assert far.method != "pdhg" and far.status == "gap_reached" and far.checks <= 2
 
 
+def with_fixed_columns(problem, share):
+    fixed = np.random.default_rng(0).random(problem.shape[1]) < share
+    return problem.replace(upper=np.where(fixed, problem.lower, problem.upper))
+
+
+@pytest.mark.parametrize(
+    ("fixed_share", "excess_after_presolve", "starts_again"),
+    [(0, INF, False), (0.5, INF, True), (0.5, 10, False), (0.5, -1, False)],
+    ids=["presolve removes little", "presolve ends early", "the gap is near by then", "presolve never ends"],
+)
+def test_a_run_ahead_of_presolve_starts_again_only_if_that_pays(
+    monkeypatch, fixed_share, excess_after_presolve, starts_again
+):
+    problem, models, usual = with_fixed_columns(crew(200, 1500), fixed_share), [], main_run.MainRun.advance
+
+    def advance(main, deadline):
+        models.append(main.problem.shape)
+        if main.excess <= excess_after_presolve:
+            main._run.presolve.reduction(deadline)
+        return usual(main, deadline)
+
+    monkeypatch.setattr(main_run.MainRun, "advance", advance)
+    task = Task("pdhg", partial(pdhg, at_once=True), on_kernels=True)
+    result = run(problem, TerminationCriteria(1e-6, 0), Deadline(), plan=plans.only(task))
+    assert (result.status, result.method) == ("gap_reached", "pdhg")
+    assert result.bound <= optimum(problem) <= result.bound * (1 + 2e-6)
+    assert models[0] == problem.shape and (models[-1] != problem.shape) == starts_again
+
+
 def test_a_time_limit_returns_a_feasible_point(steps):
     problem = crew(200, 1500)
     result = jaxbound.solve(problem, method="pdhg", gap=1e-12, time_limit=1500)
