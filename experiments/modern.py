@@ -9,7 +9,9 @@ The peer is the faster of HiGHS's simplex method and its IPM, which stops at the
 """
 
 import math
+import multiprocessing
 import sys
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -29,7 +31,10 @@ from experiments.support.common import (
     shortfall,
     timed,
 )
+from jaxbound import plots
+from jaxbound.model.arrays import Floats
 
+PARTS = ("gap", "hard", "bound", "hipdlp")
 GAP = 1e-4
 LISTED_ERROR = 1e-5  # The listed optima are good to this share.
 USUAL = (
@@ -43,6 +48,7 @@ IPM_FIRST = ("ring-year", "scigrid-de", "opm2-z12-s8", "supportcase10", "dano3_5
 LONGEST_SECONDS = 600.0
 HARD_CUT_OFF = 7.0  # On a hard model, the peer is stopped at this many times the time of `auto`.
 HIPDLP_CUT_OFF = 2.0  # `hipdlp` is stopped at this many times the peer's time, and a second more.
+KILL_SECONDS = 2.0  # A peer that overruns its limit by this much is killed.
 LIMIT_FACTOR = 1.3
 BOUND_SECONDS = 30.0
 PEERS = {
@@ -50,16 +56,35 @@ PEERS = {
     "ipm": {"solver": "ipx", "ipm_optimality_tolerance": GAP, "run_crossover": "off"},
 }
 _STATUS = highspy.HighsModelStatus
+_loaded: list[Any] = []  # In a peer's process, this holds the instance that is about to run.
 
 
-def highs_seconds(problem: jaxbound.Problem, limit: float, **options: Any) -> tuple[float, Any]:
-    """HiGHS's seconds, or inf if the limit came first. Without crossover, it may call its own answer "unknown"."""
-    highs = as_highs(problem)
-    for name, value in {**options, "time_limit": limit}.items():
+def highs_seconds(problem: jaxbound.Problem, limit: float, **options: Any) -> tuple[float, Floats]:
+    """HiGHS's seconds and its point. The seconds are inf if the limit came first.
+
+    It runs in a process of its own, which can be killed: on some models it overruns its limit by minutes.
+    """
+    with multiprocessing.get_context("spawn").Pool(1) as process:
+        process.apply(_load, [problem, {**options, "time_limit": limit}])
+        try:
+            return process.apply_async(_run).get(limit + KILL_SECONDS)
+        except multiprocessing.TimeoutError:
+            return math.inf, np.empty(0)
+
+
+def _load(problem: jaxbound.Problem, options: dict[str, Any]) -> None:
+    _loaded.append(highs := as_highs(problem))
+    for name, value in options.items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
-            sys.exit(f"HiGHS rejects the option {name}={value!r}")
+            raise ValueError(f"HiGHS rejects the option {name}={value!r}")
+
+
+def _run() -> tuple[float, Floats]:
+    """Without crossover, HiGHS may call its own answer "unknown"."""
+    highs = _loaded.pop()
     seconds = timed(highs.run)[0]
-    return seconds if highs.getModelStatus() in (_STATUS.kOptimal, _STATUS.kUnknown) else math.inf, highs
+    has_ended = highs.getModelStatus() in (_STATUS.kOptimal, _STATUS.kUnknown)
+    return seconds if has_ended else math.inf, np.array(highs.getSolution().col_value)
 
 
 def error(objective: float, optimum: float) -> float:
@@ -71,8 +96,8 @@ def peer(name: str, limit: float = LONGEST_SECONDS) -> tuple[float, str]:
     """The likelier winner runs first, and the other stops once it has lost. A wrong answer does not count."""
     (problem, optimum), best = load(name), (math.inf, "cut off")
     for method in reversed(PEERS) if name in IPM_FIRST else PEERS:
-        seconds, highs = highs_seconds(problem, min(limit, best[0]), **PEERS[method])
-        if seconds < best[0] and error(highs.getObjectiveValue(), optimum) <= 2 * GAP:
+        seconds, x = highs_seconds(problem, min(limit, best[0]), **PEERS[method])
+        if seconds < best[0] and error(problem.objective(x), optimum) <= 2 * GAP:
             best = seconds, method
     return best
 
@@ -88,14 +113,34 @@ def auto(problem: jaxbound.Problem, optimum: float, time_limit: float | None = N
     return seconds, result.method
 
 
-def at_the_default_gap(names: list[str]) -> None:
+def at_the_default_gap(names: list[str], plot: str | None = None) -> None:
     heading("To a proved gap of 1e-4", ["model", "HiGHS s", "auto s", "ratio", "within 1.5 times plus 0.3 s"])
-    ratios = []
+    ratios, times = [], {}
     for name in names:
         (ours, method), (theirs, solver) = auto(*load(name)), peer(name)
         ratios.append(ours / theirs)
+        times[name] = ours, theirs
         row(name, f"{theirs:.2f} ({solver})", f"{ours:.2f} ({method})", ratios[-1], ours <= 1.5 * theirs + 0.3)
     row("geometric mean", "", "", geometric_mean(ratios), "")
+    if plot:
+        plots.save(picture(times), plot)
+
+
+def picture(times: dict[str, tuple[float, float]]) -> Any:
+    """Draws our seconds and the peer's on each model, with the peer's longest run on top."""
+    from matplotlib.figure import Figure
+
+    names = sorted(times, key=lambda name: times[name][1])
+    (ours, theirs), places = zip(*map(times.get, names)), np.arange(len(names))
+    axes = Figure(figsize=(7, 3.8), layout="constrained").subplots()
+    peer_bars = axes.barh(places + 0.2, theirs, 0.4, color="0.7", label="HiGHS, the faster of simplex and IPM")
+    our_bars = axes.barh(places - 0.2, ours, 0.4, color="C0", label="jaxbound, with its proof")
+    for bars in (peer_bars, our_bars):
+        axes.bar_label(bars, fmt="%.2g", padding=2, fontsize=7)
+    axes.set(yticks=places, yticklabels=names, xlabel="seconds to a gap of 1e-4")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(loc="lower right", frameon=False)
+    return axes.figure
 
 
 def on_hard_models(names: list[str]) -> None:
@@ -123,26 +168,27 @@ def hipdlp(names: list[str]) -> None:
     for name in names:
         (problem, optimum), theirs = load(name), peer(name)[0]
         limit = min(HIPDLP_CUT_OFF * theirs + 1, LONGEST_SECONDS)
-        seconds, highs = highs_seconds(problem, limit, solver="hipdlp", kkt_tolerance=GAP)
+        seconds, x = highs_seconds(problem, limit, solver="hipdlp", kkt_tolerance=GAP)
         if seconds < math.inf:
-            x = np.array(highs.getSolution().col_value)
             row(name, seconds, seconds / theirs, error(problem.objective(x), optimum), problem.violation(x))
         else:
             row(name, f"over {limit:.3g}", f"over {limit / theirs:.3g}", "", "")
 
 
-PARTS = {
-    "gap": (at_the_default_gap, USUAL),
-    "hard": (on_hard_models, HARD),
-    "bound": (bounds, ILL_CONDITIONED),
-    "hipdlp": (hipdlp, USUAL),
-}
-
-
 def main() -> None:
-    chosen = arguments(__doc__, parts={"nargs": "+", "choices": PARTS, "default": list(PARTS)})
-    for part, usual in (PARTS[name] for name in chosen.parts):
-        part(list(QUICK) if chosen.quick else chosen.models or present(usual))
+    chosen = arguments(
+        __doc__,
+        parts={"nargs": "+", "choices": PARTS, "default": PARTS},
+        plot={"help": "draw the times of the part `gap` in this file"},
+    )
+    parts: dict[str, tuple[Callable[[list[str]], None], tuple[str, ...]]] = {
+        "gap": (partial(at_the_default_gap, plot=chosen.plot), USUAL),
+        "hard": (on_hard_models, HARD),
+        "bound": (bounds, ILL_CONDITIONED),
+        "hipdlp": (hipdlp, USUAL),
+    }
+    for part, usual in (parts[name] for name in chosen.parts):
+        part(list(QUICK)[:1] if chosen.quick else chosen.models or present(usual))
 
 
 if __name__ == "__main__":
