@@ -5,7 +5,6 @@ commands that must succeed. In a `console` block, each command follows "$ " and 
 block is saved as a file if the sentence before it ends with "as `NAME`:".
 """
 
-import importlib.util
 import io
 import math
 import re
@@ -64,9 +63,8 @@ def run_page(page):
     names, printed = {"__name__": "__main__"}, io.StringIO()
     for file, kind, text in BLOCK.findall(page.read_text("utf-8")):
         if kind == "python":
-            if "import gurobipy" not in text or importlib.util.find_spec("gurobipy"):
-                with redirect_stdout(io.StringIO()) as printed:
-                    exec(text, names)
+            with redirect_stdout(io.StringIO()) as printed:
+                exec(text, names)
         elif kind == "output":
             assert agrees(text, printed.getvalue()), f"the example prints:\n{printed.getvalue()}"
         elif kind == "sh":
