@@ -220,7 +220,7 @@ def test_auto_does_not_wait_for_pdhg_once_highs_has_ended(monkeypatch):
         run.deadline.sleep(300)
         yield from ()
 
-    monkeypatch.setitem(plans.TASKS, "pdhg", Task("pdhg", endless, on_kernels=True))
+    monkeypatch.setattr(plans, "_RACING_PDHG", Task("pdhg", endless, on_kernels=True))
     problem = crew(40, 600)
     assert "pdhg" in stages_of(problem)[0]
     result = jaxbound.solve(problem, gap=0, time_limit=300)
