@@ -136,6 +136,7 @@ def plot_sweep(rows: Iterable[Mapping[str, Any]]) -> Any:
         if closed := [float(row["gap_closed"]) for row in own if row["gap_closed"] not in (None, "")]:
             shares.barh(place, np.median(closed), color=f"C{place}", alpha=0.7)
             shares.plot(closed, [place] * len(closed), "k.", alpha=0.5, clip_on=False)
+            shares.text(0.98, place - 0.2, f"{len(closed)} of {len(own)} models", ha="right", fontsize="small")
     shares.set_yticks(range(len(runs)), list(runs))
     shares.set(xlabel="share of the simple bound's gap closed\n(each model, and the median)", xlim=(0, 1))
     shares.set_ylim(max(len(runs), 1) - 0.5, -0.5)

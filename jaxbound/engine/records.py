@@ -13,7 +13,7 @@ class Check:
         iteration: The solver's iterations so far.
         seconds: The time since the run began.
         objective: The objective of the best feasible point so far, or None if there is none.
-        simple: The simple bound, which is the Lagrangian at this evaluation's duals.
+        simple: The simple bound, which is the Lagrangian at this evaluation's duals, after any repair of them.
         modified: The modified bound, which is the best value on the lines that this evaluation searched.
         bound: The best proved bound so far.
         gap: The relative gap between `objective` and `bound`. It is 0 if they are equal, and else infinite at an

@@ -107,7 +107,8 @@ def run_job(
 def gap_closed(result: Result) -> float | None:
     """The median share of the distance from the simple bound to the final objective that the modified bound closes."""
     end = result.bound if result.objective is None else result.objective
-    distances = [(record.gain, abs(end - record.simple)) for record in result.history]
+    searched = [record for record in result.history if record.gain or not record.done]  # A closed gap needs no search.
+    distances = [(record.gain, abs(end - record.simple)) for record in searched]
     shares = [
         min(1.0, gain / distance) for gain, distance in distances if TRUSTED * max(1.0, abs(end)) < distance < math.inf
     ]
