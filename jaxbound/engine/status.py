@@ -23,7 +23,8 @@ def status(incumbents: Incumbents, ending: str | None) -> tuple[str, str]:
         return incumbents.reported, f"the solver says that the model is {incumbents.reported}; that is not proved"
     if ending:
         cause = "stopped on request" if ending == INTERRUPTED else "time ran out"
-        return ending, f"{cause}, with the best point and bound so far"
+        found = "the best bound so far, but no point" if incumbents.x is None else "the best point and bound so far"
+        return ending, f"{cause}, with {found}"
     return "unproved", "; ".join([*incumbents.failures, _shortfall(incumbents)])
 
 

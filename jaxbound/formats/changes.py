@@ -1,6 +1,7 @@
 """The numbers of a model that a scenario's changes refer to, by name or by index."""
 
 import difflib
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -84,7 +85,8 @@ class Targets:
 
 def nearest_name(label: str, names: Sequence[str]) -> str:
     """Returns the end of a message that offers the name most like an unknown label, or nothing if none is like it."""
-    alike = difflib.get_close_matches(shorten(label), names, n=1)
+    same_stem = (name for name in names if name.partition("[")[0].casefold() == label.casefold())
+    alike = list(itertools.islice(same_stem, 1)) or difflib.get_close_matches(shorten(label), names, n=1)
     return f"; the nearest is {shorten(alike[0])}" if alike else ""
 
 

@@ -192,7 +192,9 @@ def _read_body(sheet: Sheet, first: int, places: list[int], targets: Targets) ->
                 values.append(numerals.read(cells[at], line, position))
         except InputError as error:
             label = next((f" (in the line of {shorten(cells[k])})" for k in others if cells[k]), "")
-            raise source.error(line, f"{shorten(headings[at])}: {error}{label}") from None
+            is_left_blank = not cells[at] and len(places) > 1
+            remedy = "; to list only what changes, use the long layout scenario,change,value" if is_left_blank else ""
+            raise source.error(line, f"{shorten(headings[at])}: {error}{label}{remedy}") from None
         values.extend(numbers or ())
         lines.append(line)
         for at, column in others.items():

@@ -101,7 +101,8 @@ def _replay(problem: Problem, certificate: Any) -> Verdict:
     version, claim, cutoff = certificate["version"], certificate["claim"], certificate["cutoff"]
     newest = max(VERSIONS.values())
     _require(type(version) is int and 1 <= version <= newest, f"this release reads the format versions 1 to {newest}")
-    _require(certificate["fingerprint"] == problem.fingerprint, "it is for another model: the fingerprints differ")
+    is_same = certificate["fingerprint"] == problem.fingerprint
+    _require(is_same, "it is for another model: the fingerprints differ, as they do if only the order has changed")
     _require(isinstance(claim, str) and claim in VERSIONS, f"the claim must be one of {', '.join(VERSIONS)}")
     _require(version == VERSIONS[claim], f"the claim '{claim}' has the format version {VERSIONS[claim]}")
     least, most = ("most", "least") if problem.maximize else ("least", "most")

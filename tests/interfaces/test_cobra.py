@@ -18,6 +18,40 @@ def cell(textbook):
     return textbook.copy()
 
 
+def test_a_model_is_read_and_written_with_a_column_for_each_reaction(cell, tmp_path):
+    jaxbound.read(cell).write(tmp_path / "cell.mps")
+    starved = {"starved": {"lower:EX_glc__D_e": 0}}
+    assert list(jaxbound.solve_scenarios(tmp_path / "cell.mps", changes=starved).statuses) == ["infeasible"]
+    assert not jaxbound.read(cell, maximize=False).maximize
+
+
+def test_cobrapys_own_files_get_a_remedy(cell, tmp_path):
+    (tmp_path / "split.lp").write_text(cell.solver.to_lp())
+    with pytest.warns(jaxbound.Notice) as notices:
+        jaxbound.read(tmp_path / "split.lp")
+    assert any("a forward and a reverse column" in str(each.message) for each in notices)
+    for name, save in {"cell.xml": cobra.io.write_sbml_model, "cell.json": cobra.io.save_json_model}.items():
+        save(cell, str(tmp_path / name))
+        with pytest.raises(jaxbound.InputError, match="load it with COBRApy"):
+            jaxbound.read(tmp_path / name)
+
+
+def test_ranges_takes_reactions_and_says_when_a_share_looks_like_a_percentage(cell):
+    found = jaxbound.ranges(cell, columns=cell.reactions[:3], within="10%")
+    expected = cobra.flux_analysis.flux_variability_analysis(
+        cell, cell.reactions[:3], fraction_of_optimum=0.9, processes=1
+    )
+    assert found.lower == pytest.approx(expected["minimum"].to_numpy(), abs=1e-4)
+    with pytest.warns(jaxbound.Notice, match="10 means 1000%"):
+        jaxbound.ranges(cell, columns=cell.reactions.PGI, within=10)
+
+
+def test_a_misspelt_scenario_is_offered_its_name(cell):
+    screen = jaxbound.solve_scenarios(cell, changes={"PGI": {"upper:PGI": 0}})
+    with pytest.raises(jaxbound.InputError, match="the nearest is PGI"):
+        screen.x("pgi")
+
+
 def test_columns_are_reactions_and_a_solution_is_an_answer(cell):
     problem, solution = as_problem(cell), cell.optimize()
     assert list(problem.column_names) == cell.reactions.list_attr("id")

@@ -235,3 +235,8 @@ def test_time_that_is_spent_waiting_for_a_device_counts_towards_the_limit(monkey
     )
     jaxbound.solve(crew(60, 400), method="pdhg", gap=1e-9, time_limit=1500)
     assert affordable and max(affordable) <= 1500
+
+
+def test_a_run_that_ends_before_any_point_says_so():
+    result = jaxbound.solve(crew(200, 1500), method="pdhg", time_limit=0)
+    assert (result.status, result.x) == ("time_limit", None) and result.message.endswith("but no point")

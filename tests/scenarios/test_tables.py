@@ -52,7 +52,7 @@ def test_names_may_hold_delimiters_and_colons(tmp_path):
         ("rhs:wood,rhs:wood\n1,2\n", "line 1: .* changed twice"),
         ("wood,labour\n1,2\n", "line 1: no heading names a change"),
         ("rhs:wood\n", "no scenario below"),
-        ("rhs:wood,cost:chairs\n1,2\n,3\n", "line 3: rhs:wood: the cell is empty"),
+        ("rhs:wood,cost:chairs\n1,2\n,3\n", "line 3: rhs:wood: the cell is empty; to list only what changes"),
         ("rhs:wood\n1\n\n3\n", "line 3: rhs:wood: the cell is empty"),
         ("rhs:wood,cost:chairs\n1,2\n3\n", "line 3: cost:chairs: the cell is empty"),
         ("rhs:wood,cost:chairs\n1,2,5\n", "line 2: the value 5 in column 3 has no heading"),

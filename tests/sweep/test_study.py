@@ -2,12 +2,14 @@
 
 import shutil
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import jaxbound
 from jaxbound import InputError, plots
+from jaxbound.tasks.sweep.jobs import gap_closed
 from tests.cli.runner import command
 from tests.models import ROOT, table
 
@@ -39,6 +41,14 @@ def test_a_study_tells_strategies_apart_in_its_table_and_its_plot(tmp_path):
     assert 0 == closed[0] < closed[1] < closed[2]
     others = [row | {"method": "ipm", "gap_closed": 0.0} for row in table(tmp_path / "results.csv")]
     assert [bar.get_width() for bar in plots.plot_sweep(rows + others).axes[1].patches] == [*closed, 0, 0, 0]
+
+
+def test_gap_closed_leaves_out_the_evaluation_that_had_no_need_to_search():
+    def record(simple, gain, done=False):
+        return SimpleNamespace(simple=simple, gain=gain, done=done)
+
+    history = [record(-np.inf, np.inf), record(80, 10), record(90, 2), record(99, 0, done=True)]
+    assert gap_closed(SimpleNamespace(objective=100, history=history)) == pytest.approx((0.5 + 0.2) / 2)
 
 
 def test_iterations_are_compared_within_a_method():

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from jaxbound.model.arrays import Floats
 from jaxbound.model.problem import Problem, sign
@@ -73,4 +72,4 @@ class State:
 
 
 # The docstring of `State` describes what a strategy may return.
-Strategy = Callable[[State], ArrayLike | tuple[Any, Any] | None]
+Strategy = Callable[[State], Any]

@@ -37,6 +37,11 @@ def from_library(model: Any) -> Problem:
     return problem
 
 
+def is_model(given: Any) -> bool:
+    """Returns whether `from_library` takes this object."""
+    return bool(_classes(given) & (_MODELS | _HIGHS_MODELS))
+
+
 def holds_point(given: Any) -> bool:
     """Returns whether this is a library's model or solution, which `held_point` takes."""
     return bool(_classes(given) & (_MODELS | _SOLUTIONS))

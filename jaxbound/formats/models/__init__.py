@@ -2,9 +2,10 @@
 
 import os
 import re
+from typing import Any
 
-from jaxbound.formats.libraries import from_library
-from jaxbound.formats.models.dialects import other_format
+from jaxbound.formats.libraries import from_library, is_model
+from jaxbound.formats.models.dialects import mention_split_fluxes, other_format
 from jaxbound.formats.models.lp import parse_lp
 from jaxbound.formats.models.lp_sections import SENSE
 from jaxbound.formats.models.mps import parse_mps
@@ -19,13 +20,14 @@ EXAMPLE_PREFIX = "example:"
 _FIRST_STATEMENT = re.compile(r"(?m)^[^\S\n]*+([^\s*\\].*)")
 
 
-def read(path: FilePath, *, maximize: bool | None = None) -> Problem:
+def read(path: Any, *, maximize: bool | None = None) -> Problem:
     """Read a model from an MPS or CPLEX LP file. The format is told from the content.
 
     Whatever is assumed about the file is reported as a `Notice` warning.
 
     Args:
-        path: The file, which may be packed. "-" is standard input, and "example:NAME" is a built-in model.
+        path: The file, which may be packed. "-" is standard input, and "example:NAME" is a built-in model. A model
+            of a modelling library may take its place.
         maximize: The sense of the objective. It overrides the file's, which some writers leave out. None takes the
             file's sense.
 
@@ -38,6 +40,8 @@ def read(path: FilePath, *, maximize: bool | None = None) -> Problem:
     """
     if maximize not in (None, True, False):
         raise InputError(f"maximize must be True, False or None, not {shorten(repr(maximize))}")
+    if is_model(path):
+        return with_sense(from_library(path), maximize)
     if name_of(path).startswith(EXAMPLE_PREFIX):
         return with_sense(example(name_of(path).removeprefix(EXAMPLE_PREFIX)), maximize)
     return parse_model(read_text(path), maximize)
@@ -56,6 +60,7 @@ def parse_model(source: Source, maximize: bool | None = None) -> Problem:
     first = _FIRST_STATEMENT.search(source.text)
     if first is None:
         raise InputError(f"{source.name}: the file is empty, apart from comments")
+    mention_split_fluxes(source)
     text, line = first[1].strip(), source.text.count("\n", 0, first.start()) + 1
     if re.match(r"(NAME|ROWS|OBJSENSE?|OBJNAME)\b", text, re.IGNORECASE):
         return parse_mps(source, maximize)

@@ -25,6 +25,7 @@ def _places(problem: Problem, given: Any, unit: str) -> Indices:
     if given is None:
         return np.zeros(0, dtype=np.intp)
     keys = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
+    keys = [key.id if hasattr(key, "metabolites") else key for key in keys]  # These are COBRApy's reactions.
     if keys and len(keys) == problem.shape[unit == "column"] and all(isinstance(key, bool | np.bool_) for key in keys):
         return np.flatnonzero(keys)
     for key in keys:

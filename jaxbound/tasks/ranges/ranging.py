@@ -94,6 +94,8 @@ def find_ranges(
     if within is not None and cutoff is not None:
         raise InputError("give within or cutoff, not both")
     began, share = now(), math.inf if within is None else as_gap(within, "within")
+    if 1 < share < math.inf and "%" not in str(within):
+        notice(f"within is a share, so {share:g} means {share:.0%}; write {share:g}% for a percentage")
     limit, closeness = as_cutoff(problem, cutoff), criteria_for(as_gap(gap)).gap
     with interruptible(time_limit) as deadline:
         variables, answer = as_variables(problem, columns, rows), as_start(problem, start)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxbound.formats.changes import nearest_name
 from jaxbound.model.arrays import Floats, Indices
 from jaxbound.model.problem import Problem, sign
 from jaxbound.runtime.errors import InputError, shorten
@@ -186,7 +187,8 @@ class ScenarioBounds:
         try:
             return range(count)[operator.index(k)]  # type: ignore[arg-type]
         except (IndexError, TypeError):
-            raise InputError(f"there is no scenario {shorten(k)}: the indices are 0 to {count - 1:,}") from None
+            hint = nearest_name(k, names) if isinstance(k, str) and names else ""
+            raise InputError(f"there is no scenario {shorten(k)}: the indices are 0 to {count - 1:,}{hint}") from None
 
 
 def result_of(table: ScenarioTable, findings: Findings, goal: Goal, status: str, seconds: float) -> ScenarioBounds:
