@@ -54,10 +54,13 @@ class Polisher:
         deadline: Deadline,
         most_steps: int,
         zeros: Mask | bool = False,
+        *,
+        or_nearest: bool = False,
     ) -> Floats | None:
         """A point nearby with each row within its tolerance. None if a limit or the objective's ceiling is passed.
 
-        The columns in `zeros` are held at zero, or as near to it as their bounds allow.
+        The columns in `zeros` are held at zero, or as near to it as their bounds allow. With `or_nearest`, a limit
+        gives the point that was reached.
         """
         if self._problem.objective(x) > ceiling:
             return None
@@ -69,8 +72,10 @@ class Polisher:
             x = self._until_feasible(pdhg, deadline, min(most_steps, 2 * pdhg.steps + _OBJECTIVE_STEPS))[0]
             if pdhg.infeasibility <= 1:
                 return x
-            if pdhg.steps >= most_steps or deadline.passed or not self._problem.objective(x) <= ceiling:
+            if not self._problem.objective(x) <= ceiling:
                 return None
+            if pdhg.steps >= most_steps or deadline.passed:
+                return x if or_nearest else None
 
     def continuation(
         self, x: Floats, duals: Floats, main: Pdhg, steps: int, deadline: Deadline, *, primal: bool

@@ -7,6 +7,9 @@ z + d is within the bounds, and it changes the objective by y'v + r'd.
 The duals alone give only y'v, and that is zero at a vertex, whose violated rows are basic. So an LP finds the least
 sum of max(0, r_k d_k). Its costs are not negative, so the dual simplex method starts from d = 0, follows the violations
 through the model, and raises its estimate with each pivot. Columns that have no part in that cost no pivot.
+
+If the pivots do not end, their estimate is too low by an unknown amount. The worth is then taken to be that of the
+worst chain, such as the hours of a store, in which the violations add up and every column must move by their sum.
 """
 
 import math
@@ -23,14 +26,13 @@ from jaxbound.model.rows import clip_duals
 from jaxbound.proof.certificates.rounded_data import ROUNDING_ERROR
 from jaxbound.runtime.deadline import Deadline
 
-# Violations that take many pivots to mend are usually spread over the model, where the duals price them. So the pivots
-# pause at this product with the nonzeros, which is a fraction of a second's work, or else after the fewest.
+# The pivots pause at this product with the nonzeros, which is a fraction of a second's work, or else after the fewest.
 _PIVOTS_TIMES_NONZEROS = 50_000_000
 _FEWEST_PIVOTS = 500
-# Where most violated rows have no dual, only pivots can price them, so those go on. This is time for tens of thousands.
+# Where most violated rows have no dual, only pivots can show them to conflict. This is time for tens of thousands.
 _UNPRICED_SECONDS = 3.0
-# A first-order method leaves tiny violations in many rows, which take many pivots. Where even the dearest column would
-# mend them all for this share of the gap, only so many pivots are spent, which go to the largest violations.
+# A first-order method leaves tiny violations in many rows, which take many pivots. Where even the worst chain would
+# cost only this share of the gap, only so many pivots are spent, which go to the largest violations.
 _CHEAP, _FEW_PIVOTS = 0.01, 30
 _SMALLEST_VIOLATION = 1e-9  # A larger violation counts even where it is a mere trillionth of its row.
 _LARGEST_COST = 1e9  # A scaled cost only has to be large beyond this, and would harm HiGHS's accuracy.
@@ -52,11 +54,11 @@ def violations_worth(problem: Problem, x: Floats, duals: Floats, tolerance: floa
     """
     with np.errstate(all="ignore"):
         violations = _Violations(problem, x, tolerance)
-        inside, lacks, terms, _ = violations.residuals
+        inside, _, terms, _ = violations.residuals
         # Rows of a real model may conflict in the last digits that its file prints. If they do, that much is let pass.
         for share in (ROUNDING_ERROR, NOISE):
             noise = np.maximum(share * terms, violations.rounding)
-            mending = _cost_of_mending(problem, inside, duals, lacks, noise, violations.unit, violations.pivots)
+            mending = _cost_of_mending(problem, violations, duals, noise)
             if (worth := dot(problem.cost, inside - x) + mending) < math.inf:
                 return worth if worth > violations.least_worth else 0.0
     return math.inf
@@ -78,40 +80,46 @@ class _Violations:
         self.unit = max(tolerance, self.least_worth) or 1.0
         # A row is excused only the error that it has, since room in each row of a chain would add up to a real lack.
         self.rounding = np.minimum(np.abs(lacks), np.minimum(ROUNDING * sizes, _SMALLEST_VIOLATION))
-        price = _highest_price(problem) / self.unit
+        prices = _prices(problem)
+        price = prices.max(initial=0.0) / self.unit
         if price * self.rounding.sum() > 1:  # Beside a big M, even such errors can outweigh the gap.
             self.rounding = np.zeros(len(lacks))
-        share_of_gap = price * np.abs(lacks).sum()
+        total = float(np.abs(lacks).sum())
+        self.worst_chain = float(prices.sum()) * total
         is_spread = np.count_nonzero(np.abs(lacks) > np.maximum(ROUNDING_ERROR * terms, self.rounding)) > _FEW_PIVOTS
-        # With an excess of 1 or less, the model would have to magnify the violations a million times.
-        relative = 0.0 if is_spread else (np.abs(lacks) / sizes)[lacks != 0].max(initial=0.0)
-        self.excess = float(np.maximum(share_of_gap / TRUSTED, relative / NOISE))
-        self.pivots = 0 if self.excess <= 1 else _FEW_PIVOTS if is_spread and share_of_gap <= _CHEAP else None
+        # Larger violations may be a conflict, whatever they cost. Among many, some are always in rows of tiny values.
+        tiny = np.maximum(NOISE * sizes, _SMALLEST_VIOLATION if is_spread else 0.0)
+        size = (np.abs(lacks) / tiny)[lacks != 0].max(initial=0.0)
+        # With an excess of 1 or less, the model would have to magnify tiny violations a million times.
+        self.excess = float(np.maximum(size, price * total / TRUSTED))
+        is_cheap = is_spread and size <= 1 and self.worst_chain <= _CHEAP * self.unit
+        self.pivots = 0 if self.excess <= 1 else _FEW_PIVOTS if is_cheap else None
 
 
-def _highest_price(problem: Problem) -> float:
-    """Returns the most that one column charges for a unit of one of its rows."""
+def _prices(problem: Problem) -> Floats:
+    """Returns the most that each column charges for a unit of one of its rows."""
     shared = derived(problem)
-    return float((np.repeat(np.abs(problem.cost), shared.column_lengths) / shared.sizes.data).max(initial=0.0))
+    filled = np.flatnonzero(shared.column_lengths)
+    return np.abs(problem.cost[filled]) / np.minimum.reduceat(shared.sizes.data, shared.sizes.indptr[filled])
 
 
-def _cost_of_mending(
-    problem: Problem, x: Floats, duals: Floats, lacks: Floats, noise: Floats, unit: float, pivots: int | None
-) -> float:
+def _cost_of_mending(problem: Problem, violations: _Violations, duals: Floats, noise: Floats) -> float:
     """Returns y'v and the cost of the moves, if each row may stay violated by its `noise`."""
+    lacks = violations.residuals.lacks
     if not (np.abs(lacks) > noise).any():
         return 0.0
     duals = clip_duals(duals, problem.row_lower, problem.row_upper)
     at_the_duals = dot(duals, lacks - np.clip(lacks, -noise, noise))
-    if pivots == 0:
+    if violations.pivots == 0:
         return at_the_duals
-    return at_the_duals + _cost_of_moves(problem, x, duals, (lacks - noise, lacks + noise), unit, pivots)
+    return at_the_duals + _cost_of_moves(problem, violations, duals, (lacks - noise, lacks + noise), violations.unit)
 
 
 def _cost_of_moves(
-    problem: Problem, x: Floats, duals: Floats, lacks: tuple[Floats, Floats], unit: float, pivots: int | None
+    problem: Problem, violations: _Violations, duals: Floats, lacks: tuple[Floats, Floats], unit: float
 ) -> float:
     """Solves the LP, with a column for each way in which a variable can move, and with the largest violation near 1."""
+    x, pivots = violations.residuals.x, violations.pivots
     (lower, upper), (row_scales, column_scales) = ranges(problem), _scales(problem)
     largest = (row_scales * np.maximum(lacks[0], -lacks[1])).max()
     row_scales, scales = row_scales / largest, largest * np.append(column_scales, 1 / row_scales)
@@ -137,10 +145,11 @@ def _cost_of_moves(
     if outcome is Outcome.PAUSED and is_unpriced and costs.any() and not pivots:
         outcome = solver.run(Deadline().within(_UNPRICED_SECONDS))
     if outcome is Outcome.FAILED and costs.max() > _SAFE_COST:
-        return _cost_of_moves(problem, x, duals, lacks, unit * costs.max() / (_SAFE_COST / 2), pivots)
+        return _cost_of_moves(problem, violations, duals, lacks, unit * costs.max() / (_SAFE_COST / 2))
+    if outcome in (Outcome.PAUSED, Outcome.STOPPED):
+        return max(unit * solver.objective, violations.worst_chain)
     # Otherwise HiGHS fails where only a tiny pivot is left, so that the moves would dwarf the violations.
-    is_priced = outcome in (Outcome.OPTIMAL, Outcome.PAUSED, Outcome.STOPPED)
-    return unit * max(0.0, solver.objective) if is_priced else math.inf
+    return unit * max(0.0, solver.objective) if outcome is Outcome.OPTIMAL else math.inf
 
 
 def _scales(problem: Problem) -> tuple[Floats, Floats]:

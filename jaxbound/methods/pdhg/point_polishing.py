@@ -17,6 +17,7 @@ _ACTIVITY_NOISE = 1e-14  # Rounding keeps a row from coming closer than this sha
 _NOISE = 1e-6  # Polishing leaves smaller values than this in columns that are on their way to zero.
 # The engine prices a point's violations by an LP, unless they are negligible. That costs more than these iterations.
 _REFINING_STEPS = 400
+_REFINING_MARGIN = 0.05  # Refining aims this much lower than is needed, since the violations do not all fall alike.
 
 
 def polish_point(
@@ -25,29 +26,36 @@ def polish_point(
     """The polished point, and its form in the original model if that is feasible and not above the ceiling."""
     sizes, zeros = derived(reduction.problem if reduction else run.problem).sizes, np.zeros(len(x), dtype=bool)
 
-    def polished(tolerance: float, steps: int) -> tuple[Floats, Floats] | None:
+    def polished(tolerance: float, steps: int, *, or_nearest: bool = False) -> tuple[Floats, Floats] | None:
         """The point x within that tolerance, in the presolved and in the original model."""
         tolerances = np.maximum(tolerance, _ACTIVITY_NOISE * (sizes @ np.abs(x)))
-        near = polisher.point(x, tolerances, ceiling, run.deadline, steps, zeros)
+        near = polisher.point(x, tolerances, ceiling, run.deadline, steps, zeros, or_nearest=or_nearest)
         if near is None or run.deadline.cancelled:
             return None
         point = reduction.original_point(near) if reduction else near
         return None if point is None else (near, point)
 
+    begun = polisher.steps
     for tolerance in ROW_TOLERANCES:
         if not (found := polished(tolerance, most_steps)):
             break
         x, point = found
         if (accepted := _accepted(run, point)) is not None:
-            factor = tightening_needed(run.problem, accepted, run.criteria.gap_tolerance(run.problem.objective(point)))
-            finer = polished(max(tolerance / (2 * factor), _ACTIVITY_NOISE), _REFINING_STEPS) if factor > 1 else None
-            refined = _accepted(run, finer[1]) if finer else None
-            return x, accepted if refined is None else refined
+            if (excess := _excess(run, accepted)) > 1:
+                steps = max(_REFINING_STEPS, polisher.steps - begun)  # The next digits take as long as those so far.
+                finer = polished(max(_REFINING_MARGIN * tolerance / excess, _ACTIVITY_NOISE), steps, or_nearest=True)
+                refined = _accepted(run, finer[1]) if finer else None
+                accepted = refined if refined is not None and _excess(run, refined) < excess else accepted
+            return x, accepted
         # The rows that still fail hold only tiny values, which come in all sizes. Dropping some of them breaks the rows
         # of the next larger ones, so the rest of the point has to be polished without them.
         if run.problem.violation(point) <= FEASIBILITY_TOLERANCE:
             zeros = np.abs(x) < _NOISE
     return x, None
+
+
+def _excess(run: Run, point: Floats) -> float:
+    return tightening_needed(run.problem, point, run.criteria.gap_tolerance(run.problem.objective(point)))
 
 
 def _accepted(run: Run, point: Floats) -> Floats | None:
