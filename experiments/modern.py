@@ -48,7 +48,7 @@ IPM_FIRST = ("ring-year", "scigrid-de", "opm2-z12-s8", "supportcase10", "dano3_5
 LONGEST_SECONDS = 600.0
 HARD_CUT_OFF = 7.0  # On a hard model, the peer is stopped at this many times the time of `auto`.
 HIPDLP_CUT_OFF = 2.0  # `hipdlp` is stopped at this many times the peer's time, and a second more.
-KILL_SECONDS = 2.0  # A peer that overruns its limit by this much is killed.
+KILL_SECONDS = 5.0  # A peer is killed this long after its limit, which leaves its process time to start.
 LIMIT_FACTOR = 1.3
 BOUND_SECONDS = 30.0
 PEERS = {
@@ -56,35 +56,26 @@ PEERS = {
     "ipm": {"solver": "ipx", "ipm_optimality_tolerance": GAP, "run_crossover": "off"},
 }
 _STATUS = highspy.HighsModelStatus
-_loaded: list[Any] = []  # In a peer's process, this holds the instance that is about to run.
 
 
 def highs_seconds(problem: jaxbound.Problem, limit: float, **options: Any) -> tuple[float, Floats]:
-    """HiGHS's seconds and its point. The seconds are inf if the limit came first.
-
-    It runs in a process of its own, which can be killed: on some models it overruns its limit by minutes.
-    """
-    with multiprocessing.get_context("spawn").Pool(1) as process:
-        process.apply(_load, [problem, {**options, "time_limit": limit}])
-        try:
-            return process.apply_async(_run).get(limit + KILL_SECONDS)
-        except multiprocessing.TimeoutError:
-            return math.inf, np.empty(0)
-
-
-def _load(problem: jaxbound.Problem, options: dict[str, Any]) -> None:
-    _loaded.append(highs := as_highs(problem))
-    for name, value in options.items():
+    """HiGHS's seconds, or inf if the limit came first, and its point. Without crossover, its status may be unknown."""
+    highs = as_highs(problem)
+    for name, value in {**options, "time_limit": limit}.items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise ValueError(f"HiGHS rejects the option {name}={value!r}")
-
-
-def _run() -> tuple[float, Floats]:
-    """Without crossover, HiGHS may call its own answer "unknown"."""
-    highs = _loaded.pop()
     seconds = timed(highs.run)[0]
     has_ended = highs.getModelStatus() in (_STATUS.kOptimal, _STATUS.kUnknown)
     return seconds if has_ended else math.inf, np.array(highs.getSolution().col_value)
+
+
+def killable_seconds(problem: jaxbound.Problem, limit: float, **options: Any) -> tuple[float, Floats]:
+    """The same in a process of its own, since on a hard model HiGHS can overrun its limit by minutes."""
+    with multiprocessing.get_context("spawn").Pool(1) as process:
+        try:
+            return process.apply_async(highs_seconds, [problem, limit], options).get(limit + KILL_SECONDS)
+        except multiprocessing.TimeoutError:
+            return math.inf, np.empty(0)
 
 
 def error(objective: float, optimum: float) -> float:
@@ -92,11 +83,13 @@ def error(objective: float, optimum: float) -> float:
 
 
 @cache
-def peer(name: str, limit: float = LONGEST_SECONDS) -> tuple[float, str]:
+def peer(
+    name: str, limit: float = LONGEST_SECONDS, run: Callable[..., tuple[float, Floats]] = highs_seconds
+) -> tuple[float, str]:
     """The likelier winner runs first, and the other stops once it has lost. A wrong answer does not count."""
     (problem, optimum), best = load(name), (math.inf, "cut off")
     for method in reversed(PEERS) if name in IPM_FIRST else PEERS:
-        seconds, x = highs_seconds(problem, min(limit, best[0]), **PEERS[method])
+        seconds, x = run(problem, min(limit, best[0]), **PEERS[method])
         if seconds < best[0] and error(problem.objective(x), optimum) <= 2 * GAP:
             best = seconds, method
     return best
@@ -150,7 +143,7 @@ def on_hard_models(names: list[str]) -> None:
         ours, method = auto(problem, optimum)
         limited = auto(problem, optimum, min(LIMIT_FACTOR * ours, LONGEST_SECONDS))[0]
         cut_off = min(HARD_CUT_OFF * ours, LONGEST_SECONDS)
-        theirs, solver = peer(name, cut_off)
+        theirs, solver = peer(name, cut_off, killable_seconds)
         ratio = ours / theirs if theirs < math.inf else f"under {ours / cut_off:.3g}"
         row(name, f"{ours:.2f} ({method})", limited, f"{min(theirs, cut_off):.2f} ({solver})", ratio)
 
