@@ -26,8 +26,8 @@ _MOST_FAILURES = 6  # The method has stalled after this many polishes that fell 
 _PRESOLVE_SHARE = 0.2  # For a bound, presolve gets this share of a time limit, since any time left gives some bound.
 _PRESOLVE_SECONDS = 2e-6  # Presolve takes at least this long for each nonzero, and is not begun with less time.
 _REDUCED = 0.9  # Presolve pays if it leaves less than this share of the rows, the columns or the nonzeros.
-# A run on the original model that is within this many tolerances when presolve ends is likely to beat a new start.
-_PROMISING = 30.0
+# A run on the original model is likely to beat a new start if it lacks only this share of the gap's digits.
+_LAST_DIGITS = 0.4
 _GRACE = 6  # Such a run goes on until its iterations have grown by this factor.
 
 
@@ -73,7 +73,8 @@ def _ahead_of_presolve(
     def gives_way(main: MainRun) -> bool:
         nonlocal last_step
         if last_step == math.inf and _presolve_pays(run):
-            last_step = main.steps * (_GRACE if main.excess <= _PROMISING else 1)
+            is_promising = main.excess * run.criteria.gap**_LAST_DIGITS <= 1
+            last_step = main.steps * (_GRACE if is_promising else 1)
         return main.steps >= last_step or is_spent(main)
 
     yield from _close_the_gap(run, main, gives_way)
@@ -119,13 +120,14 @@ def _close_the_gap(run: Run, main: MainRun, gives_up: Callable[[MainRun], bool])
 
 
 def _attempt(run: Run, main: MainRun, deadline: Deadline) -> Iterates:
-    """Polishes the point, and first the duals if a better bound is both needed and likely to be enough."""
+    """Polishes the point, and first the duals if a better bound is likely to be enough, and to double the room."""
     problem, steps = main.problem, _usual_steps(main)
     # The bound will hardly be better than either objective of the iterate itself.
     best_case = max(problem.objective(main.x), dual_estimate(problem, main.x, main.duals).objective)
     x = main.continuation(steps, deadline, primal=True)
-    needs_a_bound = problem.objective(x) > _ceiling(run, main.bound)
-    if needs_a_bound and (problem.objective(x) <= _ceiling(run, best_case) or _owes_a_bound(main)):
+    # Polishing raises the objective, and needs room for that under the ceiling.
+    room, best_room = (_ceiling(run, bound) - problem.objective(x) for bound in (main.bound, best_case))
+    if room < max(0.0, best_room / 2) and (best_room >= 0 or _owes_a_bound(main)):
         yield from main.prove(main.continuation(steps, deadline, primal=False), deadline)
     # Where postsolve ruins the duals, its points are still good, and this is the last chance of one.
     yield from main.offer(x, math.inf if main.is_misled else _ceiling(run, main.bound), deadline)
