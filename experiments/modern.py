@@ -9,7 +9,6 @@ The peer is the faster of HiGHS's simplex method and its IPM, which stops at the
 """
 
 import math
-import multiprocessing
 import sys
 from collections.abc import Callable
 from functools import cache, partial
@@ -25,7 +24,9 @@ from experiments.support.common import (
     as_highs,
     geometric_mean,
     heading,
+    listed_optimum,
     load,
+    path_of,
     present,
     row,
     shortfall,
@@ -48,7 +49,6 @@ IPM_FIRST = ("ring-year", "scigrid-de", "opm2-z12-s8", "supportcase10", "dano3_5
 LONGEST_SECONDS = 600.0
 HARD_CUT_OFF = 7.0  # On a hard model, the peer is stopped at this many times the time of `auto`.
 HIPDLP_CUT_OFF = 2.0  # `hipdlp` is stopped at this many times the peer's time, and a second more.
-KILL_SECONDS = 5.0  # A peer is killed this long after its limit, which leaves its process time to start.
 LIMIT_FACTOR = 1.3
 BOUND_SECONDS = 30.0
 PEERS = {
@@ -69,38 +69,35 @@ def highs_seconds(problem: jaxbound.Problem, limit: float, **options: Any) -> tu
     return seconds if has_ended else math.inf, np.array(highs.getSolution().col_value)
 
 
-def killable_seconds(problem: jaxbound.Problem, limit: float, **options: Any) -> tuple[float, Floats]:
-    """The same in a process of its own, since on a hard model HiGHS can overrun its limit by minutes."""
-    with multiprocessing.get_context("spawn").Pool(1) as process:
-        try:
-            return process.apply_async(highs_seconds, [problem, limit], options).get(limit + KILL_SECONDS)
-        except multiprocessing.TimeoutError:
-            return math.inf, np.empty(0)
-
-
 def error(objective: float, optimum: float) -> float:
     return abs(objective - optimum) / max(1.0, abs(optimum))
 
 
 @cache
-def peer(
-    name: str, limit: float = LONGEST_SECONDS, run: Callable[..., tuple[float, Floats]] = highs_seconds
-) -> tuple[float, str]:
-    """The likelier winner runs first, and the other stops once it has lost. A wrong answer does not count."""
-    (problem, optimum), best = load(name), (math.inf, "cut off")
+def peer(name: str) -> tuple[float, str]:
+    return faster_peer(name, *load(name), LONGEST_SECONDS)
+
+
+def faster_peer(name: str, problem: jaxbound.Problem, optimum: float | None, limit: float) -> tuple[float, str]:
+    """The likelier winner runs first, and the other stops once it has lost. An answer known to be wrong loses."""
+    best = math.inf, "cut off"
     for method in reversed(PEERS) if name in IPM_FIRST else PEERS:
-        seconds, x = run(problem, min(limit, best[0]), **PEERS[method])
-        if seconds < best[0] and error(problem.objective(x), optimum) <= 2 * GAP:
+        seconds, x = highs_seconds(problem, min(limit, best[0]), **PEERS[method])
+        if seconds < best[0] and (optimum is None or error(problem.objective(x), optimum) <= 2 * GAP):
             best = seconds, method
     return best
 
 
-def auto(problem: jaxbound.Problem, optimum: float, time_limit: float | None = None) -> tuple[float, str]:
-    """The seconds to a proved gap, or inf, and the method that closed it."""
+def auto(problem: jaxbound.Problem, optimum: float | None, time_limit: float | None = None) -> tuple[float, str]:
+    """The seconds to a proved gap, or inf, and the method that closed it. With no optimum, the proof is replayed."""
     seconds, result = timed(partial(jaxbound.solve, problem, gap=GAP, time_limit=time_limit))
-    shortfall(problem, result.bound, optimum)
     if result.status != "gap_reached":
         return math.inf, result.status
+    if optimum is None:
+        if jaxbound.verify(problem, result.certificate).bound != result.bound:
+            sys.exit(f"the certificate does not prove the bound {result.bound!r}")
+        return seconds, result.method
+    shortfall(problem, result.bound, optimum)
     if error(result.objective, optimum) > GAP + LISTED_ERROR:
         sys.exit(f"false objective: {result.objective!r} against the optimum {optimum!r}")
     return seconds, result.method
@@ -139,11 +136,14 @@ def picture(times: dict[str, tuple[float, float]]) -> Any:
 def on_hard_models(names: list[str]) -> None:
     heading("Hard models", ["model", "auto s", f"s under a limit of {LIMIT_FACTOR} times that", "HiGHS s", "ratio"])
     for name in names:
-        problem, optimum = load(name)
+        # `load` would have HiGHS find an optimum that is not listed, which is what takes so long here.
+        problem, optimum = (
+            load(name) if name in QUICK else (jaxbound.read(path_of(name)), listed_optimum(path_of(name)))
+        )
         ours, method = auto(problem, optimum)
         limited = auto(problem, optimum, min(LIMIT_FACTOR * ours, LONGEST_SECONDS))[0]
         cut_off = min(HARD_CUT_OFF * ours, LONGEST_SECONDS)
-        theirs, solver = peer(name, cut_off, killable_seconds)
+        theirs, solver = faster_peer(name, problem, optimum, cut_off)
         ratio = ours / theirs if theirs < math.inf else f"under {ours / cut_off:.3g}"
         row(name, f"{ours:.2f} ({method})", limited, f"{min(theirs, cut_off):.2f} ({solver})", ratio)
 
