@@ -18,17 +18,17 @@ Doubles towards(Doubles anchor, double weight, Doubles reflection) {
 
 }  // namespace
 
-Doubles Variables::block(const double* values, size_t slice, double padding) const {
+Doubles Iterates::block(const double* values, size_t slice, double padding) const {
   const int32_t* sources = order.data() + slice * kWidth;
   return by_lane([&](int lane) { return sources[lane] < 0 ? padding : values[sources[lane]]; });
 }
 
-void Variables::arrange(std::vector<Doubles>& target, const double* values, double padding) const {
+void Iterates::arrange(std::vector<Doubles>& target, const double* values, double padding) const {
   target.resize(values ? slices() : 0);
   for (size_t slice = 0; slice < target.size(); slice++) target[slice] = block(values, slice, padding);
 }
 
-void Variables::start(const double* costs, Bounds bounds, const double* values, const double* preconditioner) {
+void Iterates::start(const double* costs, Bounds bounds, const double* values, const double* preconditioner) {
   arrange(factors, preconditioner, 1);
   arrange(image, values);
   current = anchor = image;
@@ -40,7 +40,7 @@ void Variables::start(const double* costs, Bounds bounds, const double* values, 
   }
 }
 
-void Variables::scatter(const std::vector<Doubles>& source, double* target) const {
+void Iterates::scatter(const std::vector<Doubles>& source, double* target) const {
   for (size_t place = 0; place < order.size(); place++) {
     if (order[place] >= 0) target[order[place]] = source[place / kWidth][place % kWidth];
   }
@@ -55,7 +55,7 @@ Iteration::Iteration(const Sparse& by_columns, const Sparse& by_rows, int thread
 
 // Updates the primal or the dual variables, where `step(slice, product)` makes the move of one slice.
 template <bool Last, class Step>
-SquaredDistances Iteration::update(Variables& variables, const Slices& matrix, const Variables& other, Step step) {
+SquaredDistances Iteration::update(Iterates& variables, const Slices& matrix, const Iterates& other, Step step) {
   std::vector<SquaredDistances> parts(Last ? parts_ : 0);
   parallel_for(parts_, parts_, [&](int64_t part, int) {
     Doubles steps{}, from_anchor{};
@@ -101,7 +101,7 @@ template std::array<SquaredDistances, 2> Iteration::step<false>(double, double, 
 template std::array<SquaredDistances, 2> Iteration::step<true>(double, double, StepSizes);
 
 void Iteration::restart() {
-  for (Variables* variables : {&x, &y}) variables->current = variables->anchor = variables->image;
+  for (Iterates* variables : {&x, &y}) variables->current = variables->anchor = variables->image;
 }
 
 }  // namespace jaxbound

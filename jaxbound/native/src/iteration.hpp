@@ -20,13 +20,13 @@ struct StepSizes {
 
 // The primal or the dual variables are stored in the order of the product that updates them, in a block for each of its
 // slices. A variable's position in that order is its place.
-struct Variables {
+struct Iterates {
   // These are the numbers of a slice's blocks in `constants`. Rows have no costs.
   struct Constants {
     uint32_t lower, upper, cost;
   };
 
-  explicit Variables(const Sparse& matrix) : order(order_by_length(matrix)) {}
+  explicit Iterates(const Sparse& matrix) : order(order_by_length(matrix)) {}
 
   size_t slices() const { return order.size() / kWidth; }
   Doubles lower(size_t slice) const { return constants[numbers[slice].lower]; }
@@ -67,11 +67,11 @@ class Iteration {
     by_rows_.multiply(x.image.data(), by_rows_.cut(part, parts_), by_rows_.cut(part + 1, parts_), visit);
   }
 
-  Variables x, y;
+  Iterates x, y;
 
  private:
   template <bool Last, class Step>
-  SquaredDistances update(Variables& variables, const Slices& matrix, const Variables& other, Step step);
+  SquaredDistances update(Iterates& variables, const Slices& matrix, const Iterates& other, Step step);
 
   Slices by_columns_, by_rows_;
   int parts_;

@@ -68,7 +68,7 @@ double Stepper::estimated_share(const Selection& selection) const {
 // The new working set is expected to last as long as the present one has.
 void Stepper::work_on(const Selection& selection) {
   if (part_) {
-    for (auto vector : {&Variables::current, &Variables::anchor}) part_->give(whole_, vector);
+    for (auto vector : {&Iterates::current, &Iterates::anchor}) part_->give(whole_, vector);
     part_.reset();
   }
   working_ = all_;
@@ -104,7 +104,7 @@ std::array<SquaredDistances, 2> Stepper::advance(int steps, int64_t age, double 
     distances = step + 1 < steps ? active().step<false>(last_weight, weight, sizes)
                                  : active().step<true>(last_weight, weight, sizes);
   }
-  if (part_) part_->give(whole_, &Variables::image);
+  if (part_) part_->give(whole_, &Iterates::image);
   steps_since_review_ += steps;
   steps_since_look_ += steps;
   steps_since_layout_ += steps;

@@ -26,7 +26,7 @@ struct Standing {
   Doubles margin, violation;
 };
 
-Standing of_columns(const Variables& x, int64_t slice, Doubles product) {
+Standing of_columns(const Iterates& x, int64_t slice, Doubles product) {
   const Doubles reduced = x.cost(slice) - product, far = splat(INFINITY);
   const Mask at_lower = x.image[slice] == x.lower(slice), at_upper = x.image[slice] == x.upper(slice);
   const Doubles margin = at_lower ? (at_upper ? far : reduced) : (at_upper ? -reduced : -far);
@@ -34,7 +34,7 @@ Standing of_columns(const Variables& x, int64_t slice, Doubles product) {
   return {margin, magnitude(reduced) * masked(magnitude(bound) == far, splat(1))};
 }
 
-Standing of_rows(const Variables& y, int64_t slice, Doubles activity) {
+Standing of_rows(const Iterates& y, int64_t slice, Doubles activity) {
   const Doubles slack = minimum(activity - y.lower(slice), y.upper(slice) - activity);
   const Doubles violation = magnitude(activity - clamped(activity, y.lower(slice), y.upper(slice)));
   return {y.image[slice] == 0 ? slack : splat(-INFINITY), violation};
@@ -61,7 +61,7 @@ Sight Watch::look(const Iteration& whole, const Selection& working, StepSizes si
       missed += masked(~lanes(members) & (now.margin < 0), step_sizes * now.margin * now.margin);
       if (!side.weights.empty()) most = worse(most, side.weights[slice] * now.violation);
     };
-    const Variables &x = whole.x, &y = whole.y;
+    const Iterates &x = whole.x, &y = whole.y;
     whole.price(part, [&](int64_t slice, Doubles product) {
       note(x_, slice, of_columns(x, slice, product), working.columns[slice], sizes.primal * x.factors[slice]);
     });

@@ -10,7 +10,7 @@ const double* scalars(const std::vector<Doubles>& blocks) { return reinterpret_c
 
 // Returns the places whose bit is set in `members(slice)`, without the padding.
 template <class Bits>
-std::vector<int32_t> places_of(const Variables& variables, Bits members) {
+std::vector<int32_t> places_of(const Iterates& variables, Bits members) {
   std::vector<int32_t> places;
   places.reserve(variables.order.size());
   for (size_t slice = 0; slice < variables.slices(); slice++) {
@@ -60,7 +60,7 @@ OwnedSparse transposed(const Sparse& matrix) {
 }
 
 // Returns what the columns that are left out add to each row.
-std::vector<double> resting_activities(const Sparse& matrix, const Variables& x, const Members& working) {
+std::vector<double> resting_activities(const Sparse& matrix, const Iterates& x, const Members& working) {
   std::vector<double> activities(matrix.inner_size);
   for (int32_t column : places_of(x, [&](size_t slice) { return bits(x.image[slice] != 0) & ~working[slice]; })) {
     for (int32_t k = matrix.starts[column]; k < matrix.starts[column + 1]; k++) {
@@ -71,15 +71,15 @@ std::vector<double> resting_activities(const Sparse& matrix, const Variables& x,
 }
 
 // Gives `part` the state and the constants of these places of `whole`. The bounds are lowered by `used`, if any.
-void take(Variables& part, const Variables& whole, const std::vector<int32_t>& places, const double* used) {
+void take(Iterates& part, const Iterates& whole, const std::vector<int32_t>& places, const double* used) {
   for (int32_t& each : part.order) each = each < 0 ? each : places[each];
-  for (auto vector : {&Variables::current, &Variables::anchor, &Variables::image}) {
+  for (auto vector : {&Iterates::current, &Iterates::anchor, &Iterates::image}) {
     part.arrange(part.*vector, scalars(whole.*vector));
   }
   part.arrange(part.factors, scalars(whole.factors), 1);
   part.numbers.resize(part.slices());
   for (size_t slice = 0; slice < part.slices(); slice++) {
-    const auto add = [&](uint32_t Variables::Constants::* constant, Doubles shift) {
+    const auto add = [&](uint32_t Iterates::Constants::* constant, Doubles shift) {
       const auto of_lane = [&](int lane) {
         const int32_t place = part.order[slice * kWidth + lane];
         return place < 0 ? 0.0 : whole.constants.data()[whole.numbers[place / kWidth].*constant][place % kWidth];
@@ -87,8 +87,8 @@ void take(Variables& part, const Variables& whole, const std::vector<int32_t>& p
       return part.constants.add(by_lane(of_lane) - shift);
     };
     const Doubles shift = used ? part.block(used, slice) : Doubles{};
-    part.numbers[slice] = {add(&Variables::Constants::lower, shift), add(&Variables::Constants::upper, shift),
-                           used ? 0 : add(&Variables::Constants::cost, shift)};
+    part.numbers[slice] = {add(&Iterates::Constants::lower, shift), add(&Iterates::Constants::upper, shift),
+                           used ? 0 : add(&Iterates::Constants::cost, shift)};
   }
 }
 
@@ -107,7 +107,7 @@ WorkingSet::WorkingSet(const Sparse& by_places, const Iteration& whole, const Se
   take(iteration_->y, whole.y, rows, resting_activities(by_places, whole.x, selection.columns).data());
 }
 
-void WorkingSet::give(Iteration& whole, std::vector<Doubles> Variables::* vector) const {
+void WorkingSet::give(Iteration& whole, std::vector<Doubles> Iterates::* vector) const {
   iteration_->x.scatter(iteration_->x.*vector, scalars(whole.x.*vector));
   iteration_->y.scatter(iteration_->y.*vector, scalars(whole.y.*vector));
 }

@@ -24,7 +24,7 @@ class WorkingSet {
 
   Iteration& iteration() { return *iteration_; }
   // Copies one vector of the state back to `whole`, for x and for y.
-  void give(Iteration& whole, std::vector<Doubles> Variables::* vector) const;
+  void give(Iteration& whole, std::vector<Doubles> Iterates::* vector) const;
 
  private:
   std::optional<Iteration> iteration_;  // Its `order` holds places of the whole model.
