@@ -11,8 +11,8 @@ from jaxbound.kernels.protocol import Kernels
 from jaxbound.runtime.cores import cores
 from jaxbound.runtime.errors import InputError, notice, shorten
 
-# A GPU repays JAX's import and compilation from about this many nonzeros. `python -m experiments.gpu` derives that
-# size without the start of CUDA itself, for which this leaves room.
+# A GPU repays JAX's import and compilation from about this many nonzeros, in a long run. `python -m experiments.gpu`
+# derives the size for a short one, without the start of CUDA itself.
 GPU_NONZEROS = 500_000
 _NOTICEABLE_NONZEROS = 20_000  # On a smaller model, slower kernels lose too little time to mention.
 
