@@ -63,7 +63,7 @@ def highs_seconds(problem: jaxbound.Problem, limit: float, **options: Any) -> tu
     highs = as_highs(problem)
     for name, value in {**options, "time_limit": limit}.items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
-            raise ValueError(f"HiGHS rejects the option {name}={value!r}")
+            sys.exit(f"HiGHS rejects the option {name}={value!r}")
     seconds = timed(highs.run)[0]
     has_ended = highs.getModelStatus() in (_STATUS.kOptimal, _STATUS.kUnknown)
     return seconds if has_ended else math.inf, np.array(highs.getSolution().col_value)
@@ -91,14 +91,13 @@ def faster_peer(name: str, problem: jaxbound.Problem, optimum: float | None, lim
 def auto(problem: jaxbound.Problem, optimum: float | None, time_limit: float | None = None) -> tuple[float, str]:
     """The seconds to a proved gap, or inf, and the method that closed it. With no optimum, the proof is replayed."""
     seconds, result = timed(partial(jaxbound.solve, problem, gap=GAP, time_limit=time_limit))
+    if optimum is not None:
+        shortfall(problem, result.bound, optimum)
+    elif math.isfinite(result.bound) and jaxbound.verify(problem, result.certificate).bound != result.bound:
+        sys.exit(f"the certificate does not prove the bound {result.bound!r}")
     if result.status != "gap_reached":
         return math.inf, result.status
-    if optimum is None:
-        if jaxbound.verify(problem, result.certificate).bound != result.bound:
-            sys.exit(f"the certificate does not prove the bound {result.bound!r}")
-        return seconds, result.method
-    shortfall(problem, result.bound, optimum)
-    if error(result.objective, optimum) > GAP + LISTED_ERROR:
+    if optimum is not None and error(result.objective, optimum) > GAP + LISTED_ERROR:
         sys.exit(f"false objective: {result.objective!r} against the optimum {optimum!r}")
     return seconds, result.method
 
@@ -181,7 +180,7 @@ def main() -> None:
         "hipdlp": (hipdlp, USUAL),
     }
     for part, usual in (parts[name] for name in chosen.parts):
-        part(list(QUICK)[:1] if chosen.quick else chosen.models or present(usual))
+        part(list(QUICK) if chosen.quick else chosen.models or present(usual))
 
 
 if __name__ == "__main__":
